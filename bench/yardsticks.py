@@ -7,7 +7,8 @@ from functools import cache
 import numba
 import numpy as np
 
-from quadgeo._jit.lanes import WIDTH
+from quadgeo._jit.compile import lean
+from quadgeo._jit.lanes import WIDTH, LanesType
 from quadgeo._jit.memory import accumulate, loader
 
 LEAST_SECONDS = 0.1
@@ -82,15 +83,19 @@ def plain_loop(grid, points, cap=None):
 
 @cache
 def _multiply_adds(lanes, steps=2**24):
-    load = loader(lanes, list(range(lanes)))
+    load = loader(LanesType(lanes))
+
+    @lean
+    def chain(memory, factor, term):
+        x = load(memory, 0)
+        for _ in range(steps):
+            x = x * factor + term
+        accumulate(memory, 0, x)
 
     @numba.njit(parallel=True)
     def run(memory, factor, term):
         for thread in numba.prange(memory.shape[0]):
-            x = load(memory[thread], 0)
-            for _ in range(steps):
-                x = x * factor + term
-            accumulate(memory[thread], 0, x)
+            chain(memory[thread], factor, term)
 
     memory = np.ones((numba.get_num_threads(), lanes))
     run(memory, 0.5, 1.0)
@@ -102,5 +107,6 @@ def arithmetic_limit():
     """Stopwatches whose points are multiply-adds in double precision, on all threads.
 
     Too few chains wait for each other and too many overflow the registers, so the best one counts.
+    LLVM carries a vector round a loop in registers only if its length is a power of two.
     """
-    return [Stopwatch(*_multiply_adds(chains * WIDTH)) for chains in (3, 6, 12)]
+    return [Stopwatch(*_multiply_adds(chains * WIDTH)) for chains in (4, 8, 16)]

@@ -12,9 +12,9 @@ from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, accumulate, gather, load, spread, store, total
 
 
-def on_lanes(function, values, bits=64):
+def on_lanes(function, values, digits=lanes.ALL_DIGITS):
     """A function of lanes, compiled and applied to a whole number of blocks."""
-    load_block = memory.block_loaders(bits).by_node
+    load_block = memory.block_loaders(digits).by_node
 
     @numba.njit
     def apply(values, results):
@@ -60,11 +60,13 @@ def test_elementary_functions(name):
 
 
 @pytest.mark.parametrize(
-    ("function", "exact"), [(elementary.log, np.log), (elementary.inverse_sqrt, lambda x: x**-0.5)]
+    ("function", "exact", "near_1"),
+    [(elementary.log, np.log, 2**-24), (elementary.inverse_sqrt, lambda x: x**-0.5, 0)],
 )
-def test_single_precision(function, exact):
+def test_single_precision(function, exact, near_1):
     values = POSITIVE.astype(np.float32).astype(float)
-    assert_allclose(on_lanes(function, values, bits=32), exact(values), rtol=4e-7)
+    # Near 1, a logarithm may err by as much as rounding its argument would make it.
+    assert_allclose(on_lanes(function, values, lanes.SEVEN_DIGITS), exact(values), rtol=4e-7, atol=near_1)
 
 
 def test_arithmetic_mixes_lanes_and_scalars(rng):
@@ -85,7 +87,7 @@ def test_polynomials_of_odd_and_even_length(rng, count):
 
 
 def test_memory():
-    _, by_row, by_column = memory.block_loaders(64)
+    _, by_row, by_column = memory.block_loaders(lanes.ALL_DIGITS)
 
     @numba.njit
     def move(numbers, places, picked, block):

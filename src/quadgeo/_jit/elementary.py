@@ -1,27 +1,40 @@
 """Elementary functions in plain arithmetic, since a call into libm takes one lane at a time."""
 
 import math
+from collections.abc import Callable
 
 from numpy.polynomial import Chebyshev, Polynomial
 
-from quadgeo._jit.compile import formula
-from quadgeo._jit.lanes import (
-    Lanes,
+from quadgeo._jit.bits import (
+    AVX512,
+    LARGEST_EXCESS,
     binary_exponent,
     binary_fraction,
-    has_estimates,
-    is_single,
-    polynomial,
-    rough_inverse,
     rough_inverse_sqrt,
+    start_exponent,
+    start_inverse,
+    start_logarithm,
 )
+from quadgeo._jit.compile import formula
+from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, Lanes, digits_of, polynomial
 
-_ESTIMATES = has_estimates()
+_LOG_2 = math.log(2)
 
-# 2 artanh(x)/x in x², economised over the range that `log` reduces to: errors below 1e-14 and 1e-7.
-_ARTANH = Polynomial([2 / (2 * k + 1) for k in range(12)]).convert([0, 0.0295], Chebyshev)
-_log_series = polynomial(_ARTANH.truncate(6).convert(kind=Polynomial).coef)
-_short_log_series = polynomial(_ARTANH.truncate(3).convert(kind=Polynomial).coef)
+
+def _economised(series: list[float], low: float, high: float, terms: int) -> Callable[[Lanes], Lanes]:
+    return polynomial(
+        Polynomial(series).convert([low, high], Chebyshev).truncate(terms).convert(kind=Polynomial).coef
+    )
+
+
+# ln(1 + x)/x, and 2 artanh(x)/x in x², over the ranges that `log` reduces to: within 1e-13 and 1e-7.
+_log_series, _short_log_series = (
+    _economised([(-1) ** k / (k + 1) for k in range(14)], -LARGEST_EXCESS, LARGEST_EXCESS, terms)
+    for terms in (7, 4)
+)
+_artanh_series, _short_artanh_series = (
+    _economised([2 / (2 * k + 1) for k in range(12)], 0, 0.0295, terms) for terms in (6, 3)
+)
 _sine_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
 _cosine_series = polynomial([(-1) ** k / math.factorial(2 * k) for k in range(12)])
 _small_sine_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(6)])
@@ -34,30 +47,33 @@ def inverse_sqrt(x: Lanes) -> Lanes:
     """1/√x for x within the range of single precision, by one step of high order from an estimate."""
     guess = rough_inverse_sqrt(x)
     miss = 1 - x * guess * guess
-    if is_single(x):
-        return guess + 0.5 * guess * miss if _ESTIMATES else guess
-    series = 0.5 + miss * (0.375 + 0.3125 * miss) if _ESTIMATES else 0.5 + 0.375 * miss
+    if digits_of(x) == SEVEN_DIGITS and not AVX512:
+        return guess
+    if digits_of(x) <= NINE_DIGITS:
+        return guess + 0.5 * guess * miss
+    series = 0.5 + miss * (0.375 + 0.3125 * miss) if AVX512 else 0.5 + 0.375 * miss
     return guess + guess * miss * series
 
 
 @formula
-def _quotient(above: Lanes, below: Lanes) -> Lanes:
-    if not _ESTIMATES:
-        return above / below
-    guess = rough_inverse(below)
-    rough, miss = above * guess, 1 - below * guess
-    if not is_single(above):
-        rough, miss = rough + rough * miss, miss * miss
-    return rough + rough * miss
+def _log_from_table(x: Lanes, halvings: int = 0) -> Lanes:
+    excess = x * start_inverse(x) - 1
+    series = _log_series(excess) if digits_of(x) == ALL_DIGITS else _short_log_series(excess)
+    return (start_exponent(x) - halvings) * _LOG_2 + start_logarithm(x) + excess * series
 
 
 @formula
-def log(x: Lanes, halvings: int = 0) -> Lanes:
-    """ln(x/2ᵏ) for positive x and k `halvings`, from the series of 2 artanh."""
+def _log_from_artanh(x: Lanes, halvings: int = 0) -> Lanes:
     fraction = binary_fraction(x)
-    ratio = _quotient(fraction - 1, fraction + 1)
-    series = _short_log_series(ratio * ratio) if is_single(x) else _log_series(ratio * ratio)
-    return (binary_exponent(x) - halvings) * 0.6931471805599453 + ratio * series
+    ratio = (fraction - 1) / (fraction + 1)
+    series = (
+        _short_artanh_series(ratio * ratio) if digits_of(x) == SEVEN_DIGITS else _artanh_series(ratio * ratio)
+    )
+    return (binary_exponent(x) - halvings) * _LOG_2 + ratio * series
+
+
+# ln(x/2ᵏ) for positive x and k `halvings`. Only AVX-512 reads a table faster than it divides.
+log = _log_from_table if AVX512 else _log_from_artanh
 
 
 @formula

@@ -41,24 +41,22 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(start, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
-def loader(count: int, order: list[int], bits: int = 64) -> Any:
-    """An intrinsic that reads `count` numbers and deals them to the lanes in `order`."""
-    lanes = LanesType(len(order), bits)
+def loader(lanes: LanesType) -> Any:
+    """An intrinsic that fills lanes of this type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = _address(context, builder, signature, values)
-        found = builder.load(builder.bitcast(address, LanesType(count).vector.as_pointer()), align=8)
-        found = builder.fptrunc(found, LanesType(count, bits).vector)
-        return shuffle(builder, found, found, order)
+        found = builder.load(builder.bitcast(address, LanesType(lanes.width).vector.as_pointer()), align=8)
+        return builder.fptrunc(found, lanes.vector)
 
     return intrinsic(lambda typing, memory, offset: (lanes(memory, offset), emit))
 
 
-load = loader(WIDTH, list(range(WIDTH)))
+load = loader(LanesType(WIDTH))
 
 
 class BlockLoaders(NamedTuple):
-    """Ways to fill the 64 lanes of a block: from a number for each node, row or column."""
+    """Ways to read a block: a number for each node, row or column."""
 
     by_node: Any
     by_row: Any
@@ -66,10 +64,10 @@ class BlockLoaders(NamedTuple):
 
 
 @cache
-def block_loaders(bits: int) -> BlockLoaders:
-    nodes = list(range(BLOCK))
-    rows, columns = [node // WIDTH for node in nodes], [node % WIDTH for node in nodes]
-    return BlockLoaders(loader(BLOCK, nodes, bits), loader(WIDTH, rows, bits), loader(WIDTH, columns, bits))
+def block_loaders(digits: int) -> BlockLoaders:
+    return BlockLoaders(
+        *map(loader, (LanesType(BLOCK, digits), *(LanesType(WIDTH, digits, axis) for axis in (0, 1))))
+    )
 
 
 def _fold(builder: Any, vector: Any, width: int) -> Any:
@@ -82,7 +80,7 @@ def _fold(builder: Any, vector: Any, width: int) -> Any:
 
 @intrinsic
 def column_sums(typing: Any, block: Any) -> Any:
-    return LanesType(WIDTH, block.bits)(block), lambda _, builder, __, values: _fold(
+    return LanesType(WIDTH, block.digits)(block), lambda _, builder, __, values: _fold(
         builder, values[0], WIDTH
     )
 

@@ -14,7 +14,7 @@ from numba.extending import overload
 
 from quadgeo._jit.compile import LEAN, cached, formula, inlined
 from quadgeo._jit.elementary import inverse_sqrt
-from quadgeo._jit.lanes import WIDTH, Lanes
+from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, POINTER, accumulate, block_loaders, column_sums
 
 Pointer: TypeAlias = Any
@@ -74,9 +74,12 @@ class Node(NamedTuple):
     normal: Vector
     radius: Lanes
     inverse_radius: Lanes
+    length_squared: Lanes  # (L/r)²
+    u: Lanes  # 1 - (r'/r) cos ψ
+    area: Lanes  # of a cell
     height: Lanes
     curvature_radius: Lanes
-    value: Lanes  # the data times the node's share of the area
+    value: Lanes  # the data times the node's number of cells
     vector: Vector  # the same for data with a north and an east component
     point: Pointer
 
@@ -86,8 +89,7 @@ Integrand: TypeAlias = Callable[[Node, Pointer], tuple[Lanes, Lanes]]
 
 @formula
 def with_vector(node: Node, vector: Vector) -> Node:
-    offset, squared, above, normal, radius, inverse, height, curvature, value, _, point = node
-    return Node(offset, squared, above, normal, radius, inverse, height, curvature, value, vector, point)
+    return Node(*node[:-2], vector, node.point)
 
 
 @formula
@@ -108,39 +110,54 @@ def northward(vector: Vector, point: Pointer) -> Lanes:
 
 
 @cache
-def _node_readers(bits: int) -> tuple[Callable[..., Node], Callable[..., Node]]:
-    """What makes the nodes of a block, in this precision: with given radii, and with their own."""
-    by_node, by_row, by_column = block_loaders(bits)
+def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[Pointers], Node]:
+    """What makes the nodes of a block. On a level sphere both radii are the same for all of them."""
+    by_node, by_row, by_column = block_loaders(digits)
+    if scattered:
+        by_row = by_column = by_node
+    stride = BLOCK if scattered else WIDTH
 
     @inlined
-    def row_field(rows: Pointer, field: int, scattered: int) -> Lanes:
-        return by_node(rows, field * BLOCK) if scattered else by_row(rows, field * WIDTH)
-
-    @inlined
-    def column_field(columns: Pointer, field: int, scattered: int) -> Lanes:
-        return by_node(columns, field * BLOCK) if scattered else by_column(columns, field * WIDTH)
-
-    @inlined
-    def with_radii(block: Pointers, scattered: int, radius: Lanes, inverse_radius: Lanes) -> Node:
+    def read(block: Pointers) -> Node:
         rows, columns, weights, point = block
-        turn_sine, versine = (
-            column_field(columns, TURN_SINE, scattered),
-            column_field(columns, TURN_VERSINE, scattered),
-        )
-        axis_distance, area = row_field(rows, AXIS_DISTANCE, scattered), row_field(rows, AREA, scattered)
-        sine, cosine = row_field(rows, SINE, scattered), row_field(rows, COSINE, scattered)
+        turn_sine, versine = by_column(columns, TURN_SINE * stride), by_column(columns, TURN_VERSINE * stride)
+        axis_distance = by_row(rows, AXIS_DISTANCE * stride)
+        sine, cosine = by_row(rows, SINE * stride), by_row(rows, COSINE * stride)
+        squared, above = by_row(rows, DISTANCE_SQUARED * stride), by_row(rows, ABOVE * stride)
+        # L², the height above the tangent plane and r²u are all linear in the sag.
         sag, turn_cosine = point[POINT_AXIS_DISTANCE] * versine, 1 - versine
-        north, east = area * by_node(weights, 0), area * by_node(weights, BLOCK)
-        outward = row_field(rows, OUTWARD, scattered) + axis_distance * versine
+        distance_squared = squared + axis_distance * (sag + sag)
+        if level_sphere:
+            radius, inverse_radius = rows[RADIUS * stride], point[POINT_INVERSE_RADIUS]
+            scale = inverse_radius * inverse_radius
+            length_squared = scale * squared + axis_distance * (scale * (sag + sag))
+            # 1 - t², from small numbers where the block is near.
+            gap = scale * (rows[DISTANCE_SQUARED * stride] + 2 * radius * rows[ABOVE * stride])
+            u = 0.5 * length_squared + 0.5 * gap
+        else:
+            radius = by_row(rows, RADIUS * stride)
+            lever = axis_distance - radius * cosine
+            inverse_radius = inverse_sqrt(squared + radius * (radius + 2 * above) + lever * (sag + sag))
+            scale = inverse_radius * inverse_radius
+            length_squared = scale * distance_squared
+            u = scale * (squared + radius * above + (axis_distance + lever) * sag)
+        north, east = by_node(weights, 0), by_node(weights, BLOCK)
         return Node(
-            (outward, -axis_distance * turn_sine, row_field(rows, AXIAL, scattered)),
-            row_field(rows, DISTANCE_SQUARED, scattered) + axis_distance * (sag + sag),
-            row_field(rows, ABOVE, scattered) - cosine * sag,
+            (
+                by_row(rows, OUTWARD * stride) + axis_distance * versine,
+                -axis_distance * turn_sine,
+                by_row(rows, AXIAL * stride),
+            ),
+            distance_squared,
+            above - cosine * sag,
             (cosine * turn_cosine, cosine * turn_sine, sine),
             radius,
             inverse_radius,
-            row_field(rows, HEIGHT, scattered),
-            row_field(rows, CURVATURE_RADIUS, scattered),
+            length_squared,
+            u,
+            by_row(rows, AREA * stride),
+            by_row(rows, HEIGHT * stride),
+            by_row(rows, CURVATURE_RADIUS * stride),
             north,
             (
                 -north * sine * turn_cosine - east * turn_sine,
@@ -150,14 +167,7 @@ def _node_readers(bits: int) -> tuple[Callable[..., Node], Callable[..., Node]]:
             point,
         )
 
-    @inlined
-    def with_own_radii(block: Pointers, scattered: int) -> Node:
-        radius = row_field(block[0], RADIUS, scattered)
-        node = with_radii(block, scattered, radius, radius)
-        squared = radius * (radius + 2 * node.above) + node.distance_squared
-        return with_radii(block, scattered, radius, inverse_sqrt(squared))
-
-    return with_radii, with_own_radii
+    return read
 
 
 _BLOCK_SUMS: dict[str, Callable[..., None]] = {}
@@ -172,30 +182,28 @@ def _look_up(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> An
     return _BLOCK_SUMS[name.literal_value]
 
 
-def compile_kernel(name: str, integrand: Integrand, components: int, *, bits: int = 64) -> Any:
-    """A C function that adds `integrand` at each node of a block to that node's place in the sums."""
-    with_radii, with_own_radii = _node_readers(bits)
+def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
+    """A C function that adds `integrand` at each node of a block to that node's place in the sums.
+
+    With fewer `digits` it is faster, and takes no scattered nodes.
+    """
+    scattered_nodes, sphere_nodes, nodes = (_node_reader(digits, kind == 0, kind == 1) for kind in range(3))
 
     @inlined
     def add(sums: Pointer, values: tuple[Lanes, Lanes]) -> None:
         for component in range(components):
-            if bits == 64:
+            if digits != SEVEN_DIGITS:
                 accumulate(sums, component * BLOCK, values[component])
             else:  # eight sums are cheaper to convert than 64, and only a trace needs each node's
                 accumulate(sums, component * BLOCK, column_sums(values[component]))
 
     def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        rows, _, _, point = block
-        if scattered:
-            add(sums, integrand(with_own_radii(block, 1), table))
-        elif point[POINT_ON_SPHERE]:
-            # Both radii are then the same for the whole block, which saves a third of the arithmetic.
-            add(
-                sums,
-                integrand(with_radii(block, 0, rows[RADIUS * WIDTH], point[POINT_INVERSE_RADIUS]), table),
-            )
+        if digits == ALL_DIGITS and scattered:
+            add(sums, integrand(scattered_nodes(block), table))
+        elif block[3][POINT_ON_SPHERE]:
+            add(sums, integrand(sphere_nodes(block), table))
         else:
-            add(sums, integrand(with_own_radii(block, 0), table))
+            add(sums, integrand(nodes(block), table))
 
     def add_block(
         rows: Pointer,
@@ -208,5 +216,6 @@ def compile_kernel(name: str, integrand: Integrand, components: int, *, bits: in
     ) -> None:
         _block_sum_named(name, (rows, columns, weights, point), table, sums, scattered)
 
+    name = f"{name}_{digits}"
     _BLOCK_SUMS[name], add_block.__qualname__ = block_sum, name
     return cached(numba.cfunc, add_block, SIGNATURE, error_model="numpy", _nrt=False)

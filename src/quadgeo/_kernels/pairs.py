@@ -19,11 +19,8 @@ Profile = Callable[[Node, Pointer], Lanes]
 @formula
 def triangle(node: Node) -> Triangle:
     """The node and the point on the node's tangent sphere."""
-    inverse_radius = node.inverse_radius
-    length_squared = node.distance_squared * (inverse_radius * inverse_radius)
-    t = node.radius * inverse_radius
-    inverse = inverse_sqrt(length_squared)
-    return Triangle(t, length_squared + t * inverse_radius * node.above, length_squared * inverse, inverse)
+    inverse = inverse_sqrt(node.length_squared)
+    return Triangle(node.radius * node.inverse_radius, node.u, node.length_squared * inverse, inverse)
 
 
 def closed_integrand(source: Functional, target: Functional, first_degree: int) -> Integrand:
@@ -54,13 +51,13 @@ def integrand_of(
 
     @formula
     def scale(node: Node) -> Lanes:
-        """t r'ᵖ/rᵠ over the 4π r'² that turns area into solid angle."""
-        factor = OVER_4_PI * node.inverse_radius
+        """t r'ᵖ/rᵠ times the share of the tangent sphere that a cell covers."""
+        factor = OVER_4_PI * node.area
         if source_order == 0:
             factor = factor / node.radius
         if source_order == 2:
             factor = factor * node.radius
-        for _ in range(target_order):
+        for _ in range(target_order + 1):
             factor = factor * node.inverse_radius
         return factor
 
@@ -69,17 +66,17 @@ def integrand_of(
         return result, result
 
     def scalar_to_vector(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
-        along = scale(node) * node.value * slope(node, table) * node.inverse_radius / node.radius
+        along = scale(node) * node.inverse_radius * (1 / node.radius) * node.value * slope(node, table)
         return along * northward(node.offset, node.point), along * node.offset[1]
 
     def vector_to_scalar(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
-        result = -scale(node) * slope(node, table) * dot(node.offset, node.vector) * node.inverse_radius
+        result = -scale(node) * node.inverse_radius * slope(node, table) * dot(node.offset, node.vector)
         return result, result
 
     def vector_to_vector(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
         factor = scale(node) * node.inverse_radius
         across = factor * slope(node, table)
-        towards = dot(node.offset, node.vector) * node.inverse_radius / node.radius
+        towards = node.inverse_radius * (1 / node.radius) * dot(node.offset, node.vector)
         along = factor * curvature(node, table) * towards
         north = across * northward(node.vector, node.point) - along * northward(node.offset, node.point)
         return north, across * node.vector[1] - along * node.offset[1]
@@ -102,7 +99,7 @@ def _from_potential(target: Functional) -> Integrand:
         point, above = node.point, node.above
         inverse = inverse_sqrt(node.distance_squared)
         squared = inverse * inverse
-        factor = OVER_4_PI * node.value * inverse * squared
+        factor = OVER_4_PI * node.area * node.value * inverse * squared
         single = 1 / node.radius
         along = 6 * above * squared + single
         if horizontal:

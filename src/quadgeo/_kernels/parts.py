@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._jit.lanes import ALL_DIGITS
 from quadgeo._kernels.blocks import Integrand, compile_kernel
 from quadgeo._kernels.pairs import closed_integrand, terms_integrand
 from quadgeo._kernels.planar import LAYER_ATTRACTION, STOKES, planar_family, weighted_integrand
@@ -26,8 +27,14 @@ class Part:
     singular: bool = True
     degree: int = 0  # of its shortest wave, if it has waves
     table: Array = field(default_factory=lambda: np.zeros(0))
-    in_single: Callable[[], Any] | None = None  # compiles it in single precision, if that is safe
+    shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
     weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
+
+    def address(self, digits: int) -> int:
+        """Of the fastest function that keeps so many digits."""
+        return int(
+            (self.shortened(digits) if self.shortened and digits < ALL_DIGITS else self.function).address
+        )
 
 
 def kernel_name(*items: object) -> str:
@@ -58,9 +65,7 @@ def closed_part(source: Functional, target: Functional, first_degree: int) -> Pa
         components,
         weighted=_weighted(name, integrand, planar_family(source, target), source, target),
         strength=target.sign / (2 * math.pi) if scalar and order >= -1 else 0.0,
-        in_single=cache(lambda: compile_kernel(f"{name}_single", integrand, components, bits=32))
-        if order < 0
-        else None,
+        shortened=cache(partial(compile_kernel, name, integrand, components)) if order < 0 else None,
     )
 
 

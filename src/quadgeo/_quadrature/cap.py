@@ -15,7 +15,7 @@ from quadgeo._quadrature.geometry import nearest_x
 from quadgeo._quadrature.patches import add_outer, empty_block, gauss_nodes
 from quadgeo._quadrature.records import Box, Record
 from quadgeo._quadrature.rules import LAGRANGE, LAGRANGE_FRACTION, LEGENDRE, SHARES, polynomials_at
-from quadgeo._quadrature.views import View
+from quadgeo._quadrature.views import View, radius_of
 
 OUTSIDE, INSIDE, CROSSED, UNCLEAR = range(4)
 
@@ -61,13 +61,20 @@ def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -
 
 
 @inlined
-def against_cap(layout: Record, settings: Record, work: Record, box: Box, view: View) -> int:
-    """Where a box lies against the cap. CROSSED means that `clip_weights` can follow."""
-    radius = math.sqrt(view.half_y**2 + view.half_x**2)
+def plainly_against_cap(settings: Record, view: View, radius: float) -> int:
+    """Where a circle about a box's centre lies against the cap: INSIDE, OUTSIDE or UNCLEAR."""
     if view.chord_squared < max(0.9999 * settings.cap_chord - radius, 0.0) ** 2:
         return INSIDE
-    if view.chord_squared > (1.0001 * settings.cap_chord + radius) ** 2:
-        return OUTSIDE
+    return OUTSIDE if view.chord_squared > (1.0001 * settings.cap_chord + radius) ** 2 else UNCLEAR
+
+
+@inlined
+def against_cap(layout: Record, settings: Record, work: Record, box: Box, view: View) -> int:
+    """Where a box lies against the cap. CROSSED means that `clip_weights` can follow."""
+    radius = radius_of(view)
+    place = plainly_against_cap(settings, view, radius)
+    if place != UNCLEAR:
+        return place
     place = _locate_edge(layout, work, box, 0.25 * settings.cap_chord**2)
     if place == UNCLEAR and radius < 1e-6 * settings.cap_chord:
         return INSIDE if view.chord_squared < settings.cap_chord**2 else OUTSIDE

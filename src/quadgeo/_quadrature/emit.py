@@ -8,7 +8,7 @@ from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, call, load, pointer, spread, store
 from quadgeo._kernels.blocks import COLUMN_FIELDS, Pointer
 from quadgeo._quadrature.geometry import load_rows, store_rows, with_nodes_raised
-from quadgeo._quadrature.records import Box, Record, Records
+from quadgeo._quadrature.records import CENTRE, SCATTERED, Box, Record, Records
 from quadgeo._quadrature.rules import LAYER_NODES
 
 # Each result has room for two components, and a sum for each place in a block.
@@ -97,4 +97,5 @@ def add_rough_patch(run: Pass, work: Record, block: Block, flat: bool) -> None:
         store_rows(pointer(raised, row * WIDTH), BLOCK, rows, work, 0.0, 1.0)
         for field in range(COLUMN_FIELDS):
             store(work.columns, field * BLOCK + row * WIDTH, load(block.columns, field * WIDTH))
-    add_block(run, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, block.kind), 1)
+    kind = CENTRE if block.kind == CENTRE else SCATTERED
+    add_block(run, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, kind), 1)

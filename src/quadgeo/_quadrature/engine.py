@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._jit.lanes import WIDTH
+from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
 from quadgeo._jit.threads import run_workers, worker_count
 from quadgeo._kernels.parts import Part
@@ -25,10 +25,10 @@ from quadgeo._quadrature.settings import NO_BASE, Demands, settings_for
 from quadgeo._quadrature.sheets import new_works, prepare_source
 from quadgeo._quadrature.summation import sum_stations, survey_stations
 
-# Down to this precision, the direct method evaluates a smoothing kernel at far nodes in single
-# precision. Over so many nodes, that errs by about 4e-8.
-SINGLE_PRECISION = 5e-7
-# Its few blocks near the point cost nothing beside the rest, so they are made more precise than asked.
+# Down to this precision, smoothing kernels keep nine digits, or seven in the direct method's many far
+# blocks. The run that checks a precision is always tighter than this, so it sees what that costs.
+FEWER_DIGITS = 5e-7
+# The direct method's few blocks near the point cost nothing beside the rest, so they are made more precise.
 DIRECT_MARGIN = 16
 
 
@@ -42,7 +42,9 @@ class Job:
     weighted: bool = False  # and with their planar weighting factors
     any_data: bool = False  # the sum is traced, for other data than the engine's own
     bases: tuple[float, float] = (NO_BASE, NO_BASE)
-    _packed: dict[bool, tuple[Records, Array]] = field(default_factory=dict, init=False, repr=False)
+    _packed: dict[tuple[int, int], tuple[Records, Array]] = field(
+        default_factory=dict, init=False, repr=False
+    )
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -55,13 +57,13 @@ class Job:
         order, degree = max(part.order for part in parts), max(part.degree for part in parts)
         return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases)
 
-    def packed(self, single: bool) -> tuple[Records, Array]:
-        """The kernels and their tables, as the compiled code takes them."""
-        if single not in self._packed:
-            self._packed[single] = self._pack(single)
-        return self._packed[single]
+    def packed(self, digits: tuple[int, int]) -> tuple[Records, Array]:
+        """The kernels and tables for the compiled code, given the digits of patches and stored blocks."""
+        if digits not in self._packed:
+            self._packed[digits] = self._pack(digits)
+        return self._packed[digits]
 
-    def _pack(self, single: bool) -> tuple[Records, Array]:
+    def _pack(self, digits: tuple[int, int]) -> tuple[Records, Array]:
         outputs = [output for output, parts in enumerate(self.results) for _ in parts]
         starts = np.cumsum([0, *(part.table.size for part in self.parts)])
         kernels = [
@@ -69,7 +71,7 @@ class Job:
                 KERNEL,
                 addresses=[
                     part.function.address,
-                    (part.in_single() if single and part.in_single else part.function).address,
+                    *map(part.address, digits),
                     (part.weighted() if self.weighted and part.weighted else part.function).address,
                 ],
                 table=start,
@@ -231,7 +233,8 @@ class Engine:
         trace: Records,
         traced_sums: Array,
     ) -> Array:
-        kernels, tables = job.packed(single=self._direct and precision >= SINGLE_PRECISION)
+        fewer = (ALL_DIGITS, SEVEN_DIGITS) if self._direct else (NINE_DIGITS, NINE_DIGITS)
+        kernels, tables = job.packed(fewer if precision >= FEWER_DIGITS else (ALL_DIGITS, ALL_DIGITS))
         if self._direct:
             precision /= DIRECT_MARGIN
         sums = aligned_zeros(works.size * len(job.results) * OUTPUT_SIZE).reshape(works.size, -1)

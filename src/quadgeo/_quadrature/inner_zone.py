@@ -8,7 +8,6 @@ limit, and any height too small to resolve, comes from a polynomial through a fe
 """
 
 import math
-from typing import NamedTuple
 
 from quadgeo._jit.compile import formula, inlined, lean
 from quadgeo._jit.elementary import inverse_sqrt
@@ -16,25 +15,10 @@ from quadgeo._jit.lanes import WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, load, pointer, spread, store, total
 from quadgeo._kernels.blocks import POINT_BASE_HEIGHT
 from quadgeo._quadrature.emit import OUTPUT_SIZE, Block, Pass, add_block, trace_block
-from quadgeo._quadrature.geometry import (
-    ground_rows,
-    load_rows,
-    set_clearance,
-    store_columns,
-    store_rows,
-    with_nodes_raised,
-)
-from quadgeo._quadrature.patches import Basis, along_row, combination, sample_basis
-from quadgeo._quadrature.records import ALONG_X, ALONG_Y, PATCH, Box, Record, Source
-
-
-class Fan(NamedTuple):
-    """Eight rays by eight radii, towards one side of the square."""
-
-    axis: int
-    sign: float
-    first_ray: int
-    first_radius: int
+from quadgeo._quadrature.fans import Fans, fill_fan, prepare_fans, raise_fan
+from quadgeo._quadrature.geometry import set_clearance
+from quadgeo._quadrature.patches import Basis, along_rows, combination, sample_basis
+from quadgeo._quadrature.records import SCATTERED, Box, Record, Source
 
 
 @inlined
@@ -51,12 +35,9 @@ def bases_near(
 
 @lean
 def value_under_point(source: Source, work: Record, plane: int) -> float:
-    (functions, first, count), along_x = bases_near(
-        source.layout[0], work, (0.0, 0.0), spread(0.0), spread(0.0)
-    )
-    value = spread(0.0)
-    for row in range(count):
-        value += functions[row * WIDTH] * along_row(source.coefficients, plane, first + row, along_x)
+    along_y, along_x = bases_near(source.layout[0], work, (0.0, 0.0), spread(0.0), spread(0.0))
+    along_rows(source.coefficients, plane, along_y, along_x, pointer(work.lines, 0))
+    value = combination((along_y[0], 0, along_y[2]), pointer(work.lines, 0), WIDTH)
     return total(value) / WIDTH
 
 
@@ -126,83 +107,6 @@ def _grade_radii(settings: Record, work: Record, scale: float) -> None:
         work.radial_weights[node] = radius * (scale * growth - radius) * reach * settings.radial_shares[node]
 
 
-@inlined
-def _fan_values(source: Source, settings: Record, work: Record, fan: Fan) -> None:
-    """Put a fan's data in `work.weights` and its surface in `work.heights`, as [radius, ray].
-
-    Each radius is a straight row of nodes, so the spline is summed across the rows only once.
-    """
-    layout, coefficients = source.layout[0], source.coefficients
-    (middle, half), (other_middle, other_half) = (work.y, work.inner_y), (work.x, work.inner_x)
-    stride, other_stride = coefficients.shape[2], 1
-    if fan.axis == ALONG_X:
-        middle, half, stride, other_middle, other_half, other_stride = (
-            other_middle,
-            other_half,
-            1,
-            middle,
-            half,
-            stride,
-        )
-    radii, tangents = load(work.radii, fan.first_radius), load(settings.ray_tangents, fan.first_ray)
-    outward, first, count = sample_basis(
-        layout, middle - half, middle + half, half + fan.sign * half * radii, pointer(work.y_basis, 0)
-    )
-    shares = work.inner_y * work.inner_x * load(settings.ray_shares, fan.first_ray)
-    for row in range(WIDTH):
-        places = other_half + other_half * work.radii[fan.first_radius + row] * tangents
-        sideways, other_first, other_count = sample_basis(
-            layout, other_middle - other_half, other_middle + other_half, places, pointer(work.x_basis, 0)
-        )
-        for plane in range(layout.components + layout.rough):
-            across = pointer(work.spare, plane * BLOCK)
-            for function in range(other_count if row == 0 else 0):
-                start = (
-                    plane * coefficients[0].size + first * stride + (other_first + function) * other_stride
-                )
-                store(
-                    across,
-                    function * WIDTH,
-                    combination((outward, 0, count), pointer(coefficients, start), stride),
-                )
-            values = combination((sideways, 0, other_count), pointer(across, row), WIDTH)
-            if plane < layout.components:
-                weight = work.radial_weights[fan.first_radius + row]
-                store(work.weights, plane * BLOCK + row * WIDTH, values * shares * weight)
-            else:
-                store(work.heights, row * WIDTH, values)
-
-
-@lean
-def _fill_fan(source: Source, settings: Record, work: Record, fan: Fan, lifted: bool) -> None:
-    """Weights and geometry for 8 rays by 8 radii. A point that is to be lifted starts on the ground."""
-    layout = source.layout[0]
-    _fan_values(source, settings, work, fan)
-    outward, sideways = spread(fan.sign), load(settings.ray_tangents, fan.first_ray)
-    north, east = (outward, sideways) if fan.axis == ALONG_Y else (sideways, outward)
-    fan_rows, lift = (
-        (pointer(work.ground_rows, 0), 0.0) if lifted else (pointer(work.rows, 0), work.clearance)
-    )
-    for row in range(WIDTH):
-        radius, start = work.radii[fan.first_radius + row], row * WIDTH
-        northward, eastward = north * (radius * work.inner_y), east * (radius * work.inner_x)
-        store(work.north, start, northward)
-        store(work.east, start, eastward)
-        rows = ground_rows(layout, work, northward, work.inner_y)
-        if layout.rough and layout.smooth:
-            rows = with_nodes_raised(rows, load(work.heights, start) - work.ground)
-        store_rows(pointer(fan_rows, start), BLOCK, rows, work, lift, 1.0)
-        store_columns(pointer(work.columns, start), BLOCK, layout, eastward, work.inner_x)
-
-
-@inlined
-def _lift_fan(layout: Record, work: Record, clearance: float, weight: float) -> None:
-    set_clearance(layout, work, clearance)
-    for start in range(0, BLOCK, WIDTH):
-        rows = load_rows(pointer(work.ground_rows, start), BLOCK, False)
-        store_rows(pointer(work.rows, start), BLOCK, rows, work, clearance, weight)
-
-
 @lean
 def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, size: float) -> None:
     """Add the square that reaches `size` metres from the point."""
@@ -217,23 +121,24 @@ def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, si
     _grade_radii(settings, work, min(max(scale, settings.least_grading), settings.most_grading))
 
     centre = Box(work.y, work.y, work.x, work.x)
-    block = Block(centre, pointer(work.rows, 0), pointer(work.columns, 0), pointer(work.weights, 0), PATCH)
-    for side in range(4):
+    block = Block(
+        centre, pointer(work.rows, 0), pointer(work.columns, 0), pointer(work.weights, 0), SCATTERED
+    )
+    staged = lifts > 1 or (layout.rough and layout.smooth)
+    for axis in range(2):
         for first_ray in range(0, settings.ray_count, WIDTH):
             for first_radius in range(0, settings.radial_count, WIDTH):
-                _fill_fan(
-                    source,
-                    settings,
-                    work,
-                    Fan(side // 2, side % 2 * 2.0 - 1, first_ray, first_radius),
-                    lifts > 1,
-                )
-                for lift in range(lifts):
-                    if lifts > 1:
-                        _lift_fan(
-                            layout, work, (lift + 1) * settings.lift_step * size, work.lift_weights[lift]
-                        )
-                    add_block(run, work, block, 1)
+                fans = Fans(axis, first_ray, first_radius, staged)
+                sideways = prepare_fans(layout, settings, work, fans)
+                for side in range(2):
+                    fill_fan(source, settings, work, fans, sideways, 2.0 * side - 1)
+                    for lift in range(lifts):
+                        if staged:
+                            clearance = (
+                                (lift + 1) * settings.lift_step * size if lifts > 1 else work.clearance
+                            )
+                            raise_fan(layout, work, clearance, work.lift_weights[lift])
+                        add_block(run, work, block, 1)
     set_clearance(layout, work, work.clearance)
 
     for index in range(run.kernels.size):

@@ -15,6 +15,7 @@ from quadgeo._quadrature.views import (
     FAR_ENOUGH,
     View,
     axis_to_cut,
+    least_ratio,
     longer_axis,
     singular_distance_squared,
     view_of_box,
@@ -61,6 +62,30 @@ def _cut_out(box: Box, hole: Box) -> Verdict:
 
 
 @inlined
+def _inner_zone(layout: Record, work: Record, box: Box) -> Box:
+    inner = square_around(layout, work, box, work.inner_y, work.inner_x)
+    if layout.smooth:
+        return inner
+    # Rounding must not take it past its own cell.
+    south, west = float(math.floor(work.y)), float(math.floor(0.5 * (inner.west + inner.east)))
+    return Box(
+        max(inner.south, south), min(inner.north, south + 1), max(inner.west, west), min(inner.east, west + 1)
+    )
+
+
+@inlined
+def _frame(layout: Record, inner: Box) -> Box:
+    """Whole cells around the inner zone: its own, or what a ring of eight patches of a spline can cover."""
+    tall, wide = (inner.north - inner.south) * layout.smooth, (inner.east - inner.west) * layout.smooth
+    return Box(
+        float(min(math.ceil(inner.south - tall), math.floor(inner.south))),
+        float(max(math.floor(inner.north + tall), math.ceil(inner.north))),
+        float(min(math.ceil(inner.west - wide), math.floor(inner.west))),
+        float(max(math.floor(inner.east + wide), math.ceil(inner.east))),
+    )
+
+
+@inlined
 def _too_near(
     source: Source, settings: Record, work: Record, box: Box, view: View, leaf: Record, state: int
 ) -> int:
@@ -73,7 +98,7 @@ def _too_near(
     if layout.rough and not layout.smooth and cells_y * cells_x == 1:
         top = source.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
     distance_squared = singular_distance_squared(layout, work, view, top)
-    ratio_y = ratio_x = settings.projected_ratio
+    ratio_y = ratio_x = least_ratio(settings, leaf, state & IN_CAP != 0)
     # Gauss's double order needs short sides, and the whole of the block: a cap must not cut it.
     if state & IN_CAP and is_short(layout, settings.sampled_span, box.south, box.north):
         ratio_y = settings.sampled_ratio
@@ -151,6 +176,16 @@ def add_patches(
     while depth > 0:
         depth -= 1
         box, state = box_at(work, depth), work.states[depth]
+        inner = _inner_zone(layout, work, box)
+        if work.inner_y > 0 and overlap(box, inner):
+            kind, axis, cut = _cut_out(box, _frame(layout, inner))
+            if kind == EMPTY:
+                kind, axis, cut = _cut_out(box, inner)
+                state |= OWN_CELL
+            if kind == MIXED:
+                depth = push_halves(work, depth, box, axis, cut, state)
+            continue
+
         view = view_of_box(layout, work, box)
         place = INSIDE if state & IN_CAP else against_cap(layout, settings, work, box, view)
         if place == OUTSIDE:
@@ -165,13 +200,8 @@ def add_patches(
             axis = _too_near(source, settings, work, box, view, leaf, state)
             if settings.centre_window > 0 and not state & OWN_CELL:
                 axis, state = _centre_rule(layout, settings, work, box, axis, state)
-            inner = square_around(layout, work, box, work.inner_y, work.inner_x)
-            touches = work.inner_y > 0 and overlap(box, inner)
-            if touches and max(box.north - box.south, box.east - box.west) <= max(span, 1):
-                kind, axis, cut = _cut_out(box, inner)
-            elif (
-                touches
-                or axis != FAR_ENOUGH
+            if (
+                axis != FAR_ENOUGH
                 or place == UNCLEAR
                 or not _try_patch(source, settings, run, work, box, state)
             ):

@@ -145,10 +145,34 @@ def combination(basis: Basis, numbers: Pointer, stride: int) -> Lanes:
 
 
 @inlined
-def along_row(coefficients: Array, plane: int, row: int, along_x: Basis) -> Lanes:
-    return combination(
-        along_x, pointer(coefficients, (plane * coefficients.shape[1] + row) * coefficients.shape[2]), 1
-    )
+def combine_lines(basis: Basis, numbers: Pointer, stride: int, lines: int, step: int, out: Pointer) -> None:
+    """Store the `combination` of each of some lines of numbers, which start `step` apart.
+
+    Four lines at a time share their loads and hide each other's latency, so `out` takes up to three more.
+    """
+    functions, first, count = basis
+    for line in range(0, lines, 4):
+        starts = (
+            line * step,
+            min(line + 1, lines - 1) * step,
+            min(line + 2, lines - 1) * step,
+            min(line + 3, lines - 1) * step,
+        )
+        a = b = c = d = spread(0.0)
+        for function in range(count):
+            values, at = load(functions, function * WIDTH), pointer(numbers, (first + function) * stride)
+            a, b = a + at[starts[0]] * values, b + at[starts[1]] * values
+            c, d = c + at[starts[2]] * values, d + at[starts[3]] * values
+        for place, found in enumerate((a, b, c, d)):
+            store(out, (line + place) * WIDTH, found)
+
+
+@inlined
+def along_rows(coefficients: Array, plane: int, along_y: Basis, along_x: Basis, out: Pointer) -> None:
+    """Store, for each row of coefficients that `along_y` needs, its values at the nodes of `along_x`."""
+    width = coefficients.shape[2]
+    start = pointer(coefficients, (plane * coefficients.shape[1] + along_y[1]) * width)
+    combine_lines(along_x, start, 1, along_y[2], width, out)
 
 
 @inlined
@@ -176,15 +200,15 @@ def empty_block() -> tuple[Lanes, ...]:
 def fill_patch(source: Source, box: Box, work: Record) -> None:
     """Put a box's weights in `work.weights`, and on a rough surface its heights in `work.heights`."""
     layout = source.layout[0]
-    functions, first, count = side_basis(source, box.south, box.north, pointer(work.y_basis, 0), False)
+    along_y = side_basis(source, box.south, box.north, pointer(work.y_basis, 0), False)
     along_x = side_basis(source, box.west, box.east, pointer(work.x_basis, 0), False)
     cells_y, cells_x = patch_sharing(layout, box)
     column_shares = (box.north - box.south) * (box.east - box.west) * load(COMPOSITE_SHARES, cells_x * WIDTH)
     for plane in range(layout.components + layout.rough):
         values = empty_block()
-        for row in range(count):
-            along = along_row(source.coefficients, plane, first + row, along_x)
-            values = add_outer(values, pointer(functions, row * WIDTH), along)
+        along_rows(source.coefficients, plane, along_y, along_x, pointer(work.lines, 0))
+        for row in range(along_y[2]):
+            values = add_outer(values, pointer(along_y[0], row * WIDTH), load(work.lines, row * WIDTH))
         for row, value in enumerate(values):
             if plane < layout.components:
                 store(

@@ -12,6 +12,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK
 from quadgeo._kernels.blocks import COLUMN_FIELDS, POINT_FIELDS, ROW_FIELDS
+from quadgeo._quadrature.rules import LONGEST_SPAN
 
 Record: TypeAlias = Any
 Records: TypeAlias = NDArray[Any]
@@ -21,13 +22,15 @@ MARGIN = 4
 MOST_RADIAL_NODES = 96
 MOST_RAYS = 32
 STACK_DEPTH = 512
+MOST_SHARED = 2048
 ROW_SLOTS = 256
 COLUMN_SLOTS = 1024
 
 ALONG_Y, ALONG_X = 0, 1
 
-# Kinds of block: a patch, one with stored weights, and a cell near the point that is shrunk to its centre.
-PATCH, STORED, CENTRE = range(3)
+# Kinds of block: one whose nodes are not in level rows and columns, a patch, one with stored weights, and a
+# cell near the point that is shrunk to its centre.
+SCATTERED, PATCH, STORED, CENTRE, KINDS = range(5)
 
 
 class Box(NamedTuple):
@@ -103,7 +106,7 @@ NODE = _record(
 )
 
 KERNEL = _record(
-    addresses=(int, 3),  # for each kind of block
+    addresses=(int, KINDS),  # for each kind of block
     table=int,  # the start of its own data
     output=int,
     singularity=int,  # its leading term is strength times this derivative of 1/L by depth
@@ -168,6 +171,8 @@ _WORK_FIELDS: dict[str, Any] = {
     "y_basis": (float, BLOCK),
     "x_basis": (float, BLOCK),
     "spare": (float, 3 * BLOCK),
+    "lines": (float, (LONGEST_SPAN + 2 * WIDTH) * WIDTH),  # rows of coefficients, summed along one axis
+    "fan_bases": (float, WIDTH * BLOCK),  # along each of a fan's rows of nodes
     "radii": (float, MOST_RADIAL_NODES),
     "radial_weights": (float, MOST_RADIAL_NODES),
     "lift_weights": (float, WIDTH),
@@ -178,6 +183,7 @@ _WORK_FIELDS: dict[str, Any] = {
     "boxes": (float, (STACK_DEPTH, 4)),
     "states": (int, STACK_DEPTH),
     "pending": (int, STACK_DEPTH),  # nodes of the tree
+    "shared": (int, MOST_SHARED),  # and those at which a group's walk has stopped
     "direction": (float, 2),  # the point on the unit sphere, in the plane of the equator
     "inverse_mean_radius": float,  # of the point and the ground
     "scale": float,  # the station's, in radians

@@ -2,7 +2,8 @@
 
 import math
 
-from quadgeo._jit.compile import entry_point, lean, merged
+from quadgeo._base.coordinates import Array
+from quadgeo._jit.compile import entry_point, inlined, lean, merged
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, load, pointer, spread, store, total
 from quadgeo._jit.threads import arguments_at, next_run
@@ -13,9 +14,10 @@ from quadgeo._quadrature.far_zones import add_zones
 from quadgeo._quadrature.geometry import cell_size, place_point
 from quadgeo._quadrature.inner_zone import add_inner_zone, value_under_point
 from quadgeo._quadrature.records import Box, Record, Records, Source
+from quadgeo._quadrature.shared_walk import MOST_ROOTS, walk_together
 
-# Points go to the threads in runs, so that neighbours share a cache.
-LONGEST_RUN = 64
+# Points go to the threads in runs, so that neighbours share a cache, and down the tree in groups.
+LONGEST_RUN, GROUP = 64, 8
 # A point nearer than this fraction of its scale to an edge in the data is on it.
 ON_EDGE = 1e-7
 # The inner zone stays this small against the way to the pole and against the cap's radius.
@@ -67,7 +69,9 @@ def survey_stations(source: Source, cap: float, stations: Records, works: Record
 
 
 @merged
-def _sum_station(source: Source, settings: Record, run: Pass, station: Record, work: Record) -> None:
+def _sum_station(
+    source: Source, settings: Record, run: Pass, station: Record, work: Record, shared: int, inner: bool
+) -> None:
     place_point(source.layout[0], station, work)
     base = min(max(station.height, settings.lowest_base), settings.highest_base)
     work.point[POINT_BASE_HEIGHT] = base
@@ -77,9 +81,20 @@ def _sum_station(source: Source, settings: Record, run: Pass, station: Record, w
     if not (station.covered and (source.layout[0].rough or clearance < INNER_ZONE_CEILING * size)):
         size = 0.0
     work.inner_y, work.inner_x = size / cell_height, size / cell_width
-    if size > 0:
+    if inner and size > 0:
         add_inner_zone(source, settings, run, work, size)
-    add_zones(source, settings, run, work)
+    add_zones(source, settings, run, work, shared)
+
+
+@inlined
+def _collect(run: Pass, results: Array, index: int) -> None:
+    """Move the sums to a point's results."""
+    for component in range(results.shape[0]):
+        sums = spread(0.0)
+        for place in range(component * BLOCK, (component + 1) * BLOCK, WIDTH):
+            sums += load(run.sums, place)
+            store(run.sums, place, spread(0.0))
+        results[component, index] += total(sums)
 
 
 def sum_stations(address: int, worker: int) -> None:
@@ -89,12 +104,13 @@ def sum_stations(address: int, worker: int) -> None:
     )
     run = Pass(kernels, tables, pointer(all_sums, worker * all_sums.shape[1]), trace, traced_sums)
     length = min(max(stations.size // (8 * works.size), 1), LONGEST_RUN)
+    work = works[worker]
     for _ in range(0, stations.size, length):
-        for index in next_run(counter, stations.size, length):
-            _sum_station(source, settings[0], run, stations[index], works[worker])
-            for component in range(results.shape[0]):
-                sums = spread(0.0)
-                for place in range(component * BLOCK, (component + 1) * BLOCK, WIDTH):
-                    sums += load(run.sums, place)
-                    store(run.sums, place, spread(0.0))
-                results[component, index] = total(sums)
+        own = next_run(counter, stations.size, length)
+        for first in range(own.start, own.stop, GROUP):
+            group = stations[first : min(first + GROUP, own.stop)]
+            for first_root in range(0, source.layout[0].roots, MOST_ROOTS):
+                shared = walk_together(source, settings[0], group, first_root, work)
+                for index in range(group.size):
+                    _sum_station(source, settings[0], run, group[index], work, shared, first_root == 0)
+                    _collect(run, results, first + index)

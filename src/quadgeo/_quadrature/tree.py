@@ -10,6 +10,9 @@ from quadgeo._quadrature.rules import LONGEST_SPAN
 
 Integers = NDArray[np.int64]
 
+# In radians: about the largest block of any use. Longer sides are cut into pieces of this size.
+LARGEST_SIDE = 1.06
+
 
 def _nodes(sides: Integers) -> Records:
     nodes = np.zeros(sides.shape[1], NODE)
@@ -54,6 +57,9 @@ def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> lis
         sides = np.repeat(sides[:, parents], 2, axis=1)
         first = 2 * np.arange(parents.size)
         low_side = 2 * cut_x[parents]
-        middle = (sides[low_side, first] + sides[low_side + 1, first]) // 2
+        low, cells = sides[low_side, first], np.where(cut_x, wide, tall)[parents]
+        angle = cells * np.where(low_side, layout["column_step"], layout["row_step"])
+        pieces = np.maximum(np.ceil(angle / LARGEST_SIDE).astype(int), 2)
+        middle = low + np.maximum(cells * (pieces // 2) // pieces, 1)
         sides[low_side + 1, first] = sides[low_side, first + 1] = middle
     return levels

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from quadgeo._jit.compile import inlined
 from quadgeo._jit.lanes import polynomial
-from quadgeo._kernels.blocks import POINT_BASE_HEIGHT, POINT_COSINE, POINT_HEIGHT, POINT_SINE
+from quadgeo._kernels.blocks import POINT_BASE_HEIGHT, POINT_COSINE, POINT_HEIGHT, Vector
 from quadgeo._quadrature.geometry import nearest_x
 from quadgeo._quadrature.records import ALONG_X, ALONG_Y, Box, Record
 
@@ -46,21 +46,29 @@ def view_of_box(layout: Record, work: Record, box: Box) -> View:
 
 
 @inlined
-def remember_view(layout: Record, node: Record, box: Box) -> None:
-    """Store in a node the part of its view that does not depend on the point."""
+def centre_and_extent(layout: Record, box: Box) -> tuple[Vector, tuple[float, float, float]]:
+    """The part of a box's view that does not depend on the point."""
     latitude = layout.south + 0.5 * (box.south + box.north) * layout.row_step
-    longitude = 0.5 * (box.west + box.east) * layout.column_step
-    node.centre[0] = math.cos(latitude) * math.cos(longitude)
-    node.centre[1] = math.cos(latitude) * math.sin(longitude)
-    node.centre[2] = math.sin(latitude)
-    node.half_y, node.half_x, node.half_turn = _extent(layout, box, abs(0.5 * math.pi - abs(latitude)))
+    longitude, cosine = 0.5 * (box.west + box.east) * layout.column_step, math.cos(latitude)
+    centre = (cosine * math.cos(longitude), cosine * math.sin(longitude), math.sin(latitude))
+    return centre, _extent(layout, box, abs(0.5 * math.pi - abs(latitude)))
 
 
 @inlined
-def view_of_node(work: Record, node: Record) -> View:
-    x, y = node.centre[0] - work.direction[0], node.centre[1] - work.direction[1]
-    z = node.centre[2] - work.point[POINT_SINE]
+def remember_view(layout: Record, node: Record, box: Box) -> None:
+    centre, (node.half_y, node.half_x, node.half_turn) = centre_and_extent(layout, box)
+    node.centre[0], node.centre[1], node.centre[2] = centre
+
+
+@inlined
+def view_of_node(direction: Vector, node: Record) -> View:
+    x, y, z = node.centre[0] - direction[0], node.centre[1] - direction[1], node.centre[2] - direction[2]
     return View(x * x + y * y + z * z, float(node.half_y), float(node.half_x), float(node.half_turn))
+
+
+@inlined
+def radius_of(view: View) -> float:
+    return math.sqrt(view.half_y**2 + view.half_x**2)
 
 
 @inlined
@@ -78,6 +86,14 @@ def singular_distance_squared(layout: Record, work: Record, view: View, top: flo
 
 
 @inlined
+def least_ratio(settings: Record, node: Record, in_cap: bool) -> float:
+    """The distance over half-side for a node's projected data. Smooth data may come nearer, unless cut."""
+    if in_cap:
+        return max(settings.projected_ratio * node.nearness, settings.smooth_ratio)
+    return settings.projected_ratio
+
+
+@inlined
 def axis_to_cut(settings: Record, view: View, distance_squared: float, ratio_y: float, ratio_x: float) -> int:
     """The axis along which a box is too long, or FAR_ENOUGH."""
     square_y, square_x = view.half_y * view.half_y, view.half_x * view.half_x
@@ -89,3 +105,17 @@ def axis_to_cut(settings: Record, view: View, distance_squared: float, ratio_y: 
     if distance_squared >= max(need_y, need_x):
         return FAR_ENOUGH
     return ALONG_Y if need_y > need_x else ALONG_X
+
+
+@inlined
+def is_far_enough(
+    settings: Record, node: Record, view: View, in_cap: bool, distance_squared: float, inverse_radius: float
+) -> bool:
+    """Whether a node's stored weights are precise enough from this distance, and so from any greater one."""
+    ratio = least_ratio(settings, node, in_cap)
+    if axis_to_cut(settings, view, distance_squared, ratio, ratio) != FAR_ENOUGH:
+        return False
+    if node.high == node.low:
+        return True
+    relief = settings.layer_ratio[node.layers] * (node.high - node.low) * inverse_radius
+    return distance_squared >= (relief + max(view.half_y, view.half_x)) ** 2

@@ -1,0 +1,69 @@
+"""One walk down the tree for a group of neighbouring points, as far as their own walks must agree.
+
+It decides only what each point would decide alone, so no result depends on the other points.
+"""
+
+import math
+
+from quadgeo._jit.compile import inlined, lean
+from quadgeo._quadrature.cap import INSIDE, OUTSIDE, plainly_against_cap
+from quadgeo._quadrature.records import MOST_SHARED, STACK_DEPTH, Box, Record, Records, Source
+from quadgeo._quadrature.views import centre_and_extent, is_far_enough, radius_of, view_of_node
+
+# What is known of a node. An entry of a walk is the node's index times STATES, plus one of these.
+NOTHING, IN_CAP, ACCEPTED, STATES = 0, 1, 2, 4
+# A walk starts from at most this many roots, whose weights then stay in the cache for the whole group.
+MOST_ROOTS = MOST_SHARED // 2
+
+
+@inlined
+def push_children(work: Record, depth: int, node: Record, known: int) -> int:
+    work.pending[depth] = STATES * (node.child + 1) + known
+    work.pending[depth + 1] = STATES * node.child + known
+    return depth + 2
+
+
+@inlined
+def _bounds(layout: Record, group: Records) -> tuple[Box, float, float]:
+    """A box around the points, their greatest height, and their greatest inverse mean radius."""
+    south = west = lowest = math.inf
+    north = east = highest = -math.inf
+    for station in group:
+        south, north = min(south, station.y), max(north, station.y)
+        west, east = min(west, station.x), max(east, station.x)
+        lowest, highest = min(lowest, station.height + station.ground), max(highest, station.height)
+    return Box(south, north, west, east), highest, 1 / (layout.semimajor_axis + 0.5 * lowest)
+
+
+@lean
+def walk_together(source: Source, settings: Record, group: Records, first_root: int, work: Record) -> int:
+    """List in `work.shared` the nodes from which each point goes on alone, and return their number."""
+    layout, pending, count = source.layout[0], work.pending, 0
+    box, highest, inverse_radius = _bounds(layout, group)
+    centre, (half_y, half_x, _) = centre_and_extent(layout, box)
+    # No point, nor anything of its inner zone or its window of centres, is further from the centre.
+    window = (1 + settings.centre_window) * math.sqrt(layout.row_step**2 + layout.column_step**2)
+    spread = math.sqrt(half_y**2 + half_x**2) + window
+    for root in range(first_root, min(first_root + MOST_ROOTS, layout.roots)):
+        pending[0], depth = STATES * root + (IN_CAP if settings.cap >= math.pi else NOTHING), 1
+        while depth > 0:
+            depth -= 1
+            index, known = pending[depth] // STATES, pending[depth] % STATES
+            node = source.nodes[index]
+            view = view_of_node(centre, node)
+            place = INSIDE if known else plainly_against_cap(settings, view, radius_of(view) + spread)
+            if node.layers == 0 or place == OUTSIDE:
+                continue
+            if place == INSIDE:
+                chord, gap = math.sqrt(view.chord_squared), max(highest - node.high, 0.0) * inverse_radius
+                nearest, farthest = max(chord - spread, 0.0) ** 2, (chord + spread) ** 2 + gap * gap
+                known = (
+                    ACCEPTED if is_far_enough(settings, node, view, True, nearest, inverse_radius) else IN_CAP
+                )
+                opens = known == IN_CAP and node.child > 0 and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH
+                if opens and not is_far_enough(settings, node, view, True, farthest, 0.0):
+                    depth = push_children(work, depth, node, IN_CAP)
+                    continue
+            work.shared[count] = STATES * index + known
+            count += 1
+    return count
