@@ -5,6 +5,7 @@ is an LLVM vector, which becomes AVX-512, AVX2, SSE or NEON code as the processo
 mixes lanes and scalars. The functions here that have a body also work on NumPy arrays.
 """
 
+import functools
 import operator
 from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
@@ -168,10 +169,20 @@ def polynomial(coefficients: Iterable[float]) -> Callable[[Lanes], Lanes]:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         (x,) = values
         vector = isinstance(x.type, ir.VectorType)
-        value, *lower = (constant(x, number) if vector else ir.Constant(x.type, number) for number in numbers)
-        for term in lower:
-            value = builder.fadd(builder.fmul(value, x, flags=_FUSE), term, flags=_FUSE)
-        return value
+        terms = [constant(x, number) if vector else ir.Constant(x.type, number) for number in numbers]
+
+        def step(high: Any, power: Any, low: Any) -> Any:
+            return builder.fadd(builder.fmul(high, power, flags=_FUSE), low, flags=_FUSE)
+
+        if vector and x.type.count > WIDTH:
+            return functools.reduce(lambda high, low: step(high, x, low), terms)
+        # Few lanes would wait for each step of Horner's scheme, so they take Estrin's.
+        terms.reverse()
+        while len(terms) > 1:
+            pairs = zip(terms[::2], terms[1::2], strict=False)
+            terms = [step(high, x, low) for low, high in pairs] + terms[len(terms) // 2 * 2 :]
+            x = builder.fmul(x, x, flags=_FUSE)
+        return terms[0]
 
     type_callable(evaluate)(lambda context: lambda x: x)
     for kind in (LanesType, types.Float):

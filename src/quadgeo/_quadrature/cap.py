@@ -25,7 +25,7 @@ LARGEST_CLIPPED = 0.2
 GRAPH_MARGIN = 2.0
 
 # `work.form` holds the 3 x 3 coefficients, first index latitude, then these.
-HALF_Y, HALF_X, SLOPE_Y, SLOPE_X = range(9, 13)
+HALF_Y, HALF_X, SLOPE_Y, SLOPE_X, BENDING = range(9, 14)
 
 
 @lean
@@ -55,6 +55,7 @@ def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -
 
     twist = 2 * half_y * half_x * min(abs(east_sine) + half_x, 1.0)
     bending = 0.5 * (half_y**2 + point_cosine * (twist + half_x**2 * min(abs(cosine) + half_y, 1.0)))
+    form[BENDING] = bending
     if abs(form[0]) > slope_y + slope_x + 0.5 * bending:
         return OUTSIDE if form[0] > 0 else INSIDE
     return CROSSED if max(slope_y, slope_x) > GRAPH_MARGIN * bending else UNCLEAR
@@ -132,6 +133,12 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
     steep, base = (3, 1) if steep_y else (1, 3)
     steep_half, base_half = (form[HALF_Y], form[HALF_X]) if steep_y else (form[HALF_X], form[HALF_Y])
 
+    rising = form[steep] > 0
+    if abs(form[SLOPE_Y] - form[SLOPE_X]) > abs(form[0]) + 0.5 * form[BENDING]:
+        a, b, c = _along(form, steep, base, gauss_nodes(-1.0, 1.0, 0.0) * base_half)
+        _clip_right_across(work, weights, components, _roots(a, b, c, steep_half)[0], steep_y, rising)
+        return
+
     # The graph has a kink wherever it meets one of the two sides that run along the base.
     a, b, c = _along(form, base, steep, if_positive(gauss_nodes(-1.0, 1.0, 0.0), steep_half, -steep_half))
     near, far = _roots(a, b, c, base_half)
@@ -147,7 +154,6 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
             breaks[index] = place
             count += 1
 
-    rising = form[steep] > 0
     sine, versine = sine_and_versine(steep_half, LARGEST_CLIPPED)
     reach = sine / (2 - versine)  # τ at the ends of the steep axis
     inside = empty_block()
@@ -169,9 +175,6 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
         places = gauss_nodes(start, stop, 0.0)
         a, b, c = _along(form, steep, base, places * base_half)
         ends = _roots(a, b, c, steep_half)[0]
-        if stop - start == 2:
-            _clip_right_across(work, weights, components, ends, steep_y, rising)
-            return
         store(spare, 0, places)
         store(spare, WIDTH, ends)
         scale = 0.5 * (stop - start) * (1 / load(SHARES, 0))

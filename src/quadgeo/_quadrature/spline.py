@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.threads import share_out
-from quadgeo._jit.compile import entry_point
+from quadgeo._jit.compile import entry_point, inlined
+from quadgeo._jit.lanes import LanesType
+from quadgeo._jit.memory import loader, pointer, store
 from quadgeo._quadrature.records import MARGIN
 from quadgeo._quadrature.rules import REACH, b_spline, unit_rule
 
@@ -32,6 +34,18 @@ class Extent(NamedTuple):
         return below, np.pi / self.row_step - below - rows
 
 
+_load_strip_row = loader(LanesType(STRIP))
+
+
+@inlined
+def _eliminate(strip: Array, row: int, factors: Array, first_band: int, last_band: int, scale: float) -> None:
+    place = (row + factors.shape[1] // 2) * STRIP
+    values = _load_strip_row(strip, place)
+    for band in range(first_band, last_band):
+        values -= factors[row, band] * _load_strip_row(strip, (row + band) * STRIP)
+    store(strip, place, values * scale)
+
+
 @entry_point()
 def _solve_strips(
     bands: Array, before: Array, lines: Array, after: Array, solution: Array, firsts: NDArray[np.int64]
@@ -52,31 +66,25 @@ def _solve_strips(
     strip = np.zeros((size + 2 * reach, STRIP))
     for first in firsts:
         count = min(STRIP, lines.shape[1] - first)
-        for row in range(size):
-            inner = row - PADDING
-            for line in range(count):
-                if inner < 0:
-                    strip[row + reach, line] = before[row, first + line]
-                elif inner < lines.shape[0]:
-                    strip[row + reach, line] = lines[inner, first + line]
-                else:
-                    strip[row + reach, line] = after[inner - lines.shape[0], first + line]
-            for band in range(reach):
-                factor, done, current = factors[row, band], strip[row + band], strip[row + reach]
-                for line in range(STRIP):
-                    current[line] -= factor * done[line]
-        for row in range(size - 1, PADDING - MARGIN - 1, -1):
-            current = strip[row + reach]
-            for band in range(reach + 1, 2 * reach + 1):
-                factor, done = factors[row, band], strip[row + band]
-                for line in range(STRIP):
-                    current[line] -= factor * done[line]
-            scale = 1 / factors[row, reach]
-            for line in range(STRIP):
-                current[line] *= scale
-            if row < size - PADDING + MARGIN:
+        start = reach
+        for part in (before, lines, after):
+            for row in range(part.shape[0]):
+                source, target = (
+                    pointer(part, row * part.shape[1] + first),
+                    pointer(strip, (start + row) * STRIP),
+                )
                 for line in range(count):
-                    solution[first + line, row - PADDING + MARGIN] = current[line]
+                    target[line] = source[line]
+            start += part.shape[0]
+        for row in range(size):
+            _eliminate(strip, row, factors, 0, reach, 1.0)
+        for row in range(size - 1, PADDING - MARGIN - 1, -1):
+            _eliminate(strip, row, factors, reach + 1, 2 * reach + 1, 1 / factors[row, reach])
+        for line in range(count):
+            source = pointer(strip, (PADDING - MARGIN + reach) * STRIP + line)
+            target = pointer(solution, (first + line) * solution.shape[1])
+            for row in range(solution.shape[1]):
+                target[row] = source[row * STRIP]
 
 
 def _solve_lines(bands: Array, before: Array, lines: Array, after: Array, solution: Array) -> None:

@@ -161,7 +161,8 @@ def _visit(source: Source, node: Record, work: Record, measuring: bool) -> None:
     if not measuring:
         weights = pointer(source.weights, node.weights)
         node.roughness = roughness(weights, source.layout[0].components) if node.layers == 1 else np.inf
-        node.nearness = min(node.roughness / SMOOTH, 1.0) ** (1 / WIDTH)
+        # The error falls with the eighth power of the distance.
+        node.nearness = math.sqrt(math.sqrt(math.sqrt(min(node.roughness / SMOOTH, 1.0))))
 
 
 def visit_nodes(address: int, worker: int) -> None:
