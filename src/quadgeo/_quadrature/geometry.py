@@ -7,6 +7,8 @@ point is placed as precisely, in relative terms, as one on the far side of the E
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.elementary import inverse_sqrt, sine_and_versine
 from quadgeo._jit.lanes import WIDTH, Lanes, sqrt
@@ -185,12 +187,15 @@ def store_columns(memory: Pointer, stride: int, layout: Record, eastward: Lanes,
 
 
 @inlined
-def _claim(keys: Pointer, slots: int, stamp: float, low: float, high: float) -> tuple[int, bool]:
-    """The cache slot of a side, and whether it has yet to be filled."""
-    # Multiples of the golden ratio spread evenly over the slots.
-    slot = int((low + high) * (0.6180339887498949 * slots)) & (slots - 1)
-    known = (keys[slot, 0] == stamp) & (keys[slot, 1] == low) & (keys[slot, 2] == high)
-    keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, low, high
+def _claim(keys: Pointer, slots: int, stamp: int, low: float, high: float) -> tuple[int, bool]:
+    """The cache slot of a side, and whether it has yet to be filled.
+
+    This works on integers, which need not queue behind the last kernel's arithmetic.
+    """
+    first, second = np.float64(low).view(np.int64), np.float64(high).view(np.int64)
+    slot = (((first >> 32) * 0x4F1BBCDCBFA53E0B + (second >> 32) * 0x2545F4914F6CDD1D) >> 48) & (slots - 1)
+    known = (keys[slot, 0] == stamp) & (keys[slot, 1] == first) & (keys[slot, 2] == second)
+    keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, first, second
     return slot, not known
 
 

@@ -178,8 +178,8 @@ _WORK_FIELDS: dict[str, Any] = {
     "lift_weights": (float, WIDTH),
     "form": (float, 2 * WIDTH),
     "breaks": (float, WIDTH),
-    "row_keys": (float, (ROW_SLOTS, 3)),
-    "column_keys": (float, (COLUMN_SLOTS, 3)),
+    "row_keys": (int, (ROW_SLOTS, 3)),
+    "column_keys": (int, (COLUMN_SLOTS, 3)),
     "boxes": (float, (STACK_DEPTH, 4)),
     "states": (int, STACK_DEPTH),
     "pending": (int, STACK_DEPTH),  # nodes of the tree
@@ -190,7 +190,7 @@ _WORK_FIELDS: dict[str, Any] = {
     "inner_y": float,  # the half-sides of the inner zone, in cells
     "inner_x": float,
     "point": (float, POINT_FIELDS),
-    "stamp": float,  # tells this point's cache entries from the last one's
+    "stamp": int,  # tells this point's cache entries from the last one's
     "y": float,
     "x": float,
     "latitude": float,
