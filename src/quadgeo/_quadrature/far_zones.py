@@ -9,7 +9,7 @@ from quadgeo._quadrature.geometry import block_columns, block_rows
 from quadgeo._quadrature.near_zone import add_patches, overlap, square_around
 from quadgeo._quadrature.records import STORED, Box, Record, Source
 from quadgeo._quadrature.shared_walk import ACCEPTED, IN_CAP, NOTHING, STATES, push_children
-from quadgeo._quadrature.views import View, is_far_enough, singular_distance_squared, view_of_node
+from quadgeo._quadrature.views import View, box_of, is_far_enough, singular_distance_squared, view_of_node
 
 
 @inlined
@@ -36,7 +36,7 @@ def add_zones(source: Source, settings: Record, run: Pass, work: Record, shared:
         while depth > 0:
             depth -= 1
             node, known = source.nodes[pending[depth] // STATES], pending[depth] % STATES
-            box, place = Box(node.south, node.north, node.west, node.east), INSIDE + 0
+            box, place = box_of(node), INSIDE + 0
             if known != ACCEPTED:
                 view = view_of_node(direction, node)
                 place = INSIDE if known == IN_CAP else against_cap(layout, settings, work, box, view)
@@ -50,8 +50,8 @@ def add_zones(source: Source, settings: Record, run: Pass, work: Record, shared:
                     weights = pointer(work.weights, 0)
                 block = Block(
                     box,
-                    block_rows(layout, work, box, 1),
-                    block_columns(layout, work, box, 1),
+                    block_rows(layout, work, box, 1, (int(node.south), int(node.north))),
+                    block_columns(layout, work, box, 1, (int(node.west), int(node.east))),
                     weights,
                     STORED,
                 )

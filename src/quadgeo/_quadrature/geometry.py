@@ -18,6 +18,9 @@ from quadgeo._kernels.blocks import COLUMN_FIELDS, POINT_COSINE, POINT_SINE, ROW
 from quadgeo._quadrature.patches import gauss_nodes
 from quadgeo._quadrature.records import COLUMN_SLOTS, ROW_SLOTS, Box, Record
 
+# What tells one side of a block from all others.
+Key = tuple[int, int]
+
 
 class Rows(NamedTuple):
     """The row fields of `blocks` from which the others follow."""
@@ -187,22 +190,28 @@ def store_columns(memory: Pointer, stride: int, layout: Record, eastward: Lanes,
 
 
 @inlined
-def _claim(keys: Pointer, slots: int, stamp: int, low: float, high: float) -> tuple[int, bool]:
+def side_key(low: float, high: float) -> Key:
+    return np.float64(low).view(np.int64), np.float64(high).view(np.int64)
+
+
+@inlined
+def _claim(keys: Pointer, slots: int, stamp: int, key: Key) -> tuple[int, bool]:
     """The cache slot of a side, and whether it has yet to be filled.
 
     This works on integers, which need not queue behind the last kernel's arithmetic.
     """
-    first, second = np.float64(low).view(np.int64), np.float64(high).view(np.int64)
-    slot = (((first >> 32) * 0x4F1BBCDCBFA53E0B + (second >> 32) * 0x2545F4914F6CDD1D) >> 48) & (slots - 1)
-    known = (keys[slot, 0] == stamp) & (keys[slot, 1] == first) & (keys[slot, 2] == second)
-    keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, first, second
+    low, high = key
+    mixed = (low ^ (low >> 32)) * 0x4F1BBCDCBFA53E0B + (high ^ (high >> 32)) * 0x2545F4914F6CDD1D
+    slot = (mixed >> 48) & (slots - 1)
+    known = (keys[slot, 0] == stamp) & (keys[slot, 1] == low) & (keys[slot, 2] == high)
+    keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, low, high
     return slot, not known
 
 
 @inlined
-def block_rows(layout: Record, work: Record, box: Box, cells: int) -> Pointer:
+def block_rows(layout: Record, work: Record, box: Box, cells: int, key: Key) -> Pointer:
     """The row fields of a box at the ground's height. Several blocks share each side."""
-    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + cells, box.south, box.north)
+    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + cells, key)
     memory = pointer(work.row_cache, slot * ROW_FIELDS * WIDTH)
     if fresh:
         rows = ground_rows(
@@ -216,8 +225,8 @@ def block_rows(layout: Record, work: Record, box: Box, cells: int) -> Pointer:
 
 
 @inlined
-def block_columns(layout: Record, work: Record, box: Box, cells: int) -> Pointer:
-    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + cells, box.west, box.east)
+def block_columns(layout: Record, work: Record, box: Box, cells: int, key: Key) -> Pointer:
+    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + cells, key)
     memory = pointer(work.column_cache, slot * COLUMN_FIELDS * WIDTH)
     if fresh:
         x = nearest_x(layout, work, box)

@@ -8,13 +8,14 @@ from quadgeo._kernels import blocks
 from quadgeo._quadrature.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, roughness
 from quadgeo._quadrature.coverage import EMPTY, FULL, MIXED, Verdict, box_at, push, push_halves, survey
 from quadgeo._quadrature.emit import Block, Pass, add_block, add_rough_patch
-from quadgeo._quadrature.geometry import block_columns, block_rows, nearest_x
+from quadgeo._quadrature.geometry import block_columns, block_rows, nearest_x, side_key
 from quadgeo._quadrature.patches import centre_of, cut_side, fill_patch, is_short, patch_sharing, survey_shape
 from quadgeo._quadrature.records import ALONG_X, ALONG_Y, CENTRE, MARGIN, PATCH, Box, Record, Source
 from quadgeo._quadrature.views import (
     FAR_ENOUGH,
     View,
     axis_to_cut,
+    box_of,
     least_ratio,
     longer_axis,
     singular_distance_squared,
@@ -153,8 +154,8 @@ def _try_patch(source: Source, settings: Record, run: Pass, work: Record, box: B
         box = centre_of(box)
     block = Block(
         box,
-        block_rows(layout, work, box, cells_y),
-        block_columns(layout, work, box, cells_x),
+        block_rows(layout, work, box, cells_y, side_key(box.south, box.north)),
+        block_columns(layout, work, box, cells_x, side_key(box.west, box.east)),
         weights,
         CENTRE if at_centre else PATCH,
     )
@@ -172,7 +173,7 @@ def add_patches(
     """Add a leaf piece by piece, without the inner zone."""
     layout, span = source.layout[0], settings.sampled_span
     known = IN_CAP * in_cap | HAS_DATA * leaf.whole
-    depth = push(work, 0, Box(leaf.south, leaf.north, leaf.west, leaf.east), known)
+    depth = push(work, 0, box_of(leaf), known)
     while depth > 0:
         depth -= 1
         box, state = box_at(work, depth), work.states[depth]

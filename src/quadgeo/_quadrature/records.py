@@ -86,10 +86,10 @@ MASK = _record(
 )
 
 NODE = _record(
-    south=float,
-    north=float,
-    west=float,
-    east=float,
+    south=np.int32,
+    north=np.int32,
+    west=np.int32,
+    east=np.int32,
     centre=(float, 3),  # on the unit sphere
     low=float,  # the range of the surface's height
     high=float,

@@ -69,10 +69,8 @@ def _solve_strips(
         start = reach
         for part in (before, lines, after):
             for row in range(part.shape[0]):
-                source, target = (
-                    pointer(part, row * part.shape[1] + first),
-                    pointer(strip, (start + row) * STRIP),
-                )
+                source = pointer(part, row * part.shape[1] + first)
+                target = pointer(strip, (start + row) * STRIP)
                 for line in range(count):
                     target[line] = source[line]
             start += part.shape[0]

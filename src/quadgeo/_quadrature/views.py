@@ -61,6 +61,11 @@ def remember_view(layout: Record, node: Record, box: Box) -> None:
 
 
 @inlined
+def box_of(node: Record) -> Box:
+    return Box(float(node.south), float(node.north), float(node.west), float(node.east))
+
+
+@inlined
 def view_of_node(direction: Vector, node: Record) -> View:
     x, y, z = node.centre[0] - direction[0], node.centre[1] - direction[1], node.centre[2] - direction[2]
     return View(x * x + y * y + z * z, float(node.half_y), float(node.half_x), float(node.half_turn))

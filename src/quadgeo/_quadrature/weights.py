@@ -25,16 +25,11 @@ from quadgeo._quadrature.patches import (
 )
 from quadgeo._quadrature.records import Box, Record, Source
 from quadgeo._quadrature.rules import LAGRANGE, LAYER_LAGRANGE, LAYER_NODES, polynomials_at
-from quadgeo._quadrature.views import remember_view
+from quadgeo._quadrature.views import box_of, remember_view
 
 GREATEST_STRETCH = 4.0
 # Data with this little of degrees 6 and 7 start to converge faster than white noise does.
 SMOOTH = 0.1
-
-
-@inlined
-def _box_of(node: Record) -> Box:
-    return Box(node.south, node.north, node.west, node.east)
 
 
 @inlined
@@ -107,7 +102,7 @@ def _visit_leaf(source: Source, node: Record, work: Record, measuring: bool) -> 
     """Go through the patches of a leaf that hold data, to measure them or to add their weights."""
     layout = source.layout[0]
     span = layout.stored_span
-    depth = push(work, 0, _box_of(node), MIXED)
+    depth = push(work, 0, box_of(node), MIXED)
     while depth > 0:
         depth -= 1
         box, known = box_at(work, depth), work.states[depth]
@@ -124,7 +119,7 @@ def _visit_leaf(source: Source, node: Record, work: Record, measuring: bool) -> 
             _measure_patch(source, node, box, work)
         elif kind == FULL:
             fill_patch(source, box, work)
-            if box == _box_of(node) and node.layers == 1 and not layout.centres and not layout.rough:
+            if box == box_of(node) and node.layers == 1 and not layout.centres and not layout.rough:
                 for start in range(0, layout.components * BLOCK, WIDTH):
                     store(source.weights, node.weights + start, load(work.weights, start))
             else:
@@ -136,8 +131,8 @@ def _visit_leaf(source: Source, node: Record, work: Record, measuring: bool) -> 
 def _visit(source: Source, node: Record, work: Record, measuring: bool) -> None:
     if measuring:
         node.low, node.high, node.stretch = np.inf, -np.inf, 1.0
-        node.whole = survey(source.masks, source.counts, _box_of(node))[0] == FULL
-        remember_view(source.layout[0], node, _box_of(node))
+        node.whole = survey(source.masks, source.counts, box_of(node))[0] == FULL
+        remember_view(source.layout[0], node, box_of(node))
     elif node.layers == 0:
         return
     if node.child == 0:
@@ -155,7 +150,7 @@ def _visit(source: Source, node: Record, work: Record, measuring: bool) -> None:
             for start in range(0, BLOCK, WIDTH):
                 store(work.heights, start, spread(height))
             weights = pointer(source.weights, child.weights + layer * source.layout[0].components * BLOCK)
-            _absorb(source, node, _box_of(child), (1, 1), weights, work)
+            _absorb(source, node, box_of(child), (1, 1), weights, work)
     if measuring and not (source.layout[0].rough and node.layers):
         node.low = node.high = source.layout[0].level
     if not measuring:
