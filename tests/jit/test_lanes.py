@@ -55,18 +55,37 @@ def test_elementary_functions(name):
     function, exact, values, within = FUNCTIONS[name]
     with mpmath.workdps(30):
         expected = [float(exact(mpmath.mpf(value))) for value in values]
-    assert_allclose(on_lanes(function, values), expected, rtol=within)
-    assert_allclose(function(values), expected, rtol=within)
+    # Near 1, a logarithm may err by about as much as rounding its argument would make it.
+    near_1 = 2**-51 if name == "log" else 0
+    assert_allclose(on_lanes(function, values), expected, rtol=within, atol=near_1)
+    assert_allclose(function(values), expected, rtol=within, atol=near_1)
 
 
-@pytest.mark.parametrize(
-    ("function", "exact", "near_1"),
-    [(elementary.log, np.log, 2**-24), (elementary.inverse_sqrt, lambda x: x**-0.5, 0)],
-)
-def test_single_precision(function, exact, near_1):
+@pytest.mark.parametrize(("digits", "within"), [(lanes.NINE_DIGITS, 6e-9), (lanes.SEVEN_DIGITS, 3e-7)])
+def test_fewer_digits(digits, within):
     values = POSITIVE.astype(np.float32).astype(float)
-    # Near 1, a logarithm may err by as much as rounding its argument would make it.
-    assert_allclose(on_lanes(function, values, lanes.SEVEN_DIGITS), exact(values), rtol=4e-7, atol=near_1)
+    assert_allclose(on_lanes(elementary.inverse_sqrt, values, digits), values**-0.5, rtol=within)
+    assert_allclose(on_lanes(elementary.log, values, digits), np.log(values), rtol=within, atol=within / 3)
+
+
+@pytest.mark.parametrize("digits", [lanes.ALL_DIGITS, lanes.SEVEN_DIGITS])
+def test_rows_and_columns_broadcast_as_in_numpy(rng, digits):
+    _, by_row, by_column = memory.block_loaders(digits)
+
+    @numba.njit
+    def apply(numbers, block):
+        rows, columns = by_row(numbers, 0), by_column(numbers, WIDTH)
+        growing = elementary.log(rows) + elementary.inverse_sqrt(rows)
+        for _ in range(2):
+            growing = growing * columns + rows
+        accumulate(block, 0, growing)
+
+    numbers, block = rng.uniform(1, 9, (2, WIDTH)), np.zeros((WIDTH, WIDTH))
+    apply(numbers, block)
+    rows, columns = numbers[0, :, None], numbers[1]
+    assert_allclose(
+        block, ((np.log(rows) + rows**-0.5) * columns + rows) * columns + rows, rtol=10.0 ** (1 - digits)
+    )
 
 
 def test_arithmetic_mixes_lanes_and_scalars(rng):

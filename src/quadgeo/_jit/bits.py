@@ -14,10 +14,9 @@ from quadgeo._jit.lanes import DOUBLE, SINGLE, Lanes, constant, elementwise, shu
 AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 _REGISTER_BITS = 512
 
-# A logarithm starts from the nearest of 2ᵏ(1 + j/16), since a table of 16 fits in two registers.
-_TABLE_BITS = 4
-_STARTS = 1 + np.arange(2**_TABLE_BITS) / 2**_TABLE_BITS
-LARGEST_EXCESS = 0.5 / 2**_TABLE_BITS
+# AVX-512 reads a table of eight in one step. Their centres split the significands from 1 to 2 evenly.
+_CENTRES = 1 + (np.arange(8) + 0.5) / 8
+LARGEST_EXCESS = 1 - 1 / _CENTRES[0]
 
 
 def rough_inverse_sqrt(x: Lanes) -> Lanes:
@@ -35,25 +34,22 @@ def binary_fraction(x: Lanes) -> Lanes:
     return x * 2 ** -binary_exponent(x)
 
 
-def _nearest_start(x: Lanes) -> tuple[Lanes, Lanes]:
-    exponent = np.frexp(x / (1 - LARGEST_EXCESS / 2))[1] - 1.0
-    return exponent, np.floor(x * 2 ** (_TABLE_BITS - exponent) + 0.5) / 2**_TABLE_BITS
+def exponent(x: Lanes) -> Lanes:
+    """The k that puts x/2ᵏ between 1 and 2. This and the next three compile for AVX-512 only."""
+    return np.frexp(x)[1] - 1.0
 
 
-def start_exponent(x: Lanes) -> Lanes:
-    """The k of the nearest start. This and the next two compile for AVX-512 only."""
-    return _nearest_start(x)[0]
+def significand(x: Lanes) -> Lanes:
+    return 2 * np.frexp(x)[0]
 
 
-def start_logarithm(x: Lanes) -> Lanes:
-    """ln(1 + j/16) of the nearest start."""
-    return np.log(_nearest_start(x)[1])
+def inverse_of_centre(x: Lanes) -> Lanes:
+    """1 over the centre that is nearest to the significand."""
+    return 1 / _CENTRES[(8 * significand(x)).astype(int) - 8]
 
 
-def start_inverse(x: Lanes) -> Lanes:
-    """1 over the nearest start."""
-    exponent, fraction = _nearest_start(x)
-    return 2**-exponent / fraction
+def log_of_centre(x: Lanes) -> Lanes:
+    return -np.log(inverse_of_centre(x))
 
 
 def _formats(x: Any) -> tuple[Any, Any, int]:
@@ -61,10 +57,10 @@ def _formats(x: Any) -> tuple[Any, Any, int]:
     return (np.float64, np.int64, 52) if x.type.element == DOUBLE else (np.float32, np.int32, 23)
 
 
-def _bits(like: Any, value: Any) -> Any:
-    """The bit patterns of numbers in the precision of the LLVM vector `like`."""
+def _bits(like: Any, value: float) -> int:
+    """The bit pattern of a number in the precision of the LLVM vector `like`."""
     number, integer, _ = _formats(like)
-    return np.asarray(value, number).view(integer).tolist()
+    return int(number(value).view(integer))
 
 
 def _moved_bits(builder: Any, x: Any, offset: int) -> Any:
@@ -140,46 +136,36 @@ def _emit_binary_fraction(builder: Any, x: Any) -> Any:
     return builder.bitcast(builder.add(fraction, constant(bits, _bits(x, math.sqrt(0.5)))), x.type)
 
 
-def _rounded_bits(builder: Any, x: Any) -> Any:
-    """Bits whose exponent and first bits of fraction are those of the nearest start."""
-    return _moved_bits(builder, x, 2 ** (_formats(x)[2] - _TABLE_BITS - 1))
+_DEFAULT_ROUNDING = ir.IntType(32)(4)
 
 
-def _start_entry(builder: Any, x: Any, table: Any) -> Any:
-    bits = _rounded_bits(builder, x)
-    place = builder.lshr(bits, constant(bits, _formats(x)[2] - _TABLE_BITS))
-    registers = [ir.Constant(x.type, row.tolist()) for row in table.reshape(-1, x.type.count)]
-    if len(registers) == 1:
-        return _instruction(builder, "permvar.sf", x.type, registers[0], place)
-    return _instruction(builder, "vpermi2var.pd", x.type, registers[0], place, registers[1])
-
-
-def _inverse_starts(like: Any) -> Any:
-    return (1 / _STARTS).astype(_formats(like)[0]).astype(float)
-
-
-@elementwise(1, start_exponent)
+@elementwise(1, exponent)
 @_by_register
-def _emit_start_exponent(builder: Any, x: Any, suffix: str) -> Any:
-    rounded, default_rounding = builder.bitcast(_rounded_bits(builder, x), x.type), ir.IntType(32)(4)
-    return _instruction(
-        builder, f"mask.getexp.{suffix}", x.type, rounded, x, _every_lane(x), default_rounding
-    )
+def _emit_exponent(builder: Any, x: Any, suffix: str) -> Any:
+    return _instruction(builder, f"mask.getexp.{suffix}", x.type, x, x, _every_lane(x), _DEFAULT_ROUNDING)
 
 
-@elementwise(1, start_logarithm)
+@elementwise(1, significand)
 @_by_register
-def _emit_start_logarithm(builder: Any, x: Any, suffix: str) -> Any:
-    # Of the inverses as they are rounded, so that their rounding cancels.
-    return _start_entry(builder, x, -np.log(_inverse_starts(x)))
+def _emit_significand(builder: Any, x: Any, suffix: str) -> Any:
+    arguments = (x, ir.IntType(32)(0), x, _every_lane(x), _DEFAULT_ROUNDING)
+    return _instruction(builder, f"mask.getmant.{suffix}", x.type, *arguments)
 
 
-@elementwise(1, start_inverse)
-@_by_register
-def _emit_start_inverse(builder: Any, x: Any, suffix: str) -> Any:
-    bits = _rounded_bits(builder, x)
-    exponent = builder.and_(bits, constant(bits, -(2 ** _formats(x)[2])))
-    # Subtracting the exponent field divides by 2ᵏ; the table makes up for the field's bias.
-    biased = np.add(_bits(x, _inverse_starts(x)), _bits(x, 1)).astype(_formats(x)[1]).view(_formats(x)[0])
-    entry = builder.bitcast(_start_entry(builder, x, biased), bits.type)
-    return builder.bitcast(builder.sub(entry, exponent), x.type)
+def _table_by_centre(entries: Callable[[Any], Any]) -> Callable[[Any, Any], Any]:
+    """Code that looks up a function of the centres' inverses, taken as they are rounded."""
+
+    def emit(builder: Any, x: Any, suffix: str) -> Any:
+        number, _, fraction_bits = _formats(x)
+        table = np.resize(entries((1 / _CENTRES).astype(number).astype(float)), x.type.count)
+        bits = _moved_bits(builder, x, 0)
+        place = builder.lshr(bits, constant(bits, fraction_bits - 3))
+        return _instruction(
+            builder, f"permvar.{suffix[1]}f", x.type, ir.Constant(x.type, table.tolist()), place
+        )
+
+    return _by_register(emit)
+
+
+elementwise(1, inverse_of_centre)(_table_by_centre(lambda inverses: inverses))
+elementwise(1, log_of_centre)(_table_by_centre(lambda inverses: -np.log(inverses)))

@@ -10,10 +10,11 @@ from quadgeo._jit.bits import (
     LARGEST_EXCESS,
     binary_exponent,
     binary_fraction,
+    exponent,
+    inverse_of_centre,
+    log_of_centre,
     rough_inverse_sqrt,
-    start_exponent,
-    start_inverse,
-    start_logarithm,
+    significand,
 )
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, Lanes, digits_of, polynomial
@@ -27,12 +28,12 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> Cal
     )
 
 
-# ln(1 + x)/x, and 2 artanh(x)/x in x², over the ranges that `log` reduces to: within 1e-13 and 1e-7.
-_log_series, _short_log_series = (
-    _economised([(-1) ** k / (k + 1) for k in range(14)], -LARGEST_EXCESS, LARGEST_EXCESS, terms)
-    for terms in (7, 4)
+# ln(1 + x)/x for each number of digits, and 2 artanh(x)/x in x², over the ranges that `log` reduces to.
+_log_series, _nine_digit_log_series, _seven_digit_log_series = (
+    _economised([(-1) ** k / (k + 1) for k in range(16)], -LARGEST_EXCESS, LARGEST_EXCESS, terms)
+    for terms in (9, 5, 4)
 )
-_artanh_series, _short_artanh_series = (
+_artanh_series, _seven_digit_artanh_series = (
     _economised([2 / (2 * k + 1) for k in range(12)], 0, 0.0295, terms) for terms in (6, 3)
 )
 _sine_series = polynomial([(-1) ** k / math.factorial(2 * k + 1) for k in range(11)])
@@ -57,9 +58,14 @@ def inverse_sqrt(x: Lanes) -> Lanes:
 
 @formula
 def _log_from_table(x: Lanes, halvings: int = 0) -> Lanes:
-    excess = x * start_inverse(x) - 1
-    series = _log_series(excess) if digits_of(x) == ALL_DIGITS else _short_log_series(excess)
-    return (start_exponent(x) - halvings) * _LOG_2 + start_logarithm(x) + excess * series
+    excess = significand(x) * inverse_of_centre(x) - 1
+    if digits_of(x) == ALL_DIGITS:
+        series = _log_series(excess)
+    else:
+        series = (
+            _nine_digit_log_series(excess) if digits_of(x) == NINE_DIGITS else _seven_digit_log_series(excess)
+        )
+    return (exponent(x) - halvings) * _LOG_2 + log_of_centre(x) + excess * series
 
 
 @formula
@@ -67,7 +73,9 @@ def _log_from_artanh(x: Lanes, halvings: int = 0) -> Lanes:
     fraction = binary_fraction(x)
     ratio = (fraction - 1) / (fraction + 1)
     series = (
-        _short_artanh_series(ratio * ratio) if digits_of(x) == SEVEN_DIGITS else _artanh_series(ratio * ratio)
+        _seven_digit_artanh_series(ratio * ratio)
+        if digits_of(x) == SEVEN_DIGITS
+        else _artanh_series(ratio * ratio)
     )
     return (binary_exponent(x) - halvings) * _LOG_2 + ratio * series
 

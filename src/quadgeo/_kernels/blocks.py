@@ -76,10 +76,9 @@ class Node(NamedTuple):
     inverse_radius: Lanes
     length_squared: Lanes  # (L/r)²
     u: Lanes  # 1 - (r'/r) cos ψ
-    area: Lanes  # of a cell
     height: Lanes
     curvature_radius: Lanes
-    value: Lanes  # the data times the node's number of cells
+    value: Lanes  # the data times the node's share of the area
     vector: Vector  # the same for data with a north and an east component
     point: Pointer
 
@@ -130,7 +129,7 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
         if level_sphere:
             radius, inverse_radius = rows[RADIUS * stride], point[POINT_INVERSE_RADIUS]
             scale = inverse_radius * inverse_radius
-            length_squared = scale * squared + axis_distance * (scale * (sag + sag))
+            length_squared = scale * distance_squared
             # 1 - t², from small numbers where the block is near.
             gap = scale * (rows[DISTANCE_SQUARED * stride] + 2 * radius * rows[ABOVE * stride])
             u = 0.5 * length_squared + 0.5 * gap
@@ -141,7 +140,8 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
             scale = inverse_radius * inverse_radius
             length_squared = scale * distance_squared
             u = scale * (squared + radius * above + (axis_distance + lever) * sag)
-        north, east = by_node(weights, 0), by_node(weights, BLOCK)
+        area = by_row(rows, AREA * stride)
+        north, east = area * by_node(weights, 0), area * by_node(weights, BLOCK)
         return Node(
             (
                 by_row(rows, OUTWARD * stride) + axis_distance * versine,
@@ -155,7 +155,6 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
             inverse_radius,
             length_squared,
             u,
-            by_row(rows, AREA * stride),
             by_row(rows, HEIGHT * stride),
             by_row(rows, CURVATURE_RADIUS * stride),
             north,

@@ -70,7 +70,7 @@ def _column_integrand(target: Functional) -> Integrand:
         j0, j1 = _over_distance_cubed(squared, (low, high), lengths), inverse_low - inverse_high
         j2, j3 = i0 - squared * j0, i1 - squared * j1
         pull_across, pull_along = a0 * j0 + a1 * j1 + a2 * j2, a0 * j1 + a1 * j2 + a2 * j3
-        mass = GRAVITATIONAL_CONSTANT * node.area * node.value
+        mass = GRAVITATIONAL_CONSTANT * node.value
         if horizontal:
             north = pull_across * northward(across, point) - pull_along * northward(normal, point)
             return mass * north, mass * (pull_across * across[1] - pull_along * normal[1])

@@ -51,13 +51,13 @@ def integrand_of(
 
     @formula
     def scale(node: Node) -> Lanes:
-        """t r'ᵖ/rᵠ times the share of the tangent sphere that a cell covers."""
-        factor = OVER_4_PI * node.area
+        """t r'ᵖ/rᵠ over the 4π r'² that turns area into solid angle."""
+        factor = OVER_4_PI * node.inverse_radius
         if source_order == 0:
-            factor = factor / node.radius
+            factor = factor * (1 / node.radius)
         if source_order == 2:
             factor = factor * node.radius
-        for _ in range(target_order + 1):
+        for _ in range(target_order):
             factor = factor * node.inverse_radius
         return factor
 
@@ -99,7 +99,7 @@ def _from_potential(target: Functional) -> Integrand:
         point, above = node.point, node.above
         inverse = inverse_sqrt(node.distance_squared)
         squared = inverse * inverse
-        factor = OVER_4_PI * node.area * node.value * inverse * squared
+        factor = OVER_4_PI * node.value * inverse * squared
         single = 1 / node.radius
         along = 6 * above * squared + single
         if horizontal:

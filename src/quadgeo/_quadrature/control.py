@@ -31,14 +31,15 @@ def chunks(points: Points) -> Iterator[tuple[slice, Points]]:
 
 
 def neighbourly_order(points: Points) -> NDArray[np.intp]:
-    """The order along a Z-curve, on which one point uses nearly the same blocks as the last."""
+    """The order of at most CHUNK points along a Z-curve, on which one uses nearly the blocks of the last."""
     keys = np.zeros(points.height.size, np.uint64)
     for place, degrees in enumerate((points.longitude % 360, points.latitude + 90)):
         bits = (degrees * 2**14).astype(np.uint64)
         for shift in (16, 8, 4, 2, 1):
             bits = (bits | bits << np.uint64(shift)) & np.uint64((2**64 - 1) // (2**shift + 1))
         keys |= bits << np.uint64(place)
-    return np.argsort(keys, kind="stable")
+    # A key takes 46 bits. Sorting it with its index below is several times faster than a stable argsort.
+    return (np.sort(keys * np.uint64(CHUNK) + np.arange(keys.size, dtype=np.uint64)) % CHUNK).astype(np.intp)
 
 
 def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, costly: bool = False) -> float:

@@ -191,7 +191,7 @@ def store_columns(memory: Pointer, stride: int, layout: Record, eastward: Lanes,
 
 @inlined
 def side_key(low: float, high: float) -> Key:
-    return np.float64(low).view(np.int64), np.float64(high).view(np.int64)
+    return int(np.float64(low).view(np.int64)), int(np.float64(high).view(np.int64))
 
 
 @inlined
