@@ -63,6 +63,11 @@ def entry_point(*, parallel: bool = False) -> Callable[[Function], Function]:
     return lambda function: cached(numba.njit, function, parallel=parallel, **OPTIONS)
 
 
+def c_function(function: Callable[..., None], signature: Any) -> Any:
+    """Compile a hot function that is called by its address, and keep it for later processes."""
+    return cached(numba.cfunc, function, signature, error_model="numpy", fastmath={"contract"}, _nrt=False)
+
+
 @contextmanager
 def patient_collector() -> Iterator[None]:
     """Collect garbage rarely. Compiling makes so many objects that it otherwise takes a sixth longer."""

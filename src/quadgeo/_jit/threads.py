@@ -15,7 +15,7 @@ from numba import prange, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from quadgeo._jit.compile import cached, entry_point, inlined, patient_collector
+from quadgeo._jit.compile import c_function, cached, entry_point, inlined, patient_collector
 from quadgeo._jit.memory import call, intrinsic
 
 Worker = Callable[[int, int], None]
@@ -99,7 +99,7 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
 
     _ARGUMENT_TYPES[worker.__name__] = kind
     signature = types.void(types.intp, types.int64)
-    compiled = cached(numba.cfunc, worker, signature, error_model="numpy", fastmath={"contract"}, _nrt=False)
+    compiled = c_function(worker, signature)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
     launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), nogil=True)
     return lambda arguments, workers: launcher(compiled.address, arguments, workers)

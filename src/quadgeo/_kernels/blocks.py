@@ -8,11 +8,10 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias, cast
 
-import numba
 from numba import types
 from numba.extending import overload
 
-from quadgeo._jit.compile import LEAN, cached, formula, inlined
+from quadgeo._jit.compile import LEAN, c_function, formula, inlined
 from quadgeo._jit.elementary import inverse_sqrt
 from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, POINTER, accumulate, block_loaders, column_sums
@@ -217,4 +216,4 @@ def compile_kernel(name: str, integrand: Integrand, components: int, digits: int
 
     name = f"{name}_{digits}"
     _BLOCK_SUMS[name], add_block.__qualname__ = block_sum, name
-    return cached(numba.cfunc, add_block, SIGNATURE, error_model="numpy", _nrt=False)
+    return c_function(add_block, SIGNATURE)

@@ -21,8 +21,9 @@ class Pass(NamedTuple):
     kernels: Records
     tables: Array
     sums: Pointer
-    trace: Records  # if it is not empty, each block is recorded here
-    traced_sums: Array  # and its sums are moved here, as [block, component, node]
+    tracer: int  # if it is not 0, the function at this address takes each block's sums away
+    arguments: int  # the address of all the threads' arguments
+    worker: int
 
 
 class Block(NamedTuple):
@@ -33,21 +34,10 @@ class Block(NamedTuple):
     kind: int
 
 
-@lean
-def trace_block(run: Pass, work: Record, box: Box, scattered: int) -> None:
-    """Record the latest block. A trace that is too short ends in nonsense, which the count gives away."""
-    index = min(work.blocks, run.trace.size - 1)
-    entry = run.trace[index]
-    entry.scattered = scattered
-    for side in range(4):
-        entry.box[side] = box[side]
-    for start in range(0, BLOCK * scattered, WIDTH):
-        store(entry.north, start, load(work.north, start))
-        store(entry.east, start, load(work.east, start))
-    size = run.traced_sums.shape[1] * BLOCK
-    for start in range(0, size, WIDTH):
-        store(run.traced_sums, index * size + start, load(run.sums, start))
-        store(run.sums, start, spread(0.0))
+@inlined
+def trace_block(run: Pass, box: Box, scattered: int) -> None:
+    if run.tracer:
+        call(run.tracer, (run.arguments, run.worker, box.south, box.north, box.west, box.east, scattered))
 
 
 @inlined
@@ -65,8 +55,7 @@ def add_block(run: Pass, work: Record, block: Block, scattered: int) -> None:
             scattered,
         )
         call(kernel.addresses[block.kind], arguments)
-    if run.trace.size:
-        trace_block(run, work, block.box, scattered)
+    trace_block(run, block.box, scattered)
     work.blocks += 1
 
 

@@ -1,7 +1,6 @@
 """The engine from Python: prepare nested sheets once, then sum kernels over them at any points."""
 
 import math
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -19,7 +18,7 @@ from quadgeo._quadrature.emit import OUTPUT_SIZE
 from quadgeo._quadrature.gaps import caps_with_gaps, region_has_gap
 from quadgeo._quadrature.inner_zone import lift_weight
 from quadgeo._quadrature.masks import Masks
-from quadgeo._quadrature.records import KERNEL, STATION, TRACE, Records, filled
+from quadgeo._quadrature.records import KERNEL, NOT_TRACED, STATION, Records, Stencils, filled
 from quadgeo._quadrature.rules import LONGEST_SPAN
 from quadgeo._quadrature.settings import NO_BASE, Demands, settings_for
 from quadgeo._quadrature.sheets import new_works, prepare_source
@@ -118,7 +117,6 @@ class Engine:
         ]
         self._direct = direct
         self.nodes_summed = 0
-        self._kept = threading.local()
         self._counts = masks.counts
         self._geographic_masks = masks.records(range(len(sheets)), (0, 0, 1, 1), slack=1e-3)
         self.row_heights = np.array([sheet.row_step * sheet.semimajor_axis for sheet in sheets])
@@ -171,16 +169,16 @@ class Engine:
         step, lifts = self.lift_steps(stations, job.demands.order, precision)
         lifted = np.flatnonzero(step > 0)
         if lifted.size == 0:
-            return self._sum_stations(job, stations, precision)
+            return self.sum_stations(job, stations, precision)
 
         ground = np.where(stations["covered"], stations["ground"], -np.inf).max(axis=0)[lifted]
         place = (points.height[lifted] - ground) / step[lifted]
         results = np.zeros((len(job.results), 2, step.size))
-        results[..., step == 0] = self._sum_stations(job, stations[:, step == 0], precision)
+        results[..., step == 0] = self.sum_stations(job, stations[:, step == 0], precision)
         raised = stations[:, lifted]
         for lift in range(lifts):
             raised["height"] = ground + (lift + 1) * step[lifted]
-            results[..., lifted] += lift_weight(lift, lifts, place) * self._sum_stations(
+            results[..., lifted] += lift_weight(lift, lifts, place) * self.sum_stations(
                 job, raised, precision
             )
         return results
@@ -200,48 +198,21 @@ class Engine:
         needed = (cramped & stations["covered"] & (clearance >= 0) & (clearance < steps)).any(axis=0)
         return np.where(needed, steps, 0.0), lifts
 
-    def trace(self, job: Job, station: Records, precision: float) -> tuple[Records, Array, Records]:
-        """One station's blocks, their sums as [block, component, node], and the scratch space as left.
-
-        They last until the thread's next trace, because fresh memory would cost as much as the sum.
-        """
-        kept, length = vars(self._kept), 2048
-        while True:
-            if not kept:
-                sums = np.empty((length, 2 * len(job.results), BLOCK))
-                kept.update(works=new_works(1), trace=np.empty(length, TRACE), traced_sums=sums)
-            kept["works"]["blocks"] = 0
-            self._run(job, station[None], precision, **kept)
-            count = int(kept["works"]["blocks"][0])
-            if count <= kept["trace"].size:
-                return kept["trace"][:count], kept["traced_sums"][:count], kept["works"]
-            length = 2 * count
-            kept.clear()
-
-    def _sum_stations(self, job: Job, stations: Records, precision: float) -> Array:
-        with worker_count() as workers:
-            return self._run(
-                job, stations, precision, new_works(workers), np.empty(0, TRACE), np.empty((0, 0, 0))
-            )
-
-    def _run(
-        self,
-        job: Job,
-        stations: Records,
-        precision: float,
-        works: Records,
-        trace: Records,
-        traced_sums: Array,
+    def sum_stations(
+        self, job: Job, stations: Records, precision: float, stencils: Stencils = NOT_TRACED
     ) -> Array:
+        """As `sum`, for surveyed points that need no lift. A traced sum goes to `stencils` instead."""
         fewer = (ALL_DIGITS, SEVEN_DIGITS) if self._direct else (NINE_DIGITS, NINE_DIGITS)
         kernels, tables = job.packed(fewer if precision >= FEWER_DIGITS else (ALL_DIGITS, ALL_DIGITS))
         if self._direct:
             precision /= DIRECT_MARGIN
-        sums = aligned_zeros(works.size * len(job.results) * OUTPUT_SIZE).reshape(works.size, -1)
         results = np.zeros((len(self.sources), 2 * len(job.results), stations.shape[1]))
-        for source, row, out in zip(self.sources, np.ascontiguousarray(stations), results, strict=True):
-            settings = settings_for(precision, job.demands, bool(source.layout["rough"][0]))
-            arguments = (source, settings, kernels, tables, row, works, sums, out, trace, traced_sums)
-            run_workers(sum_stations, arguments, works.size)
+        with worker_count() as workers:
+            works = new_works(workers)
+            sums = aligned_zeros(workers * len(job.results) * OUTPUT_SIZE).reshape(workers, -1)
+            for source, row, out in zip(self.sources, np.ascontiguousarray(stations), results, strict=True):
+                settings = settings_for(precision, job.demands, bool(source.layout["rough"][0]))
+                arguments = (source, settings, kernels, tables, row, works, sums, out, stencils)
+                run_workers(sum_stations, arguments, workers)
         self.nodes_summed += BLOCK * int(works["blocks"].sum())
         return results.sum(axis=0).reshape(len(job.results), 2, stations.shape[1])

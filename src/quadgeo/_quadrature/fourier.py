@@ -5,8 +5,8 @@ The weights are the engine's own: it traces one point of each parallel over data
 
 import math
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numba
@@ -16,16 +16,22 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.progress import batches
+from quadgeo._base.threads import share_out
+from quadgeo._jit.lanes import WIDTH
 from quadgeo._quadrature.coefficients import Sheet
 from quadgeo._quadrature.control import STEP
 from quadgeo._quadrature.engine import Engine, Job
-from quadgeo._quadrature.records import MARGIN, Records
+from quadgeo._quadrature.records import MARGIN, Records, Stencils
 from quadgeo._quadrature.rules import REACH, piecewise_projections, projections
-from quadgeo._quadrature.stencil import Fringe, add_stencil
+from quadgeo._quadrature.stencil import tracer
 
 # From this precision on, no block that samples the spline crosses the edge of a cell, so that a
 # border can cut the weights anywhere. One point for each parallel makes it cheap.
 LOOSEST = 1e-7
+# Parallels are traced together until their stencils take this much.
+STENCIL_BYTES = 16 * 2**20
+# A stencil is transformed so many rows at a time, to stay in the cache.
+STRIP = 160
 
 
 class _Convolution:
@@ -40,6 +46,8 @@ class _Convolution:
         components, rows, columns = sheet.values.shape
         reach = min(_columns_reached(sheet, job.cap), columns - 1)
         self._periodic = sheet.periodic or 2 * reach + 1 > sheet.turn
+        self._height = min(2 * (math.ceil(job.cap / sheet.row_step) + MARGIN) + 1, rows + 2 * MARGIN)
+        self._outputs = np.flatnonzero([[True, parts[0].components == 2] for parts in job.results])
         self._centre = 0 if self._periodic else reach
         width = round(sheet.turn) if self._periodic else 2 * reach + 1
         self._length = (
@@ -70,44 +78,59 @@ class _Convolution:
         self._cut_columns = around[cut & self._smooth & (not sheet.periodic)]
         self._cut_coefficients = np.ascontiguousarray(source.coefficients[..., self._cut_columns + MARGIN])
         core[..., np.intersect1d(self._cut_columns, np.arange(columns))] = 0.0
-        self._spectra = scipy.fft.rfft(core, self._length)
+        self._conjugates = scipy.fft.rfft(core, self._length).conj()
 
-    def parallel(self, station: Records) -> Array:
-        """[result, component, column] for the parallel and height of one station."""
-        station = station.copy()
-        station["x"], station["y"] = self._centre + 0.5, np.floor(station["y"]) + 0.5
-        results = np.zeros((2 * len(self._job.results), self._sheet.values.shape[2]))
-        for plane, tracer in enumerate(self._tracers):
-            trace, sums, works = tracer.trace(self._job, station, self._precision)
-            for part in range(len(results)):
-                if part % 2 < self._job.results[part // 2][0].components:
-                    results[part] += self._apply(tracer, plane, trace, sums, part, works)
-        return results.reshape(len(self._job.results), 2, -1)
+    def parallels(self, stations: Records) -> Iterator[Array]:
+        """[result, component, column] for the parallel and height of each station."""
+        stations = stations.copy()
+        stations["x"], stations["y"] = self._centre + 0.5, np.floor(stations["y"]) + 0.5
+        row_bytes = 8 * self._outputs.size * self._height * self._length
+        count = max(STENCIL_BYTES // row_bytes, numba.get_num_threads())
+        for start in range(0, stations.size, count):
+            some = stations[start : start + count]
+            results = np.zeros((some.size, 2 * len(self._job.results), self._sheet.values.shape[2]))
+            results[:, self._outputs] = sum(self._apply(plane, some) for plane in range(len(self._tracers)))
+            yield from results.reshape(some.size, len(self._job.results), 2, -1)
 
-    def _apply(
-        self, tracer: Engine, plane: int, trace: Records, sums: Array, part: int, works: Records
-    ) -> Array:
-        source = tracer.sources[0]._replace(projections=self._projections)
-        columns = self._sheet.values.shape[2]
-        low, high = int(trace["box"][:, 0].min()), math.ceil(trace["box"][:, 1].max()) + 2 * MARGIN
-        stencil = np.zeros(source.coefficients.shape[1:])
-        period = self._length if self._periodic else 4 * self._length
-        fringe = Fringe(
+    def _trace(self, plane: int, stations: Records) -> Stencils:
+        engine, (_, rows, columns) = self._tracers[plane], self._sheet.values.shape
+        first_rows = stations["y"].astype(np.int64) + MARGIN - self._height // 2
+        count = (stations.size, self._outputs.size)
+        width = max(engine.sources[0].coefficients.shape[2] + WIDTH, self._length)
+        stencils = Stencils(
+            tracer().address,
+            self._outputs,
+            self._projections,
+            np.zeros((*count, self._height, width)),
+            first_rows.clip(0, rows + 2 * MARGIN - self._height),
             self._cut_coefficients[plane],
             self._cut_columns,
             piecewise_projections(),
-            period,
-            np.zeros(columns),
+            np.zeros((*count, columns, WIDTH)),
+            self._length if self._periodic else 4 * self._length,
         )
-        add_stencil(source, trace, sums, part, works, stencil, fringe)
-        weights = stencil[low:high]
-        for start in range(self._length, weights.shape[1], self._length):
-            wrapped = weights[:, start : start + self._length]
-            weights[:, : wrapped.shape[1]] += wrapped
-        product = np.einsum(
-            "yk,yk->k", scipy.fft.rfft(weights, self._length).conj(), self._spectra[plane, low:high]
-        )
-        return np.roll(scipy.fft.irfft(product, self._length), self._centre + MARGIN)[:columns] + fringe.sums
+        engine.sum_stations(self._job, stations[None], self._precision, stencils)
+        return stencils
+
+    def _apply(self, plane: int, stations: Records) -> Array:
+        """[station, output, column] from one component of the data."""
+        stencils, length = self._trace(plane, stations), self._length
+        products = np.zeros((*stencils.weights.shape[:2], length // 2 + 1), complex)
+
+        def multiply(indices: NDArray[np.int64]) -> None:
+            for index in indices:
+                weights = stencils.weights[index]
+                for start in range(length, weights.shape[-1], length):
+                    wrapped = weights[..., start : start + length]
+                    weights[..., : wrapped.shape[-1]] += wrapped
+                data = self._conjugates[plane, stencils.first_rows[index] :][: self._height]
+                for start in range(0, self._height, STRIP):
+                    spectra = scipy.fft.rfft(weights[:, start : start + STRIP], length)
+                    products[index] += np.einsum("oyk,yk->ok", spectra, data[start : start + STRIP])
+
+        share_out(multiply, np.arange(stations.size))
+        sums = np.roll(scipy.fft.irfft(products.conj(), length), self._centre + MARGIN, axis=-1)
+        return sums[..., : self._sheet.values.shape[2]] + stencils.fringe_sums.sum(axis=-1)
 
 
 def _columns_reached(sheet: Sheet, cap: float) -> int:
@@ -169,20 +192,15 @@ class FourierEngine(Engine):
         alone = beyond[row, column]
         results = np.empty((len(job.results), 2, row.size))
 
-        parallels = [np.flatnonzero((row == number) & ~alone) for number in np.unique(row[~alone])]
-        stations = self.survey(points.take(np.array([members[0] for members in parallels], np.intp)), job.cap)
+        order = np.flatnonzero(~alone)[np.argsort(row[~alone], kind="stable")]
+        firsts = np.flatnonzero(np.diff(row[order], prepend=-1))
+        stations = self.survey(points.take(order[firsts]), job.cap)
         lifted = self.lift_steps(stations, job.demands.order, precision)[0] > 0
-
-        def add_parallel(index: int) -> None:
-            members = parallels[index]
-            if convolution is None or lifted[index]:
-                alone[members] = True
-            else:
-                results[..., members] = convolution.parallel(stations[0, index : index + 1])[
-                    ..., column[members]
-                ]
-
-        with ThreadPoolExecutor(numba.get_num_threads()) as pool:
-            list(pool.map(add_parallel, range(len(parallels))))
+        alone |= np.isin(row, row[order[firsts[lifted]]])
+        # This comes first, even for no points, since the tracer can only be compiled after a sum.
         results[..., alone] = self.sum(job, points.take(np.flatnonzero(alone)), precision / STEP)
+        if convolution is not None:
+            parallels = compress(np.split(order, firsts)[1:], ~lifted)
+            for members, found in zip(parallels, convolution.parallels(stations[0, ~lifted]), strict=True):
+                results[..., members] = found[..., column[members]]
         return results

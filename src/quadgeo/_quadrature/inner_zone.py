@@ -147,9 +147,8 @@ def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, si
             missed = _singular_shortfall(settings, work, kernel.singularity, height, lifts)
             missed *= size ** (1 - kernel.singularity) * value_under_point(source, work, 0)
             run.sums[kernel.output * OUTPUT_SIZE] += kernel.strength * missed
-    if run.trace.size:
+    if run.tracer:
         for start in range(0, BLOCK, WIDTH):
             store(work.north, start, spread(0.0))
             store(work.east, start, spread(0.0))
-        trace_block(run, work, centre, 1)
-        work.blocks += 1
+        trace_block(run, centre, 1)

@@ -154,9 +154,6 @@ STATION = _record(
     covered=bool,  # whether that square holds data
 )
 
-# A block as a trace records it: its box, or its nodes' offsets from the point if they are scattered.
-TRACE = _record(box=(float, 4), north=(float, BLOCK), east=(float, BLOCK), scattered=bool)
-
 # A thread's scratch space. The vectors come first, so that they stay aligned.
 _WORK_FIELDS: dict[str, Any] = {
     "row_cache": (float, ROW_SLOTS * ROW_FIELDS * WIDTH),
@@ -196,6 +193,7 @@ _WORK_FIELDS: dict[str, Any] = {
     "latitude": float,
     "ground": float,
     "clearance": float,
+    "station": int,  # its index
     "blocks": int,
 }
 WORK = _record(**_WORK_FIELDS, padding=(np.uint8, 64 - _record(**_WORK_FIELDS).itemsize % 64))
@@ -211,3 +209,33 @@ class Source(NamedTuple):
     counts: NDArray[np.uint32]
     nodes: Records
     weights: Array  # [layer, component, row, column] for each node
+
+
+class Stencils(NamedTuple):
+    """Where a traced sum puts the weight that it gives each coefficient. See the module `stencil`."""
+
+    tracer: int  # the address of the function that takes each block, or 0 for a sum that is not traced
+    outputs: NDArray[np.int64]  # the components of the results that are wanted
+    projections: Array
+    weights: Array  # [station, output, y + MARGIN - first row, x + MARGIN], with WIDTH columns to spare
+    first_rows: NDArray[np.int64]
+    fringe_coefficients: Array  # [y + MARGIN, spline]
+    fringe_columns: NDArray[np.int64]  # on which those splines are centred
+    fringe_pieces: Array  # see `piecewise_projections`
+    fringe_sums: Array  # [station, output, column of the grid, lane]
+    period: int  # in columns, or more than any offset
+
+
+_NO_INDICES, _NO_SUMS = np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
+NOT_TRACED = Stencils(
+    0,
+    _NO_INDICES,
+    np.zeros((0, 0, 0)),
+    _NO_SUMS,
+    _NO_INDICES,
+    np.zeros((0, 0)),
+    _NO_INDICES,
+    _NO_SUMS,
+    _NO_SUMS,
+    0,
+)

@@ -1,98 +1,136 @@
-"""From the trace of one point's sum to the weight that it gives each coefficient of the data.
+"""From each block of one point's sum to the weight that it gives each coefficient of the data.
 
 Along a parallel those weights only shift, so an FFT can apply them. The B-splines that a grid's western
 or eastern border cuts short are the exception: their pieces, the fringe, are summed here directly.
 """
 
 import math
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from numba import types
 
-from quadgeo._base.coordinates import Array
-from quadgeo._jit.compile import entry_point, inlined, lean
+from quadgeo._jit.compile import c_function, inlined, lean
 from quadgeo._jit.lanes import WIDTH
-from quadgeo._jit.memory import load, pointer, spread, store, total
+from quadgeo._jit.memory import BLOCK, accumulate, load, pointer, spread, store
+from quadgeo._jit.threads import arguments_at
 from quadgeo._kernels.blocks import Pointer
 from quadgeo._quadrature.inner_zone import bases_near
-from quadgeo._quadrature.patches import Basis, side_basis
-from quadgeo._quadrature.records import MARGIN, Record, Records, Source
+from quadgeo._quadrature.patches import Basis, combination, side_basis
+from quadgeo._quadrature.records import MARGIN, Box, Record, Source, Stencils
 from quadgeo._quadrature.rules import LONGEST_SPAN, REACH
 
 
-class Fringe(NamedTuple):
-    coefficients: Array  # [y + MARGIN, spline]
-    columns: NDArray[np.int64]  # on which those splines are centred
-    pieces: Array  # see `piecewise_projections`
-    period: int  # in columns, or more than any offset
-    sums: Array  # for each column of the grid
+class Side(NamedTuple):
+    """A block's side along the parallel."""
+
+    basis: Basis
+    first_cell: int
+    span: int  # 0 within a single cell
 
 
 @inlined
-def _piece(fringe: Fringe, along_x: Basis, span: int, cell: int, first_cell: int, offset: int) -> Pointer:
-    """At a side's nodes, the part in one cell of the spline centred `offset` cells east of it."""
+def _add_weights(stencils: Stencils, work: Record, output: int, rows: Basis, along_x: Basis) -> None:
+    by_row, first_row, row_count = rows
     functions, first, count = along_x
-    if span > 0:
-        place = ((span * LONGEST_SPAN + cell - first_cell) * (2 * REACH + 1) + offset + REACH) * WIDTH
-        return pointer(fringe.pieces, place)
+    _, outputs, height, width = stencils.weights.shape
+    first_row -= stencils.first_rows[work.station]
+    origin = ((work.station * outputs + output) * height + first_row) * width + first
+    for start in range(0, count, WIDTH):
+        # [node, function], so that the sums over the nodes need not cross the lanes.
+        for function in range(WIDTH):
+            for node in range(WIDTH):
+                known = start + function < count
+                work.spare[node * WIDTH + function] = (
+                    functions[(start + function) * WIDTH + node] if known else 0.0
+                )
+        # Only blocks wholly outside the cap, which weigh nothing, can pass the stencil's edge.
+        for row in range(max(-first_row, 0), min(row_count, height - first_row)):
+            added = combination((pointer(work.spare, 0), 0, WIDTH), pointer(by_row, row * WIDTH), 1)
+            accumulate(stencils.weights, origin + row * width + start, added)
+
+
+@inlined
+def _piece(stencils: Stencils, side: Side, cell: int, offset: int) -> Pointer:
+    """At a side's nodes, the part in one cell of the spline centred `offset` cells east of it."""
+    functions, first, count = side.basis
+    if side.span > 0:
+        place = (side.span * LONGEST_SPAN + cell - side.first_cell) * (2 * REACH + 1) + offset + REACH
+        return pointer(stencils.fringe_pieces, place * WIDTH)
     function = cell + offset + MARGIN - first
-    return pointer(functions, function * WIDTH) if 0 <= function < count else pointer(fringe.pieces, 0)
+    return (
+        pointer(functions, function * WIDTH) if 0 <= function < count else pointer(stencils.fringe_pieces, 0)
+    )
+
+
+@inlined
+def _add_fringe(stencils: Stencils, work: Record, output: int, rows: Basis, side: Side) -> None:
+    _, outputs, columns, _ = stencils.fringe_sums.shape
+    sums = pointer(stencils.fringe_sums, (work.station * outputs + output) * columns * WIDTH)
+    for spline, centre in enumerate(stencils.fringe_columns):
+        weights = combination(
+            rows, pointer(stencils.fringe_coefficients, spline), stencils.fringe_columns.size
+        )
+        for column in range(max(centre - REACH, 0), min(centre + REACH + 1, columns)):
+            for cell in range(side.first_cell, side.first_cell + max(side.span, 1)):
+                # The point for which this cell of the stencil falls on that column of the grid.
+                served = column - cell + int(work.x)
+                served += stencils.period * ((served < 0) - (served >= stencils.period))
+                if 0 <= served < columns:
+                    accumulate(
+                        sums, served * WIDTH, weights * load(_piece(stencils, side, cell, centre - column), 0)
+                    )
 
 
 @lean
-def _spread_out(
-    stencil: Array, fringe: Fringe, work: Record, rows: Basis, along_x: Basis, first_cell: int, span: int
+def _spread_out(stencils: Stencils, work: Record, output: int, along_y: Basis, side: Side) -> None:
+    """Add the weights in `work.lines`, which are [row of coefficients, node along x]."""
+    rows = (pointer(work.lines, 0), along_y[1], along_y[2])
+    _add_weights(stencils, work, output, rows, side.basis)
+    _add_fringe(stencils, work, output, rows, side)
+
+
+@inlined
+def _add_fan(source: Source, stencils: Stencils, work: Record, output: int, found: Pointer) -> None:
+    for start in range(0, BLOCK, WIDTH):
+        north, east = load(work.north, start), load(work.east, start)
+        along_y, along_x = bases_near(source.layout[0], work, (0.5, 0.5), north, east)
+        for row in range(along_y[2]):
+            store(work.lines, row * WIDTH, load(along_y[0], row * WIDTH) * load(found, start))
+        _spread_out(stencils, work, output, along_y, Side(along_x, int(work.x), 0))
+
+
+@inlined
+def _add_box(source: Source, stencils: Stencils, work: Record, output: int, found: Pointer, box: Box) -> None:
+    along_y = side_basis(source, box.south, box.north, pointer(work.y_basis, 0), True)
+    along_x = side_basis(source, box.west, box.east, pointer(work.x_basis, 0), True)
+    for row in range(along_y[2]):
+        store(work.lines, row * WIDTH, combination((found, 0, WIDTH), pointer(along_y[0], row * WIDTH), 1))
+    whole = box.west == math.floor(box.west) and box.east == math.floor(box.east)
+    _spread_out(
+        stencils, work, output, along_y, Side(along_x, int(box.west), int(box.east - box.west) * whole)
+    )
+
+
+def _trace(
+    address: int, worker: int, south: float, north: float, west: float, east: float, scattered: int
 ) -> None:
-    """Add weights given as [row of coefficients, node along x]. `span` is 0 within a single cell."""
-    by_row, first_row, row_count = rows
-    functions, first, count = along_x
-    for row in range(row_count):
-        weights = load(by_row, row * WIDTH)
-        target = pointer(stencil, (first_row + row) * stencil.shape[1] + first)
-        for column in range(count):
-            target[column] += total(weights * load(functions, column * WIDTH))
-
-    for spline, centre in enumerate(fringe.columns):
-        weights = spread(0.0)
-        for row in range(row_count):
-            weights += fringe.coefficients[first_row + row, spline] * load(by_row, row * WIDTH)
-        for column in range(max(centre - REACH, 0), min(centre + REACH + 1, fringe.sums.size)):
-            for cell in range(first_cell, first_cell + max(span, 1)):
-                # The point for which this cell of the stencil falls on that column of the grid.
-                served = column - cell + int(work.x)
-                served += fringe.period * ((served < 0) - (served >= fringe.period))
-                if 0 <= served < fringe.sums.size:
-                    piece = _piece(fringe, along_x, span, cell, first_cell, centre - column)
-                    fringe.sums[served] += total(weights * load(piece, 0))
+    """Move the sums of a thread's latest block to its station's stencils."""
+    _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_stations", address)
+    source = Source(
+        own.layout, own.coefficients, stencils.projections, own.masks, own.counts, own.nodes, own.weights
+    )
+    for output, component in enumerate(stencils.outputs):
+        found = pointer(sums, worker * sums.shape[1] + component * BLOCK)
+        if scattered:
+            _add_fan(source, stencils, works[worker], output, found)
+        else:
+            _add_box(source, stencils, works[worker], output, found, Box(south, north, west, east))
+        for start in range(0, BLOCK, WIDTH):
+            store(found, start, spread(0.0))
 
 
-@entry_point()
-def add_stencil(
-    source: Source, trace: Records, sums: Array, part: int, works: Records, stencil: Array, fringe: Fringe
-) -> None:
-    """Add to `stencil`, laid out as the coefficients are, what `sums[:, part]` gave each traced node."""
-    layout, work = source.layout[0], works[0]
-    by_row = np.zeros((LONGEST_SPAN + 2 * REACH) * WIDTH)
-    for index in range(trace.size):
-        entry, found = trace[index], sums[index, part]
-        if entry.scattered:
-            for start in range(0, found.size, WIDTH):
-                north, east = load(entry.north, start), load(entry.east, start)
-                (functions, first, count), along_x = bases_near(layout, work, (0.5, 0.5), north, east)
-                for row in range(count):
-                    store(by_row, row * WIDTH, load(functions, row * WIDTH) * load(found, start))
-                _spread_out(
-                    stencil, fringe, work, (pointer(by_row, 0), first, count), along_x, int(work.x), 0
-                )
-            continue
-        south, north_side, west, east_side = entry.box
-        functions, first, count = side_basis(source, south, north_side, pointer(work.y_basis, 0), True)
-        along_x = side_basis(source, west, east_side, pointer(work.x_basis, 0), True)
-        for row in range(count):
-            weights = spread(0.0)
-            for node in range(WIDTH):
-                weights += functions[row * WIDTH + node] * load(found, node * WIDTH)
-            store(by_row, row * WIDTH, weights)
-        span = int(east_side - west) if west == math.floor(west) and east_side == math.floor(east_side) else 0
-        _spread_out(stencil, fringe, work, (pointer(by_row, 0), first, count), along_x, int(west), span)
+@cache
+def tracer() -> Any:
+    """The compiled tracer. It reads the arguments of a sum, so one must have run before."""
+    return c_function(_trace, types.void(types.intp, types.int64, *[types.float64] * 4, types.int64))

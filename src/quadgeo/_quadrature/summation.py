@@ -99,10 +99,12 @@ def _collect(run: Pass, results: Array, index: int) -> None:
 
 def sum_stations(address: int, worker: int) -> None:
     """One thread's share. A point's sum stays on one thread, so results do not depend on their number."""
-    counter, source, settings, kernels, tables, stations, works, all_sums, results, trace, traced_sums = (
-        arguments_at("sum_stations", address)
+    counter, source, settings, kernels, tables, stations, works, all_sums, results, stencils = arguments_at(
+        "sum_stations", address
     )
-    run = Pass(kernels, tables, pointer(all_sums, worker * all_sums.shape[1]), trace, traced_sums)
+    run = Pass(
+        kernels, tables, pointer(all_sums, worker * all_sums.shape[1]), stencils.tracer, address, worker
+    )
     length = min(max(stations.size // (8 * works.size), 1), LONGEST_RUN)
     work = works[worker]
     for _ in range(0, stations.size, length):
@@ -112,5 +114,6 @@ def sum_stations(address: int, worker: int) -> None:
             for first_root in range(0, source.layout[0].roots, MOST_ROOTS):
                 shared = walk_together(source, settings[0], group, first_root, work)
                 for index in range(group.size):
+                    work.station = first + index
                     _sum_station(source, settings[0], run, group[index], work, shared, first_root == 0)
-                    _collect(run, results, first + index)
+                    _collect(run, results, work.station)
