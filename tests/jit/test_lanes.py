@@ -1,12 +1,16 @@
 """Lanes and their elementary functions, compiled and as plain Python, against NumPy and mpmath."""
 
+import os
+import subprocess
+import sys
+
 import mpmath
 import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from quadgeo._jit import elementary, lanes, memory
+from quadgeo._jit import bits, elementary, lanes, memory
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, accumulate, gather, load, spread, store, total
@@ -125,3 +129,11 @@ def test_memory():
 def test_aligned_zeros(count):
     zeros = memory.aligned_zeros(count)
     assert (zeros.ctypes.data % 64, zeros.tolist()) == (0, [0] * count)
+
+
+@pytest.mark.skipif(not bits.AVX512, reason="the tests above have taken the other path")
+def test_the_same_without_avx_512():
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
+    environment = os.environ | {"NUMBA_CPU_NAME": "generic"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert (done.returncode, "1 skipped" in done.stdout) == (0, True), done.stdout
