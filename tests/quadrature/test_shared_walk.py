@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter
 
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._kernels.parts import closed_part
@@ -17,10 +18,11 @@ from quadgeo._quadrature.records import MOST_SHARED
 STEP = math.radians(0.5)
 
 
-def globe(rough, **options):
+def globe(rough, blur=0, **options):
     rng = np.random.default_rng(1)
     height = rng.uniform(0, 3000, (360, 720)) if rough else 0.0
-    sheet = Sheet(rng.normal(size=(1, 360, 720)), height, -math.pi / 2, 0, STEP, STEP, True, 6378e3, 0.0067)
+    values = gaussian_filter(rng.normal(size=(360, 720)), blur)
+    sheet = Sheet(values[None], height, -math.pi / 2, 0, STEP, STEP, True, 6378e3, 0.0067)
     return Engine([sheet], precision=1e-6, **options)
 
 
@@ -28,6 +30,7 @@ def globe(rough, **options):
 def engines():
     return {
         "level": globe(False, smooth=True),
+        "smooth": globe(False, blur=6, smooth=True),
         "rough": globe(True, smooth=False),
         "direct": globe(False, smooth=False, direct=True),
     }
@@ -49,17 +52,17 @@ def together_and_alone(engine, longitude, latitude, spread, highest, cap, precis
     return engine.sum(job, points, precision)[0, 0, some], alone
 
 
-@pytest.mark.parametrize("name", ["level", "rough", "direct"])
+@pytest.mark.parametrize("name", ["level", "smooth", "rough", "direct"])
 @given(
     longitude=st.floats(-2, 362),
     latitude=st.floats(-90, 90),
     spread=st.sampled_from([0, 0.01, 1, 10]),
     highest=st.sampled_from([0, 1e4, 2e6]),
-    cap=st.sampled_from([3, 100, 180]),
+    cap=st.sampled_from([0.2, 3, 20, 100, 180]),
     window=st.sampled_from([0, 4.5]),
 )
 def test_a_point_gives_the_same_bits_alone(engines, name, longitude, latitude, spread, highest, cap, window):
-    window *= name != "level"
+    window *= name in ("rough", "direct")
     together, alone = together_and_alone(
         engines[name], longitude, latitude, spread, highest, cap, 1e-6, window
     )

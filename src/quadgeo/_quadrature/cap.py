@@ -64,7 +64,7 @@ def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -
 @inlined
 def plainly_against_cap(settings: Record, view: View, radius: float) -> int:
     """Where a circle about a box's centre lies against the cap: INSIDE, OUTSIDE or UNCLEAR."""
-    if view.chord_squared < max(0.9999 * settings.cap_chord - radius, 0.0) ** 2:
+    if settings.cap >= math.pi or view.chord_squared < max(0.9999 * settings.cap_chord - radius, 0.0) ** 2:
         return INSIDE
     return OUTSIDE if view.chord_squared > (1.0001 * settings.cap_chord + radius) ** 2 else UNCLEAR
 

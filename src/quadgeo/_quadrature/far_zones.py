@@ -3,13 +3,20 @@
 from quadgeo._jit.compile import inlined, merged
 from quadgeo._jit.memory import pointer
 from quadgeo._kernels.blocks import POINT_SINE
-from quadgeo._quadrature.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights
+from quadgeo._quadrature.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights, plainly_against_cap
 from quadgeo._quadrature.emit import Block, Pass, add_block, add_layers
 from quadgeo._quadrature.geometry import block_columns, block_rows
 from quadgeo._quadrature.near_zone import add_patches, overlap, square_around
 from quadgeo._quadrature.records import STORED, Box, Record, Source
-from quadgeo._quadrature.shared_walk import ACCEPTED, IN_CAP, NOTHING, STATES, push_children
-from quadgeo._quadrature.views import View, box_of, is_far_enough, singular_distance_squared, view_of_node
+from quadgeo._quadrature.shared_walk import opens_at_edge, push_children
+from quadgeo._quadrature.views import (
+    View,
+    box_of,
+    is_far_enough,
+    radius_of,
+    singular_distance_squared,
+    view_of_node,
+)
 
 
 @inlined
@@ -35,15 +42,19 @@ def add_zones(source: Source, settings: Record, run: Pass, work: Record, shared:
         pending[0], depth = work.shared[start], 1
         while depth > 0:
             depth -= 1
-            node, known = source.nodes[pending[depth] // STATES], pending[depth] % STATES
+            accepted = pending[depth] < 0
+            node = source.nodes[~pending[depth] if accepted else pending[depth]]
             box, place = box_of(node), INSIDE + 0
-            if known != ACCEPTED:
+            if not accepted:
                 view = view_of_node(direction, node)
-                place = INSIDE if known == IN_CAP else against_cap(layout, settings, work, box, view)
+                if opens_at_edge(settings, node):
+                    place = plainly_against_cap(settings, view, radius_of(view))
+                else:
+                    place = against_cap(layout, settings, work, box, view)
                 if node.layers == 0 or place == OUTSIDE:
                     continue
-                known = ACCEPTED if _will_do(layout, settings, work, node, box, view, place) else NOTHING
-            if known == ACCEPTED:
+                accepted = _will_do(layout, settings, work, node, box, view, place)
+            if accepted:
                 weights = pointer(source.weights, node.weights)
                 if place == CROSSED:
                     clip_weights(work, weights, layout.components)
@@ -60,6 +71,6 @@ def add_zones(source: Source, settings: Record, run: Pass, work: Record, shared:
                 else:
                     add_block(run, work, block, 0)
             elif node.child > 0:
-                depth = push_children(work, depth, node, IN_CAP if place == INSIDE else NOTHING)
+                depth = push_children(work, depth, node)
             else:
                 add_patches(source, settings, run, work, node, place == INSIDE)

@@ -10,17 +10,20 @@ from quadgeo._quadrature.cap import INSIDE, OUTSIDE, plainly_against_cap
 from quadgeo._quadrature.records import MOST_SHARED, STACK_DEPTH, Box, Record, Records, Source
 from quadgeo._quadrature.views import centre_and_extent, is_far_enough, radius_of, view_of_node
 
-# What is known of a node. An entry of a walk is the node's index times STATES, plus one of these.
-NOTHING, IN_CAP, ACCEPTED, STATES = 0, 1, 2, 4
 # A walk starts from at most this many roots, whose weights then stay in the cache for the whole group.
 MOST_ROOTS = MOST_SHARED // 2
 
 
 @inlined
-def push_children(work: Record, depth: int, node: Record, known: int) -> int:
-    work.pending[depth] = STATES * (node.child + 1) + known
-    work.pending[depth + 1] = STATES * node.child + known
+def push_children(work: Record, depth: int, node: Record) -> int:
+    work.pending[depth], work.pending[depth + 1] = node.child + 1, node.child
     return depth + 2
+
+
+@inlined
+def opens_at_edge(settings: Record, node: Record) -> bool:
+    """Whether a node is too rough to cut, and so is opened unless plainly inside the cap or outside."""
+    return node.child > 0 and node.roughness > settings.clipped_roughness
 
 
 @inlined
@@ -37,7 +40,10 @@ def _bounds(layout: Record, group: Records) -> tuple[Box, float, float]:
 
 @lean
 def walk_together(source: Source, settings: Record, group: Records, first_root: int, work: Record) -> int:
-    """List in `work.shared` the nodes from which each point goes on alone, and return their number."""
+    """List in `work.shared` the nodes from which each point goes on alone, and return their number.
+
+    A node that is inside the cap and far enough for all points is listed as the complement of its index.
+    """
     layout, pending, count = source.layout[0], work.pending, 0
     box, highest, inverse_radius = _bounds(layout, group)
     centre, (half_y, half_x, _) = centre_and_extent(layout, box)
@@ -45,25 +51,28 @@ def walk_together(source: Source, settings: Record, group: Records, first_root: 
     window = (1 + settings.centre_window) * math.sqrt(layout.row_step**2 + layout.column_step**2)
     spread = math.sqrt(half_y**2 + half_x**2) + window
     for root in range(first_root, min(first_root + MOST_ROOTS, layout.roots)):
-        pending[0], depth = STATES * root + (IN_CAP if settings.cap >= math.pi else NOTHING), 1
+        pending[0], depth = root, 1
         while depth > 0:
             depth -= 1
-            index, known = pending[depth] // STATES, pending[depth] % STATES
+            index = pending[depth]
             node = source.nodes[index]
             view = view_of_node(centre, node)
-            place = INSIDE if known else plainly_against_cap(settings, view, radius_of(view) + spread)
+            place = plainly_against_cap(settings, view, radius_of(view) + spread)
             if node.layers == 0 or place == OUTSIDE:
                 continue
-            if place == INSIDE:
-                chord, gap = math.sqrt(view.chord_squared), max(highest - node.high, 0.0) * inverse_radius
-                nearest, farthest = max(chord - spread, 0.0) ** 2, (chord + spread) ** 2 + gap * gap
-                known = (
-                    ACCEPTED if is_far_enough(settings, node, view, True, nearest, inverse_radius) else IN_CAP
-                )
-                opens = known == IN_CAP and node.child > 0 and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH
-                if opens and not is_far_enough(settings, node, view, True, farthest, 0.0):
-                    depth = push_children(work, depth, node, IN_CAP)
-                    continue
-            work.shared[count] = STATES * index + known
-            count += 1
+            chord, gap = math.sqrt(view.chord_squared), max(highest - node.high, 0.0) * inverse_radius
+            nearest, farthest = max(chord - spread, 0.0) ** 2, (chord + spread) ** 2 + gap * gap
+            accepted = place == INSIDE and is_far_enough(settings, node, view, True, nearest, inverse_radius)
+            # It is opened if no point could use it whole.
+            if place != INSIDE and not opens_at_edge(settings, node):
+                opened = False
+            elif plainly_against_cap(settings, view, radius_of(view) - spread) != INSIDE:
+                opened = True
+            else:
+                opened = node.child > 0 and not is_far_enough(settings, node, view, True, farthest, 0.0)
+            if opened and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH:
+                depth = push_children(work, depth, node)
+            else:
+                work.shared[count] = ~index if accepted else index
+                count += 1
     return count

@@ -105,7 +105,9 @@ def sum_stations(address: int, worker: int) -> None:
     run = Pass(
         kernels, tables, pointer(all_sums, worker * all_sums.shape[1]), stencils.tracer, address, worker
     )
-    length = min(max(stations.size // (8 * works.size), 1), LONGEST_RUN)
+    # Short runs let the threads end together, and whole groups share the most.
+    share = stations.size // works.size
+    length = max(min(share // (16 * GROUP) * GROUP, LONGEST_RUN), min(share // 2, GROUP), 1)
     work = works[worker]
     for _ in range(0, stations.size, length):
         own = next_run(counter, stations.size, length)

@@ -27,17 +27,18 @@ def _widest_cosine(layout: Record, south: ArrayLike, north: ArrayLike) -> Any:
 
 def flat_tiling(layout: Record, rows: int, columns: int, side: int) -> list[Records]:
     """One level of blocks, each as large on the ground as `side` by `side` cells are on the equator."""
-    bands = []
-    for south in range(0, rows, side):
-        north = min(south + side, rows)
-        cosine = _widest_cosine(layout, south, north)
-        west = np.arange(0, columns, int(min(side / max(cosine, 1e-3) + 0.5, LONGEST_SPAN)))
-        bands.append(np.array(np.broadcast_arrays(south, north, west, np.append(west[1:], columns))))
-    return [_nodes(np.concatenate(bands, axis=1))]
+    south = np.arange(0, rows, side)
+    north = np.minimum(south + side, rows)
+    widths = np.minimum(side / np.maximum(_widest_cosine(layout, south, north), 1e-3) + 0.5, LONGEST_SPAN)
+    widths = widths.astype(int)
+    counts = -(-columns // widths)
+    south, north, widths, firsts = np.repeat([south, north, widths, counts.cumsum() - counts], counts, axis=1)
+    west = (np.arange(firsts.size) - firsts) * widths
+    return [_nodes(np.array([south, north, west, np.minimum(west + widths, columns)]))]
 
 
 def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> list[Records]:
-    """The levels of a tree that halves each block across its longer side on the ground."""
+    """The levels of a tree that cuts each block in two across its longer side on the ground."""
     sides = np.array([[0], [rows], [0], [columns]])
     levels: list[Records] = []
     count = 0
