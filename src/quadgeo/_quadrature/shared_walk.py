@@ -11,7 +11,7 @@ from quadgeo._quadrature.records import MOST_SHARED, STACK_DEPTH, Box, Record, R
 from quadgeo._quadrature.views import centre_and_extent, is_far_enough, radius_of, view_of_node
 
 # A walk starts from at most this many roots, whose weights then stay in the cache for the whole group.
-MOST_ROOTS = MOST_SHARED // 2
+MOST_ROOTS = 512
 
 
 @inlined

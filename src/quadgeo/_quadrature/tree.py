@@ -34,7 +34,9 @@ def flat_tiling(layout: Record, rows: int, columns: int, side: int) -> list[Reco
     counts = -(-columns // widths)
     south, north, widths, firsts = np.repeat([south, north, widths, counts.cumsum() - counts], counts, axis=1)
     west = (np.arange(firsts.size) - firsts) * widths
-    return [_nodes(np.array([south, north, west, np.minimum(west + widths, columns)]))]
+    sides = np.array([south, north, west, np.minimum(west + widths, columns)])
+    # Blocks with the same columns come together, since a sum keeps only the sides of its latest blocks.
+    return [_nodes(sides[:, np.lexsort((west, widths))])]
 
 
 def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> list[Records]:
