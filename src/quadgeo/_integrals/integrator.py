@@ -18,10 +18,10 @@ from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, 
 from quadgeo._integrals.driver import as_asked, gathered
 from quadgeo._integrals.kernel import SOURCES, Kernel, OwnKernel
 from quadgeo._integrals.placement import (
-    check_constant_cells,
     check_nodes,
     check_one_level_grid,
     check_placement,
+    check_planar_factor,
     onto_surface,
 )
 from quadgeo._integrals.sources import check_grids, count_gaps, sheet_of, warn_of_gaps
@@ -148,9 +148,7 @@ class PreparedSource:
         """Refuse now what `integrate` would refuse at any point."""
         for kernel in kernels:
             kernel._check_reach(Reach(math.radians(cap or 180), 1.0, 0.0, 0.0))
-            if self._quadrature == "analytic":
-                nowhere = check_coordinates(([], [], []))
-                check_constant_cells(self.engine(False), nowhere, kernel, self._quadrature)
+            check_planar_factor(kernel, self._quadrature)
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:
         """The prepared grids as these kernels take them."""

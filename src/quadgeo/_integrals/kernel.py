@@ -48,6 +48,8 @@ class Kernel(Completion):
     (-1.828427, [0.0, 1.0, 0.5])
     """
 
+    _on_surface_only = False
+
     def __init__(
         self, source: str, target: str, *, modification: Modification | None = None, cap: float | None = None
     ) -> None:
@@ -141,8 +143,6 @@ class Kernel(Completion):
 
 class OwnKernel(Kernel):
     """A kernel that belongs to no pair: it takes any scalar grid, and its result is in the grid's unit."""
-
-    _on_surface_only = False
 
     def __init__(self, cap: float | None = None, factors: Array | None = None) -> None:
         self.source = self.target = self._modification = None

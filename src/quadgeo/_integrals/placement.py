@@ -40,13 +40,13 @@ def check_placement(engine: Engine, points: Points, kernels: Sequence[Kernel], q
                 "take the data down first with quadgeo.continue_down"
             )
         for kernel in kernels:
-            if getattr(kernel, "_on_surface_only", False):
+            if kernel._on_surface_only:
                 above = np.isfinite(clearance) & (clearance > ROUNDING_DEPTH)
                 _refuse(
                     part, above, "a kernel given as a function of distance holds on the source surface only"
                 )
             if quadrature != "spline":
-                check_constant_cells(engine, part, kernel, quadrature)
+                _check_constant_cells(engine, part, kernel, quadrature)
 
 
 def check_one_level_grid(grids: Sequence[Grid]) -> None:
@@ -70,14 +70,27 @@ def _refuse(points: Points, refused: NDArray[np.bool_], reason: str) -> None:
         raise ValueError(f"{reason}, but a point is at {points.describe(int(np.argmax(refused)))}")
 
 
-def check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadrature: str) -> None:
+def check_cell_centres(engine: Engine, points: Points, reason: str) -> None:
+    """Refuse the first point over the data that is not at the centre of its cell."""
+    for _, part in chunks(points):
+        stations = engine.survey(part)
+        _refuse(part, (stations["covered"] & ~_on_node(stations)).any(axis=0), reason)
+
+
+def _cannot_serve(kernel: Kernel, quadrature: str) -> str:
+    return f"quadrature={quadrature!r} cannot serve (use 'spline'): {kernel.target} from {kernel.source}"
+
+
+def check_planar_factor(kernel: Kernel, quadrature: str) -> None:
+    if quadrature == "analytic" and planar_family(kernel._source, kernel._target) is None:
+        raise ValueError(f"{_cannot_serve(kernel, quadrature)} has no planar weighting factor")
+
+
+def _check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadrature: str) -> None:
     """Constant cells are a staircase, and a kernel that differentiates the data sees the steps."""
     order = kernel._target.order - kernel._source.order
     slopes = kernel._source.horizontal + kernel._target.horizontal
-    start = f"quadrature={quadrature!r} cannot serve (use 'spline'): {kernel.target} from {kernel.source}"
-    family = planar_family(kernel._source, kernel._target)
-    if quadrature == "analytic" and family is None:
-        raise ValueError(f"{start} has no planar weighting factor")
+    check_planar_factor(kernel, quadrature)
     if order < 0 or (order == 0 and slopes == 0):
         return
     stations = engine.survey(points)
@@ -98,7 +111,7 @@ def check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadrat
         reason = (
             f"is {which} of the data, which constant cells give only from {order} cell heights above them"
         )
-    _refuse(points, refused.any(axis=0), f"{start} {reason}")
+    _refuse(points, refused.any(axis=0), f"{_cannot_serve(kernel, quadrature)} {reason}")
 
 
 def _on_node(stations: Records) -> NDArray[np.bool_]:

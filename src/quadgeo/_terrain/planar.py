@@ -18,8 +18,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
 from quadgeo._integrals.integrator import QUADRATURES, PreparedSource
-from quadgeo._integrals.kernel import Kernel
-from quadgeo._integrals.placement import check_placement
+from quadgeo._integrals.placement import check_cell_centres
 from quadgeo._integrals.sources import count_gaps
 from quadgeo._kernels.parts import closed_part
 from quadgeo._kernels.spectra import FUNCTIONALS
@@ -156,13 +155,9 @@ class Relief:
             for grids in sources
         ]
         engines = [each.engine(False) for each in prepared]
-        try:
-            check_placement(engines[0], points, [Kernel("potential", "gravity_disturbance")], quadrature)
-        except ValueError as error:
-            raise ValueError(
-                f"quadrature={quadrature!r} holds at the centres of cells only (use 'spline'), "
-                f"but {str(error).rpartition(', but ')[2]}"
-            ) from None
+        if not self._smooth:
+            reason = f"quadrature={quadrature!r} holds at the centres of cells only (use 'spline')"
+            check_cell_centres(engines[0], points, reason)
         part = closed_part(FUNCTIONALS["potential"], FUNCTIONALS["gravity_disturbance"], 0)
         job = with_cell_rule(Job([[part]], math.radians(survey.cap or 180)), quadrature)
         sums = [each.summed(engine, job, Engine.sum) for each, engine in zip(prepared, engines, strict=True)]
