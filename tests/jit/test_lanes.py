@@ -92,6 +92,10 @@ def test_rows_and_columns_broadcast_as_in_numpy(rng, digits):
     )
 
 
+def test_the_logarithm_of_an_array_passes_nan_on():
+    assert_allclose(elementary.log(np.array([np.nan, 2.0])), [np.nan, np.log(2)], rtol=1e-13)
+
+
 def test_arithmetic_mixes_lanes_and_scalars(rng):
     @formula
     def mixture(x):

@@ -12,7 +12,6 @@ from numba.core.registry import cpu_target
 from quadgeo._jit.lanes import DOUBLE, SINGLE, Lanes, constant, elementwise, shuffle, sqrt_of
 
 AVX512 = "+avx512f" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
-_REGISTER_BITS = 512
 
 # AVX-512 reads a table of eight in one step. Their centres split the significands from 1 to 2 evenly.
 _CENTRES = 1 + (np.arange(8) + 0.5) / 8
@@ -45,7 +44,7 @@ def significand(x: Lanes) -> Lanes:
 
 def inverse_of_centre(x: Lanes) -> Lanes:
     """1 over the centre that is nearest to the significand."""
-    return 1 / _CENTRES[(8 * significand(x)).astype(int) - 8]
+    return 1 / _CENTRES[np.searchsorted(_CENTRES[:-1] + 1 / 16, significand(x), "right")]
 
 
 def log_of_centre(x: Lanes) -> Lanes:
@@ -63,9 +62,8 @@ def _bits(like: Any, value: float) -> int:
     return int(number(value).view(integer))
 
 
-def _moved_bits(builder: Any, x: Any, offset: int) -> Any:
-    shift = constant(x, offset, ir.IntType(64 if x.type.element == DOUBLE else 32))
-    return builder.add(builder.bitcast(x, shift.type), shift)
+def _as_integers(builder: Any, x: Any) -> Any:
+    return builder.bitcast(x, ir.VectorType(ir.IntType(64 if x.type.element == DOUBLE else 32), x.type.count))
 
 
 def _instruction(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
@@ -78,9 +76,7 @@ def _by_register(emit: Callable[[Any, Any, str], Any]) -> Callable[[Any, Any], A
     """Apply code that takes one full register, and its instructions' suffix, to any number of lanes."""
 
     def emit_all(builder: Any, x: Any) -> Any:
-        suffix, full = (
-            ("pd", _REGISTER_BITS // 64) if x.type.element == DOUBLE else ("ps", _REGISTER_BITS // 32)
-        )
+        suffix, full = ("pd", 8) if x.type.element == DOUBLE else ("ps", 16)
         count = x.type.count
         if count == full:
             return emit(builder, x, suffix)
@@ -113,7 +109,8 @@ def _emit_rough_inverse_sqrt(builder: Any, x: Any) -> Any:
 
 def _recentred_bits(builder: Any, x: Any) -> Any:
     """The bits of x, moved so that the exponent field steps at √2."""
-    return _moved_bits(builder, x, _bits(x, 1) - _bits(x, math.sqrt(0.5)))
+    bits = _as_integers(builder, x)
+    return builder.add(bits, constant(bits, _bits(x, 1) - _bits(x, math.sqrt(0.5))))
 
 
 @elementwise(1, binary_exponent)
@@ -158,7 +155,7 @@ def _table_by_centre(entries: Callable[[Any], Any]) -> Callable[[Any, Any], Any]
     def emit(builder: Any, x: Any, suffix: str) -> Any:
         number, _, fraction_bits = _formats(x)
         table = np.resize(entries((1 / _CENTRES).astype(number).astype(float)), x.type.count)
-        bits = _moved_bits(builder, x, 0)
+        bits = _as_integers(builder, x)
         place = builder.lshr(bits, constant(bits, fraction_bits - 3))
         return _instruction(
             builder, f"permvar.{suffix[1]}f", x.type, ir.Constant(x.type, table.tolist()), place
