@@ -62,14 +62,18 @@ def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, cost
         parts = (sample.take(batch) for batch in batches(count, progress=False, first=32))
         return np.concatenate([compute(part, precision) for part in parts], axis=-1)
 
+    def passes(precision: float, tighter: float, share: float = 1.0) -> bool:
+        better = results(max(tighter, TIGHTEST))
+        error, size = (np.linalg.norm(sums, axis=(1, 2)) for sums in (results(precision) - better, better))
+        return bool((error <= share * allowed * size).all())
+
     precision = tolerance
     while precision > TIGHTEST:
-        better = results(max(min(precision, LOOSEST_DISTINCT) / STEP, TIGHTEST))
-        error, size = (
-            np.linalg.norm(values, axis=(1, 2)) for values in (results(precision) - better, better)
-        )
-        if (error <= allowed * size).all():
-            break
+        tighter = min(precision, LOOSEST_DISTINCT) / STEP
+        if passes(precision, tighter):
+            # The last step may have been longer than needed. Data that needed it get a wider margin.
+            halfway = precision * STEP**0.5
+            return halfway if precision < tolerance and passes(halfway, tighter, 0.7) else precision
         precision = max(precision / STEP, TIGHTEST)
     return precision
 

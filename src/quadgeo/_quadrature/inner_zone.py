@@ -19,6 +19,10 @@ from quadgeo._quadrature.fans import Fans, fill_fan, prepare_fans, raise_fan
 from quadgeo._quadrature.geometry import set_clearance
 from quadgeo._quadrature.patches import Basis, along_rows, combination, sample_basis
 from quadgeo._quadrature.records import SCATTERED, Box, Record, Source
+from quadgeo._quadrature.rules import ray_rule
+
+# Enough rays to integrate the leading term round the square to rounding.
+FINE_TANGENTS, FINE_SHARES = ray_rule(2 * WIDTH)
 
 
 @inlined
@@ -81,7 +85,11 @@ def _planar_ray(order: int, height: float, length_squared: Lanes) -> Lanes:
 @lean
 def _singular_shortfall(settings: Record, work: Record, order: int, height: float, lifts: int) -> float:
     """What the nodes miss of the planar kernel's integral over a square of half-side 1."""
-    missed = 0.0
+    missed = spread(0.0)
+    for ray in range(0, FINE_TANGENTS.size, WIDTH):
+        tangent = load(FINE_TANGENTS, ray)
+        length_squared = 1 + tangent * tangent
+        missed += _planar_ray(order, height, length_squared) / length_squared * load(FINE_SHARES, ray)
     for ray in range(0, settings.ray_count, WIDTH):
         tangent = load(settings.ray_tangents, ray)
         length_squared = 1 + tangent * tangent
@@ -91,9 +99,8 @@ def _singular_shortfall(settings: Record, work: Record, order: int, height: floa
             for node in range(settings.radial_count):
                 value = _planar_kernel(order, at, length_squared * work.radii[node] ** 2)
                 found += work.lift_weights[lift] * work.radial_weights[node] * value
-        exact = _planar_ray(order, height, length_squared) / length_squared
-        missed += total((exact - found) * load(settings.ray_shares, ray))
-    return 4 * missed
+        missed -= found * load(settings.ray_shares, ray)
+    return 4 * total(missed)
 
 
 @inlined

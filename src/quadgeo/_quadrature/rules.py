@@ -24,6 +24,13 @@ def unit_rule(count: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+def ray_rule(count: int) -> tuple[Array, Array]:
+    """Places along a side of the square from -1 to 1, at Gauss nodes of the angle, and their weights."""
+    angles, shares = unit_rule(count)
+    tangents = np.tan((angles - 0.5) * np.pi / 2)
+    return tangents, shares * np.pi / 2 * (1 + tangents**2)
+
+
 def _lagrange_table(count: int) -> Array:
     """[power, node]: the Lagrange polynomials of `count` Gauss nodes on -1..1, padded with zeros."""
     table = np.zeros((WIDTH, WIDTH))

@@ -14,7 +14,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._quadrature.records import MOST_RADIAL_NODES, MOST_RAYS, SETTINGS, Records, filled
-from quadgeo._quadrature.rules import unit_rule
+from quadgeo._quadrature.rules import ray_rule, unit_rule
 
 NO_BASE = -1e30
 
@@ -69,8 +69,7 @@ def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
     radial = _radial_rule(digits, demands, rough)
     nodes, shares = unit_rule(radial.nodes)
     rays = WIDTH * (1 + (digits > 7.5) + rough * (1 + (digits > 9)))
-    angles, angle_shares = unit_rule(rays)
-    tangents = np.tan((angles - 0.5) * np.pi / 2)
+    tangents, ray_shares = ray_rule(rays)
     return filled(
         SETTINGS,
         cap=demands.cap,
@@ -101,7 +100,7 @@ def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
         radial_shares=np.resize(shares, MOST_RADIAL_NODES),
         ray_count=rays,
         ray_tangents=np.resize(tangents, MOST_RAYS),
-        ray_shares=np.resize(angle_shares * np.pi / 2 * (1 + tangents**2), MOST_RAYS),
+        ray_shares=np.resize(ray_shares, MOST_RAYS),
     )
 
 

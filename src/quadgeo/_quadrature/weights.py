@@ -30,6 +30,8 @@ from quadgeo._quadrature.views import box_of, remember_view
 GREATEST_STRETCH = 4.0
 # Data with this little of degrees 6 and 7 start to converge faster than white noise does.
 SMOOTH = 0.1
+# For each radian of half-side, a block keeps this much further off: the largest make most of the error.
+LARGE_BLOCK_MARGIN = 0.1
 
 
 @inlined
@@ -158,6 +160,7 @@ def _visit(source: Source, node: Record, work: Record, measuring: bool) -> None:
         node.roughness = roughness(weights, source.layout[0].components) if node.layers == 1 else np.inf
         # The error falls with the eighth power of the distance.
         node.nearness = math.sqrt(math.sqrt(math.sqrt(min(node.roughness / SMOOTH, 1.0))))
+        node.nearness *= 1 + LARGE_BLOCK_MARGIN * max(node.half_y, node.half_x)
 
 
 def visit_nodes(address: int, worker: int) -> None:
