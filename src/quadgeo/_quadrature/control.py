@@ -16,8 +16,8 @@ Batch = tuple[NDArray[np.intp], Array]
 
 TIGHTEST = 1e-13
 STEP = 8
-# Looser precisions share some of their settings, so one of them cannot judge another.
-LOOSEST_DISTINCT = 1e-6
+# Looser precisions share some settings, such as the inner zone's rule, so one cannot judge another.
+LOOSEST_DISTINCT = 1e-6 / STEP
 # Points are sorted, surveyed and summed this many at a time, so that memory does not grow with them.
 CHUNK = 2**17
 # The sample that checks the precision is spread over at most this many of the points.
