@@ -64,6 +64,18 @@ def test_the_spline_against_the_direct_method(name, source, target, height, cap)
         )
 
 
+@pytest.mark.parametrize(
+    ("source", "target"), [("vertical_gradient", "gravity_anomaly"), ("gravity_anomaly", "potential")]
+)
+@pytest.mark.parametrize("step", [20, 45])
+def test_cells_so_large_that_the_inner_zone_makes_the_error(rng, step, source, target):
+    axes = centres(0, 360, step), centres(-90, 90, step)
+    grid = grid_of(rng.normal(size=(axes[1].size, axes[0].size)), *axes, source)
+    problem = grid, (*np.meshgrid(axes[0][:4], axes[1]), 0), target
+    expected = qg.integrate(*problem, quadrature="glq", method="direct", tolerance=1e-11)
+    assert rms(qg.integrate(*problem, quadrature="glq") - expected) < 1e-6 * rms(expected)
+
+
 def test_a_spike_among_many_points():
     values = np.zeros((140, 150))
     values[70, 70] = 1
