@@ -45,6 +45,7 @@ def versine(x):
 POSITIVE = np.r_[np.geomspace(1e-30, 1e30, 4 * BLOCK), np.linspace(0.7, 1.42, 3 * BLOCK), 1 + both_signs(0.1)]
 FUNCTIONS = {
     "log": (elementary.log, mpmath.log, POSITIVE, 1e-13),
+    "log near 1": (elementary.log_precise_near_1, mpmath.log, POSITIVE, 1e-13),
     "inverse_sqrt": (elementary.inverse_sqrt, lambda x: x**-0.5, POSITIVE, 1e-15),
     "sine": (part(4.0, 0), mpmath.sin, both_signs(4), 1e-12),
     "versine": (part(4.0, 1), versine, both_signs(4), 1e-12),

@@ -43,8 +43,17 @@ def test_rough_cells_are_prisms(rng, centre):
         ("potential", "g_z", "g_zz", "g_n", "g_e"), (*got.values(), north, east), strict=True
     ):
         want = prisms(dem, points, bottom.values, density.values, field)
-        # Near an edge, the gradient feels that the cells are not quite rectangles.
-        assert rms(values - want) < (5e-4 if field == "g_zz" else 1e-4) * rms(want), field
+        assert rms(values - want) < 1e-4 * rms(want), field
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 1e-9])
+def test_the_gradient_at_heights_that_do_not_survive_rounding(rng, tolerance):
+    """Each point is far below the top of its cell, so that top + (height - top) is not the height."""
+    dem = grid(rng.uniform(30, 40, (6, 6)), 6, 1e-4)
+    points = *(middle + rng.uniform(-2e-4, 2e-4, 20) for middle in (10, 45)), rng.uniform(1, 5, 20)
+    got = qg.terrain_effect(dem, points, "vertical_gradient", tolerance=tolerance)
+    want = prisms(dem, points, np.zeros((6, 6)), np.full((6, 6), RHO), "g_zz")
+    np.testing.assert_allclose(got, want, rtol=1e-4)
 
 
 def test_targets_are_derivatives_of_each_other_on_the_ellipsoid():

@@ -69,7 +69,8 @@ def _log_from_table(x: Lanes, halvings: int = 0) -> Lanes:
 
 
 @formula
-def _log_from_artanh(x: Lanes, halvings: int = 0) -> Lanes:
+def log_precise_near_1(x: Lanes, halvings: int = 0) -> Lanes:
+    """As `log`, whose error does not shrink with the result."""
     fraction = binary_fraction(x)
     ratio = (fraction - 1) / (fraction + 1)
     series = (
@@ -81,7 +82,7 @@ def _log_from_artanh(x: Lanes, halvings: int = 0) -> Lanes:
 
 
 # ln(x/2ᵏ) for positive x and k `halvings`. Only AVX-512 reads a table faster than it divides.
-log = _log_from_table if AVX512 else _log_from_artanh
+log = _log_from_table if AVX512 else log_precise_near_1
 
 
 @formula

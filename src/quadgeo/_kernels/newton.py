@@ -10,7 +10,7 @@ from functools import cache
 
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._jit.compile import formula
-from quadgeo._jit.elementary import inverse_sqrt, log
+from quadgeo._jit.elementary import inverse_sqrt, log_precise_near_1
 from quadgeo._jit.lanes import Lanes, if_positive
 from quadgeo._kernels.blocks import (
     POINT_BASE_HEIGHT,
@@ -35,7 +35,7 @@ def _over_distance(squared: Lanes, ends: Pair, lengths: Pair) -> Lanes:
     low, high = ends
     above = if_positive(high, high + lengths[1], squared) * if_positive(low, 1, lengths[0] - low)
     below = if_positive(low, low + lengths[0], squared) * if_positive(high, 1, lengths[1] - high)
-    return log(above / below)
+    return log_precise_near_1(above / below)
 
 
 @formula

@@ -13,7 +13,7 @@ from quadgeo._jit.compile import formula, inlined, lean
 from quadgeo._jit.elementary import inverse_sqrt
 from quadgeo._jit.lanes import WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, load, pointer, spread, store, total
-from quadgeo._kernels.blocks import POINT_BASE_HEIGHT
+from quadgeo._kernels.blocks import POINT_BASE_HEIGHT, POINT_HEIGHT
 from quadgeo._quadrature.emit import OUTPUT_SIZE, Block, Pass, add_block, trace_block
 from quadgeo._quadrature.fans import Fans, fill_fan, prepare_fans, raise_fan
 from quadgeo._quadrature.geometry import set_clearance
@@ -23,6 +23,8 @@ from quadgeo._quadrature.rules import ray_rule
 
 # Enough rays to integrate the leading term round the square to rounding.
 FINE_TANGENTS, FINE_SHARES = ray_rule(2 * WIDTH)
+# In metres. Nodes that crowded in on a smaller height would sum its rounding errors.
+ROUNDING = 1e-9
 
 
 @inlined
@@ -123,8 +125,8 @@ def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, si
     for lift in range(lifts):
         work.lift_weights[lift] = lift_weight(lift, lifts, height / settings.lift_step)
     # A column of terrain also ends at its base, which may be nearer to the point than its top.
-    base = (work.ground + work.clearance - work.point[POINT_BASE_HEIGHT]) / size
-    scale = min(abs(height), base) if base > 0 else abs(height)
+    above_base = work.point[POINT_HEIGHT] - work.point[POINT_BASE_HEIGHT]
+    scale = min(abs(height), above_base / size) if above_base > ROUNDING else abs(height)
     _grade_radii(settings, work, min(max(scale, settings.least_grading), settings.most_grading))
 
     centre = Box(work.y, work.y, work.x, work.x)
