@@ -94,7 +94,9 @@ def _measure_patch(source: Source, node: Record, box: Box, work: Record) -> None
     for index in range(BLOCK):
         low, high = min(low, work.heights[index]), max(high, work.heights[index])
     if layout.smooth:
-        side = layout.semimajor_axis * layout.row_step * max(box.north - box.south, box.east - box.west)
+        cosine = abs(math.cos(layout.south + 0.5 * (box.south + box.north) * layout.row_step))
+        step = min(layout.row_step, layout.column_step * cosine)
+        side = layout.semimajor_axis * step * max(box.north - box.south, box.east - box.west)
         node.stretch = max(node.stretch, min(math.hypot(1, (high - low) / side), GREATEST_STRETCH))
     node.low, node.high = min(node.low, low), max(node.high, high)
 
