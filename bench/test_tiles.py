@@ -52,7 +52,8 @@ def test_beside_one_piece(case, tmp_path, way):
         ours = case.time(resumable if way == "checkpoint" else tiled, COUNT, beside=[whole])
     case.error(np.linalg.norm(ours.result - whole.result) / np.linalg.norm(whole.result), 2e-6)
     case.note(times_one_piece=ours.seconds / whole.seconds)
-    case.at_most("times_one_piece", 1.5)
+    # A cluster adds about half a second to a job of one second.
+    case.at_most("times_one_piece", 2 if way == "dask" else 1.5)
 
 
 TERRAIN_RUN = """

@@ -59,6 +59,15 @@ def test_holes(quadrature):
     assert disagreement(noise(REGION, hole=True), "potential", cap=0.7, quadrature=quadrature) < 1e-6
 
 
+@pytest.mark.parametrize("quadrature", ["spline", "glq", "analytic", "point"])
+@pytest.mark.parametrize(("rows", "columns"), [(66, 19), (129, 129), (200, 150)])
+def test_grids_so_large_that_far_blocks_are_used_whole(rows, columns, quadrature):
+    grid = noise((np.arange(columns) / 12, 40 + np.arange(rows) / 12))
+    problem = grid, (*np.meshgrid(grid.longitude[::6], grid.latitude[::16]), 0), "potential"
+    expected = qg.integrate(*problem, quadrature=quadrature, tolerance=1e-8)
+    assert misfit(qg.integrate(*problem, quadrature=quadrature, method="fft"), expected) < 1e-6
+
+
 def test_against_point_masses():
     masses = Masses.deep()
     nodes = (*np.meshgrid(GLOBE[0], GLOBE[1][::7]), 10e3)

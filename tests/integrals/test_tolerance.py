@@ -76,6 +76,14 @@ def test_cells_so_large_that_the_inner_zone_makes_the_error(rng, step, source, t
     assert rms(qg.integrate(*problem, quadrature="glq") - expected) < 1e-6 * rms(expected)
 
 
+def test_a_surface_that_is_steep_across_its_narrow_cells(rng):
+    axes = 10 + 0.0015 * np.arange(15), 79.8 + 0.0015 * np.arange(24)
+    grid = grid_of(rng.normal(size=(24, 15)), *axes, "potential", height=rng.uniform(0, 60, (24, 15)))
+    points = *(rng.uniform(axis[3], axis[-4], 30) for axis in axes), 90
+    expected = qg.integrate(grid, points, "potential", method="direct", tolerance=1e-11)
+    assert rms(qg.integrate(grid, points, "potential") - expected) < 1e-6 * rms(expected)
+
+
 def test_a_spike_among_many_points():
     values = np.zeros((140, 150))
     values[70, 70] = 1

@@ -35,9 +35,9 @@ class Block(NamedTuple):
 
 
 @inlined
-def trace_block(run: Pass, box: Box, scattered: int) -> None:
+def trace_block(run: Pass, box: Box, kind: int) -> None:
     if run.tracer:
-        call(run.tracer, (run.arguments, run.worker, box.south, box.north, box.west, box.east, scattered))
+        call(run.tracer, (run.arguments, run.worker, box.south, box.north, box.west, box.east, kind))
 
 
 @inlined
@@ -55,7 +55,7 @@ def add_block(run: Pass, work: Record, block: Block, scattered: int) -> None:
             scattered,
         )
         call(kernel.addresses[block.kind], arguments)
-    trace_block(run, block.box, scattered)
+    trace_block(run, block.box, block.kind)
     work.blocks += 1
 
 

@@ -160,4 +160,4 @@ def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, si
         for start in range(0, BLOCK, WIDTH):
             store(work.north, start, spread(0.0))
             store(work.east, start, spread(0.0))
-        trace_block(run, centre, 1)
+        trace_block(run, centre, SCATTERED)

@@ -115,8 +115,8 @@ def sample_basis(layout: Record, low: float, high: float, above_low: Lanes, scra
 
 
 @inlined
-def side_basis(source: Source, low: float, high: float, scratch: Pointer, any_rule: bool) -> Basis:
-    """The basis along a side. With `any_rule`, cells that act from their centres are projected too."""
+def side_basis(source: Source, low: float, high: float, scratch: Pointer, stored: bool) -> Basis:
+    """The basis along a side. That of a `stored` block is projected, even if cells act from their centres."""
     layout = source.layout[0]
     cells = cells_sharing(layout, low, high)
     if cells > 1:
@@ -127,7 +127,7 @@ def side_basis(source: Source, low: float, high: float, scratch: Pointer, any_ru
                 if_positive(0.5 - abs(gauss_nodes(low, high, low + cell + 0.5, cells)), 1, 0),
             )
         return scratch, int(low) + MARGIN, cells
-    if not (_is_projected(layout, low, high) or (any_rule and layout.centres and high - low > 1)):
+    if not (stored or _is_projected(layout, low, high)):
         return sample_basis(layout, low, high, gauss_nodes(low, high, low), scratch)
     cells, reach = int(high - low), REACH if layout.smooth else 0
     start = cells * source.projections.shape[1] * WIDTH

@@ -115,7 +115,7 @@ def projections(smooth: bool, centres: bool = False) -> Array:
             table[:, spline : spline + LONGEST_SPAN] += piecewise_projections()[:, :, spline]
         return table
     for span in range(1, LONGEST_SPAN + 1):
-        within, shares = (np.array([0.5]), np.ones(1)) if centres and span > 1 else _cell_rule()
+        within, shares = (np.array([0.5]), np.ones(1)) if centres else _cell_rule()
         table[span, :span] = _projected(span, within, shares[None])[:, 0]
     return table
 

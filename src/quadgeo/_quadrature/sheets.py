@@ -75,7 +75,7 @@ def prepare_source(
         components=components,
         smooth=smooth,
         rough=rough,
-        centres=centres,
+        centres=centres and not tracing,
     )
     if tile:
         levels = flat_tiling(layout[0], rows, columns, tile)
@@ -114,4 +114,6 @@ def prepare_source(
     visit_upward(source, measuring=False)
     if tracing:
         source.nodes["nearness"] = 1.0
+        # A trace applies the rule of centres to stored blocks itself, so their weights must not have it.
+        layout["centres"] = centres
     return source

@@ -17,7 +17,7 @@ from quadgeo._jit.threads import arguments_at
 from quadgeo._kernels.blocks import Pointer
 from quadgeo._quadrature.inner_zone import bases_near
 from quadgeo._quadrature.patches import Basis, combination, side_basis
-from quadgeo._quadrature.records import MARGIN, Box, Record, Source, Stencils
+from quadgeo._quadrature.records import MARGIN, SCATTERED, STORED, Box, Record, Source, Stencils
 from quadgeo._quadrature.rules import LONGEST_SPAN, REACH
 
 
@@ -101,9 +101,11 @@ def _add_fan(source: Source, stencils: Stencils, work: Record, output: int, foun
 
 
 @inlined
-def _add_box(source: Source, stencils: Stencils, work: Record, output: int, found: Pointer, box: Box) -> None:
-    along_y = side_basis(source, box.south, box.north, pointer(work.y_basis, 0), True)
-    along_x = side_basis(source, box.west, box.east, pointer(work.x_basis, 0), True)
+def _add_box(
+    source: Source, stencils: Stencils, work: Record, output: int, found: Pointer, box: Box, stored: bool
+) -> None:
+    along_y = side_basis(source, box.south, box.north, pointer(work.y_basis, 0), stored)
+    along_x = side_basis(source, box.west, box.east, pointer(work.x_basis, 0), stored)
     for row in range(along_y[2]):
         store(work.lines, row * WIDTH, combination((found, 0, WIDTH), pointer(along_y[0], row * WIDTH), 1))
     whole = box.west == math.floor(box.west) and box.east == math.floor(box.east)
@@ -113,7 +115,7 @@ def _add_box(source: Source, stencils: Stencils, work: Record, output: int, foun
 
 
 def _trace(
-    address: int, worker: int, south: float, north: float, west: float, east: float, scattered: int
+    address: int, worker: int, south: float, north: float, west: float, east: float, kind: int
 ) -> None:
     """Move the sums of a thread's latest block to its station's stencils."""
     _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_stations", address)
@@ -122,10 +124,12 @@ def _trace(
     )
     for output, component in enumerate(stencils.outputs):
         found = pointer(sums, worker * sums.shape[1] + component * BLOCK)
-        if scattered:
+        if kind == SCATTERED:
             _add_fan(source, stencils, works[worker], output, found)
         else:
-            _add_box(source, stencils, works[worker], output, found, Box(south, north, west, east))
+            _add_box(
+                source, stencils, works[worker], output, found, Box(south, north, west, east), kind == STORED
+            )
         for start in range(0, BLOCK, WIDTH):
             store(found, start, spread(0.0))
 
