@@ -52,8 +52,7 @@ def test_beside_one_piece(case, tmp_path, way):
         ours = case.time(resumable if way == "checkpoint" else tiled, COUNT, beside=[whole])
     case.error(np.linalg.norm(ours.result - whole.result) / np.linalg.norm(whole.result), 2e-6)
     case.note(times_one_piece=ours.seconds / whole.seconds)
-    # A cluster adds about half a second to a job of one second.
-    case.at_most("times_one_piece", 2 if way == "dask" else 1.5)
+    case.at_most("times_one_piece", 1.5)
 
 
 TERRAIN_RUN = """
