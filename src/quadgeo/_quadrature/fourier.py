@@ -30,8 +30,8 @@ from quadgeo._quadrature.stencil import tracer
 LOOSEST = 1e-7
 # Parallels are traced together until their stencils take this much.
 STENCIL_BYTES = 16 * 2**20
-# A stencil is transformed so many rows at a time, to stay in the cache.
-STRIP = 160
+# A stencil is transformed in strips of this size, which stay in the cache.
+STRIP_BYTES = 2**20
 
 
 class _Convolution:
@@ -84,37 +84,41 @@ class _Convolution:
         """[result, component, column] for the parallel and height of each station."""
         stations = stations.copy()
         stations["x"], stations["y"] = self._centre + 0.5, np.floor(stations["y"]) + 0.5
-        row_bytes = 8 * self._outputs.size * self._height * self._length
-        count = max(STENCIL_BYTES // row_bytes, numba.get_num_threads())
+        width = max(self._tracers[0].sources[0].coefficients.shape[2] + WIDTH, self._length)
+        count = max(STENCIL_BYTES // (8 * self._outputs.size * self._height * width), numba.get_num_threads())
+        # Each use leaves this at zero, since fresh memory would cost as much as the trace.
+        weights = np.zeros((count, self._outputs.size, self._height, width))
         for start in range(0, stations.size, count):
             some = stations[start : start + count]
             results = np.zeros((some.size, 2 * len(self._job.results), self._sheet.values.shape[2]))
-            results[:, self._outputs] = sum(self._apply(plane, some) for plane in range(len(self._tracers)))
+            for plane in range(len(self._tracers)):
+                results[:, self._outputs] += self._apply(
+                    plane, self._trace(plane, some, weights[: some.size])
+                )
             yield from results.reshape(some.size, len(self._job.results), 2, -1)
 
-    def _trace(self, plane: int, stations: Records) -> Stencils:
+    def _trace(self, plane: int, stations: Records, weights: Array) -> Stencils:
         engine, (_, rows, columns) = self._tracers[plane], self._sheet.values.shape
         first_rows = stations["y"].astype(np.int64) + MARGIN - self._height // 2
-        count = (stations.size, self._outputs.size)
-        width = max(engine.sources[0].coefficients.shape[2] + WIDTH, self._length)
         stencils = Stencils(
             tracer().address,
             self._outputs,
             self._projections,
-            np.zeros((*count, self._height, width)),
+            weights,
             first_rows.clip(0, rows + 2 * MARGIN - self._height),
             self._cut_coefficients[plane],
             self._cut_columns,
             piecewise_projections(),
-            np.zeros((*count, columns, WIDTH)),
+            np.zeros((*weights.shape[:2], columns, WIDTH)),
             self._length if self._periodic else 4 * self._length,
         )
         engine.sum_stations(self._job, stations[None], self._precision, stencils)
         return stencils
 
-    def _apply(self, plane: int, stations: Records) -> Array:
+    def _apply(self, plane: int, stencils: Stencils) -> Array:
         """[station, output, column] from one component of the data."""
-        stencils, length = self._trace(plane, stations), self._length
+        length = self._length
+        strip = max(STRIP_BYTES // (8 * length), 8)
         products = np.zeros((*stencils.weights.shape[:2], length // 2 + 1), complex)
 
         def multiply(indices: NDArray[np.int64]) -> None:
@@ -124,11 +128,12 @@ class _Convolution:
                     wrapped = weights[..., start : start + length]
                     weights[..., : wrapped.shape[-1]] += wrapped
                 data = self._conjugates[plane, stencils.first_rows[index] :][: self._height]
-                for start in range(0, self._height, STRIP):
-                    spectra = scipy.fft.rfft(weights[:, start : start + STRIP], length)
-                    products[index] += np.einsum("oyk,yk->ok", spectra, data[start : start + STRIP])
+                for start in range(0, self._height, strip):
+                    spectra = scipy.fft.rfft(weights[:, start : start + strip], length)
+                    weights[:, start : start + strip] = 0.0
+                    products[index] += np.einsum("oyk,yk->ok", spectra, data[start : start + strip])
 
-        share_out(multiply, np.arange(stations.size))
+        share_out(multiply, np.arange(len(products)))
         sums = np.roll(scipy.fft.irfft(products.conj(), length), self._centre + MARGIN, axis=-1)
         return sums[..., : self._sheet.values.shape[2]] + stencils.fringe_sums.sum(axis=-1)
 
