@@ -175,15 +175,21 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
         places = gauss_nodes(start, stop, 0.0)
         a, b, c = _along(form, steep, base, places * base_half)
         ends = _roots(a, b, c, steep_half)[0]
+        cuts, shares = pointer(spare, BLOCK), pointer(spare, 2 * BLOCK)
         store(spare, 0, places)
         store(spare, WIDTH, ends)
         scale = 0.5 * (stop - start) * (1 / load(SHARES, 0))
+        offset, sign = (0.0, 1.0) if rising else (1.0, -1.0)
         for node in range(WIDTH):
-            cut = polynomials_at(LAGRANGE_FRACTION, WIDTH + 1, spare[WIDTH + node])
-            cut = cut if rising else 1 - cut
-            share = polynomials_at(LAGRANGE, WIDTH, spare[node]) * scale * SHARES[node]
-            store(spare, (2 + node) * WIDTH, cut if steep_y else share)
-            inside = add_outer(inside, pointer(spare, (2 + node) * WIDTH), share if steep_y else cut)
+            store(
+                cuts,
+                node * WIDTH,
+                offset + sign * polynomials_at(LAGRANGE_FRACTION, WIDTH + 1, spare[WIDTH + node]),
+            )
+            store(shares, node * WIDTH, polynomials_at(LAGRANGE, WIDTH, spare[node]) * scale * SHARES[node])
+        by_row, by_column = (cuts, shares) if steep_y else (shares, cuts)
+        for node in range(0, BLOCK, WIDTH):
+            inside = add_outer(inside, pointer(by_row, node), load(by_column, node))
     for row, factors in enumerate(inside):
         for start in range(row * WIDTH, components * BLOCK, BLOCK):
             store(work.weights, start, factors * load(weights, start))
