@@ -8,7 +8,7 @@ from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, call, load, pointer, spread, store
 from quadgeo._kernels.blocks import COLUMN_FIELDS, Pointer
 from quadgeo._quadrature.geometry import load_rows, store_rows, with_nodes_raised
-from quadgeo._quadrature.records import CENTRE, SCATTERED, Box, Record, Records
+from quadgeo._quadrature.records import SCATTERED, Box, Record, Records
 from quadgeo._quadrature.rules import LAYER_NODES
 
 # Each result has room for two components, and a sum for each place in a block.
@@ -41,7 +41,7 @@ def trace_block(run: Pass, box: Box, kind: int) -> None:
 
 
 @inlined
-def add_block(run: Pass, work: Record, block: Block, scattered: int) -> None:
+def add_block(run: Pass, work: Record, block: Block) -> None:
     for index in range(run.kernels.size):
         kernel = run.kernels[index]
         table, sums = pointer(run.tables, kernel.table), pointer(run.sums, kernel.output * OUTPUT_SIZE)
@@ -52,7 +52,7 @@ def add_block(run: Pass, work: Record, block: Block, scattered: int) -> None:
             pointer(work.point, 0),
             table,
             sums,
-            scattered,
+            int(block.kind == SCATTERED),
         )
         call(kernel.addresses[block.kind], arguments)
     trace_block(run, block.box, block.kind)
@@ -68,7 +68,7 @@ def add_layers(run: Pass, work: Record, block: Block, node: Record, components: 
         rise = spread(middle + half * LAYER_NODES[node.layers, layer] - work.ground)
         store_rows(raised, WIDTH, with_nodes_raised(rows, rise), work, 0.0, 1.0)
         weights = pointer(block.weights, layer * components * BLOCK)
-        add_block(run, work, Block(block.box, raised, block.columns, weights, block.kind), 0)
+        add_block(run, work, Block(block.box, raised, block.columns, weights, block.kind))
 
 
 @lean
@@ -78,7 +78,7 @@ def add_rough_patch(run: Pass, work: Record, block: Block, flat: bool) -> None:
     if flat:
         rows = with_nodes_raised(load_rows(block.rows, WIDTH, False), load(work.heights, 0) - work.ground)
         store_rows(raised, WIDTH, rows, work, 0.0, 1.0)
-        add_block(run, work, Block(block.box, raised, block.columns, block.weights, block.kind), 0)
+        add_block(run, work, Block(block.box, raised, block.columns, block.weights, block.kind))
         return
     for row in range(WIDTH):
         rise = load(work.heights, row * WIDTH) - work.ground
@@ -86,5 +86,4 @@ def add_rough_patch(run: Pass, work: Record, block: Block, flat: bool) -> None:
         store_rows(pointer(raised, row * WIDTH), BLOCK, rows, work, 0.0, 1.0)
         for field in range(COLUMN_FIELDS):
             store(work.columns, field * BLOCK + row * WIDTH, load(block.columns, field * WIDTH))
-    kind = CENTRE if block.kind == CENTRE else SCATTERED
-    add_block(run, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, kind), 1)
+    add_block(run, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, SCATTERED))

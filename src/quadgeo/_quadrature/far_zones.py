@@ -69,7 +69,7 @@ def add_zones(source: Source, settings: Record, run: Pass, work: Record, shared:
                 if layout.rough:
                     add_layers(run, work, block, node, layout.components)
                 else:
-                    add_block(run, work, block, 0)
+                    add_block(run, work, block)
             elif node.child > 0:
                 depth = push_children(work, depth, node)
             else:

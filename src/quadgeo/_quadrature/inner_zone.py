@@ -147,7 +147,7 @@ def add_inner_zone(source: Source, settings: Record, run: Pass, work: Record, si
                                 (lift + 1) * settings.lift_step * size if lifts > 1 else work.clearance
                             )
                             raise_fan(layout, work, clearance, work.lift_weights[lift])
-                        add_block(run, work, block, 1)
+                        add_block(run, work, block)
     set_clearance(layout, work, work.clearance)
 
     for index in range(run.kernels.size):

@@ -162,7 +162,7 @@ def _try_patch(source: Source, settings: Record, run: Pass, work: Record, box: B
     if layout.rough:
         add_rough_patch(run, work, block, not layout.smooth and cells_y * cells_x == 1)
     else:
-        add_block(run, work, block, 0)
+        add_block(run, work, block)
     return True
 
 

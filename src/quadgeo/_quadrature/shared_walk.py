@@ -8,7 +8,7 @@ import math
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._quadrature.cap import INSIDE, OUTSIDE, plainly_against_cap
 from quadgeo._quadrature.records import MOST_SHARED, STACK_DEPTH, Box, Record, Records, Source
-from quadgeo._quadrature.views import centre_and_extent, is_far_enough, radius_of, view_of_node
+from quadgeo._quadrature.views import View, centre_and_extent, is_far_enough, radius_of, view_of_node
 
 # A walk starts from at most this many roots, whose weights then stay in the cache for the whole group.
 MOST_ROOTS = 512
@@ -46,10 +46,10 @@ def walk_together(source: Source, settings: Record, group: Records, first_root: 
     """
     layout, pending, count = source.layout[0], work.pending, 0
     box, highest, inverse_radius = _bounds(layout, group)
-    centre, (half_y, half_x, _) = centre_and_extent(layout, box)
+    centre, extent = centre_and_extent(layout, box)
     # No point, nor anything of its inner zone or its window of centres, is further from the centre.
     window = (1 + settings.centre_window) * math.sqrt(layout.row_step**2 + layout.column_step**2)
-    spread = math.sqrt(half_y**2 + half_x**2) + window
+    spread = radius_of(View(0.0, *extent)) + window
     for root in range(first_root, min(first_root + MOST_ROOTS, layout.roots)):
         pending[0], depth = root, 1
         while depth > 0:
