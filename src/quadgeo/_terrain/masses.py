@@ -27,6 +27,10 @@ DOUBTFUL_MARKS = (-9999, 9999)
 ON_EDGE = 1e-8
 
 
+class AllVoidsError(ValueError):
+    """No cell has all that the masses need."""
+
+
 class Layer(NamedTuple):
     """Masses on the cells of a DEM, negative where the top lies below the bottom. Voids have NaN density."""
 
@@ -69,7 +73,9 @@ class Masses:
         self.grounds = [_ground(grid, given) for grid in self.dems]
         if all(np.isnan(ground.height).all() for ground in self.grounds):
             grids = [name for name, field in given.items() if isinstance(field, Grid)]
-            raise ValueError(f"no cell of the DEM has a height{''.join(f' and a {name}' for name in grids)}")
+            raise AllVoidsError(
+                f"no cell of the DEM has a height{''.join(f' and a {name}' for name in grids)}"
+            )
 
     def rock(self) -> list[Layer]:
         """Nested layers of the rock alone."""

@@ -15,7 +15,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
 from quadgeo._integrals.integrator import TOLERANCES
 from quadgeo._terrain.columns import Face, faces_of
-from quadgeo._terrain.masses import CRUST_DENSITY, Masses, check_dems, check_field
+from quadgeo._terrain.masses import CRUST_DENSITY, AllVoidsError, Masses, check_dems, check_field
 from quadgeo._terrain.polar import MOST_SECTORS, SECTORS, polar_field
 from quadgeo._terrain.reports import warn
 from quadgeo._terrain.stations import AGREEMENT, STATION_HEIGHTS, report_coverage
@@ -76,9 +76,9 @@ class TerrainEffect:
     def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
         try:
             masses = Masses(nested, **self.numbers, **fields)
-        except ValueError as error:
+        except AllVoidsError:
             # A window may well be all voids.
-            if self.cap is None or not str(error).startswith("no cell of the DEM"):
+            if self.cap is None:
                 raise
             return self._over_voids
         evaluate = self._evaluator(masses)
