@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 import quadgeo as qg
-from quadgeo._workflows.geoid.fit import fit_datum
+from quadgeo._geoid.fit import fit_datum
 
 COLUMNS = ["latitude", "longitude", "value"]
 

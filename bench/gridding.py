@@ -11,9 +11,9 @@ import numpy as np
 from scipy.interpolate import BarycentricInterpolator, RectBivariateSpline
 
 import quadgeo as qg
-from quadgeo._workflows.covariance import Observations
-from quadgeo._workflows.neighbours import NeighbourSearch, make_sites
-from quadgeo._workflows.outliers import screen
+from quadgeo._surveys.covariance import Observations
+from quadgeo._surveys.neighbours import NeighbourSearch, make_sites
+from quadgeo._surveys.outliers import screen
 
 QUANTITY = "gravity_disturbance"
 AXES = {"longitude": np.arange(5, 10.001, 0.02), "latitude": np.arange(44.5, 47.501, 0.02)}

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from quadgeo._workflows.gridding import collocate
+from quadgeo._surveys.gridding import collocate
 
 AXES = {"longitude": 0.01 + 0.02 * np.arange(300), "latitude": 44.01 + 0.02 * np.arange(200)}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import quadgeo as qg
-from quadgeo._modifications.design import Design
+from quadgeo._kernels.modifications.design import Design
 
 RNG = np.random.default_rng(0)
 POINTS = RNG.uniform(2.5, 3.5, 200), RNG.uniform(45.5, 46.5, 200)

@@ -13,10 +13,10 @@ from workloads import waves
 from yardsticks import Stopwatch
 
 import quadgeo as qg
-from quadgeo._tiles.checkpoint import Checkpoint
-from quadgeo._tiles.integrate import Integration
-from quadgeo._tiles.run import in_tiles
-from quadgeo._tiles.sources import Inputs
+from quadgeo._api.integrate import Integration
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.run import in_tiles
+from quadgeo._large_jobs.windows import InputGrids
 
 COUNT = 100_000
 
@@ -38,7 +38,7 @@ def test_beside_one_piece(case, tmp_path, way):
     def resumable():
         checkpoint = Checkpoint(tmp_path / "out.checkpoint", print)
         checkpoint.remove()
-        job = Integration(["potential"], cap=0.5), Inputs.of([grid]), points, "potential"
+        job = Integration(["potential"], cap=0.5), InputGrids.of([grid]), points, "potential"
         return in_tiles(*job, checkpoint=checkpoint)
 
     with ExitStack() as stack:

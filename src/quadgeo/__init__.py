@@ -10,56 +10,56 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from quadgeo import normal as normal
     from quadgeo import terrain as terrain
+    from quadgeo._api.integrate import integrate as integrate
+    from quadgeo._api.integrator import Integrator as Integrator
+    from quadgeo._api.surface_density import surface_density as surface_density
+    from quadgeo._api.terrain_effect import terrain_effect as terrain_effect
     from quadgeo._base.errors import CoverageWarning as CoverageWarning
+    from quadgeo._continuation.downward import continue_down as continue_down
+    from quadgeo._geoid.run import compute_geoid as compute_geoid
     from quadgeo._grid.grid import Grid as Grid
     from quadgeo._grid.read import read_grid as read_grid
     from quadgeo._harmonics.model import Model as Model
     from quadgeo._harmonics.read import read_model as read_model
-    from quadgeo._integrals.integrator import Integrator as Integrator
-    from quadgeo._integrals.kernel import Kernel as Kernel
-    from quadgeo._integrals.layers import surface_density as surface_density
-    from quadgeo._integrals.loading import ocean_loading as ocean_loading
-    from quadgeo._integrals.mean_kernel import mean_kernel as mean_kernel
-    from quadgeo._modifications.kinds import BandLimit as BandLimit
-    from quadgeo._modifications.kinds import Featherstone as Featherstone
-    from quadgeo._modifications.kinds import HeckGruninger as HeckGruninger
-    from quadgeo._modifications.kinds import Meissl as Meissl
-    from quadgeo._modifications.kinds import Sjoberg as Sjoberg
-    from quadgeo._modifications.kinds import VanicekKleusberg as VanicekKleusberg
-    from quadgeo._modifications.kinds import Wenzel as Wenzel
-    from quadgeo._modifications.kinds import WongGore as WongGore
-    from quadgeo._modifications.variances import DegreeVariances as DegreeVariances
-    from quadgeo._tiles.integrate import integrate as integrate
-    from quadgeo._tiles.terrain import terrain_effect as terrain_effect
-    from quadgeo._workflows.continuation import continue_down as continue_down
-    from quadgeo._workflows.geoid.run import compute_geoid as compute_geoid
-    from quadgeo._workflows.gridding import collocate as collocate
+    from quadgeo._kernels.kernel import Kernel as Kernel
+    from quadgeo._kernels.mean_kernel import mean_kernel as mean_kernel
+    from quadgeo._kernels.modifications.kinds import BandLimit as BandLimit
+    from quadgeo._kernels.modifications.kinds import Featherstone as Featherstone
+    from quadgeo._kernels.modifications.kinds import HeckGruninger as HeckGruninger
+    from quadgeo._kernels.modifications.kinds import Meissl as Meissl
+    from quadgeo._kernels.modifications.kinds import Sjoberg as Sjoberg
+    from quadgeo._kernels.modifications.kinds import VanicekKleusberg as VanicekKleusberg
+    from quadgeo._kernels.modifications.kinds import Wenzel as Wenzel
+    from quadgeo._kernels.modifications.kinds import WongGore as WongGore
+    from quadgeo._kernels.modifications.variances import DegreeVariances as DegreeVariances
+    from quadgeo._loading.ocean import ocean_loading as ocean_loading
+    from quadgeo._surveys.gridding import collocate as collocate
 
 _HOMES = {
-    "BandLimit": "_modifications.kinds",
+    "BandLimit": "_kernels.modifications.kinds",
     "CoverageWarning": "_base.errors",
-    "DegreeVariances": "_modifications.variances",
-    "Featherstone": "_modifications.kinds",
+    "DegreeVariances": "_kernels.modifications.variances",
+    "Featherstone": "_kernels.modifications.kinds",
     "Grid": "_grid.grid",
-    "HeckGruninger": "_modifications.kinds",
-    "Integrator": "_integrals.integrator",
-    "Kernel": "_integrals.kernel",
-    "Meissl": "_modifications.kinds",
+    "HeckGruninger": "_kernels.modifications.kinds",
+    "Integrator": "_api.integrator",
+    "Kernel": "_kernels.kernel",
+    "Meissl": "_kernels.modifications.kinds",
     "Model": "_harmonics.model",
-    "Sjoberg": "_modifications.kinds",
-    "VanicekKleusberg": "_modifications.kinds",
-    "Wenzel": "_modifications.kinds",
-    "WongGore": "_modifications.kinds",
-    "collocate": "_workflows.gridding",
-    "compute_geoid": "_workflows.geoid.run",
-    "continue_down": "_workflows.continuation",
-    "integrate": "_tiles.integrate",
-    "mean_kernel": "_integrals.mean_kernel",
-    "ocean_loading": "_integrals.loading",
+    "Sjoberg": "_kernels.modifications.kinds",
+    "VanicekKleusberg": "_kernels.modifications.kinds",
+    "Wenzel": "_kernels.modifications.kinds",
+    "WongGore": "_kernels.modifications.kinds",
+    "collocate": "_surveys.gridding",
+    "compute_geoid": "_geoid.run",
+    "continue_down": "_continuation.downward",
+    "integrate": "_api.integrate",
+    "mean_kernel": "_kernels.mean_kernel",
+    "ocean_loading": "_loading.ocean",
     "read_grid": "_grid.read",
     "read_model": "_harmonics.read",
-    "surface_density": "_integrals.layers",
-    "terrain_effect": "_tiles.terrain",
+    "surface_density": "_api.surface_density",
+    "terrain_effect": "_api.terrain_effect",
 }
 _MODULES = ("normal", "terrain")
 

@@ -13,10 +13,10 @@ import pytest
 from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 
 import quadgeo as qg
+from quadgeo._api import integrate as front
 from quadgeo._cli import large_job
-from quadgeo._tiles import cluster as connection
-from quadgeo._tiles import integrate as front
-from quadgeo._tiles import run, sources
+from quadgeo._large_jobs import cluster as connection
+from quadgeo._large_jobs import run, windows
 
 distributed = pytest.importorskip("distributed")
 
@@ -126,9 +126,9 @@ def test_a_large_grid_is_read_in_windows(shell, monkeypatch):
     command = f"{COMMAND} --units uGal --source-height -100 --ellipsoid sphere"
     plain = shell(command)
     monkeypatch.setattr(large_job, "LARGE_CELLS", 1000)
-    monkeypatch.setattr("quadgeo._tiles.plan.WINDOW_CELLS", 20_000)
+    monkeypatch.setattr("quadgeo._large_jobs.plan.WINDOW_CELLS", 20_000)
     monkeypatch.delattr(large_job, "load_grid")
-    monkeypatch.delattr(sources, "read_grid")
+    monkeypatch.delattr(windows, "read_grid")
     assert_as_before(shell, plain, command)
 
 
@@ -136,7 +136,7 @@ def test_a_large_grid_is_read_in_windows(shell, monkeypatch):
 SLOW_RUN = """
 import itertools, pathlib, time
 from quadgeo._cli.main import main
-from quadgeo._tiles import checkpoint, integrate, run
+from quadgeo._large_jobs import checkpoint, integrate, run
 checkpoint.SAVE_SECONDS, integrate.TILE_POINTS = 0, 100
 run_tile, count = run.run_tile, itertools.count()
 def pausing(task, progress):

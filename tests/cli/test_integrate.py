@@ -41,7 +41,7 @@ def test_settings_reach_the_integral(shell, field, monkeypatch):
         calls.append(([grid.values.shape for grid in grids], targets, settings))
         return {"potential": coordinates[0], "deflection": np.array(coordinates[1:])}
 
-    monkeypatch.setattr("quadgeo._tiles.integrate.integrate", record)
+    monkeypatch.setattr("quadgeo._api.integrate.integrate", record)
     field.grid([9, 10, 11], [45, 46]).save("fine.h5")
     table = shell.table(
         "integrate anomaly.h5 points.csv -t potential -t deflection --nest fine.h5 "

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from quadgeo._kernels import planar
-from quadgeo._kernels.spectra import FUNCTIONALS
+from quadgeo._kernels.integrands import planar
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 
 # Of x, z and the distance. Poisson's lacks its factor z, so that it has a limit on the plane.
 KERNELS = {

@@ -13,6 +13,7 @@ import boule
 import click
 import numpy as np
 
+from quadgeo._api.integrate import integrate as integrate_grids
 from quadgeo._base.coordinates import Array
 from quadgeo._base.files import atomic_write
 from quadgeo._cli.integrate import integrate
@@ -21,7 +22,6 @@ from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.write import write_table
 from quadgeo._harmonics.model import Model, disturbing_coefficients
 from quadgeo._harmonics.read import SHIPPED, model_file, read_model
-from quadgeo._tiles.integrate import integrate as integrate_grids
 
 DEGREES = (2, 360)
 ROWS = 1080

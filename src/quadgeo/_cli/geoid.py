@@ -27,12 +27,12 @@ def geoid(job: Path | None, init: bool, example: Path | None) -> None:
     if example and (job or init):
         raise click.UsageError("--example takes neither a job file nor --init")
     if example:
-        from quadgeo._workflows.geoid.example import write_example
+        from quadgeo._geoid.example import write_example
 
         written = write_example(example)
         click.echo(f"Wrote synthetic data and a job. Run it with: quadgeo geoid {shlex.quote(str(written))}")
     elif init:
-        from quadgeo._workflows.geoid.job import write_template
+        from quadgeo._geoid.job import write_template
 
         job = job or Path("job.toml")
         write_template(job)
@@ -46,8 +46,8 @@ def geoid(job: Path | None, init: bool, example: Path | None) -> None:
 
 
 def _run(path: Path) -> None:
-    from quadgeo._workflows.geoid.job import load_job
-    from quadgeo._workflows.geoid.run import run_job
+    from quadgeo._geoid.job import load_job
+    from quadgeo._geoid.run import run_job
 
     job = load_job(path)
     if not job.outputs and not job["levelling"]:

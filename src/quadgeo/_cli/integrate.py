@@ -58,13 +58,13 @@ def integrate(
     quadgeo integrate anomaly.nc stations.csv --target height_anomaly -o out.csv
     quadgeo integrate anomaly.nc --region 1/5/45/47 --spacing 1m -t deflection -o out.nc
     """
+    from quadgeo._api.integrate import Integration
+    from quadgeo._api.integrate import integrate as integrate_grids
     from quadgeo._cli.inputs import height_file
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
-    from quadgeo._modifications.parse import parse_modification
-    from quadgeo._tiles.integrate import Integration
-    from quadgeo._tiles.integrate import integrate as integrate_grids
-    from quadgeo._tiles.sources import Inputs
+    from quadgeo._kernels.modifications.parse import parse_modification
+    from quadgeo._large_jobs.windows import InputGrids
 
     check_cap(settings["cap"])
     if modification is not None:
@@ -74,7 +74,7 @@ def integrate(
     notes = {name: str(value) for name, value in settings.items() if value is not None}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]
-        inputs = Inputs.of(grids)
+        inputs = InputGrids.of(grids)
         results = large.in_tiles(Integration([*targets], **settings), inputs, targets) or integrate_grids(
             grids, job.coordinates, targets, progress=show_progress(), **settings
         )

@@ -11,12 +11,12 @@ from quadgeo._base.coordinates import Array
 from quadgeo._cli.inputs import height_file, load_grid, with_level
 from quadgeo._cli.job import PointJob
 from quadgeo._cli.options import Options, show_progress
-from quadgeo._tiles.calculation import Calculation
-from quadgeo._tiles.checkpoint import Checkpoint
-from quadgeo._tiles.cluster import connected
-from quadgeo._tiles.notes import collected
-from quadgeo._tiles.run import in_tiles, needs_of
-from quadgeo._tiles.sources import Inputs, Source, open_file, size_of
+from quadgeo._large_jobs.calculation import Calculation
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.cluster import connected
+from quadgeo._large_jobs.notes import collected
+from quadgeo._large_jobs.run import in_tiles, needs_of
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_file, size_of
 
 # With a cap, a grid of more cells than this stays in its file.
 LARGE_CELLS = 2**24
@@ -39,7 +39,7 @@ class LargeJob:
         with connected(scheduler) as client:
             yield cls(job, client)
 
-    def open(self, path: Path, options: Options, cap: float | None) -> Source:
+    def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
         """A grid, with the values of `grid_options`. A large one is not read yet."""
         if cap is not None and not height_file(options):
             file = open_file(path, **with_level(options))
@@ -48,7 +48,7 @@ class LargeJob:
         return load_grid(path, options)
 
     def in_tiles(
-        self, calculation: Calculation, inputs: Inputs, targets: list[str]
+        self, calculation: Calculation, inputs: InputGrids, targets: list[str]
     ) -> dict[str, Array] | None:
         """The results, or None if the job is better done in one piece."""
         coordinates = self._job.coordinates
@@ -59,7 +59,7 @@ class LargeJob:
         where = {"executor": self._client, "progress": show_progress(), "checkpoint": self._checkpoint}
         return in_tiles(calculation, inputs, coordinates, targets, **where)
 
-    def write(self, results: Mapping[str, Array], inputs: Inputs, metadata: Mapping[str, str]) -> None:
+    def write(self, results: Mapping[str, Array], inputs: InputGrids, metadata: Mapping[str, str]) -> None:
         """Write the output, after which the finished tiles are no longer needed."""
         with collected():
             ellipsoid = inputs.corners().nested[0].grid().ellipsoid

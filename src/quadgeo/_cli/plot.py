@@ -148,8 +148,8 @@ def _kernel_figure(
 ) -> "Figure":
     import numpy as np
 
-    from quadgeo._integrals.kernel import Kernel
-    from quadgeo._modifications.parse import parse_modification
+    from quadgeo._kernels.kernel import Kernel
+    from quadgeo._kernels.modifications.parse import parse_modification
     from quadgeo._pictures import draw_curves, new_figure
 
     source, colon, target = pair.partition(":")

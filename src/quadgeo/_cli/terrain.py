@@ -60,10 +60,10 @@ def terrain(
     quadgeo terrain dem.tif stations.csv --target gravity_disturbance -o out.csv
     quadgeo terrain fine.tif stations.csv --nest coarse.nc --water-density 1030 -t deflection
     """
+    from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
-    from quadgeo._tiles.sources import Inputs
-    from quadgeo._tiles.terrain import FIELDS, TerrainEffect
+    from quadgeo._large_jobs.windows import InputGrids
 
     cap = check_cap(settings["cap"])
     notes = {name: str(value) for name, value in settings.items() if value is not None}
@@ -77,7 +77,7 @@ def terrain(
     of_dems = grid_file | {"quantity": grid_file["quantity"] or "elevation"}
     of_fields = dict.fromkeys(grid_file) | {"columns": grid_file["columns"]}
     with LargeJob.started(job, scheduler) as large:
-        inputs = Inputs.of(
+        inputs = InputGrids.of(
             [large.open(path, of_dems, cap) for path in paths],
             {
                 name: large.open(path, of_fields | {"quantity": FIELDS[name]}, cap)

@@ -20,7 +20,7 @@ _FIRST_LINE = re.compile(r"^(?=[ \t]*gfct?[ \t]+\d+[ \t]+\d+[ \t])", _FLAGS)
 _KEYWORD = re.compile(r"^[ \t]*(?:begin_of_head|product_type|\w*gravity_constant)\b", _FLAGS)
 
 # Free text may start with a keyword too, so each keyword has all the lines that start with it.
-Header = dict[str, list[list[str]]]
+Keywords = dict[str, list[list[str]]]
 
 
 def is_gfc(text: str) -> bool:
@@ -53,7 +53,7 @@ def read_gfc(text: str, epoch: float | None, max_degree: int | None) -> ModelRec
     )
 
 
-def _header(head: str) -> Header:
+def _header(head: str) -> Keywords:
     begin = _BEGIN.search(head)
     header = defaultdict(list)
     for line in head[begin.start() if begin else 0 :].split("\n"):
@@ -65,11 +65,11 @@ def _header(head: str) -> Header:
     return header
 
 
-def _word(header: Header, key: str) -> str | None:
+def _word(header: Keywords, key: str) -> str | None:
     return " ".join(header[key][-1]) if key in header else None
 
 
-def _number(header: Header, key: str) -> float | None:
+def _number(header: Keywords, key: str) -> float | None:
     numeric = [words[0] for words in header.get(key, []) if words[0][0] in "+-.0123456789"]
     try:
         return fortran_float(numeric[-1]) if numeric else None
@@ -77,7 +77,7 @@ def _number(header: Header, key: str) -> float | None:
         raise ValueError(f"{key} in the header: {error}") from None
 
 
-def _is_normalised(header: Header) -> bool:
+def _is_normalised(header: Keywords) -> bool:
     for words in reversed(header.get("norm", [])):
         letters = re.sub("[^a-z]", "", "".join(words).lower())
         if letters.startswith(("fullynormali", "normali", "unnormali")):

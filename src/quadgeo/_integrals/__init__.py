@@ -1,1 +1,1 @@
-"""The thin API over the engine: check, convert units, call the core."""
+"""Between the front door and the engine: check, convert units, and choose the precision."""

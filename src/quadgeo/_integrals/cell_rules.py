@@ -7,23 +7,23 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._quadrature.coefficients import Sheet
-from quadgeo._quadrature.engine import Engine, Job
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.source.coefficients import Surface
 
 # A method of an engine that gives [result, component, point].
-Summation = Callable[[Any, Job, Points, float], Array]
+Summation = Callable[[Any, KernelSet, Points, float], Array]
 
 # In cells. Further out, a weighting factor gives the true mean, which the engine has anyway. The
 # "point" rule uses centres everywhere, so its window need only single out the point's own cell.
 WINDOWS = {"analytic": 6.0, "point": 0.25}
 
 
-def with_cell_rule(job: Job, quadrature: str) -> Job:
-    return replace(job, centre_window=WINDOWS.get(quadrature, 0.0), weighted=quadrature == "analytic")
+def with_cell_rule(kernel_set: KernelSet, quadrature: str) -> KernelSet:
+    return replace(kernel_set, centre_window=WINDOWS.get(quadrature, 0.0), weighted=quadrature == "analytic")
 
 
-def of_ones(sheets: Sequence[Sheet]) -> list[Sheet]:
-    return [replace(sheet, values=np.where(np.isnan(sheet.values), np.nan, 1.0)) for sheet in sheets]
+def of_ones(surfaces: Sequence[Surface]) -> list[Surface]:
+    return [replace(surface, values=np.where(np.isnan(surface.values), np.nan, 1.0)) for surface in surfaces]
 
 
 def singularity_free(summation: Summation, ruled_ones: Engine, exact_ones: Engine) -> Summation:
@@ -33,10 +33,14 @@ def singularity_free(summation: Summation, ruled_ones: Engine, exact_ones: Engin
     (Hirt et al. 2011, eqs. 52 and 55).
     """
 
-    def corrected(engine: Engine, job: Job, points: Points, precision: float) -> Array:
-        strong = np.array([max(part.order for part in parts) >= 0 for parts in job.results])[:, None, None]
-        exact = summation(exact_ones, with_cell_rule(job, "glq"), points, precision)
-        shortfall = exact - summation(ruled_ones, job, points, precision)
-        return summation(engine, job, points, precision) + strong * shortfall * engine.cell_values(points)
+    def corrected(engine: Engine, kernel_set: KernelSet, points: Points, precision: float) -> Array:
+        strong = np.array([max(part.order for part in parts) >= 0 for parts in kernel_set.results])[
+            :, None, None
+        ]
+        exact = summation(exact_ones, with_cell_rule(kernel_set, "glq"), points, precision)
+        shortfall = exact - summation(ruled_ones, kernel_set, points, precision)
+        return summation(engine, kernel_set, points, precision) + strong * shortfall * engine.cell_values(
+            points
+        )
 
     return corrected

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._quadrature.control import Batch, Sum, sufficient_precision, sum_in_batches
+from quadgeo._engine.precision import Batch, Sum, sufficient_precision, sum_in_batches
 
 
 def evaluate(

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._engine.engine import Engine
+from quadgeo._engine.fft.convolution import FourierEngine
+from quadgeo._engine.precision import chunks
+from quadgeo._engine.records import Records
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.completion import ROUNDING_DEPTH
-from quadgeo._integrals.kernel import Kernel
-from quadgeo._kernels.planar import planar_family
-from quadgeo._quadrature.control import chunks
-from quadgeo._quadrature.engine import Engine
-from quadgeo._quadrature.fourier import FourierEngine
-from quadgeo._quadrature.records import Records
+from quadgeo._kernels.completion import ROUNDING_DEPTH
+from quadgeo._kernels.integrands.planar import planar_family
+from quadgeo._kernels.kernel import Kernel
 
 
 def _lowest_allowed(engine: Engine, points: Points) -> Array:
@@ -73,7 +73,7 @@ def _refuse(points: Points, refused: NDArray[np.bool_], reason: str) -> None:
 def check_cell_centres(engine: Engine, points: Points, reason: str) -> None:
     """Refuse the first point over the data that is not at the centre of its cell."""
     for _, part in chunks(points):
-        stations = engine.survey(part)
+        stations = engine.locate(part)
         _refuse(part, (stations["covered"] & ~_on_node(stations)).any(axis=0), reason)
 
 
@@ -93,7 +93,7 @@ def _check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadra
     check_planar_factor(kernel, quadrature)
     if order < 0 or (order == 0 and slopes == 0):
         return
-    stations = engine.survey(points)
+    stations = engine.locate(points)
     cells_up = np.where(stations["covered"], stations["height"] - stations["ground"], np.inf)
     cells_up /= engine.row_heights[:, None]
     if order == 0:

@@ -16,7 +16,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Division by zero must not branch. There is no fastmath: sums keep their order and NaN its meaning.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
 
-_ALSO_REACHES = {"_quadrature": ["_kernels"], "_terrain": ["_kernels"]}
+# The folders whose compiled source a layer's functions can reach, if that is not just the layer itself.
+_INTEGRANDS = "_kernels/integrands"
+_REACHES = {
+    "_kernels": [_INTEGRANDS],
+    "_engine": ["_engine", _INTEGRANDS],
+    "_terrain": ["_terrain", _INTEGRANDS],
+}
 
 
 def compiled(function: Function) -> Function:
@@ -96,7 +102,7 @@ def _fingerprint(layer: str) -> str:
     """A digest of the compiled source that functions of a subpackage can reach."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
-    for folder in sorted({"_jit", layer, *_ALSO_REACHES.get(layer, ())}):
-        for path in sorted((package / folder).glob("*.py")):
+    for folder in sorted({"_jit", *_REACHES.get(layer, [layer])}):
+        for path in sorted((package / folder).rglob("*.py")):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:10]

@@ -1,1 +1,1 @@
-"""The kernels: closed forms, tables and the contract by which the engine calls them."""
+"""The `Kernel` interface, its modifications, and the compiled integrands behind it."""

@@ -10,8 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._engine.records import Record, Records
 from quadgeo._jit.compile import inlined, lean
-from quadgeo._quadrature.records import Record, Records
 from quadgeo._terrain.masses import Layer
 
 # Each table sums four things: the area with data, the density, and it times the top and the bottom.
@@ -29,7 +29,7 @@ def summed_tables(layers: Sequence[Layer]) -> tuple[Records, Array]:
     tables = np.zeros(sum(FIELDS * math.prod(np.add(layer.cells.values.shape, 1)) for layer in layers))
     start = 0
     for index, layer in enumerate(layers):
-        top, bottom = layer.sheet(layer.top), layer.sheet(layer.bottom)
+        top, bottom = layer.surface(layer.top), layer.surface(layer.bottom)
         density = top.values[0]
         rows, columns = density.shape
         table = tables[start : start + FIELDS * (rows + 1) * (columns + 1)].reshape(rows + 1, -1, FIELDS)

@@ -9,11 +9,11 @@ from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.columns import Face, faces_of, surface
+from quadgeo._terrain.columns import Face, face_engine, faces_of
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
 from quadgeo._terrain.rings import corner
-from quadgeo._terrain.survey import LOOSE_TOLERANCE, Survey
+from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
 
 MEAN_RADIUS = 6_371_000.0
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
@@ -72,16 +72,16 @@ def terrain_correction(
     StationHeightWarning
         If stations are more than 1 m from the DEM's surface.
     """
-    survey = Survey(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
     if check_choice("form", form, ("rigorous", "linear")) == "rigorous":
         refuse_options(form, quadrature=quadrature)
-        survey.place(station_height, on_ground=True)
-        return survey.points.shaped(_rigorous(survey))
+        station_set.place(station_height, on_ground=True)
+        return station_set.points.shaped(_rigorous(station_set))
     refuse_options(form, water_density=water_density)
-    relief = Relief(survey, quadrature)
+    relief = Relief(station_set, quadrature)
     factor = GRAVITATIONAL_CONSTANT * relief.one_density(density) / 2 / MGAL
-    survey.place_on(relief.height(survey.points), station_height)
-    return survey.points.shaped(factor * relief.differences(2))
+    station_set.place_on(relief.height(station_set.points), station_height)
+    return station_set.points.shaped(factor * relief.differences(2))
 
 
 def complete_bouguer(
@@ -103,17 +103,22 @@ def complete_bouguer(
     """
     if isinstance(density, Grid):
         raise ValueError("a Bouguer cap has one density: for a Grid of them, use quadgeo.terrain_effect")
-    survey = Survey(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
-    survey.place(station_height, on_ground=True)
-    thickness = _cap_thickness(survey.points.height, cap, survey.masses.ellipsoid.semiaxes_mean_radius)
-    return survey.points.shaped(plate_per_metre(density) * thickness - _rigorous(survey))
+    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    station_set.place(station_height, on_ground=True)
+    thickness = _cap_thickness(
+        station_set.points.height, cap, station_set.masses.ellipsoid.semiaxes_mean_radius
+    )
+    return station_set.points.shaped(plate_per_metre(density) * thickness - _rigorous(station_set))
 
 
-def _rigorous(survey: Survey) -> Array:
-    rock = surface(survey.masses.rock(), survey.precision)
-    heights = np.append(survey.points.height, rock.height_range)
-    faces = [Face(rock, (heights.min(), heights.max())), *faces_of(survey.masses.water(), survey.precision)]
-    return -survey.columns(faces, ["gravity_disturbance"])[0][0]
+def _rigorous(station_set: StationSet) -> Array:
+    rock = face_engine(station_set.masses.rock(), station_set.precision)
+    heights = np.append(station_set.points.height, rock.height_range)
+    faces = [
+        Face(rock, (heights.min(), heights.max())),
+        *faces_of(station_set.masses.water(), station_set.precision),
+    ]
+    return -station_set.columns(faces, ["gravity_disturbance"])[0][0]
 
 
 def _one_density(density: float) -> float:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._kernels.newton import column_part
-from quadgeo._kernels.spectra import FUNCTIONALS
-from quadgeo._quadrature.control import Sum
-from quadgeo._quadrature.engine import Engine, Job
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.precision import Sum
+from quadgeo._kernels.integrands.newton import column_part
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.masses import Layer
 
 # The vertical gradient jumps at a face of the masses. A point this near one, in metres, counts as this
@@ -28,17 +28,17 @@ class Face(NamedTuple):
     sign: int = 1
 
 
-def surface(layers: Sequence[Layer], precision: float, *, top: bool = True) -> Engine:
+def face_engine(layers: Sequence[Layer], precision: float, *, top: bool = True) -> Engine:
     """The top or the bottom of nested layers, ready to be summed."""
-    sheets = [layer.sheet(layer.top if top else layer.bottom) for layer in layers]
-    return Engine(sheets, smooth=False, precision=precision)
+    surfaces = [layer.surface(layer.top if top else layer.bottom) for layer in layers]
+    return Engine(surfaces, smooth=False, precision=precision)
 
 
 def faces_of(bodies: Sequence[Sequence[Layer]], precision: float) -> list[Face]:
     """Each body as the columns up to its top minus those up to its bottom, so that the base cancels."""
     faces = []
     for layers in bodies:
-        top, bottom = surface(layers, precision), surface(layers, precision, top=False)
+        top, bottom = face_engine(layers, precision), face_engine(layers, precision, top=False)
         heights = (*top.height_range, *bottom.height_range)
         bases = min(heights), max(heights)
         faces += [Face(top, bases), Face(bottom, bases, -1)]
@@ -56,8 +56,8 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
             parts = [[column_part(functionals[index])] for index in np.flatnonzero(jumps == jumping)]
             at = _off_faces(faces, points) if jumping else points
             for engine, bases, sign in faces:
-                job = Job(parts, math.radians(cap or 180), bases=bases)
-                results[jumps == jumping] += sign * engine.sum(job, at, precision)
+                kernel_set = KernelSet(parts, math.radians(cap or 180), bases=bases)
+                results[jumps == jumping] += sign * engine.sum(kernel_set, at, precision)
         return results
 
     return compute

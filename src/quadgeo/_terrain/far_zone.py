@@ -19,11 +19,11 @@ from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.analysis import analyse
 from quadgeo._harmonics.synthesis import synthesise_surface
 from quadgeo._integrals.driver import as_asked
-from quadgeo._kernels.spectra import FUNCTIONALS, Functional
-from quadgeo._modifications.truncation import outside_spectrum
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
+from quadgeo._kernels.modifications.truncation import outside_spectrum
 from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.masses import CRUST_DENSITY, Layer, Masses
-from quadgeo._terrain.survey import Survey, Targets, check_targets
+from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
 
 HIGHEST_DEFAULT_DEGREE = 2160
 # What the series in the height, and the interpolation between the points' heights, may leave out.
@@ -36,7 +36,7 @@ MOST_LEVELS = 12
 def far_zone_effect(
     dem: Grid,
     coordinates: Coordinates,
-    target: Targets,
+    target: TargetNames,
     *,
     cap: float,
     degree: int | None = None,
@@ -61,17 +61,18 @@ def far_zone_effect(
     targets = check_targets(target)
     if not isinstance(dem, Grid) or cap is None:
         raise ValueError("the far zone needs one global Grid as dem, and a cap in degrees")
-    survey = Survey(Masses(dem, density, reference, water_density), coordinates, cap, 1e-6, progress)
-    if voids := np.count_nonzero(np.isnan(survey.masses.grounds[0].height)):
+    station_set = StationSet(Masses(dem, density, reference, water_density), coordinates, cap, 1e-6, progress)
+    if voids := np.count_nonzero(np.isnan(station_set.masses.grounds[0].height)):
         raise ValueError(f"the far zone needs the whole globe, but the DEM has {voids} voids (NaN cells)")
     default = min(2 * dem.latitude.size, HIGHEST_DEFAULT_DEGREE)
     degree = check_degree("degree", default if degree is None else degree)
-    layers = [layer for (layer,) in survey.masses.bodies()]
+    layers = [layer for (layer,) in station_set.masses.bodies()]
     zone = _FarZone(layers, math.radians(cap), degree)
     results = [
-        survey.in_unit(name, zone.field(FUNCTIONALS[name], survey.points, progress)) for name in targets
+        station_set.in_unit(name, zone.field(FUNCTIONALS[name], station_set.points, progress))
+        for name in targets
     ]
-    return as_asked(target, results, survey.points)
+    return as_asked(target, results, station_set.points)
 
 
 class _FarZone:

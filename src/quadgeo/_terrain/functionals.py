@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._kernels.spectra import Functional
+from quadgeo._kernels.integrands.spectra import Functional
 
 
 def vertical(functional: Functional, derivatives: Iterable[Array], radius: Array | float) -> Array:

@@ -9,10 +9,10 @@ from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.columns import Face, faces_of, surface
+from quadgeo._terrain.columns import Face, face_engine, faces_of
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Layer, Masses
 from quadgeo._terrain.planar import Relief, refuse_options
-from quadgeo._terrain.survey import LOOSE_TOLERANCE, Survey, at_height_zero
+from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_zero
 
 # The layer is columns this many metres deep. Thinner ones lose digits, and thicker ones are no layer.
 # A power of two is added to a distance without rounding.
@@ -37,9 +37,9 @@ def helmert_direct_effect(
     The layer keeps each column's mass. The parameters are those of `quadgeo.terrain_effect`. Stations may
     be on the ground or in the air, so only those that are moved are reported.
     """
-    survey = Survey(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
-    survey.place(station_height, on_ground=False)
-    return -_terrain_minus_layer(survey, "gravity_disturbance")
+    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    station_set.place(station_height, on_ground=False)
+    return -_terrain_minus_layer(station_set, "gravity_disturbance")
 
 
 def helmert_indirect_effect(
@@ -70,26 +70,26 @@ def helmert_indirect_effect(
         For the planar form, as in `quadgeo.integrate`.
     """
     masses = Masses(dem, density, 0.0, water_density)
-    survey = Survey(masses, at_height_zero(coordinates), cap, tolerance, progress)
+    station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
     if check_choice("form", form, ("rigorous", "planar")) == "rigorous":
         refuse_options(form, quadrature=quadrature)
-        return _terrain_minus_layer(survey, "height_anomaly")
+        return _terrain_minus_layer(station_set, "height_anomaly")
     refuse_options(form, water_density=water_density)
-    relief = Relief(survey, quadrature)
+    relief = Relief(station_set, quadrature)
     factor = -GRAVITATIONAL_CONSTANT * relief.one_density(density)
     potential = relief.integral(
         [relief.times(lambda height: height**3), relief.times(np.ones_like)],
         lambda height: (1 / 6, -(height**3) / 6),
         local=lambda height: math.pi * height**2,
     )
-    return survey.points.shaped(survey.in_unit("height_anomaly", factor * potential))
+    return station_set.points.shaped(station_set.in_unit("height_anomaly", factor * potential))
 
 
-def _terrain_minus_layer(survey: Survey, target: str) -> Array:
-    bodies = survey.masses.bodies()
-    layers = [_condensed(body, survey.precision) for body in bodies]
-    (result,) = survey.columns(faces_of(bodies, survey.precision) + layers, [target])
-    return survey.points.shaped(result[0])
+def _terrain_minus_layer(station_set: StationSet, target: str) -> Array:
+    bodies = station_set.masses.bodies()
+    layers = [_condensed(body, station_set.precision) for body in bodies]
+    (result,) = station_set.columns(faces_of(bodies, station_set.precision) + layers, [target])
+    return station_set.points.shaped(result[0])
 
 
 def _condensed(body: Sequence[Layer], precision: float) -> Face:
@@ -98,4 +98,4 @@ def _condensed(body: Sequence[Layer], precision: float) -> Face:
         radius = layer.cells.ellipsoid.semiaxes_mean_radius
         top, bottom = (h * (1 + h / radius + (h / radius) ** 2 / 3) for h in (layer.top, layer.bottom))
         thin.append(Layer(layer.cells, 0.0, -THICKNESS, layer.density * (top - bottom) / THICKNESS))
-    return Face(surface(thin, precision), (-THICKNESS, -THICKNESS), -1)
+    return Face(face_engine(thin, precision), (-THICKNESS, -THICKNESS), -1)

@@ -7,10 +7,10 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.errors import CoverageWarning, check_number
+from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.sources import check_grids, sheet_of
-from quadgeo._quadrature.coefficients import Sheet
+from quadgeo._integrals.grids import check_grids, surface_of
 from quadgeo._terrain.reports import warn
 from quadgeo._terrain.resample import on_cells
 
@@ -39,9 +39,9 @@ class Layer(NamedTuple):
     bottom: Field
     density: Field
 
-    def sheet(self, height: Field) -> Sheet:
+    def surface(self, height: Field) -> Surface:
         """The density on a surface."""
-        return sheet_of(self.cells, np.broadcast_to(self.density, self.cells.values.shape), height)
+        return surface_of(self.cells, np.broadcast_to(self.density, self.cells.values.shape), height)
 
 
 class Ground(NamedTuple):

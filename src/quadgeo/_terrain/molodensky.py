@@ -12,7 +12,7 @@ from quadgeo._terrain.masses import Masses, check_dems
 from quadgeo._terrain.planar import Relief
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.spline import Spline
-from quadgeo._terrain.survey import LOOSE_TOLERANCE, Survey, at_height_zero
+from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_zero
 
 
 def molodensky_g1(
@@ -38,8 +38,10 @@ def molodensky_g1(
     cap, quadrature, tolerance, progress
         As in `quadgeo.integrate`.
     """
-    survey = Survey(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
-    return survey.points.shaped(Relief(survey, quadrature).differences(1, anomaly.values) / (2 * math.pi))
+    station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
+    return station_set.points.shaped(
+        Relief(station_set, quadrature).differences(1, anomaly.values) / (2 * math.pi)
+    )
 
 
 def molodensky_g2(
@@ -58,12 +60,12 @@ def molodensky_g2(
     G1 is computed at every node first. The parameters are those of `molodensky_g1`.
     """
     masses = _terrain(dem, anomaly)
-    survey = Survey(masses, at_height_zero(coordinates), cap, tolerance, progress)
-    nodes = Survey(masses, (anomaly.longitude, anomaly.latitude[:, None], 0.0), cap, tolerance, progress)
+    station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
+    nodes = StationSet(masses, (anomaly.longitude, anomaly.latitude[:, None], 0.0), cap, tolerance, progress)
     first = nodes.points.shaped(Relief(nodes, quadrature).differences(1, anomaly.values, report=False))
-    relief = Relief(survey, quadrature)
-    under = Spline(masses.dems[0], anomaly.values)(survey.points.longitude, survey.points.latitude)
-    return survey.points.shaped(
+    relief = Relief(station_set, quadrature)
+    under = Spline(masses.dems[0], anomaly.values)(station_set.points.longitude, station_set.points.latitude)
+    return station_set.points.shaped(
         relief.differences(1, first) / (2 * math.pi) ** 2 + under * relief.squared_slope()
     )
 
@@ -82,9 +84,9 @@ def molodensky_height_term(
 
     The parameters are those of `molodensky_g1`.
     """
-    survey = Survey(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
-    potential = -MGAL / (4 * math.pi) * Relief(survey, quadrature).differences(2, anomaly.values)
-    return survey.points.shaped(survey.in_unit("height_anomaly", potential))
+    station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
+    potential = -MGAL / (4 * math.pi) * Relief(station_set, quadrature).differences(2, anomaly.values)
+    return station_set.points.shaped(station_set.in_unit("height_anomaly", potential))
 
 
 def _terrain(dem: Grid, anomaly: Grid) -> Masses:

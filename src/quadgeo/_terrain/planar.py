@@ -14,20 +14,20 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.errors import check_choice
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.precision import Sum
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
-from quadgeo._integrals.integrator import QUADRATURES, PreparedSource
+from quadgeo._integrals.grids import count_gaps
 from quadgeo._integrals.placement import check_cell_centres
-from quadgeo._integrals.sources import count_gaps
-from quadgeo._kernels.parts import closed_part
-from quadgeo._kernels.spectra import FUNCTIONALS
-from quadgeo._quadrature.control import Sum
-from quadgeo._quadrature.engine import Engine, Job
+from quadgeo._integrals.prepared import QUADRATURES, PreparedSource
+from quadgeo._kernels.integrands.parts import closed_part
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.masses import Field, cell_of
 from quadgeo._terrain.spline import Spline
+from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import report_coverage
-from quadgeo._terrain.survey import Survey
 
 # In degrees: the step of the differences that give the spline's slope.
 SLOPE_STEP = 1e-6
@@ -46,8 +46,8 @@ def _power(origin: float, order: int, height: Array) -> Array:
 class Relief:
     """The DEM of a survey, seen from the surface under its stations."""
 
-    def __init__(self, survey: Survey, quadrature: str | None) -> None:
-        self._survey, self._dems = survey, survey.masses.dems
+    def __init__(self, station_set: StationSet, quadrature: str | None) -> None:
+        self._station_set, self._dems = station_set, station_set.masses.dems
         self._quadrature = check_choice("quadrature", quadrature or "spline", QUADRATURES)
         self._smooth = self._quadrature == "spline"
 
@@ -69,7 +69,7 @@ class Relief:
     def height(self, points: Points) -> Array:
         """The DEM's height as the quadrature sees it, or NaN off the data."""
         if not self._smooth:
-            return self._survey.masses.under(points).height
+            return self._station_set.masses.under(points).height
         heights = np.full(points.height.size, np.nan)
         for dem, spline in zip(self._dems, self._splines, strict=True):
             row, column, inside = cell_of(dem, points)
@@ -79,8 +79,8 @@ class Relief:
 
     def squared_slope(self) -> Array:
         """tan²β of the spline through a single DEM, at the stations."""
-        points, (spline,) = self._survey.points, self._splines
-        step = math.radians(SLOPE_STEP) * self._survey.masses.ellipsoid.semiaxes_mean_radius
+        points, (spline,) = self._station_set.points, self._splines
+        step = math.radians(SLOPE_STEP) * self._station_set.masses.ellipsoid.semiaxes_mean_radius
         latitude = np.clip(points.latitude, -90 + 1e3 * SLOPE_STEP, 90 - 1e3 * SLOPE_STEP)
         total = np.zeros(latitude.size)
         for east, north in (SLOPE_STEP / np.cos(np.radians(latitude)), 0.0), (0.0, SLOPE_STEP):
@@ -126,8 +126,8 @@ class Relief:
         report: bool = True,
     ) -> Array:
         """local(H_P) + ∬ Σ factors(H_P) · sources / l³ dx dy at each station; NaN off the DEM."""
-        survey = self._survey
-        points = survey.points._replace(height=np.zeros(survey.points.height.size))
+        station_set = self._station_set
+        points = station_set.points._replace(height=np.zeros(station_set.points.height.size))
         covered = ~np.isnan(self.height(points))
         points = points.take(np.flatnonzero(covered))
         results = np.full(covered.size, np.nan)
@@ -140,18 +140,20 @@ class Relief:
                 terms = (f * part(some, precision) for f, part in zip(factors(height), sums, strict=True))
                 return np.asarray(local(height) - 2 * math.pi * sum(terms))
 
-            (found,) = evaluate(compute, points, [1], tolerance=survey.tolerance, progress=survey.progress)
+            (found,) = evaluate(
+                compute, points, [1], tolerance=station_set.tolerance, progress=station_set.progress
+            )
             results[covered] = found[0]
         if report:
-            report_coverage(results, gaps, survey.cap, fate=" and get NaN")
+            report_coverage(results, gaps, station_set.cap, fate=" and get NaN")
         return results
 
     def _finite_parts(self, sources: Sequence[Sequence[Grid]], points: Points) -> tuple[list[Sum], int]:
         """The sum for each source, and how many points lack data."""
-        survey, quadrature = self._survey, self._quadrature
+        station_set, quadrature = self._station_set, self._quadrature
         # Extrapolated, the products of a rough DEM would swing widely in the cells along its border.
         prepared = [
-            PreparedSource(grids, quadrature=quadrature, tolerance=survey.precision, mirrored=True)
+            PreparedSource(grids, quadrature=quadrature, tolerance=station_set.precision, mirrored=True)
             for grids in sources
         ]
         engines = [each.engine(False) for each in prepared]
@@ -159,6 +161,9 @@ class Relief:
             reason = f"quadrature={quadrature!r} holds at the centres of cells only (use 'spline')"
             check_cell_centres(engines[0], points, reason)
         part = closed_part(FUNCTIONALS["potential"], FUNCTIONALS["gravity_disturbance"], 0)
-        job = with_cell_rule(Job([[part]], math.radians(survey.cap or 180)), quadrature)
-        sums = [each.summed(engine, job, Engine.sum) for each, engine in zip(prepared, engines, strict=True)]
-        return sums, count_gaps(engines[0], points, survey.cap)
+        kernel_set = with_cell_rule(KernelSet([[part]], math.radians(station_set.cap or 180)), quadrature)
+        sums = [
+            each.summed(engine, kernel_set, Engine.sum)
+            for each, engine in zip(prepared, engines, strict=True)
+        ]
+        return sums, count_gaps(engines[0], points, station_set.cap)

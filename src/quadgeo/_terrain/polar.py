@@ -11,15 +11,15 @@ from quadgeo._base.errors import check_degree
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.sources import count_gaps
+from quadgeo._integrals.grids import count_gaps
 from quadgeo._jit.threads import worker_count
-from quadgeo._kernels.spectra import FUNCTIONALS
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.averages import summed_tables
-from quadgeo._terrain.columns import FACE_MARGIN, surface
+from quadgeo._terrain.columns import FACE_MARGIN, face_engine
 from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.masses import Layer
+from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import placed, report_coverage
-from quadgeo._terrain.survey import Survey
 from quadgeo._terrain.tesseroids import EAST, FIRST, NORTH, SECOND, VALUE, sum_tesseroids, surfaces_at
 
 SECTORS = 128
@@ -51,23 +51,27 @@ def mobius_edges(inner: float, reach: float, sectors: int) -> Array:
     return np.array(edges)
 
 
-def polar_field(survey: Survey, targets: Sequence[str], station_height: str, sectors: int) -> list[Array]:
+def polar_field(
+    station_set: StationSet, targets: Sequence[str], station_height: str, sectors: int
+) -> list[Array]:
     """[component, point] of each target."""
     if check_degree("sectors", sectors, 4) > MOST_SECTORS:
         raise ValueError(f"sectors must be at most {MOST_SECTORS}, not {sectors}")
-    masses, functionals = survey.masses, [FUNCTIONALS[target] for target in targets]
+    masses, functionals = station_set.masses, [FUNCTIONALS[target] for target in targets]
     inner = INNER_SHARE * math.radians(min(step_of(masses.dems[0].latitude), WIDEST_CELL)) / sectors
-    reach = min(math.radians(survey.cap or 180), _furthest(masses.dems, survey.points))
+    reach = min(math.radians(station_set.cap or 180), _furthest(masses.dems, station_set.points))
     edges = mobius_edges(inner, reach, sectors)
     angles = (np.arange(sectors) + 0.5) * 2 * math.pi / sectors
     azimuths = np.column_stack([np.cos(angles), np.sin(angles)])
 
-    faces = _faces(survey, station_height)
+    faces = _faces(station_set, station_height)
     if any(functional.order == 2 for functional in functionals):
-        _check_clearance(survey, faces, GRADIENT_CLEARANCE * inner * masses.ellipsoid.semimajor_axis)
+        _check_clearance(station_set, faces, GRADIENT_CLEARANCE * inner * masses.ellipsoid.semimajor_axis)
     flat = [layer._replace(top=0.0) for layer in masses.rock()]
     report_coverage(
-        survey.ground.height, count_gaps(surface(flat, 0.1), survey.points, survey.cap), survey.cap
+        station_set.ground.height,
+        count_gaps(face_engine(flat, 0.1), station_set.points, station_set.cap),
+        station_set.cap,
     )
     bodies = [(sign, summed_tables(layers)) for body in masses.bodies() for sign, layers in _by_sign(body)]
     level = any(functional.horizontal for functional in functionals)
@@ -87,24 +91,28 @@ def polar_field(survey: Survey, targets: Sequence[str], station_height: str, sec
                 result[0] = vertical(functional, sums[:, [VALUE, FIRST, SECOND]].T, r)
         return GRAVITATIONAL_CONSTANT * results
 
-    return survey.field(compute, targets, None)
+    return station_set.field(compute, targets, None)
 
 
-def _faces(survey: Survey, station_height: str) -> Array:
+def _faces(station_set: StationSet, station_height: str) -> Array:
     """Place the stations against the smooth surface, and give its top and bottom under them."""
-    tables = summed_tables([layer._replace(density=layer.density * 0 + 1) for layer in survey.masses.rock()])
-    faces = surfaces_at(*tables, np.radians(survey.points.longitude), np.radians(survey.points.latitude))
-    faces[:, np.isnan(survey.ground.height)] = np.nan
-    survey.points = placed(survey.points, faces[0], station_height, on_ground=False)
+    tables = summed_tables(
+        [layer._replace(density=layer.density * 0 + 1) for layer in station_set.masses.rock()]
+    )
+    faces = surfaces_at(
+        *tables, np.radians(station_set.points.longitude), np.radians(station_set.points.latitude)
+    )
+    faces[:, np.isnan(station_set.ground.height)] = np.nan
+    station_set.points = placed(station_set.points, faces[0], station_height, on_ground=False)
     return faces
 
 
-def _check_clearance(survey: Survey, faces: Array, least: float) -> None:
-    close = (np.abs(survey.points.height - faces) < max(least, FACE_MARGIN)).any(axis=0)
+def _check_clearance(station_set: StationSet, faces: Array, least: float) -> None:
+    close = (np.abs(station_set.points.height - faces) < max(least, FACE_MARGIN)).any(axis=0)
     if close.any():
         raise ValueError(
             f"method='polar' replaces slopes by steps, so it gives no gradient within {least:.3g} m of a "
-            f"face of the masses, but a point is at {survey.points.describe(int(close.argmax()))}: "
+            f"face of the masses, but a point is at {station_set.points.describe(int(close.argmax()))}: "
             "use method='cells', or more sectors"
         )
 

@@ -9,17 +9,17 @@ from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
-from quadgeo._kernels.spectra import FUNCTIONALS
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.columns import FACE_MARGIN, faces_of
 from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses
-from quadgeo._terrain.survey import LOOSE_TOLERANCE, Survey, Targets, check_targets
+from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, TargetNames, check_targets
 
 
 def residual_terrain_effect(
     dem: Dems,
     coordinates: Coordinates,
-    target: Targets,
+    target: TargetNames,
     *,
     reference: float | Grid,
     density: float | Grid = CRUST_DENSITY,
@@ -37,20 +37,22 @@ def residual_terrain_effect(
     and none in the deflection. The parameters and results are those of `quadgeo.terrain_effect`.
     """
     targets = check_targets(target)
-    survey = Survey(Masses(dem, density, reference, water_density), coordinates, cap, tolerance, progress)
-    survey.place(station_height, on_ground=False)
-    results = survey.columns(faces_of(survey.masses.bodies(), survey.precision), targets)
+    station_set = StationSet(
+        Masses(dem, density, reference, water_density), coordinates, cap, tolerance, progress
+    )
+    station_set.place(station_height, on_ground=False)
+    results = station_set.columns(faces_of(station_set.masses.bodies(), station_set.precision), targets)
     for name, result in zip(targets, results, strict=True):
-        result += survey.in_unit(name, _harmonic_correction(survey, name))
-    return as_asked(target, results, survey.points)
+        result += station_set.in_unit(name, _harmonic_correction(station_set, name))
+    return as_asked(target, results, station_set.points)
 
 
-def _harmonic_correction(survey: Survey, target: str) -> Array:
-    functional, ground, height = FUNCTIONALS[target], survey.ground, survey.points.height
+def _harmonic_correction(station_set: StationSet, target: str) -> Array:
+    functional, ground, height = FUNCTIONALS[target], station_set.ground, station_set.points.height
     total = np.zeros(height.size)
     if functional.horizontal:
         return total
-    radius = survey.masses.ellipsoid.semiaxes_mean_radius + height
+    radius = station_set.masses.ellipsoid.semiaxes_mean_radius + height
     for level, density in (
         (ground.reference, ground.density),
         (0.0, ground.water_density),

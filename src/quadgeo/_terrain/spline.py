@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.integrator import Integrator
+from quadgeo._integrals.prepared import PreparedSource
 
 # Rough heights swing where a polynomial carries them to the border, so they go on this far, mirrored.
 PADDING = 6
@@ -28,7 +28,7 @@ class Spline:
             for axis, (before, after) in ((cells.latitude, rows), (cells.longitude, columns))
         )
         surface = replace(cells, values=padded, height=padded, longitude=longitude, latitude=latitude)
-        self._integrator = Integrator(surface, tolerance=0.1)
+        self._integrator = PreparedSource(surface, tolerance=0.1)
 
     def __call__(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
         return self._integrator.surface_height(longitude, latitude)

@@ -6,8 +6,8 @@ import numpy as np
 from numba import prange
 
 from quadgeo._base.coordinates import Array
+from quadgeo._engine.records import Records
 from quadgeo._jit.compile import compiled, entry_point
-from quadgeo._quadrature.records import Records
 from quadgeo._terrain.averages import nested_mean
 from quadgeo._terrain.rings import corner, cylinder, sideways
 

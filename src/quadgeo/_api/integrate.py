@@ -1,0 +1,134 @@
+"""`quadgeo.integrate`: in one piece, or in tiles for a file or an executor."""
+
+from dataclasses import dataclass
+from typing import Any, cast, overload
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.prepared import PreparedSource, Target, Targets, components_of
+from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
+from quadgeo._large_jobs.run import in_tiles
+from quadgeo._large_jobs.windows import GridsOrPaths, InputGrids, as_list, names_file, open_nested
+
+# The FFT gives a whole parallel for the price of a few points.
+_TILE_POINTS = {"direct": SLOW_TILE_POINTS, "fft": 16 * TILE_POINTS}
+
+
+@dataclass(frozen=True)
+class Integration:
+    """The options of `integrate`, as a `Calculation`."""
+
+    targets: list[Target]
+    cap: float | None = None
+    modification: Any = None
+    quadrature: str = "spline"
+    method: str = "zones"
+    tolerance: float = 1e-6
+
+    def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
+        source = self._source(nested)
+        kernels, cap = source.kernels_and_cap(self.targets, self.modification, self.cap)
+        source.check_without_points(kernels, cap)
+        tile_points = _TILE_POINTS.get(self.method, TILE_POINTS)
+        return Needs(
+            components_of(kernels), cap, spline_margin(self.tolerance), tile_points, self.method == "fft"
+        )
+
+    def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
+        source = self._source(nested)
+        source.engine_for(source.kernels_and_cap(self.targets, self.modification, self.cap)[0])
+
+        def evaluate(points: Points, progress: bool) -> list[Array]:
+            options: dict[str, Any] = {
+                "cap": self.cap,
+                "modification": self.modification,
+                "progress": progress,
+            }
+            results = source.integrate(points[:3], self.targets, **options)
+            return [np.atleast_2d(results[target]) for target in self.targets]
+
+        return evaluate
+
+    def _source(self, nested: list[Grid]) -> PreparedSource:
+        return PreparedSource(
+            nested, quadrature=self.quadrature, method=self.method, tolerance=self.tolerance
+        )
+
+
+@overload
+def integrate(grid: GridsOrPaths, coordinates: Coordinates, target: Target, **options: Any) -> Array: ...
+@overload
+def integrate(
+    grid: GridsOrPaths, coordinates: Coordinates, target: Targets, **options: Any
+) -> dict[Any, Array]: ...
+def integrate(  # type: ignore[misc]
+    grid: GridsOrPaths,
+    coordinates: Coordinates,
+    target: Target | Targets,
+    *,
+    cap: float | None = None,
+    modification: Any = None,
+    quadrature: str = "spline",
+    method: str = "zones",
+    tolerance: float = 1e-6,
+    progress: bool = False,
+    executor: Any = None,
+) -> Any:
+    """Integrate a grid of one quantity of the field to another, at any points on or above it.
+
+    Parameters
+    ----------
+    grid : Grid, path, or a list of them
+        The source. Of nested grids, the finest that has data counts at each place. With a cap, an HDF5 or
+        netCDF-4 file is read a window at a time, so it need not fit in memory.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees and metres above the ellipsoid. Scalars and arrays broadcast.
+    target : str, Kernel, or a list of them
+        "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" or "gravity_anomaly" (mGal),
+        "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient" (Eötvös).
+    cap : float, optional
+        The radius, in degrees, of the circle around each point to integrate over. By default, all data.
+    modification : optional
+        A kernel modification, such as ``WongGore(120)``.
+    quadrature : {"spline", "glq", "analytic", "point"}
+        A quintic spline through the data, or constant cells with the kernel's mean over each: by
+        Gauss-Legendre quadrature, by planar weighting factors, or taken at the cell's centre.
+    method : {"zones", "direct", "fft"}
+        Larger blocks further away; no far zones, as a cross-check; or a parallel at a time, for points
+        on the nodes of one level grid, all at one height.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Where to run tiles of points. By default, this process does the work on all its cores.
+
+    Returns
+    -------
+    array, or for a list of targets a dict of arrays
+        Of the coordinates' shape. Deflections have (ξ, η) on a leading axis.
+
+    Warns
+    -----
+    CoverageWarning
+        Once, if NaN cells or a cap beyond the grid leave some points short of data.
+
+    Examples
+    --------
+    A disturbance of 1 mGal over a whole sphere is the field of a mass at its centre: T = R δg.
+
+    >>> import boule, numpy as np, quadgeo as qg
+    >>> sphere = boule.Sphere(name="Earth", radius=6371e3, geocentric_grav_const=3.986e14, angular_velocity=0)
+    >>> axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-90, 91, 5)}
+    >>> grid = qg.Grid(np.ones((37, 72)), **axes, quantity="gravity_disturbance", ellipsoid=sphere)
+    >>> qg.integrate(grid, (12.3, 45.6, [0, 6371e3]), "potential").round(3).tolist()
+    [63.71, 31.855]
+    """
+    if executor is None and not names_file(grid):
+        source = PreparedSource(cast(Grid, grid), quadrature=quadrature, method=method, tolerance=tolerance)
+        return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
+    integration = Integration(as_list(target), cap, modification, quadrature, method, tolerance)
+    inputs = InputGrids.of(open_nested("grid", grid))
+    return in_tiles(integration, inputs, coordinates, target, executor=executor, progress=progress)

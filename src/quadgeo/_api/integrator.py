@@ -1,0 +1,49 @@
+"""`quadgeo.Integrator`: a source that is prepared once for many calls."""
+
+from collections.abc import Sequence
+from typing import Any, overload
+
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.prepared import PreparedSource, Target, Targets
+
+
+class Integrator:
+    """A source that is prepared on first use and then evaluated any number of times.
+
+    The parameters are those of `quadgeo.integrate`.
+    """
+
+    def __init__(
+        self,
+        grid: Grid | Sequence[Grid],
+        *,
+        quadrature: str = "spline",
+        method: str = "zones",
+        tolerance: float = 1e-6,
+    ) -> None:
+        self._source = PreparedSource(grid, quadrature=quadrature, method=method, tolerance=tolerance)
+
+    @overload
+    def integrate(self, coordinates: Coordinates, target: Target, **options: Any) -> Array: ...
+    @overload
+    def integrate(self, coordinates: Coordinates, target: Targets, **options: Any) -> dict[Any, Array]: ...
+    def integrate(  # type: ignore[misc]
+        self,
+        coordinates: Coordinates,
+        target: Target | Targets,
+        *,
+        cap: float | None = None,
+        modification: Any = None,
+        progress: bool = False,
+    ) -> Any:
+        """As `quadgeo.integrate`."""
+        return self._source.integrate(
+            coordinates, target, cap=cap, modification=modification, progress=progress
+        )
+
+    def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
+        """The height of the source surface between its nodes, as the integrals see it; NaN off the data."""
+        return self._source.surface_height(longitude, latitude)

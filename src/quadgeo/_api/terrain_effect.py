@@ -1,0 +1,218 @@
+"""`quadgeo.terrain_effect`: in one piece, or in tiles for files or an executor."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
+from quadgeo._base.quantities import QUANTITIES
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.driver import as_asked
+from quadgeo._integrals.prepared import TOLERANCES
+from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs
+from quadgeo._large_jobs.run import in_tiles
+from quadgeo._large_jobs.windows import (
+    GridFile,
+    GridOrFile,
+    GridOrPath,
+    GridsOrPaths,
+    InputGrids,
+    open_nested,
+    open_source,
+)
+from quadgeo._terrain.columns import Face, faces_of
+from quadgeo._terrain.masses import CRUST_DENSITY, AllVoidsError, Masses, check_dems, check_field
+from quadgeo._terrain.polar import MOST_SECTORS, SECTORS, polar_field
+from quadgeo._terrain.reports import warn
+from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
+from quadgeo._terrain.stations import AGREEMENT, STATION_HEIGHTS, report_coverage
+
+METHODS = ("cells", "polar")
+# What each field of the masses holds.
+FIELDS = {"density": "density", "reference": "elevation", "water_density": "density"}
+# Columns do not feel a cut, and the polar grid's boxes are at least one cell wide.
+MARGIN = 2
+
+
+@dataclass(frozen=True)
+class TerrainEffect:
+    """The options of `terrain_effect`, as a `Calculation`. `numbers` are the fields that are no grids."""
+
+    targets: list[str]
+    numbers: dict[str, Any]
+    cap: float | None = None
+    station_height: str = "given"
+    method: str = "cells"
+    tolerance: float = 1e-6
+    sectors: int | None = None
+    report_buried: bool = False  # for the command, whose users mean stations on the ground
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("station_height", self.station_height, STATION_HEIGHTS)
+        check_number("tolerance", self.tolerance, *TOLERANCES)
+        if self.sectors is not None and self.method != "polar":
+            raise ValueError("sectors applies to method='polar' only")
+
+    def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
+        check_dems(nested)
+        for name, field in (self.numbers | fields).items():
+            if not (name == "water_density" and field is None):
+                check_field(name, field, FIELDS[name])
+        cap, components = check_cap(self.cap), [len(QUANTITIES[name].columns) for name in self.targets]
+        if self.method == "cells":
+            return Needs(components, cap, MARGIN, TILE_POINTS)
+        if check_degree("sectors", self._sectors, 4) > MOST_SECTORS:
+            raise ValueError(f"sectors must be at most {MOST_SECTORS}, not {self._sectors}")
+        # The outermost boxes reach beyond the cap, by less than they are wide.
+        beyond = 2 * math.pi / self._sectors
+        return Needs(components, cap and cap * (1 + beyond), MARGIN, SLOW_TILE_POINTS)
+
+    def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
+        try:
+            masses = Masses(nested, **self.numbers, **fields)
+        except AllVoidsError:
+            # A window may well be all voids.
+            if self.cap is None:
+                raise
+            return self._over_voids
+        evaluate = self._evaluator(masses)
+        if self.method == "cells":
+            evaluate(check_coordinates(([], [], [])), False)
+        return evaluate
+
+    def in_one_piece(
+        self, inputs: InputGrids, coordinates: Coordinates, target: TargetNames, progress: bool
+    ) -> Any:
+        (nested, fields), points = inputs.grids(), check_coordinates(coordinates)
+        results = self._evaluator(Masses(nested, **self.numbers, **fields))(points, progress)
+        return as_asked(target, results, points)
+
+    def _evaluator(self, masses: Masses) -> Evaluator:
+        """What gives the field of the masses. Its first call prepares their columns."""
+        faces: Callable[[float], list[Face]] = cache(lambda precision: faces_of(masses.bodies(), precision))
+
+        def evaluate(points: Points, progress: bool) -> list[Array]:
+            station_set = StationSet(masses, points[:3], self.cap, self.tolerance, progress)
+            if self.report_buried and self.station_height == "given":
+                _report_buried(station_set.ground.height - points.height)
+            if self.method == "polar":
+                return polar_field(station_set, self.targets, self.station_height, self._sectors)
+            station_set.place(self.station_height, on_ground=False)
+            return station_set.columns(faces(station_set.precision), self.targets)
+
+        return evaluate
+
+    @property
+    def _sectors(self) -> int:
+        return SECTORS if self.sectors is None else self.sectors
+
+    def _over_voids(self, points: Points, progress: bool) -> list[Array]:
+        count = points.height.size
+        report_coverage(np.full(count, np.nan), count, self.cap)
+        return [np.zeros((len(QUANTITIES[name].columns), count)) for name in self.targets]
+
+
+def _report_buried(depths: Array) -> None:
+    if (buried := depths[depths > AGREEMENT]).size:
+        warn(
+            f"{buried.size} of {depths.size} stations are inside the masses, by up to {buried.max():.1f} m, "
+            "and were computed there: see --station-height",
+            UserWarning,
+        )
+
+
+def split_fields(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, GridOrFile]]:
+    """The fields of the masses that are numbers, and those that are grids or paths."""
+    opened = {name: open_source(field, quantity=FIELDS[name]) for name, field in given.items()}
+    grids = {name: field for name, field in opened.items() if isinstance(field, Grid | GridFile)}
+    return {name: field for name, field in opened.items() if name not in grids}, grids
+
+
+def terrain_effect(
+    dem: GridsOrPaths,
+    coordinates: Coordinates,
+    target: TargetNames,
+    *,
+    density: float | GridOrPath = CRUST_DENSITY,
+    reference: float | GridOrPath = 0.0,
+    water_density: float | GridOrPath | None = None,
+    cap: float | None = None,
+    station_height: str = "given",
+    method: str = "cells",
+    tolerance: float = 1e-6,
+    sectors: int | None = None,
+    progress: bool = False,
+    executor: Any = None,
+) -> Any:
+    """The field of the masses between a reference and a DEM, at points above, on or inside them.
+
+    Parameters
+    ----------
+    dem : Grid, path, or a list of them
+        Elevations in metres. Of nested grids, the finest that has data counts at each place. With a cap, an
+        HDF5 or netCDF-4 file is read a window at a time, here and in place of any Grid below.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    target : str or list of str
+        "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" (the attraction, positive down)
+        or "gravity_anomaly" (mGal), "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient"
+        (Eötvös). The gradients jump at a face of the masses; within 1 mm of one they are those above it.
+    density : float or Grid
+        In kg/m³. A grid on other cells is averaged over each of the DEM's.
+    reference : float or Grid
+        The height at which the masses begin. Where the DEM lies below it, they are negative. A grid on
+        other cells is interpolated linearly, or averaged if it is the finer.
+    water_density : float or Grid, optional
+        Fill everything below height zero with water, about 1030 kg/m³, so that the sea has the contrast
+        ``water_density - density``. Where a grid is zero or has no data, the land is dry.
+    cap : float, optional
+        The radius, in degrees, of the circle around each point to integrate over. By default, all data.
+    station_height : {"given", "dem", "lift"}
+        Compute at the heights given, move every station onto the DEM, or move only those below it.
+    method : {"cells", "polar"}
+        One flat-topped column for each cell, or a smooth surface on a polar grid around each point.
+    tolerance : float
+        For "cells", the integration error allowed, as a share of the result's RMS.
+    sectors : int, optional
+        For "polar", the number of azimuths, 128 by default. The rings are spaced to match.
+    progress : bool
+        Whether to show a progress bar.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Where to run tiles of points. By default, this process does the work on all its cores.
+
+    Returns
+    -------
+    array, or for a list of targets a dict of arrays
+        Of the coordinates' shape. Deflections have (ξ, η) on a leading axis.
+
+    Warns
+    -----
+    CoverageWarning
+        If the DEM has voids, a cap reaches beyond it, or stations are off it.
+    quadgeo.terrain.StationHeightWarning
+        If stations are moved by more than 1 m.
+
+    Examples
+    --------
+    A shell 1000 m thick attracts twice as much as a Bouguer plate.
+
+    >>> import boule, numpy as np, quadgeo as qg
+    >>> sphere = boule.Sphere(name="Earth", radius=6371e3, geocentric_grav_const=3.986e14, angular_velocity=0)
+    >>> axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-90, 91, 5)}
+    >>> dem = qg.Grid(np.full((37, 72), 1000), **axes, quantity="elevation", ellipsoid=sphere)
+    >>> qg.terrain_effect(dem, (12.3, 45.6, [500, 1000]), "gravity_disturbance").round(2).tolist()
+    [111.96, 223.9]
+    """
+    given = {"density": density, "reference": reference, "water_density": water_density}
+    numbers, fields = split_fields(given)
+    effect = TerrainEffect(check_targets(target), numbers, cap, station_height, method, tolerance, sectors)
+    inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
+    if executor is None and not inputs.files:
+        return effect.in_one_piece(inputs, coordinates, target, progress)
+    return in_tiles(effect, inputs, coordinates, target, executor=executor, progress=progress)

@@ -1,0 +1,96 @@
+"""Downward continuation in the plane, by FFT: cheap, nearly right, and where the noise is weighed.
+
+With B for continuation up to the data and C for the field's covariance, the best linear estimate
+from data d with white noise σ is C Bᵀ y, where (B C Bᵀ + σ²) y = d.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft, special
+from scipy.sparse.linalg import LinearOperator, cg
+
+from quadgeo._base.coordinates import Array
+from quadgeo._continuation.power_spectrum import fit_spectrum, wavenumbers
+from quadgeo._continuation.whitening import Whitening, layers_between
+
+MOST_STEPS = 400
+
+
+class PlanarInverse:
+    """Data at `clearance` metres above a level (NaN in holes), and a field on a wider, periodic grid.
+
+    `steps` are the cells' sides in metres, north and east. `margins` are the cells added on each side.
+    """
+
+    def __init__(self, clearance: Array, steps: tuple[float, float], margins: tuple[int, int]) -> None:
+        self.known = ~np.isnan(clearance)
+        self.shape = tuple(
+            fft.next_fast_len(size + 2 * margin, real=True) if margin else size
+            for size, margin in zip(clearance.shape, margins, strict=True)
+        )
+        self.window = tuple(slice(m, m + size) for size, m in zip(clearance.shape, margins, strict=True))
+        self._steps, self._wavenumber = steps, wavenumbers(self.shape, steps)
+        heights = clearance[self.known]
+        self._mean_height = float(heights.mean())
+        layers, self._shares = layers_between(heights, self._wavenumber.max())
+        self._attenuation = np.exp(-layers[:, None, None] * self._wavenumber)
+        self._whitening = Whitening(clearance, steps)
+
+    def tune(self, data: Array, noise: float) -> None:
+        """Take the field's spectrum from the data. `self.noise` is raised if they clearly hold more."""
+        level = np.full(self.known.shape, np.nan)
+        level[self.known] = data
+        most_noise = math.inf
+        # Relief and holes pass for short waves, so the data are levelled and filled with a first estimate.
+        for _ in range(3 * (len(self._shares) > 1 or not self.known.all())):
+            self._fit(level, noise, most_noise)
+            weights = self.solve(data, 0.1 * self.noise, MOST_STEPS // 4)
+            most_noise = 2 * self.noise**2 * weights.std()
+            spectrum = self._field_spectrum(weights)
+            level = self._in_window(spectrum * np.exp(-self._mean_height * self._wavenumber))
+            level[self.known] += data - self._upward(spectrum)
+        self._fit(level, noise, most_noise)
+
+    def _fit(self, level: Array, noise: float, most_noise: float) -> None:
+        power, measured = fit_spectrum(level, self._steps, self._mean_height, noise)
+        self.noise = max(noise, min(measured, most_noise))
+        self._power = power(self._wavenumber)
+        self._whiten = self._whitening.operator(power, self.noise)
+
+    def solve(self, data: Array, allowed: float, steps: int = MOST_STEPS) -> Array:
+        """The weights y, by conjugate gradients, to an RMS residual of `allowed` if `steps` suffice."""
+
+        def covariance(weights: Array) -> Array:
+            return self._upward(self._field_spectrum(weights)) + self.noise**2 * weights
+
+        system, guess = (
+            LinearOperator((data.size,) * 2, how, dtype=float) for how in (covariance, self._whiten)
+        )
+        return cg(system, data, M=guess, rtol=0, atol=allowed * math.sqrt(data.size), maxiter=steps)[0]
+
+    def field(self, weights: Array) -> Array:
+        """C Bᵀ y on the wider grid."""
+        return fft.irfft2(self._field_spectrum(weights), self.shape)
+
+    def mean_beyond(self, field: Array, radius: float) -> Array:
+        """At each datum, the mean of the field beyond `radius` metres, weighted as by Poisson's 1/L³."""
+        phase = self._wavenumber * radius
+        response = special.j0(phase) - phase * (1 - special.itj0y0(phase)[0] + special.j1(phase))
+        return self._in_window(fft.rfft2(field) * response)[self.known]
+
+    def _in_window(self, spectrum: Array) -> Array:
+        return fft.irfft2(spectrum, self.shape)[self.window]
+
+    def _upward(self, spectrum: Array) -> Array:
+        total = np.zeros(self._shares.shape[1])
+        for share, attenuation in zip(self._shares, self._attenuation, strict=True):
+            total += share * self._in_window(spectrum * attenuation)[self.known]
+        return total
+
+    def _field_spectrum(self, weights: Array) -> Array:
+        plane, total = np.zeros(self.shape), np.zeros(self._power.shape, complex)
+        for share, attenuation in zip(self._shares, self._attenuation, strict=True):
+            plane[self.window][self.known] = share * weights
+            total += attenuation * fft.rfft2(plane)
+        return total * self._power

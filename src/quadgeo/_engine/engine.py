@@ -1,0 +1,207 @@
+"""The engine from Python: prepare nested surfaces once, then sum kernels over them at any points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._engine.gauss_rules import LONGEST_SPAN
+from quadgeo._engine.records import KERNEL, NOT_TRACED, STATION, Records, Stencils, filled
+from quadgeo._engine.source.coefficients import Surface, nested_coefficients
+from quadgeo._engine.source.gaps import caps_with_gaps, region_has_gap
+from quadgeo._engine.source.masks import Masks
+from quadgeo._engine.source.prepare import new_works, prepare_tree
+from quadgeo._engine.summation import locate_stations, sum_stations
+from quadgeo._engine.tuning import NO_BASE, Demands, settings_for
+from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE
+from quadgeo._engine.zones.height_extrapolation import rung_steps, rung_weight
+from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH
+from quadgeo._jit.memory import BLOCK, aligned_zeros
+from quadgeo._jit.threads import run_workers, worker_count
+from quadgeo._kernels.integrands.parts import Part
+
+# Down to this precision, smoothing kernels keep nine digits, or seven in the direct method's many far
+# blocks. The run that checks a precision is always tighter than this, so it sees what that costs.
+FEWER_DIGITS = 5e-7
+# The direct method's few blocks near the point cost nothing beside the rest, so they are made more precise.
+DIRECT_MARGIN = 16
+
+
+@dataclass(frozen=True)
+class KernelSet:
+    """One pass over the data: for each result, the parts of its kernel."""
+
+    results: Sequence[Sequence[Part]]
+    cap: float = math.pi
+    centre_window: float = 0.0  # in cells: within it, cells act from their centres
+    weighted: bool = False  # and with their planar weighting factors
+    any_data: bool = False  # the sum is traced, for other data than the engine's own
+    bases: tuple[float, float] = (NO_BASE, NO_BASE)
+    _packed: dict[tuple[int, int], tuple[Records, Array]] = field(
+        default_factory=dict, init=False, repr=False
+    )
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [part for parts in self.results for part in parts]
+
+    @cached_property
+    def demands(self) -> Demands:
+        parts = self.parts
+        plain = all(part.strength != 0 or not part.singular for part in parts)
+        order, degree = max(part.order for part in parts), max(part.degree for part in parts)
+        return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases)
+
+    def packed(self, digits: tuple[int, int]) -> tuple[Records, Array]:
+        """The kernels and tables for the compiled code, given the digits of patches and stored blocks."""
+        if digits not in self._packed:
+            self._packed[digits] = self._pack(digits)
+        return self._packed[digits]
+
+    def _pack(self, digits: tuple[int, int]) -> tuple[Records, Array]:
+        outputs = [output for output, parts in enumerate(self.results) for _ in parts]
+        starts = np.cumsum([0, *(part.table.size for part in self.parts)])
+        kernels = [
+            filled(
+                KERNEL,
+                addresses=[
+                    part.function.address,
+                    *map(part.address, digits),
+                    (part.weighted() if self.weighted and part.weighted else part.function).address,
+                ],
+                table=start,
+                output=output,
+                singularity=part.order + 1,
+                strength=part.strength,
+            )
+            for part, start, output in zip(self.parts, starts, outputs, strict=False)
+        ]
+        return np.concatenate(kernels), np.concatenate([part.table for part in self.parts])
+
+
+class Engine:
+    """Nested surfaces, ready to be summed. Where they overlap, the one with the smaller cells counts."""
+
+    def __init__(
+        self,
+        surfaces: Sequence[Surface],
+        *,
+        smooth: bool,
+        precision: float,
+        centres: bool = False,
+        direct: bool = False,
+        tracing: bool = False,
+    ) -> None:
+        surfaces = sorted(
+            surfaces, key=lambda surface: round(math.log(surface.row_step * surface.column_step), 6)
+        )
+        masks, tile = Masks(surfaces), LONGEST_SPAN if tracing else WIDTH * direct
+        self.surfaces = surfaces
+        # Constant values are their own coefficients, whatever they would do over a pole.
+        coefficients = nested_coefficients(surfaces, smooth and not tracing)
+        self.trees = [
+            prepare_tree(
+                surface,
+                coefficients[index],
+                masks,
+                index,
+                smooth=smooth,
+                centres=centres,
+                tile=tile,
+                precision=precision,
+                tracing=tracing,
+            )
+            for index, surface in enumerate(surfaces)
+        ]
+        self._direct = direct
+        self.nodes_summed = 0
+        self._counts = masks.counts
+        self._geographic_masks = masks.records(range(len(surfaces)), (0, 0, 1, 1), slack=1e-3)
+        self.row_heights = np.array([surface.row_step * surface.semimajor_axis for surface in surfaces])
+        self.height_range = (
+            min(float(tree.nodes["low"].min()) for tree in self.trees),
+            max(float(tree.nodes["high"].max()) for tree in self.trees),
+        )
+
+    def cells_of(self, points: Points, index: int) -> tuple[Array, Array]:
+        """The points' y and x on one surface."""
+        surface = self.surfaces[index]
+        eastward = np.radians((points.longitude - math.degrees(surface.west)) % 360)
+        return (
+            np.radians(points.latitude) - surface.south
+        ) / surface.row_step, eastward / surface.column_step
+
+    def locate(self, points: Points, cap: float = math.pi) -> Records:
+        """[surface, point]: each point's place on each surface, and what lies under it."""
+        stations = np.zeros((len(self.trees), points.height.size), STATION)
+        works = new_works(1)
+        for index, (tree, row) in enumerate(zip(self.trees, stations, strict=True)):
+            row["y"], row["x"] = self.cells_of(points, index)
+            row["height"] = points.height
+            locate_stations(tree, cap, row, works)
+        return stations
+
+    def ground(self, points: Points) -> Array:
+        """The height of the surface under each point, or NaN where there are no data."""
+        stations = self.locate(points)
+        return np.fmax.reduce(np.where(stations["covered"], stations["ground"], np.nan))
+
+    def cell_values(self, points: Points) -> Array:
+        """The value of the constant cell under each point, or 0 where there are no data."""
+        stations = self.locate(points)
+        return np.nan_to_num(np.fmax.reduce(np.where(stations["covered"], stations["value"], np.nan)))
+
+    def lacks_data(self, points: Points, cap: float | None) -> NDArray[np.bool_]:
+        """Whether each point's cap has a gap; without a cap, whether the surfaces have holes."""
+        masks, works = self._geographic_masks, new_works(1)
+        if cap is None:
+            holes = self._counts.size > 0 and any(
+                region_has_gap(masks, self._counts, surface.region, works) for surface in self.surfaces
+            )
+            return np.full(points.height.size, holes)
+        return caps_with_gaps(
+            masks, self._counts, np.radians(points.longitude), np.radians(points.latitude), cap, works
+        )
+
+    def sum(self, kernel_set: KernelSet, points: Points, precision: float) -> Array:
+        """[result, component, point]."""
+        stations = self.locate(points, kernel_set.cap)
+        step, rungs = rung_steps(stations, kernel_set.demands.order, precision)
+        extrapolated = np.flatnonzero(step > 0)
+        if extrapolated.size == 0:
+            return self.sum_stations(kernel_set, stations, precision)
+
+        ground = np.where(stations["covered"], stations["ground"], -np.inf).max(axis=0)[extrapolated]
+        place = (points.height[extrapolated] - ground) / step[extrapolated]
+        results = np.zeros((len(kernel_set.results), 2, step.size))
+        results[..., step == 0] = self.sum_stations(kernel_set, stations[:, step == 0], precision)
+        raised = stations[:, extrapolated]
+        for rung in range(rungs):
+            raised["height"] = ground + (rung + 1) * step[extrapolated]
+            results[..., extrapolated] += rung_weight(rung, rungs, place) * self.sum_stations(
+                kernel_set, raised, precision
+            )
+        return results
+
+    def sum_stations(
+        self, kernel_set: KernelSet, stations: Records, precision: float, stencils: Stencils = NOT_TRACED
+    ) -> Array:
+        """As `sum`, for located points that need no extrapolation in height. A trace goes to `stencils`."""
+        fewer = (ALL_DIGITS, SEVEN_DIGITS) if self._direct else (NINE_DIGITS, NINE_DIGITS)
+        kernels, tables = kernel_set.packed(fewer if precision >= FEWER_DIGITS else (ALL_DIGITS, ALL_DIGITS))
+        if self._direct:
+            precision /= DIRECT_MARGIN
+        results = np.zeros((len(self.trees), 2 * len(kernel_set.results), stations.shape[1]))
+        with worker_count() as workers:
+            works = new_works(workers)
+            sums = aligned_zeros(workers * len(kernel_set.results) * OUTPUT_SIZE).reshape(workers, -1)
+            for tree, row, out in zip(self.trees, np.ascontiguousarray(stations), results, strict=True):
+                settings = settings_for(precision, kernel_set.demands, bool(tree.layout["rough"][0]))
+                arguments = (tree, settings, kernels, tables, row, works, sums, out, stencils)
+                run_workers(sum_stations, arguments, workers)
+        self.nodes_summed += BLOCK * int(works["blocks"].sum())
+        return results.sum(axis=0).reshape(len(kernel_set.results), 2, stations.shape[1])

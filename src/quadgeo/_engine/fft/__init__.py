@@ -1,0 +1,1 @@
+"""The same sum at all nodes of a parallel at once."""

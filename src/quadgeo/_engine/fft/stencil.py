@@ -1,0 +1,140 @@
+"""From each block of one point's sum to the weight that it gives each coefficient of the data.
+
+Along a parallel those weights only shift, so an FFT can apply them. The B-splines that a grid's western
+or eastern border cuts short are the exception: their pieces, the fringe, are summed here directly.
+"""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+from numba import types
+
+from quadgeo._engine.gauss_rules import LONGEST_SPAN, REACH
+from quadgeo._engine.records import MARGIN, SCATTERED, STORED, BlockTree, Box, Record, Stencils
+from quadgeo._engine.source.patches import Basis, combination, side_basis
+from quadgeo._engine.zones.inner import bases_near
+from quadgeo._jit.compile import c_function, inlined, lean
+from quadgeo._jit.lanes import WIDTH
+from quadgeo._jit.memory import BLOCK, accumulate, load, pointer, spread, store
+from quadgeo._jit.threads import arguments_at
+from quadgeo._kernels.integrands.blocks import Pointer
+
+
+class Side(NamedTuple):
+    """A block's side along the parallel."""
+
+    basis: Basis
+    first_cell: int
+    span: int  # 0 within a single cell
+
+
+@inlined
+def _add_weights(stencils: Stencils, work: Record, output: int, rows: Basis, along_x: Basis) -> None:
+    by_row, first_row, row_count = rows
+    functions, first, count = along_x
+    _, outputs, height, width = stencils.weights.shape
+    first_row -= stencils.first_rows[work.station]
+    origin = ((work.station * outputs + output) * height + first_row) * width + first
+    for start in range(0, count, WIDTH):
+        # [node, function], so that the sums over the nodes need not cross the lanes.
+        for function in range(WIDTH):
+            for node in range(WIDTH):
+                known = start + function < count
+                work.spare[node * WIDTH + function] = (
+                    functions[(start + function) * WIDTH + node] if known else 0.0
+                )
+        # Only blocks wholly outside the cap, which weigh nothing, can pass the stencil's edge.
+        for row in range(max(-first_row, 0), min(row_count, height - first_row)):
+            added = combination((pointer(work.spare, 0), 0, WIDTH), pointer(by_row, row * WIDTH), 1)
+            accumulate(stencils.weights, origin + row * width + start, added)
+
+
+@inlined
+def _piece(stencils: Stencils, side: Side, cell: int, offset: int) -> Pointer:
+    """At a side's nodes, the part in one cell of the spline centred `offset` cells east of it."""
+    functions, first, count = side.basis
+    if side.span > 0:
+        place = (side.span * LONGEST_SPAN + cell - side.first_cell) * (2 * REACH + 1) + offset + REACH
+        return pointer(stencils.fringe_pieces, place * WIDTH)
+    function = cell + offset + MARGIN - first
+    return (
+        pointer(functions, function * WIDTH) if 0 <= function < count else pointer(stencils.fringe_pieces, 0)
+    )
+
+
+@inlined
+def _add_fringe(stencils: Stencils, work: Record, output: int, rows: Basis, side: Side) -> None:
+    _, outputs, columns, _ = stencils.fringe_sums.shape
+    sums = pointer(stencils.fringe_sums, (work.station * outputs + output) * columns * WIDTH)
+    for spline, centre in enumerate(stencils.fringe_columns):
+        weights = combination(
+            rows, pointer(stencils.fringe_coefficients, spline), stencils.fringe_columns.size
+        )
+        for column in range(max(centre - REACH, 0), min(centre + REACH + 1, columns)):
+            for cell in range(side.first_cell, side.first_cell + max(side.span, 1)):
+                # The point for which this cell of the stencil falls on that column of the grid.
+                served = column - cell + int(work.x)
+                served += stencils.period * ((served < 0) - (served >= stencils.period))
+                if 0 <= served < columns:
+                    accumulate(
+                        sums, served * WIDTH, weights * load(_piece(stencils, side, cell, centre - column), 0)
+                    )
+
+
+@lean
+def _spread_out(stencils: Stencils, work: Record, output: int, along_y: Basis, side: Side) -> None:
+    """Add the weights in `work.lines`, which are [row of coefficients, node along x]."""
+    rows = (pointer(work.lines, 0), along_y[1], along_y[2])
+    _add_weights(stencils, work, output, rows, side.basis)
+    _add_fringe(stencils, work, output, rows, side)
+
+
+@inlined
+def _add_polar_block(tree: BlockTree, stencils: Stencils, work: Record, output: int, found: Pointer) -> None:
+    for start in range(0, BLOCK, WIDTH):
+        north, east = load(work.north, start), load(work.east, start)
+        along_y, along_x = bases_near(tree.layout[0], work, (0.5, 0.5), north, east)
+        for row in range(along_y[2]):
+            store(work.lines, row * WIDTH, load(along_y[0], row * WIDTH) * load(found, start))
+        _spread_out(stencils, work, output, along_y, Side(along_x, int(work.x), 0))
+
+
+@inlined
+def _add_box(
+    tree: BlockTree, stencils: Stencils, work: Record, output: int, found: Pointer, box: Box, stored: bool
+) -> None:
+    along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), stored)
+    along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), stored)
+    for row in range(along_y[2]):
+        store(work.lines, row * WIDTH, combination((found, 0, WIDTH), pointer(along_y[0], row * WIDTH), 1))
+    whole = box.west == math.floor(box.west) and box.east == math.floor(box.east)
+    _spread_out(
+        stencils, work, output, along_y, Side(along_x, int(box.west), int(box.east - box.west) * whole)
+    )
+
+
+def _trace(
+    address: int, worker: int, south: float, north: float, west: float, east: float, kind: int
+) -> None:
+    """Move the sums of a thread's latest block to its station's stencils."""
+    _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_stations", address)
+    tree = BlockTree(
+        own.layout, own.coefficients, stencils.projections, own.masks, own.counts, own.nodes, own.weights
+    )
+    for output, component in enumerate(stencils.outputs):
+        found = pointer(sums, worker * sums.shape[1] + component * BLOCK)
+        if kind == SCATTERED:
+            _add_polar_block(tree, stencils, works[worker], output, found)
+        else:
+            _add_box(
+                tree, stencils, works[worker], output, found, Box(south, north, west, east), kind == STORED
+            )
+        for start in range(0, BLOCK, WIDTH):
+            store(found, start, spread(0.0))
+
+
+@cache
+def tracer() -> Any:
+    """The compiled tracer. It reads the arguments of a sum, so one must have run before."""
+    return c_function(_trace, types.void(types.intp, types.int64, *[types.float64] * 4, types.int64))

@@ -1,0 +1,241 @@
+"""The data that Python hands to the compiled engine.
+
+Positions on a grid count cells from its south-west corner: y runs north and x east.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadgeo._base.coordinates import Array
+from quadgeo._engine.gauss_rules import LONGEST_SPAN
+from quadgeo._jit.lanes import WIDTH
+from quadgeo._jit.memory import BLOCK
+from quadgeo._kernels.integrands.blocks import COLUMN_FIELDS, POINT_FIELDS, ROW_FIELDS
+
+Record: TypeAlias = Any
+Records: TypeAlias = NDArray[Any]
+
+# Coefficients kept around a grid: the spline's reach from half a cell outside.
+MARGIN = 4
+MOST_RADIAL_NODES = 96
+MOST_RAYS = 32
+STACK_DEPTH = 512
+MOST_SHARED = 2048
+ROW_SLOTS = 256
+COLUMN_SLOTS = 1024
+
+ALONG_Y, ALONG_X = 0, 1
+
+# Kinds of block: one whose nodes are not in level rows and columns, a patch, one with stored weights, and a
+# cell near the point that is shrunk to its centre.
+SCATTERED, PATCH, STORED, CENTRE, KINDS = range(5)
+
+
+class Box(NamedTuple):
+    """A rectangle in cells."""
+
+    south: float
+    north: float
+    west: float
+    east: float
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+def filled(dtype: np.dtype[Any], **fields: Any) -> Records:
+    """An array of one record. Fields that are not given are zero."""
+    record = np.zeros(1, dtype)
+    for name, value in fields.items():
+        record[name][0] = value
+    return record
+
+
+LAYOUT = _record(
+    south=float,  # latitude of y = 0
+    row_step=float,
+    column_step=float,
+    turn=float,  # columns in 360 degrees
+    semimajor_axis=float,
+    squared_eccentricity=float,
+    level=float,  # the surface's height, unless it is rough
+    stored_span=float,  # the `sampled_span` behind the stored weights
+    components=int,
+    roots=int,  # how many of the first nodes of the tree have no parent
+    smooth=bool,  # a quintic spline rather than constant cells
+    rough=bool,  # the last plane of coefficients is the surface's height
+    centres=bool,  # a cell away from the point acts from its centre
+)
+
+# Where a grid has data, in the cells of the grid being integrated: y * y_scale + y_offset is its own y.
+MASK = _record(
+    y_scale=float,
+    y_offset=float,
+    x_scale=float,
+    x_offset=float,
+    south=float,
+    north=float,
+    turn=float,
+    slack=float,  # in cells: anything thinner is rounding
+    rows=int,
+    columns=int,
+    counts=int,  # the start of its summed-area table of cells with data, or -1 if it has no holes
+)
+
+NODE = _record(
+    south=np.int32,
+    north=np.int32,
+    west=np.int32,
+    east=np.int32,
+    centre=(float, 3),  # on the unit sphere
+    low=float,  # the range of the surface's height
+    high=float,
+    weights=int,  # their start
+    half_y=np.float32,  # as in a View
+    half_x=np.float32,
+    half_turn=np.float32,
+    stretch=np.float32,  # the length of the steepest slope over its run
+    roughness=np.float32,  # the share of its highest degrees in its data
+    nearness=np.float32,  # its least distance over that of a small block of rough data
+    child=np.int32,  # the first of two, or 0 in a leaf
+    layers=np.int16,  # 0 if it holds no data
+    whole=bool,  # whether it is full of data
+)
+
+KERNEL = _record(
+    addresses=(int, KINDS),  # for each kind of block
+    table=int,  # the start of its own data
+    output=int,
+    singularity=int,  # its leading term is strength times this derivative of 1/L by depth
+    strength=float,
+)
+
+SETTINGS = _record(
+    cap=float,  # radians; π for none
+    cap_chord=float,
+    widest=float,  # the greatest half-side of a block, in radians of arc
+    widest_turn=float,  # and in radians of longitude
+    projected_ratio=float,  # the least distance over half-side, where the data are projected
+    sampled_ratio=float,  # and where they are sampled
+    smooth_ratio=float,  # and for a stored block, however smooth its data
+    composite_ratio=(float, 5),  # and for a side of so many cells, each with its own nodes
+    layer_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of layers
+    sampled_span=float,  # the longest side, in cells, along which the spline may be sampled
+    clipped_span=float,  # and that may be cut by the cap whatever the data
+    clipped_roughness=float,
+    centre_window=float,  # in cells
+    lowest_base=float,
+    highest_base=float,
+    inner_reach=float,  # the inner zone's greatest half-side, in cells
+    rungs=int,
+    rung_step=float,
+    least_grading=float,
+    most_grading=float,
+    radial_count=int,
+    radial_nodes=(float, MOST_RADIAL_NODES),
+    radial_shares=(float, MOST_RADIAL_NODES),
+    ray_count=int,  # along each side of the inner zone
+    ray_tangents=(float, MOST_RAYS),
+    ray_shares=(float, MOST_RAYS),
+)
+
+# A point, and what the survey found under it.
+STATION = _record(
+    y=float,
+    x=float,
+    height=float,
+    ground=float,  # the height of the surface
+    room=float,  # in metres: half the side of the largest square around it with no edge inside
+    value=float,  # of the cell, if cells are constant
+    scale=float,  # in metres: the size of a cell, or of the cap if that is smaller
+    covered=bool,  # whether that square holds data
+)
+
+# A thread's scratch space. The vectors come first, so that they stay aligned.
+_WORK_FIELDS: dict[str, Any] = {
+    "row_cache": (float, ROW_SLOTS * ROW_FIELDS * WIDTH),
+    "column_cache": (float, COLUMN_SLOTS * COLUMN_FIELDS * WIDTH),
+    "rows": (float, ROW_FIELDS * BLOCK),
+    "ground_rows": (float, ROW_FIELDS * BLOCK),
+    "columns": (float, COLUMN_FIELDS * BLOCK),
+    "weights": (float, 3 * BLOCK),
+    "heights": (float, BLOCK),
+    "north": (float, BLOCK),  # of scattered nodes from the point, in cells
+    "east": (float, BLOCK),
+    "y_basis": (float, BLOCK),
+    "x_basis": (float, BLOCK),
+    "spare": (float, 3 * BLOCK),
+    "lines": (float, (LONGEST_SPAN + 2 * WIDTH) * WIDTH),  # rows of coefficients, summed along one axis
+    "polar_bases": (float, WIDTH * BLOCK),  # along each of a polar block's rows of nodes
+    "radii": (float, MOST_RADIAL_NODES),
+    "radial_weights": (float, MOST_RADIAL_NODES),
+    "rung_weights": (float, WIDTH),
+    "form": (float, 2 * WIDTH),
+    "breaks": (float, WIDTH),
+    "row_keys": (int, (ROW_SLOTS, 3)),
+    "column_keys": (int, (COLUMN_SLOTS, 3)),
+    "boxes": (float, (STACK_DEPTH, 4)),
+    "states": (int, STACK_DEPTH),
+    "pending": (int, STACK_DEPTH),  # nodes of the tree
+    "shared": (int, MOST_SHARED),  # and those at which a group's walk has stopped
+    "direction": (float, 2),  # the point on the unit sphere, in the plane of the equator
+    "inverse_mean_radius": float,  # of the point and the ground
+    "scale": float,  # the station's, in radians
+    "inner_y": float,  # the half-sides of the inner zone, in cells
+    "inner_x": float,
+    "point": (float, POINT_FIELDS),
+    "stamp": int,  # tells this point's cache entries from the last one's
+    "y": float,
+    "x": float,
+    "latitude": float,
+    "ground": float,
+    "clearance": float,
+    "station": int,  # its index
+    "blocks": int,
+}
+WORK = _record(**_WORK_FIELDS, padding=(np.uint8, 64 - _record(**_WORK_FIELDS).itemsize % 64))
+
+
+class BlockTree(NamedTuple):
+    """One grid, ready to be summed."""
+
+    layout: Records
+    coefficients: Array  # [component, y + MARGIN, x + MARGIN]
+    projections: Array
+    masks: Records  # its own, then those of the finer grids that replace it
+    counts: NDArray[np.uint32]
+    nodes: Records
+    weights: Array  # [layer, component, row, column] for each node
+
+
+class Stencils(NamedTuple):
+    """Where a traced sum puts the weight that it gives each coefficient. See the module `stencil`."""
+
+    tracer: int  # the address of the function that takes each block, or 0 for a sum that is not traced
+    outputs: NDArray[np.int64]  # the components of the results that are wanted
+    projections: Array
+    weights: Array  # [station, output, y + MARGIN - first row, x + MARGIN], with WIDTH columns to spare
+    first_rows: NDArray[np.int64]
+    fringe_coefficients: Array  # [y + MARGIN, spline]
+    fringe_columns: NDArray[np.int64]  # on which those splines are centred
+    fringe_pieces: Array  # see `piecewise_projections`
+    fringe_sums: Array  # [station, output, column of the grid, lane]
+    period: int  # in columns, or more than any offset
+
+
+_NO_INDICES, _NO_SUMS = np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
+NOT_TRACED = Stencils(
+    0,
+    _NO_INDICES,
+    np.zeros((0, 0, 0)),
+    _NO_SUMS,
+    _NO_INDICES,
+    np.zeros((0, 0)),
+    _NO_INDICES,
+    _NO_SUMS,
+    _NO_SUMS,
+    0,
+)

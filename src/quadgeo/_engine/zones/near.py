@@ -1,0 +1,219 @@
+"""Below the leaves of the tree: patches whose weights come from the coefficients as they are needed."""
+
+import math
+
+from quadgeo._engine.records import ALONG_X, ALONG_Y, CENTRE, MARGIN, PATCH, BlockTree, Box, Record
+from quadgeo._engine.source.coverage import EMPTY, FULL, MIXED, Verdict, box_at, cover_of, push, push_halves
+from quadgeo._engine.source.patches import (
+    centre_of,
+    cut_for_shape,
+    cut_side,
+    fill_patch,
+    is_short,
+    patch_sharing,
+)
+from quadgeo._engine.zones.apply_kernels import Block, Pass, add_block, add_rough_patch
+from quadgeo._engine.zones.block_distance import (
+    FAR_ENOUGH,
+    View,
+    axis_to_cut,
+    box_of,
+    least_ratio,
+    longer_axis,
+    singular_distance_squared,
+    view_of_box,
+)
+from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, roughness
+from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
+from quadgeo._jit.compile import inlined, lean
+from quadgeo._jit.memory import pointer
+from quadgeo._kernels.integrands import blocks
+
+# What is known of a box holds for its parts.
+IN_CAP, HAS_DATA, OWN_CELL, AT_CENTRE = 1, 2, 4, 8
+
+# No box is cut for its nearness below this fraction of the point's scale.
+SMALLEST = 1e-9
+
+
+@inlined
+def square_around(layout: Record, work: Record, box: Box, half_y: float, half_x: float) -> Box:
+    """A box centred on the point, in the turn of longitude that `box` is in."""
+    x = nearest_x(layout, work, box)
+    return Box(work.y - half_y, work.y + half_y, x - half_x, x + half_x)
+
+
+@inlined
+def overlap(box: Box, other: Box) -> bool:
+    return (
+        (box.south < other.north)
+        & (box.north > other.south)
+        & (box.west < other.east)
+        & (box.east > other.west)
+    )
+
+
+@inlined
+def _cut_out(box: Box, hole: Box) -> Verdict:
+    """The cut that takes the most off a box that overlaps a hole, or EMPTY if it lies inside."""
+    verdict, largest = (EMPTY, 0, 0.0), 0.0
+    height, width = box.north - box.south, box.east - box.west
+    for axis, cut, area in (
+        (ALONG_Y + 0, hole.south, (hole.south - box.south) * width),
+        (ALONG_Y + 0, hole.north, (box.north - hole.north) * width),
+        (ALONG_X + 0, hole.west, (hole.west - box.west) * height),
+        (ALONG_X + 0, hole.east, (box.east - hole.east) * height),
+    ):
+        if area > largest:
+            verdict, largest = (MIXED, axis, cut), area
+    return verdict
+
+
+@inlined
+def _inner_zone(layout: Record, work: Record, box: Box) -> Box:
+    inner = square_around(layout, work, box, work.inner_y, work.inner_x)
+    if layout.smooth:
+        return inner
+    # Rounding must not take it past its own cell.
+    south, west = float(math.floor(work.y)), float(math.floor(0.5 * (inner.west + inner.east)))
+    return Box(
+        max(inner.south, south), min(inner.north, south + 1), max(inner.west, west), min(inner.east, west + 1)
+    )
+
+
+@inlined
+def _frame(layout: Record, inner: Box) -> Box:
+    """Whole cells around the inner zone: its own, or what a ring of eight patches of a spline can cover."""
+    tall, wide = (inner.north - inner.south) * layout.smooth, (inner.east - inner.west) * layout.smooth
+    return Box(
+        float(min(math.ceil(inner.south - tall), math.floor(inner.south))),
+        float(max(math.floor(inner.north + tall), math.ceil(inner.north))),
+        float(min(math.ceil(inner.west - wide), math.floor(inner.west))),
+        float(max(math.floor(inner.east + wide), math.ceil(inner.east))),
+    )
+
+
+@inlined
+def _too_near(
+    tree: BlockTree, settings: Record, work: Record, box: Box, view: View, leaf: Record, state: int
+) -> int:
+    layout, top = tree.layout[0], leaf.high
+    if max(view.half_y, view.half_x) < SMALLEST * work.scale:
+        return FAR_ENOUGH
+    cells_y, cells_x = patch_sharing(layout, box)
+    if cells_y * cells_x > 1 and not state & IN_CAP:
+        return ALONG_Y if cells_y > cells_x else ALONG_X
+    if layout.rough and not layout.smooth and cells_y * cells_x == 1:
+        top = tree.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
+    distance_squared = singular_distance_squared(layout, work, view, top)
+    ratio_y = ratio_x = least_ratio(settings, leaf, state & IN_CAP != 0)
+    # Gauss's double order needs short sides, and the whole of the block: a cap must not cut it.
+    if state & IN_CAP and is_short(layout, settings.sampled_span, box.south, box.north):
+        ratio_y = settings.sampled_ratio
+    if state & IN_CAP and is_short(layout, settings.sampled_span, box.west, box.east):
+        ratio_x = settings.sampled_ratio
+    ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
+    ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
+    return axis_to_cut(settings, view, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch)
+
+
+@lean
+def _centre_rule(
+    layout: Record, settings: Record, work: Record, box: Box, axis: int, state: int
+) -> tuple[int, int]:
+    """Overrule the axis to cut, so that cells near the point come one by one and act from their centres."""
+    near = overlap(box, square_around(layout, work, box, settings.centre_window, settings.centre_window))
+    tall = not is_short(layout, 1.0, box.south, box.north)
+    if tall or not is_short(layout, 1.0, box.west, box.east):
+        return (ALONG_Y if tall else ALONG_X) if near else axis, state
+    if overlap(box, square_around(layout, work, box, 1e-4, 1e-4)):
+        return axis, state | OWN_CELL
+    return (FAR_ENOUGH, state | AT_CENTRE) if near or layout.centres else (axis, state)
+
+
+@lean
+def _describe_cell(layout: Record, work: Record, box: Box) -> None:
+    """Give the kernel a cell's planar coordinates (Hirt et al. 2011, eq. 12)."""
+    north = (0.5 * (box.south + box.north) - work.y) * layout.row_step
+    column = layout.column_step * math.cos(work.latitude + north)
+    surface = work.heights[0] if layout.rough else layout.level
+    work.point[blocks.CELL_DEPTH] = (work.point[blocks.POINT_HEIGHT] - surface) * work.inverse_mean_radius
+    work.point[blocks.CELL_NORTH] = north
+    work.point[blocks.CELL_EAST] = (0.5 * (box.west + box.east) - nearest_x(layout, work, box)) * column
+    work.point[blocks.CELL_HEIGHT] = (box.north - box.south) * layout.row_step
+    work.point[blocks.CELL_WIDTH] = (box.east - box.west) * column
+
+
+@inlined
+def _try_patch(tree: BlockTree, settings: Record, run: Pass, work: Record, box: Box, state: int) -> bool:
+    """Add a box that is far enough away, unless the cap cuts it and its data are too rough for that."""
+    layout, weights = tree.layout[0], pointer(work.weights, 0)
+    fill_patch(tree, box, work)
+    if not state & IN_CAP:
+        large = max(box.north - box.south, box.east - box.west) > settings.clipped_span
+        if large and roughness(weights, layout.components) > settings.clipped_roughness:
+            return False
+        clip_weights(work, weights, layout.components)
+    cells_y, cells_x = patch_sharing(layout, box)
+    at_centre = state & AT_CENTRE != 0
+    if at_centre:
+        _describe_cell(layout, work, box)
+        box = centre_of(box)
+    block = Block(
+        box,
+        block_rows(layout, work, box, cells_y, side_key(box.south, box.north)),
+        block_columns(layout, work, box, cells_x, side_key(box.west, box.east)),
+        weights,
+        CENTRE if at_centre else PATCH,
+    )
+    if layout.rough:
+        add_rough_patch(run, work, block, not layout.smooth and cells_y * cells_x == 1)
+    else:
+        add_block(run, work, block)
+    return True
+
+
+@lean
+def add_patches(
+    tree: BlockTree, settings: Record, run: Pass, work: Record, leaf: Record, in_cap: bool
+) -> None:
+    """Add a leaf piece by piece, without the inner zone."""
+    layout, span = tree.layout[0], settings.sampled_span
+    known = IN_CAP * in_cap | HAS_DATA * leaf.whole
+    depth = push(work, 0, box_of(leaf), known)
+    while depth > 0:
+        depth -= 1
+        box, state = box_at(work, depth), work.states[depth]
+        inner = _inner_zone(layout, work, box)
+        if work.inner_y > 0 and overlap(box, inner):
+            kind, axis, cut = _cut_out(box, _frame(layout, inner))
+            if kind == EMPTY:
+                kind, axis, cut = _cut_out(box, inner)
+                state |= OWN_CELL
+            if kind == MIXED:
+                depth = push_halves(work, depth, box, axis, cut, state)
+            continue
+
+        view = view_of_box(layout, work, box)
+        place = INSIDE if state & IN_CAP else against_cap(layout, settings, work, box, view)
+        if place == OUTSIDE:
+            continue
+        state |= IN_CAP * (place == INSIDE)
+
+        kind, axis, cut = (FULL, 0, 0.0) if state & HAS_DATA else cover_of(tree.masks, tree.counts, box)
+        if kind == FULL:
+            state |= HAS_DATA
+            kind, axis, cut = cut_for_shape(layout, span, box)
+        if kind == FULL:
+            axis = _too_near(tree, settings, work, box, view, leaf, state)
+            if settings.centre_window > 0 and not state & OWN_CELL:
+                axis, state = _centre_rule(layout, settings, work, box, axis, state)
+            if (
+                axis != FAR_ENOUGH
+                or place == UNCLEAR
+                or not _try_patch(tree, settings, run, work, box, state)
+            ):
+                axis = longer_axis(view) if axis == FAR_ENOUGH else axis
+                kind, cut = MIXED, cut_side(layout, span, box, axis)
+        if kind == MIXED:
+            depth = push_halves(work, depth, box, axis, cut, state)

@@ -1,0 +1,238 @@
+"""Where nodes lie, seen from the point.
+
+Everything comes from differences of latitude and longitude, so that a node a millimetre from the
+point is placed as precisely, in relative terms, as one on the far side of the Earth.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from quadgeo._engine.records import COLUMN_SLOTS, ROW_SLOTS, Box, Record
+from quadgeo._engine.source.patches import gauss_nodes
+from quadgeo._jit.compile import inlined, lean
+from quadgeo._jit.elementary import inverse_sqrt, sine_and_versine
+from quadgeo._jit.lanes import WIDTH, Lanes, sqrt
+from quadgeo._jit.memory import load, pointer, spread, store
+from quadgeo._kernels.integrands import blocks
+from quadgeo._kernels.integrands.blocks import COLUMN_FIELDS, POINT_COSINE, POINT_SINE, ROW_FIELDS, Pointer
+
+# What tells one side of a block from all others.
+SideKey = tuple[int, int]
+
+
+class RowFields(NamedTuple):
+    """The row fields of `blocks` from which the others follow."""
+
+    outward: Lanes
+    axial: Lanes
+    axis_distance: Lanes
+    sine: Lanes
+    cosine: Lanes
+    radius: Lanes
+    area: Lanes
+    height: Lanes
+    curvature_radius: Lanes
+
+
+@inlined
+def curvature_radii(layout: Record, sine: float) -> tuple[float, float]:
+    """The ellipsoid's radii of curvature in the meridian and across it."""
+    squared = 1 - layout.squared_eccentricity * sine * sine
+    across = layout.semimajor_axis / math.sqrt(squared)
+    return across * (1 - layout.squared_eccentricity) / squared, across
+
+
+@inlined
+def cell_size(layout: Record, work: Record) -> tuple[float, float]:
+    """The sides of a cell under the point, in metres."""
+    meridian, across = curvature_radii(layout, work.point[POINT_SINE])
+    width = (across + work.ground) * work.point[POINT_COSINE] * layout.column_step
+    return (meridian + work.ground) * layout.row_step, width
+
+
+@lean
+def set_clearance(layout: Record, work: Record, clearance: float) -> None:
+    """Tell the kernels how far above the ground the point is."""
+    sine, height = work.point[POINT_SINE], work.ground + clearance
+    across = curvature_radii(layout, sine)[1]
+    axis_distance = (across + height) * work.point[POINT_COSINE]
+    axial = (across * (1 - layout.squared_eccentricity) + height) * sine
+    work.point[blocks.POINT_AXIS_DISTANCE] = axis_distance
+    work.point[blocks.POINT_INVERSE_RADIUS] = 1 / math.sqrt(axis_distance**2 + axial**2)
+
+
+@lean
+def place_point(layout: Record, station: Record, work: Record) -> None:
+    work.stamp += WIDTH
+    work.y, work.x, work.ground = station.y, station.x, station.ground
+    work.clearance = station.height - station.ground
+    work.latitude = layout.south + station.y * layout.row_step
+    work.point[POINT_SINE] = math.sin(work.latitude)
+    work.point[POINT_COSINE] = abs(math.cos(work.latitude))
+    work.point[blocks.POINT_HEIGHT] = station.height
+    work.point[blocks.POINT_ON_SPHERE] = layout.squared_eccentricity == 0
+    longitude, cosine = station.x * layout.column_step, work.point[POINT_COSINE]
+    work.direction[0], work.direction[1] = cosine * math.cos(longitude), cosine * math.sin(longitude)
+    work.scale = station.scale / layout.semimajor_axis
+    work.inverse_mean_radius = 1 / (layout.semimajor_axis + 0.5 * (station.height + station.ground))
+    set_clearance(layout, work, work.clearance)
+
+
+@inlined
+def nearest_x(layout: Record, work: Record, box: Box) -> float:
+    """The point's x, give or take whole turns, that is nearest to a box."""
+    away = 0.5 * (box.west + box.east) - work.x
+    if abs(away) <= 0.5 * layout.turn:
+        return work.x
+    return work.x + math.copysign(layout.turn, away)
+
+
+@lean
+def ground_rows(layout: Record, work: Record, northward: Lanes, bound: float) -> RowFields:
+    """Nodes up to `bound` cells north of the point, with both them and the point at the ground's height."""
+    point_sine, point_cosine, height = work.point[POINT_SINE], work.point[POINT_COSINE], work.ground
+    step_sine, step_versine = sine_and_versine(northward * layout.row_step, bound * layout.row_step)
+    sine_excess = point_sine * step_versine - point_cosine * step_sine
+    cosine_excess = point_cosine * step_versine + point_sine * step_sine
+    sine, cosine = point_sine - sine_excess, point_cosine - cosine_excess
+    semimajor, eccentricity = layout.semimajor_axis, layout.squared_eccentricity
+    cell = layout.row_step * layout.column_step * cosine
+    if eccentricity == 0:
+        radius = spread(semimajor + height)
+        outward, axial, area = radius * cosine_excess, radius * sine_excess, radius * radius * cell
+        return RowFields(outward, axial, radius * cosine, sine, cosine, radius, area, spread(height), radius)
+
+    flat = 1 - eccentricity
+    point_stretch = 1 / math.sqrt(1 - eccentricity * point_sine * point_sine)
+    stretch = inverse_sqrt(1 - eccentricity * sine * sine)
+    both = point_stretch * stretch
+    across, point_across = semimajor * stretch, semimajor * point_stretch
+    across_excess = (semimajor * eccentricity * sine_excess * (point_sine + sine)) * (
+        both * both / (point_stretch + stretch)
+    )
+    meridian = across * flat * stretch * stretch
+    return RowFields(
+        (point_across + height) * cosine_excess + across_excess * cosine,
+        (point_across * flat + height) * sine_excess + across_excess * flat * sine,
+        (across + height) * cosine,
+        sine,
+        cosine,
+        across * sqrt(1 - eccentricity * (1 + flat) * sine * sine) + height,
+        (meridian + height) * (across + height) * cell,
+        spread(height),
+        0.5 * (meridian + across) + height,
+    )
+
+
+@inlined
+def with_nodes_raised(rows: RowFields, rise: Lanes) -> RowFields:
+    growth = 1 + rise / rows.curvature_radius
+    return RowFields(
+        rows.outward - rise * rows.cosine,
+        rows.axial - rise * rows.sine,
+        rows.axis_distance + rise * rows.cosine,
+        rows.sine,
+        rows.cosine,
+        rows.radius + rise,
+        rows.area * growth * growth,
+        rows.height + rise,
+        rows.curvature_radius + rise,
+    )
+
+
+@inlined
+def store_rows(
+    memory: Pointer, stride: int, rows: RowFields, work: Record, lift: float, weight: float
+) -> None:
+    """Write the row fields, with the point raised by `lift` and the areas times `weight`."""
+    outward = rows.outward + lift * work.point[POINT_COSINE]
+    axial = rows.axial + lift * work.point[POINT_SINE]
+    store(memory, blocks.OUTWARD * stride, outward)
+    store(memory, blocks.AXIAL * stride, axial)
+    store(memory, blocks.DISTANCE_SQUARED * stride, outward * outward + axial * axial)
+    store(memory, blocks.ABOVE * stride, outward * rows.cosine + axial * rows.sine)
+    store(memory, blocks.AXIS_DISTANCE * stride, rows.axis_distance)
+    store(memory, blocks.SINE * stride, rows.sine)
+    store(memory, blocks.COSINE * stride, rows.cosine)
+    store(memory, blocks.RADIUS * stride, rows.radius)
+    store(memory, blocks.AREA * stride, rows.area * weight)
+    store(memory, blocks.HEIGHT * stride, rows.height)
+    store(memory, blocks.CURVATURE_RADIUS * stride, rows.curvature_radius)
+
+
+@inlined
+def _field(memory: Pointer, offset: int, one_row: bool) -> Lanes:
+    return spread(memory[offset]) if one_row else load(memory, offset)
+
+
+@inlined
+def load_rows(memory: Pointer, stride: int, one_row: bool) -> RowFields:
+    """Read back eight rows, or the first of them into every lane."""
+    return RowFields(
+        _field(memory, blocks.OUTWARD * stride, one_row),
+        _field(memory, blocks.AXIAL * stride, one_row),
+        _field(memory, blocks.AXIS_DISTANCE * stride, one_row),
+        _field(memory, blocks.SINE * stride, one_row),
+        _field(memory, blocks.COSINE * stride, one_row),
+        _field(memory, blocks.RADIUS * stride, one_row),
+        _field(memory, blocks.AREA * stride, one_row),
+        _field(memory, blocks.HEIGHT * stride, one_row),
+        _field(memory, blocks.CURVATURE_RADIUS * stride, one_row),
+    )
+
+
+@inlined
+def store_columns(memory: Pointer, stride: int, layout: Record, eastward: Lanes, bound: float) -> None:
+    """Write the column fields of nodes up to `bound` cells east of the point."""
+    sine, versine = sine_and_versine(eastward * layout.column_step, bound * layout.column_step)
+    store(memory, blocks.TURN_SINE * stride, sine)
+    store(memory, blocks.TURN_VERSINE * stride, versine)
+
+
+@inlined
+def side_key(low: float, high: float) -> SideKey:
+    return int(np.float64(low).view(np.int64)), int(np.float64(high).view(np.int64))
+
+
+@inlined
+def _claim(keys: Pointer, slots: int, stamp: int, key: SideKey) -> tuple[int, bool]:
+    """The cache slot of a side, and whether it has yet to be filled.
+
+    This works on integers, which need not queue behind the last kernel's arithmetic.
+    """
+    low, high = key
+    mixed = (low ^ (low >> 32)) * 0x4F1BBCDCBFA53E0B + (high ^ (high >> 32)) * 0x2545F4914F6CDD1D
+    slot = (mixed >> 48) & (slots - 1)
+    known = (keys[slot, 0] == stamp) & (keys[slot, 1] == low) & (keys[slot, 2] == high)
+    keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, low, high
+    return slot, not known
+
+
+@inlined
+def block_rows(layout: Record, work: Record, box: Box, cells: int, key: SideKey) -> Pointer:
+    """The row fields of a box at the ground's height. Several blocks share each side."""
+    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + cells, key)
+    memory = pointer(work.row_cache, slot * ROW_FIELDS * WIDTH)
+    if fresh:
+        rows = ground_rows(
+            layout,
+            work,
+            gauss_nodes(box.south, box.north, work.y, cells),
+            max(box.north - work.y, work.y - box.south),
+        )
+        store_rows(memory, WIDTH, rows, work, work.clearance, 1.0)
+    return memory
+
+
+@inlined
+def block_columns(layout: Record, work: Record, box: Box, cells: int, key: SideKey) -> Pointer:
+    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + cells, key)
+    memory = pointer(work.column_cache, slot * COLUMN_FIELDS * WIDTH)
+    if fresh:
+        x = nearest_x(layout, work, box)
+        store_columns(
+            memory, WIDTH, layout, gauss_nodes(box.west, box.east, x, cells), max(box.east - x, x - box.west)
+        )
+    return memory

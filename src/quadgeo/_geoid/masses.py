@@ -1,0 +1,194 @@
+"""What each way of treating the terrain removes from gravity and restores to the result."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from quadgeo._api.integrate import integrate
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.ellipsoid import normal_gravity_si
+from quadgeo._base.quantities import MGAL
+from quadgeo._geoid.job import Job
+from quadgeo._geoid.layout import extent
+from quadgeo._geoid.surfaces import filled, filtered, long_waves, nodes_of, sample
+from quadgeo._grid.axes import step_of
+from quadgeo._grid.grid import Grid
+from quadgeo._terrain.bouguer import plate_per_metre, terrain_correction
+from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
+from quadgeo._terrain.masses import CRUST_DENSITY, Masses
+from quadgeo._terrain.reports import StationHeightWarning
+from quadgeo._terrain.resample import on_cells
+from quadgeo._terrain.residual import residual_terrain_effect
+
+# A share of effects that are some mGal and some centimetres.
+TOLERANCE = 1e-3
+
+
+class Untouched:
+    """The masses stay, so the integral gives the quasigeoid. The other treatments override this."""
+
+    surface = "quasigeoid"
+
+    def __init__(self, dem: Grid | None, density: float = CRUST_DENSITY) -> None:
+        self.density = density
+        self._lowest = float(np.nanmin(dem.values)) if dem else 0.0
+
+    def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
+        """What to subtract from gravity, in mGal."""
+        return np.zeros(points.height.size)
+
+    def height_anomaly(self, ground: Points) -> Array:
+        """What to add to the result, in metres."""
+        return np.zeros(ground.height.size)
+
+    def model_points(self, points: Points) -> Points:
+        """Where the model's gravity matches the reduced data."""
+        return points
+
+    def result_points(self, ground: Points) -> Points:
+        """Where the model and the integral give the `surface`."""
+        return ground
+
+    def lowest_level(self) -> float:
+        """How far down the integral is needed."""
+        return self._lowest
+
+    def for_integral(self, level: Grid) -> Grid:
+        """The residuals as they are integrated."""
+        return level
+
+
+class _Removed(Untouched):
+    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool) -> None:
+        super().__init__(dem, settings["density"])
+        self._dem = dem
+        self._options = {"density": self.density, "cap": settings["cap"], "tolerance": TOLERANCE}
+        self._options["progress"] = progress
+
+    def _on_cells(self, points: Points) -> Points:
+        """The points on top of their cells. A station inside a column would feel rock above it."""
+        tops = Masses(self._dem).under(points).height
+        return points._replace(height=np.where(np.isnan(tops), points.height, tops))
+
+
+class Residual(_Removed):
+    """The terrain's waves that are too short for the model."""
+
+    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int) -> None:
+        super().__init__(dem, settings, progress)
+        self._options["reference"] = long_waves(filled(dem), degree)
+
+    def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
+        at = self._on_cells(points) if on_ground else points
+        # A station knows its own height better than the DEM does, and has that much more rock below it.
+        plate = plate_per_metre(self.density) * (points.height - at.height)
+        return residual_terrain_effect(self._dem, at[:3], quantity, **self._options) + plate
+
+    def height_anomaly(self, ground: Points) -> Array:
+        return residual_terrain_effect(self._dem, ground[:3], "height_anomaly", **self._options)
+
+
+class Helmert(_Removed):
+    """The terrain condensed to sea level, for data that are then continued down to there.
+
+    Condensation changes the potential outside by about πGρH². The model lacks that change, and a modified
+    kernel would not take its long waves from the data. So they are removed and restored with the model.
+    """
+
+    surface = "geoid"
+    _ends_with_dem = True
+
+    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int) -> None:
+        super().__init__(dem, settings, progress)
+        self._change = _long_waves_of_change(dem, self.density, degree, self._ends_with_dem)
+
+    def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
+        at = self._on_cells(points) if on_ground else points
+        return -helmert_direct_effect(self._dem, at[:3], **self._options)
+
+    def height_anomaly(self, ground: Points) -> Array:
+        return helmert_indirect_effect(self._dem, ground[:2], **self._options) - sample(self._change, ground)
+
+    def result_points(self, ground: Points) -> Points:
+        return ground._replace(height=np.zeros(ground.height.size))
+
+    def lowest_level(self) -> float:
+        return 0.0
+
+    def for_integral(self, level: Grid) -> Grid:
+        # This is a disturbance. An anomaly would lack the secondary indirect effect, as the data do.
+        gravity = replace(self._change, values=self._gravity_of_change())
+        nodes = nodes_of(level.longitude, level.latitude)
+        return replace(level, values=level.values + np.nan_to_num(nodes.shaped(sample(gravity, nodes))))
+
+    def _gravity_of_change(self) -> Array:
+        nodes = (self._change.longitude, self._change.latitude[:, None], 0.0)
+        return integrate(self._change, nodes, "gravity_disturbance", tolerance=TOLERANCE)
+
+
+class Faye(Helmert):
+    """The same for ground data, with the terrain correction for the direct effect and the way down."""
+
+    # To the terrain correction, the land goes on beyond the DEM.
+    _ends_with_dem = False
+
+    def __init__(
+        self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int, correction: Grid | None
+    ) -> None:
+        super().__init__(dem, settings, progress, degree)
+        self._correction = correction
+
+    def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
+        if self._correction is None:
+            # The rigorous form holds the Earth's curvature, which the condensed layer would cancel.
+            with warnings.catch_warnings(action="ignore", category=StationHeightWarning):
+                return -terrain_correction(self._dem, points[:3], form="linear", **self._options)
+        correction = sample(self._correction, points)
+        for index in np.flatnonzero(np.isnan(correction))[:1]:
+            raise ValueError(
+                f"terrain.correction spans {extent(self._correction)}, "
+                f"and has no value at {points.describe(index)}"
+            )
+        return -correction
+
+    def model_points(self, points: Points) -> Points:
+        return self.result_points(points)
+
+    def _gravity_of_change(self) -> Array:
+        ellipsoid, latitude = self._change.ellipsoid, self._change.latitude[:, None]
+        slope = filtered(self._change, lambda degrees: degrees / ellipsoid.semiaxes_mean_radius)
+        return slope.values * normal_gravity_si(ellipsoid, latitude, 0.0) / MGAL
+
+
+def _long_waves_of_change(dem: Grid, density: float, degree: int, ends: bool) -> Grid:
+    """πGρH²/γ, smoothed but for the model's degrees. If it `ends`, it is zero beyond the DEM."""
+    axes = {}
+    for name, own in (("longitude", dem.longitude), ("latitude", dem.latitude)):
+        step = max(min(30 / degree, 0.1), step_of(own))
+        axis = np.arange(own[0] - 4 * step, own[-1] + 4.5 * step, step)
+        axes[name] = axis[np.abs(axis) <= 90] if name == "latitude" else axis[axis < axis[0] + 360 - step]
+    cells = replace(dem, values=np.zeros((axes["latitude"].size, axes["longitude"].size)), height=0.0, **axes)
+    squares = on_cells(replace(dem, values=dem.values**2), cells, smooth=False)
+    squares = np.nan_to_num(squares) if ends else filled(replace(cells, values=squares)).values
+    gamma = normal_gravity_si(dem.ellipsoid, cells.latitude[:, None], 0.0)
+    change = gaussian_filter(squares, 0.7) * plate_per_metre(density) * MGAL / 2 / gamma
+    return replace(cells, values=change, quantity="height_anomaly", sampling="point")
+
+
+def choose_masses(
+    job: Job, dem: Grid | None, correction: Grid | None, degree: int, progress: bool
+) -> Untouched:
+    """The treatment that the job asks for, with a model of this degree."""
+    settings = job["terrain"]
+    if dem is None:
+        return Untouched(None)
+    if settings["method"] == "none":
+        return Untouched(dem, settings["density"])
+    if settings["method"] == "residual":
+        return Residual(dem, settings, progress, degree)
+    if job["continuation"]["apply"]:
+        return Helmert(dem, settings, progress, degree)
+    return Faye(dem, settings, progress, degree, correction)

@@ -1,0 +1,205 @@
+"""From a grid of one quantity of the field to another, at any points."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
+from quadgeo._base.errors import check_cap, check_choice, check_number
+from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.fft.convolution import FourierEngine
+from quadgeo._engine.precision import Batch, Sum, chunks, sufficient_precision, sum_in_batches
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
+from quadgeo._integrals.driver import as_asked, gathered
+from quadgeo._integrals.grids import check_grids, count_gaps, surface_of, warn_of_gaps
+from quadgeo._integrals.placement import (
+    check_nodes,
+    check_one_level_grid,
+    check_placement,
+    check_planar_factor,
+    onto_surface,
+)
+from quadgeo._kernels.integrands.tabulated import Reach
+from quadgeo._kernels.kernel import SOURCES, Kernel, OwnKernel
+
+QUADRATURES = ("spline", "glq", "analytic", "point")
+METHODS = ("zones", "direct", "fft")
+TOLERANCES = (1e-12, 0.1)
+LEVEL_WITHIN = 0.01  # metres
+NOT_LEVEL = (
+    "the source surface varies by {:.4g} m in height, and a derivative of the data takes that for a change "
+    "of the field: bring the data to a level surface first, with quadgeo.continue_down"
+)
+
+Target = str | Kernel
+Targets = list[Any] | tuple[Target, ...]
+
+
+class PreparedSource:
+    """What is behind an `Integrator`, with the steps that other layers need one by one."""
+
+    def __init__(
+        self,
+        grid: Grid | Sequence[Grid],
+        *,
+        quadrature: str = "spline",
+        method: str = "zones",
+        tolerance: float = 1e-6,
+        mirrored: bool = False,
+    ) -> None:
+        self._mirrored = mirrored
+        self._grids = check_grids("grid", grid)
+        self._quadrature = check_choice("quadrature", quadrature, QUADRATURES)
+        self._method = check_choice("method", method, METHODS)
+        self._tolerance = check_number("tolerance", tolerance, *TOLERANCES)
+        self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
+        if self._method == "fft":
+            check_one_level_grid(self._grids)
+        self._engines: dict[tuple[bool, bool, bool], Engine] = {}
+
+    def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
+        points = check_coordinates((longitude, latitude, 0.0))
+        heights = np.empty(points.height.size)
+        for place, part in chunks(points):
+            heights[place] = self.engine(self._quantity in OVER_NORMAL_GRAVITY).ground(part)
+        return points.shaped(heights)
+
+    def integrate(
+        self,
+        coordinates: Coordinates,
+        target: Target | Targets,
+        *,
+        cap: float | None = None,
+        modification: Any = None,
+        progress: bool = False,
+    ) -> Any:
+        kernels, cap = self.kernels_and_cap(target, modification, cap)
+        points = check_coordinates(coordinates, copy=False)
+        sums: Iterable[Batch] = ()
+        if points.height.size:
+            engine = self.engine_for(kernels)
+            sums = self._sums(engine, kernels, points, cap, progress)
+        results = gathered(sums, points, components_of(kernels))
+        for place, part in chunks(points):
+            for kernel, result in zip(kernels, results, strict=True):
+                result[:, place] *= self._unit_factor(kernel, part)
+        if points.height.size:
+            warn_of_gaps(count_gaps(engine, points, cap), points.height.size, cap)
+        return as_asked(target, results, points)
+
+    def kernels_and_cap(
+        self, target: Target | Targets, modification: Any, cap: float | None
+    ) -> tuple[list[Kernel], float | None]:
+        """A checked kernel for each target, and the cap: the one given, or else the first kernel's."""
+        targets = list(target) if isinstance(target, list | tuple) else [target]
+        cap = check_cap(cap)
+        if cap is None and targets and isinstance(targets[0], Kernel):
+            cap = targets[0]._cap
+        return self._kernels(targets, modification, cap), cap
+
+    def check_without_points(self, kernels: list[Kernel], cap: float | None) -> None:
+        """Refuse now what `integrate` would refuse at any point."""
+        for kernel in kernels:
+            kernel._check_reach(Reach(math.radians(cap or 180), 1.0, 0.0, 0.0))
+            check_planar_factor(kernel, self._quadrature)
+
+    def engine_for(self, kernels: list[Kernel]) -> Engine:
+        """The prepared grids as these kernels take them."""
+        return self.engine(self._quantity in OVER_NORMAL_GRAVITY and kernels[0].source is not None)
+
+    def _kernels(self, targets: list[Target], modification: Any, cap: float | None) -> list[Kernel]:
+        if not targets:
+            raise ValueError("target is an empty list")
+        own = [isinstance(target, OwnKernel) for target in targets]
+        if any(own) and not all(own):
+            raise ValueError("kernels of your own and field quantities cannot be targets of one call")
+        if all(own) and QUANTITIES[self._quantity].components:
+            raise ValueError(f"a kernel of your own takes a grid of one component, not of {self._quantity}")
+        if not any(own) and self._quantity not in SOURCES:
+            raise ValueError(
+                f"a grid of {self._quantity} is no source: the quantity must be one of {', '.join(SOURCES)}"
+            )
+        kernels = [
+            target
+            if isinstance(target, Kernel)
+            else Kernel(self._quantity, target, modification=modification, cap=cap)
+            for target in targets
+        ]
+        for kernel in kernels:
+            if kernel.source not in (None, self._quantity):
+                raise ValueError(f"{kernel!r} does not take a grid of {self._quantity}")
+        if modification is not None and any(isinstance(target, Kernel) for target in targets):
+            raise ValueError("modification applies to named targets: give it to the Kernel itself")
+        return kernels
+
+    def engine(self, times_gravity: bool, *, ones: bool = False, exact: bool = False) -> Engine:
+        """The prepared grids in their own unit, or times normal gravity, or with every value 1."""
+        key = (times_gravity, ones, self._quadrature == "point" and not exact)
+        if key not in self._engines:
+            surfaces = []
+            for grid in self._grids:
+                values = grid.values
+                if times_gravity:
+                    values = values * normal_gravity_si(self._ellipsoid, grid.latitude[:, None], grid.height)
+                surfaces.append(replace(surface_of(grid, values, grid.height), mirrored=self._mirrored))
+            self._engines[key] = (FourierEngine if self._method == "fft" else Engine)(
+                of_ones(surfaces) if ones else surfaces,
+                smooth=self._quadrature == "spline",
+                centres=key[2],
+                direct=self._method == "direct",
+                precision=self._tolerance,
+            )
+        return self._engines[key]
+
+    def _sums(
+        self, engine: Engine, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
+    ) -> Iterable[Batch]:
+        check_placement(engine, points, kernels, self._quadrature)
+        if isinstance(engine, FourierEngine):
+            check_nodes(engine, points)
+        radius, (low, high) = self._ellipsoid.semiaxes_mean_radius, engine.height_range
+        lowest, highest = points.height.min(), points.height.max()
+        ratios = (lowest - high) / (radius + lowest), (highest - low) / (radius + highest)
+        reach = Reach(math.radians(cap or 180), radius, *ratios)
+        kernel_set = KernelSet([kernel._parts(reach, self._tolerance) for kernel in kernels], reach.cap)
+        kernel_set = with_cell_rule(kernel_set, self._quadrature)
+        if kernel_set.demands.order > 0 and high - low > LEVEL_WITHIN:
+            warnings.warn(NOT_LEVEL.format(high - low), stacklevel=4)
+
+        by_points = self.summed(engine, kernel_set, Engine.sum)
+        precision = sufficient_precision(by_points, points, self._tolerance, costly=self._method == "direct")
+        if not isinstance(engine, FourierEngine):
+            return sum_in_batches(by_points, points, precision, progress=progress)
+        by_parallels = self.summed(engine, kernel_set, FourierEngine.convolve)
+        return (
+            (rows, by_parallels(points.take(rows), precision))
+            for rows in engine.in_rows(points, progress=progress)
+        )
+
+    def summed(self, engine: Engine, kernel_set: KernelSet, summation: Summation) -> Sum:
+        """The kernel set's sum as a function of points and precision, under this source's quadrature."""
+        if kernel_set.centre_window and kernel_set.demands.order >= 0 and self._quantity != "deflection":
+            ruled, exact = (self.engine(False, ones=True, exact=exact) for exact in (False, True))
+            summation = singularity_free(summation, ruled, exact)
+        return lambda points, precision: summation(
+            engine, kernel_set, onto_surface(engine, points), precision
+        )
+
+    def _unit_factor(self, kernel: Kernel, points: Points) -> Array | float:
+        if kernel.target is None:
+            return 1.0
+        from_source = QUANTITIES[self._quantity].to_si
+        return from_source / si_factor(kernel.target, self._ellipsoid, points.latitude, points.height)
+
+
+def components_of(kernels: list[Kernel]) -> list[int]:
+    """How many numbers each kernel gives at a point."""
+    return [1 + kernel._target.horizontal for kernel in kernels]

@@ -1,0 +1,1 @@
+"""Closed forms and tables, and the contract by which the engine calls them."""

@@ -1,0 +1,125 @@
+"""The integrand for each pair of source and target, in SI units and per unit of area."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from quadgeo._jit.compile import formula
+from quadgeo._jit.elementary import inverse_sqrt
+from quadgeo._jit.lanes import Lanes
+from quadgeo._kernels.integrands.blocks import (
+    POINT_INVERSE_RADIUS,
+    Integrand,
+    Node,
+    Pointer,
+    dot,
+    northward,
+    upward,
+)
+from quadgeo._kernels.integrands.closed_forms import Triangle, series, series_curvature, series_slope
+from quadgeo._kernels.integrands.spectra import Functional, Terms, partial_fractions
+
+OVER_4_PI = 1 / (4 * math.pi)
+
+Profile = Callable[[Node, Pointer], Lanes]
+
+
+@formula
+def triangle(node: Node) -> Triangle:
+    """The node and the point on the node's tangent sphere."""
+    inverse = inverse_sqrt(node.length_squared)
+    return Triangle(node.radius * node.inverse_radius, node.u, node.length_squared * inverse, inverse)
+
+
+def closed_integrand(source: Functional, target: Functional, first_degree: int) -> Integrand:
+    """The generalized kernel of a pair, with true r and r'."""
+    if source.order == 0:
+        return _from_potential(target)
+    return terms_integrand(source, target, partial_fractions(source, target, first_degree))
+
+
+def terms_integrand(source: Functional, target: Functional, terms: Terms) -> Integrand:
+    """The integrand whose spectrum is `terms`."""
+
+    def profile(form: Callable[[Terms, Triangle], Lanes]) -> Profile:
+        @formula
+        def at_node(node: Node, table: Pointer) -> Lanes:
+            return form(terms, triangle(node))
+
+        return at_node
+
+    return integrand_of(source, target, profile(series), profile(series_slope), profile(series_curvature))
+
+
+def integrand_of(
+    source: Functional, target: Functional, value: Profile, slope: Profile, curvature: Profile
+) -> Integrand:
+    """Give Σ spectrum(n) tⁿ Pₙ, and its two derivatives by cos ψ, the units and directions of a pair."""
+    source_order, target_order = source.order, len(target.shifts)
+
+    @formula
+    def scale(node: Node) -> Lanes:
+        """t r'ᵖ/rᵠ over the 4π r'² that turns area into solid angle."""
+        factor = OVER_4_PI * node.inverse_radius
+        if source_order == 0:
+            factor = factor * (1 / node.radius)
+        if source_order == 2:
+            factor = factor * node.radius
+        for _ in range(target_order):
+            factor = factor * node.inverse_radius
+        return factor
+
+    def scalar_to_scalar(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        result = scale(node) * node.value * value(node, table)
+        return result, result
+
+    def scalar_to_vector(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        along = scale(node) * node.inverse_radius * (1 / node.radius) * node.value * slope(node, table)
+        return along * northward(node.offset, node.point), along * node.offset[1]
+
+    def vector_to_scalar(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        result = -scale(node) * node.inverse_radius * slope(node, table) * dot(node.offset, node.vector)
+        return result, result
+
+    def vector_to_vector(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        factor = scale(node) * node.inverse_radius
+        across = factor * slope(node, table)
+        towards = node.inverse_radius * (1 / node.radius) * dot(node.offset, node.vector)
+        along = factor * curvature(node, table) * towards
+        north = across * northward(node.vector, node.point) - along * northward(node.offset, node.point)
+        return north, across * node.vector[1] - along * node.offset[1]
+
+    forms: Any = ((scalar_to_scalar, scalar_to_vector), (vector_to_scalar, vector_to_vector))
+    return formula(forms[source.horizontal][target.horizontal])
+
+
+def _from_potential(target: Functional) -> Integrand:
+    """Poisson's kernel as the layers 2z/L³ + 1/(r'L), differentiated in the point's own frame.
+
+    Derivatives about the tangent sphere's centre would do for other sources. Here the small lean
+    between that radius and the point's normal would meet a kernel singular enough to make it diverge.
+    """
+    of_value, of_first, of_second = target.vertical_multiples
+    order, horizontal = len(target.shifts), target.horizontal
+
+    @formula
+    def integrand(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        point, above = node.point, node.above
+        inverse = inverse_sqrt(node.distance_squared)
+        squared = inverse * inverse
+        factor = OVER_4_PI * node.value * inverse * squared
+        single = 1 / node.radius
+        along = 6 * above * squared + single
+        if horizontal:
+            north = along * northward(node.offset, point) - 2 * northward(node.normal, point)
+            return factor * north, factor * (along * node.offset[1] - 2 * node.normal[1])
+        rise, lean = upward(node.offset, point), upward(node.normal, point)
+        result = of_value * (2 * above + single * node.distance_squared)
+        if order > 0:
+            result = result * point[POINT_INVERSE_RADIUS] + of_first * (2 * lean - along * rise)
+        if order > 1:
+            second = squared * rise * (rise * (5 * along - 2 * single) - 12 * lean) - along
+            result = result * point[POINT_INVERSE_RADIUS] + of_second * second
+        return factor * result, result
+
+    return integrand

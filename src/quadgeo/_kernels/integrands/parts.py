@@ -1,0 +1,80 @@
+"""Kernels as the engine takes them. A result is the sum of one or more parts."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._jit.lanes import ALL_DIGITS
+from quadgeo._kernels.integrands.blocks import Integrand, compile_kernel
+from quadgeo._kernels.integrands.pairs import closed_integrand, terms_integrand
+from quadgeo._kernels.integrands.planar import LAYER_ATTRACTION, STOKES, planar_family, weighted_integrand
+from quadgeo._kernels.integrands.spectra import Functional, Terms
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A compiled kernel, and what the quadrature must know of it."""
+
+    function: Any
+    order: int  # how often it differentiates the data: -1 for Stokes, 0 for Poisson
+    components: int = 1
+    strength: float = 0.0  # its leading term is this times (-∂/∂h)ᵒʳᵈᵉʳ⁺¹ of 1/L
+    singular: bool = True
+    degree: int = 0  # of its shortest wave, if it has waves
+    table: Array = field(default_factory=lambda: np.zeros(0))
+    shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
+    weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
+
+    def address(self, digits: int) -> int:
+        """Of the fastest function that keeps so many digits."""
+        return int(
+            (self.shortened(digits) if self.shortened and digits < ALL_DIGITS else self.function).address
+        )
+
+
+def kernel_name(*items: object) -> str:
+    """A name that tells kernels apart in Numba's cache."""
+    text = "_".join(map(str, np.hstack([np.ravel(np.asarray(item, dtype=object)) for item in items])))
+    return "".join(letter if letter.isalnum() else {"-": "m", ".": "p"}.get(letter, "_") for letter in text)
+
+
+def _weighted(
+    name: str, integrand: Integrand, family: int | None, source: Functional, target: Functional
+) -> Callable[[], Any] | None:
+    if family is None:
+        return None
+    weighted = weighted_integrand(integrand, family, source, target)
+    return cache(lambda: compile_kernel(f"{name}_weighted", weighted, 1 + target.horizontal))
+
+
+@cache
+def closed_part(source: Functional, target: Functional, first_degree: int) -> Part:
+    """The generalized kernel of a pair, without the degrees below `first_degree`."""
+    name = kernel_name("closed", source.code, target.code, first_degree)
+    integrand, components = closed_integrand(source, target, first_degree), 1 + target.horizontal
+    order = target.order - source.order
+    scalar = not (source.horizontal or target.horizontal)
+    return Part(
+        compile_kernel(name, integrand, components),
+        order,
+        components,
+        weighted=_weighted(name, integrand, planar_family(source, target), source, target),
+        strength=target.sign / (2 * math.pi) if scalar and order >= -1 else 0.0,
+        shortened=cache(partial(compile_kernel, name, integrand, components)) if order < 0 else None,
+    )
+
+
+@cache
+def terms_part(terms: Terms) -> Part:
+    """(1/4π) ∬ f Σ spectrum(n) tⁿ⁺¹ Pₙ(cos ψ) dσ for the spectrum `terms`, such as that of a thin layer."""
+    plain = Functional()
+    name, integrand = kernel_name("terms", terms), terms_integrand(plain, plain, terms)
+    order, family = (1, None) if terms.rising_2 else (0, LAYER_ATTRACTION) if terms.rising_1 else (-1, STOKES)
+    return Part(
+        compile_kernel(name, integrand, 1), order, weighted=_weighted(name, integrand, family, plain, plain)
+    )

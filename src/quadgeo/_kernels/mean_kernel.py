@@ -1,0 +1,265 @@
+"""A kernel's mean over each cell of a grid, by the rules of Hirt, Featherstone and Claessens (2011)."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+from numpy.typing import ArrayLike, NDArray
+
+from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
+from quadgeo._base.errors import check_choice, check_degree, check_number
+from quadgeo._kernels.integrands.planar import INVERSE_STOKES, STOKES, planar_family, weighting_factor
+from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel
+
+RULES = ("glq", "point", "analytic", "equidistant", "strang_van_hees")
+# A cell is the point's own if it comes within this share of its size, as in `integrate`.
+TOUCHING = 1e-4
+# Away from the point, a cell is cut no finer than this, which ends the cutting along a cap's edge.
+FINEST = 1 / 64
+NODES_AT_ONCE = 2**18
+
+Nodes = tuple[Array, Array]  # places and weights on -1..1
+
+
+class Boxes(NamedTuple):
+    """Rectangles of longitude and latitude, in radians, with their centres counted from the point."""
+
+    point_latitude: Array
+    east: Array
+    north: Array
+    half_east: Array
+    half_north: Array
+
+    def take(self, which: slice | NDArray[np.bool_]) -> "Boxes":
+        return Boxes(*(field[which] for field in self))
+
+    @property
+    def half_width(self) -> Array:
+        """As an arc, along the middle parallel."""
+        return self.half_east * np.cos(self.point_latitude + self.north)
+
+    @property
+    def distance(self) -> Array:
+        return _distance(self.point_latitude, self.east, self.north)
+
+    @property
+    def touch_point(self) -> NDArray[np.bool_]:
+        at_pole = np.cos(self.point_latitude) < TOUCHING * self.half_north
+        across, along = np.abs(self.east) / self.half_east, np.abs(self.north) / self.half_north
+        return (along < 1 + 2 * TOUCHING) & (at_pole | (across < 1 + 2 * TOUCHING))
+
+    def halves(self) -> "Boxes":
+        """Each box cut across its longer side: all the first halves, then all the second."""
+        wide = self.half_width > self.half_north
+        east, north = wide * self.half_east / 2, ~wide * self.half_north / 2
+        sizes = self.half_east - east, self.half_north - north
+        both = [(self.point_latitude, self.east + s * east, self.north + s * north, *sizes) for s in (-1, 1)]
+        return Boxes(*np.concatenate(both, axis=1))
+
+
+def mean_kernel(
+    kernel: Kernel,
+    point: Coordinates,
+    cells: tuple[ArrayLike, ArrayLike],
+    spacing: float | tuple[float, float],
+    *,
+    rule: str = "glq",
+    order: int | None = None,
+    tolerance: float = 1e-8,
+    area_weighted: bool = True,
+) -> Array:
+    """The mean of ``kernel.values`` over cells on the sphere, as seen from a point.
+
+    Parameters
+    ----------
+    kernel : Kernel
+    point : (longitude, latitude, height)
+        Degrees, and one height in metres above the cells.
+    cells : (longitude, latitude)
+        Their centres, in degrees. They broadcast with each other and with the point.
+    spacing : float or (longitude step, latitude step)
+        The size of a cell, in degrees. Cells end at the poles.
+    rule : {"glq", "point", "analytic", "equidistant", "strang_van_hees"}
+        Gauss-Legendre quadrature; the value at the centre; that times the planar weighting factor; the
+        average over evenly spaced nodes; or the centre's value times Strang van Hees's factor.
+    order : int, optional
+        Nodes along each side of a cell. "equidistant" needs it. Without it, "glq" works to `tolerance`.
+    tolerance : float
+        The error allowed, as a share of the cell's mean of the kernel's absolute value.
+    area_weighted : bool
+        Whether nodes are weighted by the cosine of their latitude, as the integral needs.
+
+    Returns
+    -------
+    array
+        With a deflection on one side, the kernel times (cos α, sin α) on a leading axis. The azimuth α is
+        taken at the deflection's end of the line, towards the other end. Under every rule, a cell that
+        holds or touches the point has its true mean. That is NaN at height 0 for a kernel more singular
+        than 1/ψ.
+
+    Examples
+    --------
+    >>> stokes, minute = Kernel("gravity_anomaly", "height_anomaly"), 1 / 60
+    >>> mean_kernel(stokes, (0, -35, 0), (0, -35 + minute), minute).round(4).item()
+    7279.8506
+    """
+    if not isinstance(kernel, Kernel):
+        raise ValueError(f"kernel must be a Kernel, not {kernel!r}")
+    if kernel._series.slopes == 2:
+        raise ValueError("from deflection to deflection the kernel has four components and no mean kernel")
+    rule, tolerance = check_choice("rule", rule, RULES), check_number("tolerance", tolerance, 1e-12, 0.1)
+    nodes = _nodes(rule, order)
+    boxes, height, shape = _boxes(point, cells, spacing)
+    family, integrable = _singularity(kernel)
+    _check_family(kernel, rule, family, height)
+
+    rise, own = height / MEAN_RADIUS, boxes.touch_point
+    integrals = partial(_integrals, kernel, height, area_weighted)
+    converged = partial(_converged_means, kernel, integrals, tolerance, rise)
+    means, others = np.full((1 + kernel._series.slopes, own.size), np.nan), boxes.take(~own)
+    if own.any() and (integrable or height > 0):
+        means[:, own] = _in_batches(converged, boxes.take(own), 64)
+    if not own.all() and nodes is None:
+        means[:, ~own] = _in_batches(converged, others, 512)
+    elif not own.all() and nodes is not None:
+        sums = integrals(others, nodes)
+        means[:, ~own] = sums[2:] / sums[0] * _factors(rule, family, others, rise, len(means))
+    return means.reshape((2, *shape) if len(means) == 2 else shape)
+
+
+def _nodes(rule: str, order: int | None) -> Nodes | None:
+    if rule not in ("glq", "equidistant"):
+        if order is not None:
+            raise ValueError(f"order applies to the rules 'glq' and 'equidistant', not to {rule!r}")
+        return leggauss(1)
+    if rule == "glq" and order is None:
+        return None
+    count = check_degree("order", order, 1)
+    if rule == "glq":
+        return leggauss(count)
+    return (2 * np.arange(count) + 1) / count - 1, np.full(count, 2 / count)
+
+
+def _boxes(
+    point: Coordinates, cells: tuple[ArrayLike, ArrayLike], spacing: ArrayLike
+) -> tuple[Boxes, float, tuple[int, ...]]:
+    """The cells, the point's height, and the shape of the result."""
+    try:
+        longitude, latitude = cells
+    except (TypeError, ValueError):
+        raise ValueError("cells must be the two items (longitude, latitude)") from None
+    at, centres = check_coordinates(point), check_coordinates((longitude, latitude, 0.0))
+    heights, steps = np.unique(at.height), finite_array("spacing", spacing)
+    if heights.size > 1:
+        raise ValueError(f"point must have one height, not {heights.size}")
+    if steps.shape not in ((), (2,)) or not ((steps > 0) & (steps <= 180)).all():
+        raise ValueError(f"spacing must be one or two steps above 0 and up to 180 degrees, not {spacing!r}")
+    from_x, from_y, x, y = np.broadcast_arrays(*(p.shaped(axis) for p in (at, centres) for axis in p[:2]))
+    half_x, half_y = np.broadcast_to(steps / 2, 2)
+    cut_north, cut_south = (np.maximum(half_y + side * y - 90, 0) / 2 for side in (1, -1))
+    east, north = x - from_x - 360 * np.round((x - from_x) / 360), y - from_y - cut_north + cut_south
+    fields = from_y, east, north, np.full(x.shape, half_x), half_y - cut_north - cut_south
+    height = check_number("height", heights.sum(), 0)
+    return Boxes(*(np.radians(field).ravel() for field in fields)), height, x.shape
+
+
+def _singularity(kernel: Kernel) -> tuple[int | None, bool]:
+    """The kernel's planar family, if it has one, and whether it has an integral on the surface."""
+    if kernel._series.closed:
+        return planar_family(kernel._source, kernel._target), kernel._target.order < kernel._source.order
+    near, nearer = np.maximum(np.abs(kernel.values([1e-7, 1e-8])), 1e-300)
+    power = round(math.log10(nearer / near), 1)
+    return {1.0: STOKES, 3.0: INVERSE_STOKES}.get(power), power <= 1
+
+
+def _check_family(kernel: Kernel, rule: str, family: int | None, height: float) -> None:
+    if rule == "strang_van_hees" and (family != STOKES or height > 0):
+        raise ValueError("Strang van Hees's factor is for a kernel like 1/ψ at height 0: use rule='glq'")
+    if rule == "analytic" and family is None:
+        raise ValueError(f"{kernel!r} has no planar weighting factor: use rule='glq'")
+    if rule == "analytic" and family == INVERSE_STOKES and height > 0:
+        raise ValueError(f"{kernel!r} has a planar weighting factor at height 0 only: use rule='glq'")
+
+
+def _factors(rule: str, family: int | None, boxes: Boxes, rise: float, components: int) -> Array | float:
+    """What turns the value at the centre into a mean (eqs. 16 and 20)."""
+    if rule == "strang_van_hees":
+        ratio = boxes.half_width / boxes.distance
+        if (ratio >= 1).any():
+            raise ValueError("Strang van Hees's factor fails for a cell wider than twice its distance")
+        return np.arctanh(ratio) / ratio
+    if rule != "analytic" or family is None:
+        return 1.0
+    east = boxes.east * np.cos(boxes.point_latitude + boxes.north)
+    cells = np.transpose([boxes.north, east, 2 * boxes.half_north, 2 * boxes.half_width])
+    turned = (cells, cells[:, [1, 0, 3, 2]])[:components]
+    return np.array([[weighting_factor(family, cell, rise) for cell in each.tolist()] for each in turned])
+
+
+def _distance(latitude: Array, east: Array, north: Array) -> Array:
+    haversine = np.sin(north / 2) ** 2 + np.cos(latitude) * np.cos(latitude + north) * np.sin(east / 2) ** 2
+    return 2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+
+
+def _direction(latitude: Array, east: Array, north: Array) -> Array:
+    """(cos α, sin α) at a latitude, towards the place that is so far east and north of it."""
+    cosine = np.cos(latitude + north)
+    northward = np.sin(north) + 2 * np.sin(latitude) * cosine * np.sin(east / 2) ** 2
+    azimuth = np.arctan2(cosine * np.sin(east), northward)
+    return np.stack([np.cos(azimuth), np.sin(azimuth)])
+
+
+def _in_batches(function: Callable[[Boxes], Array], boxes: Boxes, size: int) -> Array:
+    starts = range(0, max(boxes.east.size, 1), size)
+    return np.hstack([function(boxes.take(slice(start, start + size))) for start in starts])
+
+
+def _integrals(kernel: Kernel, height: float, area_weighted: bool, boxes: Boxes, nodes: Nodes) -> Array:
+    """[row, box]: the integrals of 1, of the kernel's absolute value, and of each of its components."""
+    places, shares = nodes
+
+    def of_some(some: Boxes) -> Array:
+        latitude, east, north, half_east, half_north = (field[:, None, None] for field in some)
+        east, north = east + half_east * places, north + half_north * places[:, None]
+        weights = half_east * half_north * np.outer(shares, shares)
+        if area_weighted:
+            weights = weights * np.cos(latitude + north)
+        values = kernel.values(np.degrees(_distance(latitude, east, north)), height=height)
+        components = values[None]
+        if kernel._target.horizontal:
+            components = values * _direction(latitude, east, north)
+        if kernel._source.horizontal:
+            components = values * _direction(latitude + north, -east, -north)
+        return (np.stack([np.ones_like(values), np.abs(values), *components]) * weights).sum(axis=(2, 3))
+
+    return _in_batches(of_some, boxes, max(NODES_AT_ONCE // places.size**2, 1))
+
+
+def _converged_means(
+    kernel: Kernel, integrals: Callable[[Boxes, Nodes], Array], tolerance: float, rise: float, boxes: Boxes
+) -> Array:
+    """Halve the boxes that are near the point, on the cap's edge, or differ between two orders."""
+    owners, sizes = np.arange(boxes.east.size), np.hypot(boxes.half_width, boxes.half_north)
+    # What is left out around a singularity like 1/ψ is in proportion to its size.
+    negligible = 0.01 * tolerance * np.minimum(boxes.half_width, boxes.half_north)
+    cap = math.radians(kernel._cap or math.inf)
+    power = 1 + max(kernel._target.order - kernel._source.order, 0)
+    rough_nodes, fine_nodes = leggauss(4), leggauss(6)
+    totals, far_enough = [], 1 + tolerance ** (-1 / 12)
+    while owners.size:
+        size, distance = np.hypot(boxes.half_width, boxes.half_north), boxes.distance
+        again = np.hypot(distance, rise) < far_enough * size
+        far = ~again
+        rough, fine = (integrals(boxes.take(far), nodes) for nodes in (rough_nodes, fine_nodes))
+        # On the surface, Poisson's kernel and its slope are nothing but the rounding of singular terms.
+        rounding = 1e-14 * fine[0] / np.hypot(distance[far], rise) ** power
+        unsettled = np.abs(fine - rough)[2:].max(axis=0) > tolerance * fine[1] + rounding
+        again[far] = (unsettled | (np.abs(distance - cap) < size)[far]) & (size > FINEST * sizes[owners])[far]
+        totals.append([np.bincount(owners[far], row * ~again[far], sizes.size) for row in fine])
+        again &= (size > negligible[owners]) | (rise > 0)
+        boxes, owners = boxes.take(again).halves(), np.tile(owners[again], 2)
+    sums = np.sum(totals, axis=0)
+    return sums[2:] / sums[0]

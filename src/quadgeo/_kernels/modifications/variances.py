@@ -1,0 +1,194 @@
+"""Degree variances of the field and of the errors in models and data."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import boule
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array, finite_array
+from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.errors import check_choice, check_degree, check_number
+from quadgeo._base.quantities import FIELD_QUANTITIES, OVER_NORMAL_GRAVITY, QUANTITIES
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._kernels.modifications import Degrees
+
+if TYPE_CHECKING:
+    from quadgeo._harmonics.model import Model
+
+MEAN_RADIUS = boule.GRS80.semiaxes_mean_radius
+MEAN_GRAVITY = boule.GRS80.geocentric_grav_const / MEAN_RADIUS**2
+# The resolution of a 1' grid.
+DEFAULT_DEGREE = 10_800
+
+
+def unit_potential(quantity: str) -> float:
+    """One unit of a quantity times the mean radius to its order of derivative, in m²/s²."""
+    gravity = MEAN_GRAVITY if quantity in OVER_NORMAL_GRAVITY else 1.0
+    return float(QUANTITIES[quantity].to_si * gravity * MEAN_RADIUS ** FUNCTIONALS[quantity].order)
+
+
+def shift_product(shifts: tuple[int, ...], degrees: Degrees) -> Array:
+    """Π (n + shift)."""
+    return np.prod(np.add.outer(np.array(shifts, dtype=float), degrees), axis=0)
+
+
+def _power(quantity: str, degrees: Degrees) -> Array:
+    """The mean square of a quantity whose potential has a mean square of 1 m⁴/s⁴."""
+    functional = FUNCTIONALS[quantity]
+    power = shift_product(functional.divisors, degrees) ** (1 if functional.horizontal else 2)
+    return power / unit_potential(quantity) ** 2
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class DegreeVariances:
+    """The mean square of each degree of a field or an error, over the Earth's mean sphere.
+
+    Parameters
+    ----------
+    values : 1-D array
+        One for each degree from 0, in the square of the quantity's unit. Higher degrees count as zero.
+    quantity : str
+        What they are variances of. For "deflection" that is ξ² + η².
+
+    Examples
+    --------
+    >>> noise = DegreeVariances.white_noise(2.0, max_degree=2160)
+    >>> round(float(noise.of("gravity_anomaly").sum()), 9)
+    4.0
+    """
+
+    _values: tuple[float, ...]
+    quantity: str
+
+    def __init__(self, values: ArrayLike, *, quantity: str) -> None:
+        array = finite_array("degree variances", values)
+        if array.ndim != 1 or array.size == 0:
+            raise ValueError(
+                f"degree variances must list one number for each degree, not shape {array.shape}"
+            )
+        if array.min() < 0:
+            raise ValueError(f"degree variances must not be negative, but hold {array.min():g}")
+        quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
+        vars(self).update(_values=tuple(array.tolist()), quantity=quantity)
+
+    def __repr__(self) -> str:
+        return f"<DegreeVariances of {self.quantity} to degree {self.max_degree}>"
+
+    @property
+    def max_degree(self) -> int:
+        """The highest degree given."""
+        return len(self._values) - 1
+
+    def of(self, quantity: str) -> Array:
+        """The variances of a quantity, by degree from 0. Degrees that ours does not determine are 0."""
+        values = np.array(self._values)
+        if check_choice("quantity", quantity, FIELD_QUANTITIES) == self.quantity:
+            return values
+        n = np.arange(values.size)
+        own = _power(self.quantity, n)
+        return np.divide(values * _power(quantity, n), own, out=np.zeros(n.size), where=own > 0)
+
+    def extended(self, other: "DegreeVariances") -> "DegreeVariances":
+        """These variances, continued above their highest degree by those of `other`."""
+        above = check_variances("other", other).of(self.quantity)[len(self._values) :]
+        return DegreeVariances(np.append(self._values, above), quantity=self.quantity)
+
+    @classmethod
+    def from_model(cls, model: "Model", *, ellipsoid: Ellipsoid = boule.GRS80) -> "DegreeVariances":
+        """The signal of a model, less the ellipsoid's normal field."""
+        from quadgeo._harmonics.variances import signal_degree_variances
+
+        return cls(signal_degree_variances(check_model(model), ellipsoid, MEAN_RADIUS), quantity="potential")
+
+    @classmethod
+    def from_model_errors(cls, model: "Model") -> "DegreeVariances":
+        """The error of a model, from its sigmas."""
+        from quadgeo._harmonics.variances import error_degree_variances
+
+        return cls(error_degree_variances(check_model(model), MEAN_RADIUS), quantity="potential")
+
+    @classmethod
+    def kaula(cls, *, max_degree: int = DEFAULT_DEGREE) -> "DegreeVariances":
+        """Kaula's rule: each normalised coefficient from degree 2 has an RMS of 10⁻⁵/n²."""
+        n = _from_degree_2(max_degree)
+        values = (2 * n + 1) * (MEAN_GRAVITY * MEAN_RADIUS * 1e-5 / n**2) ** 2
+        return cls(np.append([0, 0], values), quantity="potential")
+
+    @classmethod
+    def tscherning_rapp(cls, *, max_degree: int = DEFAULT_DEGREE) -> "DegreeVariances":
+        """Anomalies of 425.28 (n-1)/((n-2)(n+24)) 0.999617ⁿ⁺² mGal² from degree 3, and 7.5 at degree 2."""
+        n = _from_degree_2(max_degree)[1:]
+        values = 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2)
+        return cls(np.append([0, 0, 7.5], values), quantity="gravity_anomaly")
+
+    @classmethod
+    def white_noise(
+        cls, sigma: float, *, max_degree: int, quantity: str = "gravity_anomaly"
+    ) -> "DegreeVariances":
+        """Noise of standard deviation `sigma`, shared equally by all coefficients of degrees 2 and up.
+
+        For independent errors in the cells of a grid, `max_degree` is 180° over the grid's step.
+        """
+        counts = 2 * _from_degree_2(max_degree) + 1
+        values = check_number("sigma", sigma, 0) ** 2 * counts / counts.sum()
+        return cls(np.append([0, 0], values), quantity=quantity)
+
+    @classmethod
+    def reciprocal_distance(
+        cls,
+        sigma: float,
+        *,
+        correlation_length: float,
+        max_degree: int = DEFAULT_DEGREE,
+        quantity: str = "gravity_anomaly",
+    ) -> "DegreeVariances":
+        """Variances c (1-μ) μⁿ from degree 2: the covariance halves at `correlation_length` degrees."""
+        from scipy.optimize import brentq
+
+        angle = math.radians(check_number("correlation_length", correlation_length, 1e-4, 30))
+
+        def correlation(mu: float) -> float:
+            length = math.hypot(1 - mu, 2 * math.sqrt(mu) * math.sin(angle / 2))
+            return (1 - mu) * (1 / length - 1 - mu * math.cos(angle)) / mu**2
+
+        mu = brentq(lambda mu: correlation(mu) - 0.5, 1e-3, 1, xtol=1e-15)
+        values = check_number("sigma", sigma, 0) ** 2 * (1 - mu) * mu ** (_from_degree_2(max_degree) - 2)
+        return cls(np.append([0, 0], values), quantity=quantity)
+
+
+def _from_degree_2(max_degree: int) -> Array:
+    return np.arange(2.0, check_degree("max_degree", max_degree, 2) + 1)
+
+
+def check_variances(name: str, value: object, degree: int = 0) -> DegreeVariances:
+    """Return `value` if it holds degree variances up to `degree`."""
+    if not isinstance(value, DegreeVariances):
+        raise ValueError(f"{name} must be a quadgeo.DegreeVariances, not {type(value).__name__}")
+    if value.max_degree < degree:
+        raise ValueError(f"{name} ends at degree {value.max_degree}, but is needed to degree {degree}")
+    return value
+
+
+def check_model(model: object) -> "Model":
+    """Return `model` if it is one."""
+    from quadgeo._harmonics.model import Model
+
+    if not isinstance(model, Model):
+        raise ValueError(f"model must be a quadgeo.Model, such as read_model gives, not {model!r}")
+    return model
+
+
+def padded(variances: DegreeVariances | None, quantity: str, degree: int) -> Array:
+    """The variances of `quantity` from degree 0 to exactly `degree`."""
+    values = np.zeros(0) if variances is None else variances.of(quantity)[: degree + 1]
+    return np.pad(values, (0, degree + 1 - values.size))
+
+
+def as_kernels_see(variances: DegreeVariances | None, source: str, degree: int) -> Array:
+    """The variances of Tₙ times the source's divisors, which is what a kernel's spectrum multiplies."""
+    n = np.arange(degree + 1.0)
+    slopes = n * (n + 1) if FUNCTIONALS[source].horizontal else 1.0
+    return padded(variances, source, degree) * unit_potential(source) ** 2 * slopes

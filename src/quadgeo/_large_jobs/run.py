@@ -1,0 +1,107 @@
+"""A calculation at all points, tile by tile."""
+
+import uuid
+from collections.abc import Generator, Iterable
+from contextlib import ExitStack, closing
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
+from quadgeo._integrals.driver import as_asked
+from quadgeo._large_jobs.calculation import Calculation, Needs
+from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
+from quadgeo._large_jobs.notes import Note, collected, raise_merged
+from quadgeo._large_jobs.plan import Indices, Tile, plan
+from quadgeo._large_jobs.pool import Pool
+from quadgeo._large_jobs.windows import InputGrids
+from quadgeo._large_jobs.worker import Outcome, Task, forget, run_tile
+
+
+def needs_of(calculation: Calculation, inputs: InputGrids) -> Needs:
+    """Check the options. Warnings are left to the tiles, which see more of the grids."""
+    with collected():
+        return calculation.check(*inputs.corners().grids())
+
+
+def in_tiles(
+    calculation: Calculation,
+    inputs: InputGrids,
+    coordinates: Coordinates,
+    target: Any,
+    *,
+    executor: Any = None,
+    progress: bool = False,
+    checkpoint: Checkpoint | None = None,
+) -> Any:
+    """What the calculation gives in one piece, with the same warnings and errors."""
+    pool = None if executor is None else Pool(executor)
+    needs, points = needs_of(calculation, inputs), check_coordinates(coordinates)
+    if pool:
+        pool.check_sendable(calculation)
+    total = points.height.size
+    values, missing = np.empty((sum(needs.components), total)), np.ones(total, bool)
+    notes: list[Note] = []
+
+    def keep(indices: Indices, outcome: Outcome) -> None:
+        values[:, indices], missing[indices] = outcome.values, False
+        notes.extend(outcome.notes)
+
+    with ExitStack() as stack:
+        if checkpoint:
+            stack.enter_context(closing(checkpoint))
+            for record in checkpoint.resume(fingerprint(calculation, inputs, points)):
+                keep(*record)
+        done = total - np.count_nonzero(missing)
+        if checkpoint and done:
+            checkpoint.say(f"resumed from {checkpoint.path}: {done} of {total} points were done")
+        tiles = plan(points, np.flatnonzero(missing), inputs, needs, pool.workers if pool else 0)
+        tasks = _Tasks(calculation, inputs, points)
+        stack.callback(forget, tasks.job)
+        own_bar = progress and not pool and len(tiles) == 1
+        hidden = own_bar or not progress
+        bar = stack.enter_context(
+            tqdm(total=total, initial=done, unit=" points", disable=hidden, leave=False)
+        )
+        finished = pool.run(tiles, tasks.of) if pool else tasks.run_here(tiles, own_bar)
+        for count, (tile, outcome) in enumerate(stack.enter_context(closing(finished)), 1):
+            keep(tile.indices, outcome)
+            if checkpoint:
+                checkpoint.add(tile.indices, outcome, last=count == len(tiles))
+            bar.update(tile.indices.size)
+    raise_merged(tasks.notes + notes, total)
+    return as_asked(target, np.split(values, np.cumsum(needs.components)[:-1]), points)
+
+
+class _Tasks:
+    """Tiles as tasks, with no more of the grids in them than a worker has shown that it needs."""
+
+    def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points) -> None:
+        self._calculation, self._inputs, self._points = calculation, inputs, points
+        self.job = uuid.uuid4().hex
+        self.notes: list[Note] = []
+
+    def of(self, tile: Tile, misses: int) -> Task:
+        """A worker that cannot see a file is sent what was read from it here."""
+        points = self._points.take(tile.indices)
+        inputs: InputGrids | None
+        with collected() as notes:
+            if tile.windows:
+                inputs = tile.windows.loaded(files=misses > 0)
+            else:
+                inputs = None if misses == 0 else self._inputs if misses == 1 else self._read_here
+        self.notes += notes
+        return Task(self._calculation, points, inputs, "" if tile.windows else self.job)
+
+    def run_here(self, tiles: Iterable[Tile], progress: bool) -> Generator[tuple[Tile, Outcome], None, None]:
+        for tile in tiles:
+            misses = 0
+            while (outcome := run_tile(self.of(tile, misses), progress)) is None:
+                misses += 1
+            yield tile, outcome
+
+    @cached_property
+    def _read_here(self) -> InputGrids:
+        return self._inputs.loaded()

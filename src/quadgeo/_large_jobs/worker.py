@@ -1,0 +1,76 @@
+"""One tile's work, wherever it runs."""
+
+import os
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._large_jobs.calculation import Calculation, Evaluator
+from quadgeo._large_jobs.notes import Note, collected
+from quadgeo._large_jobs.windows import InputGrids
+
+# A process keeps the prepared whole grids of this many jobs, so that two can share it.
+JOBS_KEPT = 2
+
+
+class Outcome(NamedTuple):
+    """[component of any target, point], and the warnings that came with it."""
+
+    values: Array
+    notes: list[Note]
+
+
+class Task:
+    """A tile. With a `job`, the inputs are that job's whole grids, which a process keeps once it has them.
+
+    It is a plain class because Dask takes tuples and dataclasses apart.
+    """
+
+    def __init__(
+        self, calculation: Calculation, points: Points, inputs: InputGrids | None, job: str = ""
+    ) -> None:
+        self.calculation, self.points, self.inputs, self.job = calculation, points, inputs, job
+
+
+class _Prepared:
+    """Grids that the first thread to need them prepares, while the others wait."""
+
+    def __init__(self, calculation: Calculation, inputs: InputGrids) -> None:
+        self._calculation, self._inputs = calculation, inputs
+        self._lock = threading.Lock()
+        self._ready: tuple[Evaluator, list[Note]] | None = None
+
+    def get(self) -> tuple[Evaluator, list[Note]]:
+        with self._lock:
+            if self._ready is None:
+                with collected() as notes:
+                    self._ready = self._calculation.prepare(*self._inputs.grids()), notes
+            return self._ready
+
+
+_kept: dict[str, _Prepared] = {}
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_kept.clear)
+
+
+def forget(job: str) -> None:
+    _kept.pop(job, None)
+
+
+def run_tile(task: Task, progress: bool = False) -> Outcome | None:
+    """None means that this process lacks the grids, and must be sent them."""
+    prepared = _kept.get(task.job)
+    if prepared is None:
+        if task.inputs is None or not all(file.is_here() for file in task.inputs.files):
+            return None
+        prepared = _Prepared(task.calculation, task.inputs)
+        if task.job:
+            prepared = _kept.setdefault(task.job, prepared)
+            for job in list(_kept)[:-JOBS_KEPT]:
+                forget(job)
+    evaluate, about_grids = prepared.get()
+    with collected() as notes:
+        values = np.concatenate(evaluate(task.points, progress))
+    return Outcome(values, about_grids + notes)

@@ -1,0 +1,1 @@
+"""Ocean tide loading."""

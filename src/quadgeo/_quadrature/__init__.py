@@ -1,1 +1,0 @@
-"""The summation engine. It sees plain arrays in SI units, radians and cells, never a Grid."""

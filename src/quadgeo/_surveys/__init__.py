@@ -1,0 +1,1 @@
+"""From scattered observations to a field."""

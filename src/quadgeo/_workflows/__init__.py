@@ -1,1 +1,0 @@
-"""Jobs of several steps, built from the layers below."""

@@ -1,0 +1,260 @@
+"""Closed loops: the Earth is EGM2008 to degree 360, perhaps with hills, and a job knows fewer degrees."""
+
+from dataclasses import replace
+
+import boule
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import quadgeo as qg
+from quadgeo import normal
+from quadgeo._geoid.fit import fit_datum
+from quadgeo._geoid.surfaces import coarsened, long_waves
+
+G_RHO = 6.6743e-11 * 2670
+AXES = {"longitude": np.linspace(0.6, 5.4, 49), "latitude": np.linspace(44.3, 47.7, 35)}
+NODES = np.meshgrid(*AXES.values())
+
+
+@pytest.fixture(scope="module")
+def earth():
+    return qg.read_model("EGM2008")
+
+
+@pytest.fixture
+def job(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return {
+        "version": 1,
+        "gravity": {"file": "gravity.nc", "layout": "grid", "quantity": "gravity_anomaly"},
+        "model": {"degree": 300},
+        "integral": {"cap": 1.2, "modification": "featherstone:290"},
+        "result": {"region": [2.6, 3.4, 45.7, 46.3], "spacing": [0.2, 0.3]},
+    }
+
+
+def on_ground(earth, longitude, latitude, height, quantity):
+    """The field at a height above sea level."""
+    zeta = earth.evaluate((longitude, latitude, height), "height_anomaly")
+    place = (longitude, latitude, height + zeta)
+    if quantity != "gravity_anomaly":
+        return earth.evaluate(place, quantity)
+    observed = normal.gravity(place) + earth.evaluate(place, "gravity_disturbance")
+    return observed - normal.gravity((longitude, latitude, height))
+
+
+def nodes(grid):
+    return np.meshgrid(grid.longitude, grid.latitude)
+
+
+def save(values, quantity="gravity_anomaly", name="gravity.nc", **options):
+    qg.Grid(values, quantity=quantity, **(AXES | options)).save(name)
+
+
+def save_table(name, **columns):
+    rows = np.column_stack([np.ravel(column) for column in np.broadcast_arrays(*columns.values())])
+    np.savetxt(name, rows, "%.8f", ",", header=",".join(columns), comments="")
+
+
+def rms(values):
+    return np.sqrt(np.mean(values**2))
+
+
+@pytest.mark.parametrize("quantity", ["gravity_anomaly", "gravity_disturbance"])
+def test_a_grid_at_sea_gives_the_geoid(job, earth, quantity):
+    save(on_ground(earth, *NODES, 0, quantity), quantity)
+    job["gravity"]["quantity"] = quantity
+    grid = qg.compute_geoid(job).grid
+    truth = on_ground(earth, *nodes(grid), 0, "height_anomaly")
+    assert rms(earth.evaluate((*nodes(grid), 50), "height_anomaly", degrees=(301, 360))) > 0.03
+    assert (grid.quantity, grid.metadata["tide_system"]) == ("geoid_height", "tide_free")
+    assert rms(grid.values - truth) < 0.004
+
+
+@pytest.mark.parametrize("heights", ["sea_level", "ellipsoid"])
+def test_observed_gravity_with_air_and_another_w0(job, earth, rng, heights):
+    """The whole model and no modification, so that any bias in the reductions reaches the result."""
+    longitude, latitude = (axis + rng.uniform(-0.04, 0.04, axis.shape) for axis in NODES)
+    w0, level = 62_636_853.4, 300 + 200 * np.sin(longitude)
+    datum = (boule.GRS80.reference_normal_gravity_potential - w0) / 9.806
+    zeta = on_ground(earth, longitude, latitude, level, "height_anomaly") + datum
+    place = (longitude, latitude, level + zeta)
+    observed = normal.gravity(place) + earth.evaluate(place, "gravity_disturbance")
+    observed -= normal.atmospheric_correction(level)
+    height = level if heights == "sea_level" else place[2]
+    save_table("gravity.csv", lon=longitude, lat=latitude, height=height, g=observed)
+    job["gravity"] = {"file": "gravity.csv", "layout": "points", "quantity": "gravity", "heights": heights}
+    job |= {"model": {}, "gridding": {"spacing": 0.1}, "integral": {"cap": 1, "modification": "none"}}
+    job["result"] |= {"surface": "quasigeoid", "geoid_potential": w0}
+    result = qg.compute_geoid(job)
+    x, y = nodes(result.grid)
+    truth = on_ground(earth, x, y, 300 + 200 * np.sin(x), "height_anomaly") + datum
+    assert result.residual.quantity == {"sea_level": "gravity_anomaly"}.get(heights, "gravity_disturbance")
+    assert np.abs(result.grid.values - truth).max() < 0.001
+
+
+def test_flight_lines_across_the_date_line(job, earth, rng):
+    longitude, latitude = np.meshgrid(np.linspace(177.8, 182.2, 89), np.linspace(-19.6, -16.4, 33))
+    height = 6000 + rng.uniform(-200, 200, (33, 1))
+    values = earth.evaluate((longitude, latitude, height), "gravity_disturbance")
+    save_table("lines.csv", lon=(longitude + 180) % 360 - 180, lat=latitude, h=height, value=values)
+    job["gravity"] = {"file": "lines.csv", "layout": "points", "quantity": "gravity_disturbance"}
+    job["gravity"] |= {"heights": "ellipsoid", "airborne": True, "noise": 0}
+    job |= {"gridding": {"spacing": 0.1}, "result": {"region": [179.6, -179.6, -18.2, -17.8], "spacing": 0.2}}
+    grid = qg.compute_geoid(job).grid
+    assert rms(grid.values - on_ground(earth, *nodes(grid), 0, "height_anomaly")) < 0.008
+
+
+class Hills:
+    """A plateau with ridges that are too short for the model, whose masses are added by Newton's integral."""
+
+    plateau = 1500.0
+    axes = {"longitude": np.linspace(1.5, 4.5, 51), "latitude": np.linspace(45, 47, 51)}  # noqa: RUF012
+
+    def __init__(self, earth, section):
+        self.section = section
+        x, y = np.meshgrid(*self.axes.values())
+        ridges = 500 * np.cos(11 * (x - 3)) * np.cos(13 * (y - 46)) * np.outer(np.hanning(51), np.hanning(51))
+        self.earth, self.dem = earth, qg.Grid(self.plateau + ridges, **self.axes, quantity="elevation")
+        self.anomaly = self.field(x, y, self.dem.values, "gravity_anomaly")
+
+    def field(self, longitude, latitude, height, quantity):
+        hills = qg.terrain_effect(
+            self.dem, (longitude, latitude, height), quantity, reference=self.plateau, tolerance=1e-4
+        )
+        # Inside the plateau, the model's series continues the outer field as if there were no rock.
+        depth = np.maximum(self.plateau - height, 0)
+        inside = -2 * np.pi * G_RHO * (depth**2 / 9.806 if quantity == "height_anomaly" else 2e5 * depth)
+        return on_ground(self.earth, longitude, latitude, height, quantity) + hills + inside
+
+
+@pytest.fixture(scope="module")
+def hills(earth, tmp_path_factory):
+    """Faye's anomalies need gravity to follow the terrain, so the model has no short waves of its own."""
+    n, m = np.tril_indices(301)
+    rows = np.column_stack([n, m, earth.cosine[n, m] * (n <= 20), earth.sine[n, m] * (n <= 20)])
+    path = tmp_path_factory.mktemp("model") / "smooth.txt"
+    np.savetxt(path, rows, "%d %d %.16g %.16g")
+    constants = {"geocentric_grav_const": earth.geocentric_grav_const, "radius": earth.radius}
+    return Hills(qg.read_model(path, **constants), {"file": path, **constants})
+
+
+@pytest.mark.parametrize(
+    ("method", "continued", "surface", "limit"),
+    [
+        ("residual", False, "quasigeoid", 0.001),
+        ("helmert", False, "geoid", 0.006),
+        ("helmert", True, "geoid", 0.007),
+        # These pass from one surface to the other by the simple Bouguer anomaly.
+        ("residual", False, "geoid", 0.015),
+        ("none", True, "geoid", 0.015),
+        ("helmert", False, "quasigeoid", 0.02),
+    ],
+)
+def test_every_treatment_of_terrain_gives_the_true_surface(job, hills, method, continued, surface, limit):
+    hills.dem.save("dem.nc")
+    save(hills.anomaly, **hills.axes)
+    job |= {"terrain": {"method": method, "file": "dem.nc"}, "continuation": {"apply": continued}}
+    job |= {"model": hills.section, "integral": {"cap": 0.7, "modification": "featherstone:300"}}
+    job["gravity"]["noise"] = 0.2
+    job["result"] = {"surface": surface, "region": [2.7, 3.3, 45.76, 46.24], "spacing": [0.3, 0.24]}
+    grid = qg.compute_geoid(job).grid
+    ground = hills.dem.values[19:32:6, 20:31:5]
+    truth = {
+        name: hills.field(*nodes(grid), height, "height_anomaly")
+        for name, height in (("geoid", 0.0), ("quasigeoid", ground))
+    }
+    assert rms(truth["geoid"] - truth["quasigeoid"]) > 0.15
+    assert rms(grid.values - truth[surface]) < limit
+
+
+def test_a_given_terrain_correction_is_added_to_gravity(job, earth):
+    anomaly = on_ground(earth, *NODES, 0, "gravity_anomaly")
+    correction = 3 + np.sin(9 * NODES[0]) * np.cos(5 * NODES[1])
+    save(anomaly - correction)
+    save(0 * anomaly, "elevation", "dem.nc")
+    save_table("tc.csv", lat=NODES[1], lon=NODES[0], tc=correction)
+    job |= {"terrain": {"method": "helmert", "file": "dem.nc", "correction": "tc.csv"}, "model": {}}
+    assert np.abs(qg.compute_geoid(job).residual.values).max() < 0.01
+
+
+def test_zero_degree_and_tide_system(job, earth):
+    save(on_ground(earth, *NODES, 0, "gravity_anomaly"))
+    plain = qg.compute_geoid(job).grid
+    save_table("levelling.csv", lon=nodes(plain)[0], lat=nodes(plain)[1], N=plain.values)
+    job["result"] |= {"zero_degree": False, "tide_system": "mean_tide"}
+    job["levelling"] = {"file": "levelling.csv", "tide_system": "tide_free"}
+    result = qg.compute_geoid(job)
+    # GM of EGM2008 less that of GRS80, over Rγ; and Ekman's 1.3 (9.9 - 29.6 sin²φ) cm.
+    mass = -5.85e7 / (6.367e6 * 9.807)
+    tide = 1.3 * (0.099 - 0.296 * np.sin(np.radians(nodes(plain)[1])) ** 2)
+    assert result.grid.values - plain.values == pytest.approx(tide - mass, abs=0.002)
+    assert result.misfit.before == pytest.approx(mass, abs=0.001)
+    assert (result.grid.metadata["tide_system"], result.grid.metadata["zero_degree"]) == (
+        "mean_tide",
+        "left out",
+    )
+
+
+def test_the_default_result_keeps_every_cap_on_the_data(job, earth):
+    save(on_ground(earth, *NODES, 0, "gravity_anomaly"))
+    del job["result"]
+    grid = qg.compute_geoid(job).grid
+    assert grid.longitude[[0, -1]] == pytest.approx([2.4, 3.6])
+    assert grid.latitude[[0, -1]] == pytest.approx([45.5, 46.5])
+
+
+def test_gaps_and_far_points_are_reported(job, earth, tmp_path):
+    anomaly = on_ground(earth, *NODES, 0, "gravity_anomaly")
+    anomaly[8, 24] = np.nan
+    save(anomaly)
+    (tmp_path / "places.csv").write_text("name,lat,lon\n007,46,3\nfar,10,3\n")
+    job |= {"points": {"file": "places.csv"}, "output": {"points": "out.csv"}}
+    with (
+        pytest.warns(qg.CoverageWarning),
+        pytest.warns(UserWarning, match="1 of 2 points are off the gravity"),
+    ):
+        result = qg.compute_geoid(job)
+    assert result.points[0] == pytest.approx(result.grid.values[1, 2], abs=1e-4)
+    rows = (tmp_path / "out.csv").read_text().splitlines()
+    assert rows == ["name,lat,lon,geoid_height", f"007,46,3,{result.points[0]}", "far,10,3,"]
+
+
+def test_the_reference_surface_keeps_the_long_waves_and_no_others():
+    axes = {"longitude": (np.arange(200) + 0.5) / 20, "latitude": 55 + (np.arange(200) + 0.5) / 20}
+    x, y = np.meshgrid(*axes.values())
+    # At 60°, a degree of longitude is half as long: these are of degrees 216 and 180, and of 792.
+    long, short = np.cos(0.6 * np.pi * x) + np.cos(np.pi * (y - 55)), np.cos(2.2 * np.pi * x)
+    dem = qg.Grid(long, **axes, quantity="elevation")
+    assert long_waves(replace(dem, values=long + short), 360).values == pytest.approx(long, abs=1e-9)
+
+
+def test_a_fine_dem_is_averaged_over_the_cells_of_mean_gravity():
+    fine = np.arange(60) / 10 + 0.05
+    dem = qg.Grid(np.tile(fine**2, (60, 1)), longitude=354 + fine, latitude=fine, quantity="elevation")
+    cells = qg.Grid(np.zeros((2, 2)), longitude=[-3.5, -2.5], latitude=[2.5, 3.5], quantity="elevation")
+    means = coarsened(dem, cells)
+    assert means.longitude == pytest.approx(354.5 + np.arange(6))
+    assert means.values[3] == pytest.approx((np.arange(6) + 0.5) ** 2 + 1 / 12, abs=1e-3)
+
+
+@given(st.integers(0, 2**32), st.integers(8, 40))
+def test_the_fit_takes_out_a_datum_shift_and_predicts_points_left_out(seed, count):
+    rng = np.random.default_rng(seed)
+    longitude, latitude = rng.uniform((170, -50), (190, -30), (count, 2)).T
+    x, y = np.radians(longitude), np.radians(latitude)
+    design = np.column_stack([np.ones(count), np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+    shift, errors = rng.normal(size=4), rng.normal(0, 0.02, count)
+    errors[1] = np.nan
+    assert fit_datum(longitude, latitude, design @ shift).parameters == pytest.approx(shift, abs=1e-8)
+    misfit = fit_datum(longitude, latitude, design @ shift + errors)
+    others = np.linalg.lstsq(design[2:], errors[2:])[0]
+    assert misfit.left_out[0] == pytest.approx(errors[0] - design[0] @ others, abs=1e-8)
+    assert np.isnan(misfit.after[1]) and misfit.std_after <= np.nanstd(errors, ddof=1)
+
+
+def test_too_few_points_get_no_fit():
+    misfit = fit_datum(np.arange(3.0), np.arange(3.0) ** 2, np.array([0.1, 0.2, 0.3]))
+    assert str(misfit) == "Misfit at 3 GNSS/levelling points: mean 20.0 cm, standard deviation 10.00 cm"

@@ -1,0 +1,146 @@
+import errno
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import boule
+import numpy as np
+import pytest
+from tiled import assert_close, rough, scattered, with_warnings
+
+import quadgeo as qg
+from quadgeo._api import integrate as front
+from quadgeo._api.integrate import Integration
+from quadgeo._base.coordinates import check_coordinates
+from quadgeo._large_jobs import checkpoint as checkpoints
+from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
+from quadgeo._large_jobs.run import in_tiles
+from quadgeo._large_jobs.windows import InputGrids, open_file
+from quadgeo._large_jobs.worker import Outcome
+
+VERSION_1 = Path(__file__).with_name("version_1.checkpoint")
+KEY = "0123456789abcdef" * 4
+RECORDS = [
+    ([3, 0], [[1.5, -2.0], [0.25, 1e-300]], [("CoverageWarning", "1 of 2 points have ψ")]),
+    ([2], [[7.0], [8.0]], []),
+]
+GRID = rough(np.linspace(0, 10, 101), np.linspace(40, 50, 101))
+POINTS = scattered(200, 0, 10, 40, 50)
+
+
+@pytest.fixture
+def path(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(front, "TILE_POINTS", 50)
+    return tmp_path / "out.checkpoint"
+
+
+def reopened(path, add=()):
+    """The records in a file and what was said of it. Then adds more."""
+    said = []
+    checkpoint = Checkpoint(path, said.append)
+    found = [(at.tolist(), values.tolist(), notes) for at, (values, notes) in checkpoint.resume(lambda: KEY)]
+    for indices, values, notes in add:
+        checkpoint.add(np.array(indices), Outcome(np.array(values), notes), last=False)
+    checkpoint.close()
+    return found, said
+
+
+def run(path, said):
+    job = Integration(["deflection"], cap=1.0), InputGrids.of([GRID]), POINTS, "deflection"
+    results, caught = with_warnings(in_tiles, *job, checkpoint=Checkpoint(path, said.append))
+    return results, [str(each.message) for each in caught]
+
+
+def test_version_1_is_read_and_written(path):
+    reopened(path, RECORDS)
+    assert path.read_bytes() == VERSION_1.read_bytes()
+    assert reopened(path) == (RECORDS, [])
+
+
+def test_a_write_torn_anywhere_loses_only_its_own_tile(path):
+    reopened(path, RECORDS[:1])
+    first, whole = path.stat().st_size, VERSION_1.read_bytes()
+    for size in range(first, len(whole)):
+        for tail in b"", bytes(200), b"\xff" * 200:
+            path.write_bytes(whole[:size] + tail)
+            assert reopened(path, RECORDS[1:])[0] == RECORDS[:1]
+            assert path.read_bytes() == whole
+
+
+@pytest.mark.parametrize(("old", "new"), [(b"checkpoint 1", b"checkpoint 2"), (b"0123", b"3210")])
+def test_another_version_or_key_starts_afresh(path, old, new):
+    path.write_bytes(VERSION_1.read_bytes().replace(old, new))
+    found, (said,) = reopened(path, RECORDS[1:])
+    assert (found, "starting afresh" in said) == ([], True)
+    assert reopened(path)[0] == RECORDS[1:]
+
+
+def test_a_resumed_job_has_the_same_results_and_warnings(path):
+    said = []
+    expected, warned = run(path, said)
+    path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
+    found, again = run(path, said)
+    assert said == [f"resumed from {path}: 100 of 200 points were done"]
+    assert_close(found, expected)
+    assert (again, len(warned)) == (warned, 1)
+    assert np.array_equal(run(path, said)[0], found)
+    assert "200 of 200" in said[1]
+
+
+def test_a_short_job_neither_hashes_nor_writes(path, monkeypatch):
+    monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 1e9)
+    monkeypatch.delattr(checkpoints, "hashlib")
+    run(path, [])
+    assert not list(path.parent.iterdir())
+
+
+def test_a_users_file_of_that_name_is_left_alone(path):
+    path.write_text("my notes")
+    assert "another file has that name" in run(path, [])[1][0]
+    Checkpoint(path, print).remove()
+    assert path.read_text() == "my notes"
+
+
+def test_a_full_disk_does_not_stop_the_job(path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", full)
+    found, warned = run(path, [])
+    assert ["No space" in text for text in warned] == [True, False]
+    assert_close(found, with_warnings(qg.integrate, GRID, POINTS, "deflection", cap=1)[0])
+
+
+def test_the_key_follows_content_and_options(tmp_path):
+    def key(source=GRID, points=POINTS, targets=("potential",), **options):
+        return fingerprint(
+            Integration([*targets], **options), InputGrids.of([source]), check_coordinates(points)
+        )()
+
+    def file_key(grid, **options):
+        grid.save(tmp_path / "grid.h5")
+        os.utime(tmp_path / "grid.h5", (0, 0))
+        return key(open_file(tmp_path / "grid.h5", **options))
+
+    values, points = GRID.values.copy(), np.array(POINTS)
+    values[50, 50] += 1e-9
+    points[2, 100] += 1e-9
+    keys = [
+        key(),
+        key(replace(GRID, values=values)),
+        key(replace(GRID, height=-1)),
+        key(replace(GRID, sampling="mean")),
+        key(replace(GRID, ellipsoid=boule.WGS84)),
+        key(points=points),
+        key(targets=["height_anomaly"]),
+        key(cap=1.0),
+        key(tolerance=1e-5),
+        key(modification=qg.WongGore(10)),
+        key(modification=qg.WongGore(11)),
+        file_key(GRID),
+        file_key(GRID, units="uGal"),
+        file_key(replace(GRID, values=values)),
+    ]
+    assert len(set(keys)) == len(keys)
+    assert (key(replace(GRID)), file_key(GRID)) == (keys[0], keys[-3])
