@@ -1,14 +1,26 @@
-# Every target sets up what it needs in .venv. Only Python 3.11 or later and make are required.
+# Every target sets up what it needs. Only Python 3.11 or later and make are required.
+ifeq ($(OS),Windows_NT)
+PYTHON ?= python
+SCRIPTS := Scripts
+else
 PYTHON ?= python3
-BIN := .venv/bin
+SCRIPTS := bin
+endif
+BIN := .venv/$(SCRIPTS)
+OLDEST := .venv-oldest/$(SCRIPTS)
+INSTALL := -m pip install --quiet
+SUITE := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint bench baseline
+.PHONY: demo test test-oldest lint bench baseline
 
 demo: .venv/core
 	$(BIN)/quadgeo demo
 
 test: .venv/test
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/python $(SUITE)
+
+test-oldest: .venv-oldest/test
+	$(OLDEST)/python $(SUITE)
 
 lint: .venv/test
 	$(BIN)/ruff check .
@@ -23,10 +35,18 @@ baseline: .venv/test
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --upgrade pip
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python $(INSTALL) --upgrade pip
+	$(BIN)/python $(INSTALL) --editable .
 	touch $@
 
 .venv/test: .venv/core
-	$(BIN)/python -m pip install --quiet --editable ".[all]" --group test --group lint
+	$(BIN)/python $(INSTALL) --editable ".[all]" --group test --group lint
+	touch $@
+
+# Every dependency at its lower bound. Those have wheels for Python 3.11 and 3.12 only.
+.venv-oldest/test: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv .venv-oldest
+	$(OLDEST)/python .ci/oldest.py > .venv-oldest/constraints.txt
+	$(OLDEST)/python $(INSTALL) --upgrade pip
+	$(OLDEST)/python $(INSTALL) --editable ".[all]" --group test --constraint .venv-oldest/constraints.txt
 	touch $@

@@ -1,0 +1,36 @@
+# Each job calls the make target that a contributor would.
+name: tests
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+jobs:
+  make:
+    name: make ${{ matrix.targets }} on ${{ matrix.os }}, Python ${{ matrix.python }}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { os: ubuntu-latest, python: "3.11", targets: lint }
+          - { os: ubuntu-latest, python: "3.11", targets: test-oldest }
+          - { os: ubuntu-latest, python: "3.13", targets: demo test }
+          - { os: macos-latest, python: "3.13", targets: demo test }
+          - { os: windows-latest, python: "3.13", targets: demo test }
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - if: runner.os == 'Windows'
+        run: choco install make
+      - run: make PYTHON=python ${{ matrix.targets }}
