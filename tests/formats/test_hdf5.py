@@ -94,6 +94,17 @@ def test_a_damaged_heap_of_strings_is_refused_and_not_looped_over(tmp_path):
         read_grid(path)
 
 
+def test_an_axis_linked_to_nothing_is_refused(tmp_path):
+    with h5py.File(tmp_path / "plain.h5", "w") as file:
+        file["lon"], file["lat"], file["geoid"] = LONGITUDE, LATITUDE, VALUES
+        scale = file.create_group("lost").create_dataset("axis", data=LATITUDE)
+        file["geoid"].dims[0].attach_scale(scale)
+        file["lost/itself"] = file["lost"]  # keeps the group in the file, with no path to it
+        del file["lost"]
+    with pytest.raises(ValueError, match="damaged: an axis of /geoid is linked to nothing"):
+        read_grid(tmp_path / "plain.h5")
+
+
 def test_plain_hdf5_is_read_unless_its_axes_could_be_swapped(tmp_path):
     with h5py.File(tmp_path / "plain.h5", "w") as file:
         file["lon"], file["lat"], file["geoid"] = LONGITUDE, LATITUDE, VALUES.T

@@ -27,9 +27,12 @@ _NUMBER, _NUMBERS = "_Netcdf4Dimid", "_Netcdf4Coordinates"
 
 @contextmanager
 def _damage_named() -> Iterator[None]:
+    """What h5py raises on a damaged file depends on the damage, on its version and on that of HDF5."""
     try:
         yield
-    except (OSError, RuntimeError, KeyError, TypeError, IndexError, OverflowError, ValueError) as error:
+    except MemoryError:
+        raise
+    except Exception as error:
         raise ValueError(f"the HDF5 file is truncated or damaged: {error}") from None
 
 
@@ -82,10 +85,13 @@ def _root_group(file: h5py.File) -> Dataset:
 
 def _attached_dimensions(array: h5py.Dataset) -> tuple[str, ...]:
     """The names of the dimension scales. In plain HDF5 there are none, and only lengths tell axes apart."""
-    return tuple(
-        scales[0].name.lstrip("/") if len(scales) else f"an axis of length {size}"
+    names = [
+        scales[0].name if len(scales) else f"an axis of length {size}"
         for scales, size in zip(array.dims, array.shape, strict=True)
-    )
+    ]
+    if None in names:
+        raise ValueError(f"an axis of {array.name} is linked to nothing that has a name")
+    return tuple(name.lstrip("/") for name in names)
 
 
 def _read_attributes(item: h5py.HLObject) -> dict[str, Any]:
