@@ -11,14 +11,14 @@ counts as zero until the recursion has brought it back into range.
 import math
 from functools import partial
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.progress import batches
-from quadgeo._base.threads import share_out
-from quadgeo._jit.compile import OPTIONS, entry_point
+from quadgeo._jit.compile import entry_point, fused
+from quadgeo._jit.memory import aligned_zeros
+from quadgeo._jit.threads import share_out
 
 Complex = NDArray[np.complex128]
 Index = NDArray[np.int64]
@@ -36,9 +36,6 @@ _UNROLL = 8
 _BITS = 600
 _LARGE = 2.0 ** (_BITS // 2)
 _SHRINK = 2.0**-_BITS
-
-# Fused multiply-adds double the speed, and unlike the rest of fastmath they reorder nothing.
-fused = numba.njit(fastmath={"contract"}, **OPTIONS)
 
 
 @fused
@@ -153,14 +150,6 @@ def _weigh(work: Array, factors: Array, lowest: int, first: int, count: int) -> 
             work[(n - lowest) * LANES + lane] *= factors[n, first + lane]
 
 
-@fused
-def aligned(size: int) -> Array:
-    """An empty array that starts on a cache line, so that no vector in it lies across two."""
-    array = np.empty(size + 8)
-    skip = -(np.int64(array.ctypes.data) // 8) % 8
-    return array[skip : skip + size]
-
-
 @entry_point()
 def _synthesise(
     coefficients: Complex,
@@ -173,7 +162,7 @@ def _synthesise(
 ) -> None:
     degree = coefficients.shape[0] - 1
     top = degree + MAX_DERIVATIVE
-    work, sums = aligned(_WORK_SIZE), aligned(len(terms) * 2 * LANES)
+    work, sums = aligned_zeros(_WORK_SIZE), aligned_zeros(len(terms) * 2 * LANES)
     for order in orders:
         gain, scale = _recursion_factors(abs(order), top)
         series = _differentiated(coefficients, terms, rising, order, scale)
@@ -230,7 +219,7 @@ def _project(work: Array, weights: Complex, row: int) -> complex:
 @entry_point()
 def _analyse(weights: Complex, rings: Array, out: Complex, orders: Index) -> None:
     degree = len(out) - 1
-    work = aligned(_WORK_SIZE)
+    work = aligned_zeros(_WORK_SIZE)
     for order in orders:
         gain, scale = _recursion_factors(order, degree)
         for first in range(0, rings.shape[1], LANES):

@@ -6,10 +6,11 @@ from functools import partial
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.threads import share_out
-from quadgeo._harmonics.legendre import Complex, Index, aligned, fused
+from quadgeo._harmonics.legendre import Complex, Index
 from quadgeo._harmonics.parallels import Groups
-from quadgeo._jit.compile import entry_point
+from quadgeo._jit.compile import entry_point, fused
+from quadgeo._jit.memory import aligned_zeros
+from quadgeo._jit.threads import share_out
 
 _TILE = 256
 _COSINE, _SINE, _REAL, _IMAGINARY, _WORK_SIZE = (_TILE * row for row in range(5))
@@ -50,7 +51,7 @@ def _sum_tile(
 ) -> None:
     """Add the values at a few points of one group, whose rings lie at the heights `nodes`, to `out`."""
     count = longitude.size
-    work, lagrange = aligned(_WORK_SIZE), np.empty(count)
+    work, lagrange = aligned_zeros(_WORK_SIZE), np.empty(count)
     for lane in range(count):
         angle = math.radians(longitude[lane] % 360)
         work[_COSINE + lane], work[_SINE + lane] = math.cos(angle), math.sin(angle)

@@ -9,12 +9,18 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero must not branch. There is no fastmath: sums keep their order and NaN its meaning.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+
+# With NUMBA_BOUNDSCHECK=1 Numba checks the indices of arrays, and `memory` checks its raw accesses.
+BOUNDS_CHECKED = bool(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
+
+# The arguments that a `c_function` can take, beside `memory.POINTER`.
+ADDRESS, INTEGER, FLOAT = numba.types.intp, numba.types.int64, numba.types.float64
 
 # The folders whose compiled source a layer's functions can reach, if that is not just the layer itself.
 _INTEGRANDS = "_kernels/integrands"
@@ -28,6 +34,11 @@ _REACHES = {
 def compiled(function: Function) -> Function:
     """Compile a function that only other compiled functions call."""
     return cast(Function, numba.njit(function, **OPTIONS))
+
+
+def fused(function: Function) -> Function:
+    """As `compiled`, with fused multiply-adds. Unlike the rest of fastmath, they reorder nothing."""
+    return cast(Function, numba.njit(function, fastmath={"contract"}, **OPTIONS))
 
 
 # Hot code allocates nothing, so it can do without reference counts and Python wrappers.
@@ -64,13 +75,30 @@ def formula(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **LEAN)(function))
 
 
+def by_name(functions: dict[str, Callable[..., None]]) -> Callable[..., None]:
+    """For compiled code, ``call(name, block, table, sums, scattered)`` of one of `functions`, inlined.
+
+    Numba's cache knows a constant name again in a later process, but not a function in a closure.
+    """
+
+    def call(name: str, block: Any, table: Any, sums: Any, scattered: int) -> None:
+        functions[name](name, block, table, sums, scattered)
+
+    @overload(call, prefer_literal=True, jit_options=cast(Any, {**LEAN, "forceinline": True}))
+    def look_up(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
+        return functions[name.literal_value]
+
+    return call
+
+
 def entry_point(*, parallel: bool = False) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code for later processes."""
     return lambda function: cached(numba.njit, function, parallel=parallel, **OPTIONS)
 
 
-def c_function(function: Callable[..., None], signature: Any) -> Any:
+def c_function(function: Callable[..., None], *arguments: Any) -> Any:
     """Compile a hot function that is called by its address, and keep it for later processes."""
+    signature = numba.types.void(*arguments)
     return cached(numba.cfunc, function, signature, error_model="numpy", fastmath={"contract"}, _nrt=False)
 
 
@@ -88,7 +116,9 @@ def patient_collector() -> Iterator[None]:
 def cached(decorator: Callable[..., Any], function: Callable[..., Any], *args: Any, **options: Any) -> Any:
     """Apply a Numba decorator with a disk cache, or without where nothing can be written."""
     # Numba names cache files after the function and watches its file alone, not those of its callees.
+    # Nor does it tell code with bounds checks from code without.
     function.__qualname__ += "_" + _fingerprint(function.__module__.split(".")[1])
+    function.__qualname__ += "_checked" * BOUNDS_CHECKED
     try:
         return decorator(*args, cache=True, **options)(function)
     except RuntimeError as error:

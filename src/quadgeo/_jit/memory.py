@@ -1,9 +1,11 @@
 """Moving lanes to and from memory, and calling compiled code by its address.
 
 Memory is a C-contiguous float64 array of any shape, or a pointer, and an offset counts its numbers.
-Nothing here checks bounds.
+Bounds are checked only under NUMBA_BOUNDSCHECK=1. A pointer then carries those of the array that it came
+from, into the functions that are called by address too, and any access beyond them raises IndexError.
 """
 
+import operator
 from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple
@@ -11,43 +13,98 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import extending, types
-from numpy.typing import DTypeLike, NDArray
+from numba.core import cgutils
 
-from quadgeo._jit.lanes import WIDTH, LanesType, broadcast, shuffle
+from quadgeo._base.coordinates import Array
+from quadgeo._jit.compile import BOUNDS_CHECKED
+from quadgeo._jit.lanes import DOUBLE, WIDTH, LanesType, broadcast, shuffle
 
 # Callers do not pass the typing context that an intrinsic's definition takes.
 intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intrinsic
 
-CACHE_LINE = 64
-POINTER = types.CPointer(types.float64)
+NUMBERS_PER_CACHE_LINE = 8
+OPAQUE_POINTER = ir.PointerType()
 
 # Kernels take a whole block at once: independent work hides the latency of each step.
 BLOCK = WIDTH * WIDTH
 
 
-def aligned_zeros(count: int, dtype: DTypeLike = np.float64) -> NDArray[Any]:
-    """A 1-D array that starts on a cache line, so that no vector straddles two."""
-    size = count * np.dtype(dtype).itemsize
-    raw = np.zeros(size + CACHE_LINE, np.uint8)
-    start = -raw.ctypes.data % CACHE_LINE
-    return raw[start : start + size].view(dtype)
+class _BoundedPointer(types.Type):
+    """The first number of an array, the array's size, and the place in it that is pointed at."""
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    """The LLVM pointer for the first two arguments: memory and offset."""
-    kind, start = signature.args[0], values[0]
+@extending.register_model(_BoundedPointer)
+class _BoundedPointerModel(extending.models.StructModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        members = [("data", types.CPointer(types.float64)), ("size", types.intp), ("place", types.intp)]
+        super().__init__(manager, kind, members)
+
+
+POINTER = _BoundedPointer("BoundedPointer") if BOUNDS_CHECKED else types.CPointer(types.float64)
+
+
+@extending.register_jitable
+def aligned_zeros(count: int) -> Array:
+    """An array that starts on a cache line, so that no vector straddles two. Compiled code can call this."""
+    numbers = np.zeros(count + NUMBERS_PER_CACHE_LINE)
+    start = -(np.int64(numbers.ctypes.data) // 8) % NUMBERS_PER_CACHE_LINE
+    return numbers[start : start + count]
+
+
+def _resolve(context: Any, builder: Any, signature: Any, values: Any) -> tuple[Any, Any, Any]:
+    """From the first two arguments, memory and offset: where it starts, its size if known, and the place."""
+    kind, place = signature.args[0], context.cast(builder, values[1], signature.args[1], types.intp)
     if isinstance(kind, types.Array):
-        start = context.make_array(kind)(context, builder, start).data
-    return builder.gep(start, [context.cast(builder, values[1], signature.args[1], types.intp)])
+        array = context.make_array(kind)(context, builder, values[0])
+        return array.data, array.nitems, place
+    if isinstance(kind, _BoundedPointer):
+        start, size, own_place = (builder.extract_value(values[0], member) for member in range(3))
+        return start, size, builder.add(own_place, place)
+    return values[0], None, place
+
+
+def _access(context: Any, builder: Any, signature: Any, values: Any, count: int) -> Any:
+    """The opaque LLVM pointer through which `count` numbers are about to be read or written."""
+    start, size, place = _resolve(context, builder, signature, values)
+    if BOUNDS_CHECKED:
+        for end in (place, builder.add(place, place.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, end, size)
+    address = builder.gep(start, [place], source_etype=DOUBLE)
+    # Numba's own pointers are typed, and llvmlite skips a cast from those as doing nothing.
+    address.type = OPAQUE_POINTER
+    return address
+
+
+@extending.type_callable(operator.getitem)
+def _type_of_item(context: Any) -> Any:
+    return lambda memory, offset: types.float64 if isinstance(memory, _BoundedPointer) else None
+
+
+@extending.lower_builtin(operator.getitem, _BoundedPointer, types.Integer)
+def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_access(context, builder, signature, values, 1), typ=DOUBLE)
+
+
+@extending.type_callable(operator.setitem)
+def _type_of_assignment(context: Any) -> Any:
+    return lambda memory, offset, number: types.none if isinstance(memory, _BoundedPointer) else None
+
+
+@extending.lower_builtin(operator.setitem, _BoundedPointer, types.Integer, types.Number)
+def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    number = context.cast(builder, values[2], signature.args[2], types.float64)
+    builder.store(number, _access(context, builder, signature, values, 1))
+    return context.get_dummy_value()
 
 
 def loader(lanes: LanesType) -> Any:
     """An intrinsic that fills lanes of this type."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _address(context, builder, signature, values)
-        found = builder.load(builder.bitcast(address, LanesType(lanes.width).vector.as_pointer()), align=8)
-        return builder.fptrunc(found, lanes.vector)
+        address = _access(context, builder, signature, values, lanes.width)
+        return builder.fptrunc(
+            builder.load(address, align=8, typ=LanesType(lanes.width).vector), lanes.vector
+        )
 
     return intrinsic(lambda typing, memory, offset: (lanes(memory, offset), emit))
 
@@ -91,9 +148,9 @@ def accumulate(typing: Any, memory: Any, offset: Any, lanes: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         vector = LanesType(lanes.width).vector
-        address = builder.bitcast(_address(context, builder, signature, values), vector.as_pointer())
+        address = _access(context, builder, signature, values, lanes.width)
         added = builder.fadd(
-            builder.load(address, align=8), builder.fpext(values[2], vector), flags=("contract",)
+            builder.load(address, align=8, typ=vector), builder.fpext(values[2], vector), flags=("contract",)
         )
         builder.store(added, address, align=8)
 
@@ -103,15 +160,22 @@ def accumulate(typing: Any, memory: Any, offset: Any, lanes: Any) -> Any:
 @intrinsic
 def store(typing: Any, memory: Any, offset: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, signature, values)
-        builder.store(values[2], builder.bitcast(address, values[2].type.as_pointer()), align=8)
+        builder.store(values[2], _access(context, builder, signature, values, lanes.width), align=8)
 
     return types.none(memory, offset, lanes), emit
 
 
 @intrinsic
 def pointer(typing: Any, memory: Any, offset: Any) -> Any:
-    return POINTER(memory, offset), _address
+    """Memory that starts at `offset`. It may lie out of bounds as long as nothing there is touched."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        start, size, place = _resolve(context, builder, signature, values)
+        if BOUNDS_CHECKED:
+            return cgutils.make_anonymous_struct(builder, [start, size, place])
+        return builder.gep(start, [place], source_etype=DOUBLE)
+
+    return POINTER(memory, offset), emit
 
 
 @intrinsic
@@ -139,6 +203,7 @@ def call(typing: Any, address: Any, arguments: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         unpacked = [builder.extract_value(values[1], place) for place in range(len(arguments))]
         function = ir.FunctionType(ir.VoidType(), [value.type for value in unpacked])
+        # The one typed pointer: llvmlite reads a callee's signature from it.
         builder.call(builder.inttoptr(values[0], function.as_pointer()), unpacked)
 
     return types.none(types.int64, arguments), emit
@@ -149,10 +214,16 @@ def gather(typing: Any, memory: Any, offset: Any, places: Any) -> Any:
     """The numbers at whole `places` after `offset`, a different one for each lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        start, found = _address(context, builder, signature, values), values[2]
+        (start, size, first), found = _resolve(context, builder, signature, values), values[2]
+        origin = builder.gep(start, [first], source_etype=DOUBLE)
         indices = builder.fptosi(values[2], ir.VectorType(ir.IntType(32), places.width))
         for lane in map(ir.IntType(32), range(places.width)):
-            number = builder.load(builder.gep(start, [builder.extract_element(indices, lane)]))
+            index = builder.extract_element(indices, lane)
+            if BOUNDS_CHECKED:
+                cgutils.do_boundscheck(
+                    context, builder, builder.add(first, builder.sext(index, first.type)), size
+                )
+            number = builder.load(builder.gep(origin, [index], source_etype=DOUBLE), typ=DOUBLE)
             found = builder.insert_element(found, number, lane)
         return found
 

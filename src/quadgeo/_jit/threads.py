@@ -1,12 +1,16 @@
-"""The one parallel loop of the engine, which runs a compiled function once on each thread.
+"""The one way to use all cores: a `prange` loop, under the guard `worker_count`.
 
-Numba optimises all that a parallel loop calls three more times, so the loop calls by address.
+Numba optimises all that a parallel loop calls three more times, which doubles the wait on first use. So the
+package shares one such loop, `_in_parallel`, which calls its body by address, once on each thread. The body
+is any function for `share_out`, and a compiled one that never takes the GIL for `run_workers`.
 """
 
+import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numba
@@ -15,8 +19,17 @@ from numba import prange, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from quadgeo._jit.compile import c_function, cached, entry_point, inlined, patient_collector
-from quadgeo._jit.memory import call, intrinsic
+from quadgeo._jit.compile import (
+    ADDRESS,
+    BOUNDS_CHECKED,
+    INTEGER,
+    c_function,
+    cached,
+    entry_point,
+    inlined,
+    patient_collector,
+)
+from quadgeo._jit.memory import OPAQUE_POINTER, call, intrinsic
 
 Worker = Callable[[int, int], None]
 
@@ -26,19 +39,25 @@ _in_use = threading.Lock()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=lambda: _in_use.acquire(blocking=False))
 
-_compiling = threading.Lock()
+_compiling, _checking = threading.Lock(), threading.Lock()
+_PYTHON_WORKER = ctypes.CFUNCTYPE(None, ctypes.c_ssize_t, ctypes.c_int64)
 _ARGUMENT_TYPES: dict[str, Any] = {}
 _LAUNCHERS: dict[Worker, Callable[[Any, int], int]] = {}
 
 
+def thread_count() -> int:
+    """The user's choice, by NUMBA_NUM_THREADS or `numba.set_num_threads`, for sizing work."""
+    return numba.get_num_threads()
+
+
 @contextmanager
 def worker_count() -> Iterator[int]:
-    """How many threads the caller may use until it leaves this context."""
+    """How many threads the caller may use in this context. If it is 1, no `prange` loop may run."""
     if not _in_use.acquire(blocking=False):
         yield 1
         return
     try:
-        yield numba.get_num_threads()
+        yield thread_count()
     finally:
         _in_use.release()
 
@@ -59,7 +78,7 @@ def arguments_at(typing: Any, name: Any, address: Any) -> Any:
     kind = _ARGUMENT_TYPES[name.literal_value]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(builder.inttoptr(values[1], context.get_value_type(kind).as_pointer()))
+        return builder.load(builder.inttoptr(values[1], OPAQUE_POINTER), typ=context.get_value_type(kind))
 
     return kind(name, address), emit
 
@@ -68,7 +87,7 @@ def arguments_at(typing: Any, name: Any, address: Any) -> Any:
 def _fetch_and_increment(typing: Any, counter: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         address = context.make_array(counter)(context, builder, values[0]).data
-        return builder.atomic_rmw("add", address, address.type.pointee(1), "monotonic")
+        return builder.atomic_rmw("add", address, context.get_constant(types.int64, 1), "monotonic")
 
     return types.int64(counter), emit
 
@@ -86,6 +105,49 @@ def _in_parallel(function: int, arguments: int, workers: int) -> None:
         call(function, (arguments, numba.int64(worker)))
 
 
+def share_out(work: Callable[[NDArray[np.int64]], None], items: NDArray[np.int64]) -> None:
+    """Call `work` on an even share of `items` in each thread. It must release the GIL, and accept none."""
+    # If it has to be compiled, that happens here, where the stack is deep and Ctrl-C is heard.
+    work(np.ascontiguousarray(items[:0]))
+    with worker_count() as workers:
+        count = min(workers, len(items))
+        if count <= 1:
+            work(np.ascontiguousarray(items))
+            return
+        # Nothing can be raised through the loop. Only Ctrl-C can strike outside the `try`.
+        failures: dict[int, BaseException] = dict.fromkeys(range(count), KeyboardInterrupt())
+
+        def do_share(_: int, worker: int) -> None:
+            try:
+                work(np.ascontiguousarray(items[worker::count]))
+                del failures[worker]
+            except BaseException as failure:
+                failures[worker] = failure
+
+        callback = _PYTHON_WORKER(do_share)
+        _in_parallel(ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, count)
+    for failure in failures.values():
+        raise failure
+
+
+@contextmanager
+def _raising_overruns() -> Iterator[None]:
+    """Raise the IndexError of a function that was called by address, which Python would only print."""
+    with _checking:
+        usual, overruns = sys.unraisablehook, []
+
+        def note(event: Any) -> None:
+            (overruns.append if event.exc_type is IndexError else usual)(event)
+
+        sys.unraisablehook = note
+        try:
+            yield
+        finally:
+            sys.unraisablehook = usual
+    if overruns:
+        raise IndexError(f"index is out of bounds in {overruns[0].object}")
+
+
 def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
     """Compile a worker, and what hands it a tuple of arguments of type `kind` and of no other."""
 
@@ -98,8 +160,7 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
         return len(arguments)
 
     _ARGUMENT_TYPES[worker.__name__] = kind
-    signature = types.void(types.intp, types.int64)
-    compiled = c_function(worker, signature)
+    compiled = c_function(worker, ADDRESS, INTEGER)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
     launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), nogil=True)
     return lambda arguments, workers: launcher(compiled.address, arguments, workers)
@@ -112,4 +173,5 @@ def run_workers(worker: Worker, arguments: tuple[Any, ...], workers: int) -> Non
         if worker not in _LAUNCHERS:
             with patient_collector():
                 _LAUNCHERS[worker] = _launcher(worker, numba.typeof(arguments))
-    _LAUNCHERS[worker](arguments, workers)
+    with _raising_overruns() if BOUNDS_CHECKED else nullcontext():
+        _LAUNCHERS[worker](arguments, workers)

@@ -9,8 +9,8 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.progress import batches
-from quadgeo._base.threads import share_out
 from quadgeo._jit.compile import compiled, entry_point
+from quadgeo._jit.threads import share_out
 from quadgeo._surveys.neighbours import Indices, project
 
 # The share of each variance that is added to it, so that noise-free data can be factorised.

@@ -7,7 +7,6 @@ height, in metres. A *stencil* is a row of indices of sites, roughly nearest fir
 import math
 from functools import partial
 
-import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
@@ -15,8 +14,8 @@ from scipy.spatial import KDTree
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
 from quadgeo._base.progress import batches
-from quadgeo._base.threads import share_out
 from quadgeo._jit.compile import compiled, entry_point
+from quadgeo._jit.threads import share_out, thread_count
 
 Indices = NDArray[np.intp]
 
@@ -65,7 +64,7 @@ class NeighbourSearch:
             while unfilled.size:
                 members, tree = self._level(depth)
                 count = min(CANDIDATES, members.size)
-                found = tree.query(targets[unfilled, :3], k=count, workers=numba.get_num_threads())[1]
+                found = tree.query(targets[unfilled, :3], k=count, workers=thread_count())[1]
                 candidates = members[found.reshape(-1, count)]
                 extend = partial(_extend, stencils, unfilled, candidates, self.sites, targets, nearest)
                 share_out(extend, np.arange(unfilled.size))

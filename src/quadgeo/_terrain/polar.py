@@ -12,7 +12,6 @@ from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import count_gaps
-from quadgeo._jit.threads import worker_count
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.averages import summed_tables
 from quadgeo._terrain.columns import FACE_MARGIN, face_engine
@@ -79,9 +78,8 @@ def polar_field(
     def compute(points: Points, _: float) -> Array:
         stations = _stations(points, masses.ellipsoid)
         sums = np.zeros((points.height.size, EAST + 1))
-        with worker_count() as threads:
-            for sign, tables in bodies:
-                sums += sign * sum_tesseroids(*tables, edges, azimuths, level, stations, threads)
+        for sign, tables in bodies:
+            sums += sign * sum_tesseroids(*tables, edges, azimuths, level, stations)
         r = masses.ellipsoid.semiaxes_mean_radius + points.height
         results = np.zeros((len(targets), 2, r.size))
         for result, functional in zip(results, functionals, strict=True):

@@ -1,13 +1,15 @@
 """The compiled sum over the polar tesseroids around each point."""
 
 import math
+from functools import partial
 
 import numpy as np
-from numba import prange
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import Records
 from quadgeo._jit.compile import compiled, entry_point
+from quadgeo._jit.threads import share_out
 from quadgeo._terrain.averages import nested_mean
 from quadgeo._terrain.rings import corner, cylinder, sideways
 
@@ -75,18 +77,31 @@ def _sum_station(
                     out[EAST] += pull * azimuths[index, 1]
 
 
-@entry_point(parallel=True)
+@entry_point()
+def _sum_stations(
+    frames: Records,
+    tables: Array,
+    edges: Array,
+    azimuths: Array,
+    level: bool,
+    stations: Array,
+    out: Array,
+    indices: NDArray[np.int64],
+) -> None:
+    sums = np.empty(RESULTS)  # neighbouring rows of `out` belong to other threads
+    for index in indices:
+        _sum_station(frames, tables, edges, azimuths, level, stations[index], sums)
+        for result in range(RESULTS):
+            out[index, result] = sums[result]
+
+
 def sum_tesseroids(
-    frames: Records, tables: Array, edges: Array, azimuths: Array, level: bool, stations: Array, threads: int
+    frames: Records, tables: Array, edges: Array, azimuths: Array, level: bool, stations: Array
 ) -> Array:
     """[station, result]. `azimuths` holds cosines and sines, and `level` asks for NORTH and EAST."""
     out = np.empty((len(stations), RESULTS))
-    if threads > 1:
-        for index in prange(len(stations)):
-            _sum_station(frames, tables, edges, azimuths, level, stations[index], out[index])
-    else:
-        for index in range(len(stations)):
-            _sum_station(frames, tables, edges, azimuths, level, stations[index], out[index])
+    work = partial(_sum_stations, frames, tables, edges, azimuths, level, stations, out)
+    share_out(work, np.arange(len(stations)))
     return out
 
 

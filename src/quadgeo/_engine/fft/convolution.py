@@ -9,14 +9,12 @@ from dataclasses import replace
 from itertools import compress
 from typing import Any
 
-import numba
 import numpy as np
 import scipy
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.progress import batches
-from quadgeo._base.threads import share_out
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.stencil import tracer
 from quadgeo._engine.gauss_rules import REACH, piecewise_projections, projections
@@ -25,6 +23,7 @@ from quadgeo._engine.records import MARGIN, Records, Stencils
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._engine.zones.height_extrapolation import rung_steps
 from quadgeo._jit.lanes import WIDTH
+from quadgeo._jit.threads import share_out, thread_count
 
 # From this precision on, no block that samples the spline crosses the edge of a cell, so that a
 # border can cut the weights anywhere. One point for each parallel makes it cheap.
@@ -86,7 +85,7 @@ class _Convolution:
         stations = stations.copy()
         stations["x"], stations["y"] = self._centre + 0.5, np.floor(stations["y"]) + 0.5
         width = max(self._tracers[0].trees[0].coefficients.shape[2] + WIDTH, self._length)
-        count = max(STENCIL_BYTES // (8 * self._outputs.size * self._height * width), numba.get_num_threads())
+        count = max(STENCIL_BYTES // (8 * self._outputs.size * self._height * width), thread_count())
         # Each use leaves this at zero, since fresh memory would cost as much as the trace.
         weights = np.zeros((count, self._outputs.size, self._height, width))
         for start in range(0, stations.size, count):

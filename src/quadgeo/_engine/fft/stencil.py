@@ -8,13 +8,11 @@ import math
 from functools import cache
 from typing import Any, NamedTuple
 
-from numba import types
-
 from quadgeo._engine.gauss_rules import LONGEST_SPAN, REACH
 from quadgeo._engine.records import MARGIN, SCATTERED, STORED, BlockTree, Box, Record, Stencils
 from quadgeo._engine.source.patches import Basis, combination, side_basis
 from quadgeo._engine.zones.inner import bases_near
-from quadgeo._jit.compile import c_function, inlined, lean
+from quadgeo._jit.compile import ADDRESS, FLOAT, INTEGER, c_function, inlined, lean
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, accumulate, load, pointer, spread, store
 from quadgeo._jit.threads import arguments_at
@@ -137,4 +135,4 @@ def _trace(
 @cache
 def tracer() -> Any:
     """The compiled tracer. It reads the arguments of a sum, so one must have run before."""
-    return c_function(_trace, types.void(types.intp, types.int64, *[types.float64] * 4, types.int64))
+    return c_function(_trace, ADDRESS, INTEGER, FLOAT, FLOAT, FLOAT, FLOAT, INTEGER)

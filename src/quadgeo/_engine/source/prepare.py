@@ -28,7 +28,7 @@ LAYER_PRECISION = 1e-8
 
 def new_works(count: int) -> Records:
     """Scratch space for so many threads."""
-    return aligned_zeros(count, WORK)
+    return aligned_zeros(count * WORK.itemsize // 8).view(WORK)
 
 
 def _layers_needed(tree: BlockTree, precision: float) -> NDArray[np.int16]:

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.threads import share_out
 from quadgeo._engine.gauss_rules import REACH, b_spline, unit_rule
 from quadgeo._engine.records import MARGIN
 from quadgeo._jit.compile import entry_point, inlined
 from quadgeo._jit.lanes import LanesType
 from quadgeo._jit.memory import loader, pointer, store
+from quadgeo._jit.threads import share_out
 
 # A value moves the coefficients by less than half as much with each cell, so this far is far enough.
 PADDING = 64

@@ -6,12 +6,9 @@ Vectors are in the frame of the point's meridian: outward from the Earth's axis,
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias
 
-from numba import types
-from numba.extending import overload
-
-from quadgeo._jit.compile import LEAN, c_function, formula, inlined
+from quadgeo._jit.compile import INTEGER, by_name, c_function, formula, inlined
 from quadgeo._jit.elementary import inverse_sqrt
 from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, POINTER, accumulate, block_loaders, column_sums
@@ -57,11 +54,11 @@ TURN_SINE, TURN_VERSINE, COLUMN_FIELDS = range(3)
 ) = range(13)
 
 # Rows, columns, weights, point, the kernel's own table, sums, and whether the nodes are scattered.
-SIGNATURE = types.void(POINTER, POINTER, POINTER, POINTER, POINTER, POINTER, types.int64)
+ARGUMENTS = (POINTER, POINTER, POINTER, POINTER, POINTER, POINTER, INTEGER)
 
 
 class Node(NamedTuple):
-    """A source node as the point sees it. The compiler drops what a kernel does not use.
+    """A Gauss node as the point sees it. The compiler drops what a kernel does not use.
 
     Each node has its tangent sphere, whose radius is the node's and whose centre lies down its normal.
     `inverse_radius` is that of the point from this centre.
@@ -169,15 +166,7 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
 
 
 _BLOCK_SUMS: dict[str, Callable[..., None]] = {}
-
-
-def _block_sum_named(name: str, block: Pointers, table: Pointer, sums: Pointer, scattered: int) -> None:
-    """In compiled code, call one of `_BLOCK_SUMS`. Numba's cache knows a name again, but not a function."""
-
-
-@overload(_block_sum_named, prefer_literal=True, jit_options=cast(Any, {**LEAN, "forceinline": True}))
-def _look_up(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-    return _BLOCK_SUMS[name.literal_value]
+_block_sum_named = by_name(_BLOCK_SUMS)
 
 
 def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
@@ -216,4 +205,4 @@ def compile_kernel(name: str, integrand: Integrand, components: int, digits: int
 
     name = f"{name}_{digits}"
     _BLOCK_SUMS[name], add_block.__qualname__ = block_sum, name
-    return c_function(add_block, SIGNATURE)
+    return c_function(add_block, *ARGUMENTS)
