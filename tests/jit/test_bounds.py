@@ -6,7 +6,6 @@ import subprocess
 import sys
 
 import numpy as np
-
 from jit import checked_cases
 
 

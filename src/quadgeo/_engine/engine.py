@@ -10,30 +10,25 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._engine.gauss_rules import LONGEST_SPAN
-from quadgeo._engine.records import KERNEL, NOT_TRACED, STATION, Records, Stencils, filled
+from quadgeo._engine.records import KERNEL, LOCATED_POINT, NOT_TRACED, Records, Stencils, filled
+from quadgeo._engine.settings import NO_BASE, Demands, settings_for
 from quadgeo._engine.source.coefficients import Surface, nested_coefficients
 from quadgeo._engine.source.gaps import caps_with_gaps, region_has_gap
 from quadgeo._engine.source.masks import Masks
 from quadgeo._engine.source.prepare import new_works, prepare_tree
-from quadgeo._engine.summation import locate_stations, sum_stations
-from quadgeo._engine.tuning import NO_BASE, Demands, settings_for
+from quadgeo._engine.summation import locate_points, sum_points
+from quadgeo._engine.tuning import DIRECT_MARGIN, FEWER_DIGITS
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE
-from quadgeo._engine.zones.height_extrapolation import rung_steps, rung_weight
+from quadgeo._engine.zones.height_extrapolation import trial_steps, trial_weight
 from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
 from quadgeo._jit.threads import run_workers, worker_count
 from quadgeo._kernels.integrands.parts import Part
 
-# Down to this precision, smoothing kernels keep nine digits, or seven in the direct method's many far
-# blocks. The run that checks a precision is always tighter than this, so it sees what that costs.
-FEWER_DIGITS = 5e-7
-# The direct method's few blocks near the point cost nothing beside the rest, so they are made more precise.
-DIRECT_MARGIN = 16
-
 
 @dataclass(frozen=True)
 class KernelSet:
-    """One pass over the data: for each result, the parts of its kernel."""
+    """What is summed together in one walk over the data: for each result, the parts of its kernel."""
 
     results: Sequence[Sequence[Part]]
     cap: float = math.pi
@@ -84,7 +79,21 @@ class KernelSet:
 
 
 class Engine:
-    """Nested surfaces, ready to be summed. Where they overlap, the one with the smaller cells counts."""
+    """Nested surfaces, ready to be summed. Where they overlap, the one with the smaller cells counts.
+
+    Parameters
+    ----------
+    smooth
+        Lay a spline through the values, rather than taking cells as constant.
+    precision
+        The tightest that sums are expected to ask for.
+    centres
+        Let each cell act from its centre.
+    direct
+        Use one flat tiling of blocks in the place of a tree.
+    tracing
+        Serve the FFT, which wants the weight that a sum gives each coefficient.
+    """
 
     def __init__(
         self,
@@ -123,8 +132,8 @@ class Engine:
         self._geographic_masks = masks.records(range(len(surfaces)), (0, 0, 1, 1), slack=1e-3)
         self.row_heights = np.array([surface.row_step * surface.semimajor_axis for surface in surfaces])
         self.height_range = (
-            min(float(tree.nodes["low"].min()) for tree in self.trees),
-            max(float(tree.nodes["high"].max()) for tree in self.trees),
+            min(float(tree.branches["low"].min()) for tree in self.trees),
+            max(float(tree.branches["high"].max()) for tree in self.trees),
         )
 
     def cells_of(self, points: Points, index: int) -> tuple[Array, Array]:
@@ -137,23 +146,25 @@ class Engine:
 
     def locate(self, points: Points, cap: float = math.pi) -> Records:
         """[surface, point]: each point's place on each surface, and what lies under it."""
-        stations = np.zeros((len(self.trees), points.height.size), STATION)
+        located_points = np.zeros((len(self.trees), points.height.size), LOCATED_POINT)
         works = new_works(1)
-        for index, (tree, row) in enumerate(zip(self.trees, stations, strict=True)):
+        for index, (tree, row) in enumerate(zip(self.trees, located_points, strict=True)):
             row["y"], row["x"] = self.cells_of(points, index)
             row["height"] = points.height
-            locate_stations(tree, cap, row, works)
-        return stations
+            locate_points(tree, cap, row, works)
+        return located_points
 
     def ground(self, points: Points) -> Array:
         """The height of the surface under each point, or NaN where there are no data."""
-        stations = self.locate(points)
-        return np.fmax.reduce(np.where(stations["covered"], stations["ground"], np.nan))
+        located_points = self.locate(points)
+        return np.fmax.reduce(np.where(located_points["covered"], located_points["ground"], np.nan))
 
     def cell_values(self, points: Points) -> Array:
         """The value of the constant cell under each point, or 0 where there are no data."""
-        stations = self.locate(points)
-        return np.nan_to_num(np.fmax.reduce(np.where(stations["covered"], stations["value"], np.nan)))
+        located_points = self.locate(points)
+        return np.nan_to_num(
+            np.fmax.reduce(np.where(located_points["covered"], located_points["value"], np.nan))
+        )
 
     def lacks_data(self, points: Points, cap: float | None) -> NDArray[np.bool_]:
         """Whether each point's cap has a gap; without a cap, whether the surfaces have holes."""
@@ -168,40 +179,46 @@ class Engine:
         )
 
     def sum(self, kernel_set: KernelSet, points: Points, precision: float) -> Array:
-        """[result, component, point]."""
-        stations = self.locate(points, kernel_set.cap)
-        step, rungs = rung_steps(stations, kernel_set.demands.order, precision)
+        """The sums as [result, component, point], with a relative error of about `precision`."""
+        located_points = self.locate(points, kernel_set.cap)
+        step, trials = trial_steps(located_points, kernel_set.demands.order, precision)
         extrapolated = np.flatnonzero(step > 0)
         if extrapolated.size == 0:
-            return self.sum_stations(kernel_set, stations, precision)
+            return self.sum_located(kernel_set, located_points, precision)
 
-        ground = np.where(stations["covered"], stations["ground"], -np.inf).max(axis=0)[extrapolated]
+        ground = np.where(located_points["covered"], located_points["ground"], -np.inf).max(axis=0)[
+            extrapolated
+        ]
         place = (points.height[extrapolated] - ground) / step[extrapolated]
         results = np.zeros((len(kernel_set.results), 2, step.size))
-        results[..., step == 0] = self.sum_stations(kernel_set, stations[:, step == 0], precision)
-        raised = stations[:, extrapolated]
-        for rung in range(rungs):
-            raised["height"] = ground + (rung + 1) * step[extrapolated]
-            results[..., extrapolated] += rung_weight(rung, rungs, place) * self.sum_stations(
+        results[..., step == 0] = self.sum_located(kernel_set, located_points[:, step == 0], precision)
+        raised = located_points[:, extrapolated]
+        for trial in range(trials):
+            raised["height"] = ground + (trial + 1) * step[extrapolated]
+            results[..., extrapolated] += trial_weight(trial, trials, place) * self.sum_located(
                 kernel_set, raised, precision
             )
         return results
 
-    def sum_stations(
-        self, kernel_set: KernelSet, stations: Records, precision: float, stencils: Stencils = NOT_TRACED
+    def sum_located(
+        self,
+        kernel_set: KernelSet,
+        located_points: Records,
+        precision: float,
+        stencils: Stencils = NOT_TRACED,
     ) -> Array:
         """As `sum`, for located points that need no extrapolation in height. A trace goes to `stencils`."""
         fewer = (ALL_DIGITS, SEVEN_DIGITS) if self._direct else (NINE_DIGITS, NINE_DIGITS)
         kernels, tables = kernel_set.packed(fewer if precision >= FEWER_DIGITS else (ALL_DIGITS, ALL_DIGITS))
         if self._direct:
             precision /= DIRECT_MARGIN
-        results = np.zeros((len(self.trees), 2 * len(kernel_set.results), stations.shape[1]))
+        results = np.zeros((len(self.trees), 2 * len(kernel_set.results), located_points.shape[1]))
         with worker_count() as workers:
             works = new_works(workers)
             sums = aligned_zeros(workers * len(kernel_set.results) * OUTPUT_SIZE).reshape(workers, -1)
-            for tree, row, out in zip(self.trees, np.ascontiguousarray(stations), results, strict=True):
+            for tree, row, out in zip(self.trees, np.ascontiguousarray(located_points), results, strict=True):
                 settings = settings_for(precision, kernel_set.demands, bool(tree.layout["rough"][0]))
                 arguments = (tree, settings, kernels, tables, row, works, sums, out, stencils)
-                run_workers(sum_stations, arguments, workers)
+                run_workers(sum_points, arguments, workers)
         self.nodes_summed += BLOCK * int(works["blocks"].sum())
-        return results.sum(axis=0).reshape(len(kernel_set.results), 2, stations.shape[1])
+        return results.sum(axis=0).reshape(len(kernel_set.results), 2, located_points.shape[1])

@@ -53,9 +53,9 @@ LEGENDRE = np.ascontiguousarray(
     (legendre.legvander(COMPOSITE_NODES[1], WIDTH - 1) * np.sqrt(2 * np.arange(WIDTH) + 1)).T
 )
 
-# The same in height, for each number of layers from 1 to 8.
-LAYER_NODES = np.array([np.resize(legendre.leggauss(max(count, 1))[0], WIDTH) for count in range(WIDTH + 1)])
-LAYER_LAGRANGE = np.array([_lagrange_table(max(count, 1)) for count in range(WIDTH + 1)])
+# The same in height, for each number of tiers from 1 to 8.
+TIER_NODES = np.array([np.resize(legendre.leggauss(max(count, 1))[0], WIDTH) for count in range(WIDTH + 1)])
+TIER_LAGRANGE = np.array([_lagrange_table(max(count, 1)) for count in range(WIDTH + 1)])
 
 # [k, power]: the k-th of the six B-splines over a span between two knots, in the fraction of the span.
 SPLINE_PIECES = np.array(
@@ -107,7 +107,7 @@ def projections(smooth: bool, centres: bool = False) -> Array:
     """[span, coefficient, node]: from the coefficients along a side to values at its Gauss nodes.
 
     The values are those of the data's best polynomial, so that a sum over the nodes integrates the
-    data exactly against any kernel of degree 7, however rough the data are.
+    data exactly against any kernel of degree 7, however jagged the data are.
     """
     table = np.zeros((LONGEST_SPAN + 1, LONGEST_SPAN + 2 * REACH, WIDTH))
     if smooth:

@@ -8,16 +8,24 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.progress import batches
+from quadgeo._engine.tuning import (
+    COSTLY_SAMPLE,
+    DEFAULT_PRECISION,
+    HALF_STEP_SHARE,
+    LEAST_SAMPLE_SHARE,
+    MOST_SAMPLE_SHARE,
+    POINTS_PER_SAMPLED,
+    PRECISION_STEP,
+    SAMPLE_RANGE,
+    SAMPLE_SCATTER,
+    TIGHTEST,
+)
 
 # From points and a precision to [result, component, point].
 Sum = Callable[[Points, float], Array]
 # The indices of some points, and that array for them.
 Batch = tuple[NDArray[np.intp], Array]
 
-TIGHTEST = 1e-13
-STEP = 8
-# Looser precisions share some settings, such as the inner zone's rule, so one cannot judge another.
-LOOSEST_DISTINCT = 1e-6 / STEP
 # Points are sorted, located and summed this many at a time, so that memory does not grow with them.
 CHUNK = 2**17
 # The sample that checks the precision is spread over at most this many of the points.
@@ -49,13 +57,16 @@ def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, cost
     as short waves are at altitude, and then it takes more. A `costly` sum makes do with a small sample.
     """
     pool = points.take(slice(None, None, -(-points.height.size // POOL)))
-    wanted = 4 if costly and pool.height.size > 32 else int(np.clip(pool.height.size // 50, 32, 256))
+    wanted = int(np.clip(pool.height.size // POINTS_PER_SAMPLED, *SAMPLE_RANGE))
+    if costly and pool.height.size > SAMPLE_RANGE[0]:
+        wanted = COSTLY_SAMPLE
     count = min(pool.height.size, wanted)
     sample = pool.take(
         neighbourly_order(pool)[((np.arange(count) + 0.5) * pool.height.size / count).astype(int)]
     )
     # A sample's error is uncertain, the more so the smaller it is.
-    allowed = tolerance * (0.85 if count == points.height.size else min(max(1 - 2.5 / count**0.5, 0.5), 0.85))
+    certain = 1.0 if count == points.height.size else max(1 - SAMPLE_SCATTER / count**0.5, LEAST_SAMPLE_SHARE)
+    allowed = tolerance * min(certain, MOST_SAMPLE_SHARE)
 
     @cache
     def results(precision: float) -> Array:
@@ -69,12 +80,14 @@ def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, cost
 
     precision = tolerance
     while precision > TIGHTEST:
-        tighter = min(precision, LOOSEST_DISTINCT) / STEP
+        tighter = min(precision, DEFAULT_PRECISION / PRECISION_STEP) / PRECISION_STEP
         if passes(precision, tighter):
             # The last step may have been longer than needed. Data that needed it get a wider margin.
-            halfway = precision * STEP**0.5
-            return halfway if precision < tolerance and passes(halfway, tighter, 0.7) else precision
-        precision = max(precision / STEP, TIGHTEST)
+            halfway = precision * PRECISION_STEP**0.5
+            return (
+                halfway if precision < tolerance and passes(halfway, tighter, HALF_STEP_SHARE) else precision
+            )
+        precision = max(precision / PRECISION_STEP, TIGHTEST)
     return precision
 
 

@@ -54,6 +54,7 @@ def filled(dtype: np.dtype[Any], **fields: Any) -> Records:
     return record
 
 
+# One surface's grid and ellipsoid, and how its data are read.
 LAYOUT = _record(
     south=float,  # latitude of y = 0
     row_step=float,
@@ -64,7 +65,7 @@ LAYOUT = _record(
     level=float,  # the surface's height, unless it is rough
     stored_span=float,  # the `sampled_span` behind the stored weights
     components=int,
-    roots=int,  # how many of the first nodes of the tree have no parent
+    roots=int,  # how many of the tree's first branches have no parent
     smooth=bool,  # a quintic spline rather than constant cells
     rough=bool,  # the last plane of coefficients is the surface's height
     centres=bool,  # a cell away from the point acts from its centre
@@ -85,7 +86,8 @@ MASK = _record(
     counts=int,  # the start of its summed-area table of cells with data, or -1 if it has no holes
 )
 
-NODE = _record(
+# A block of the tree. A root has no parent, and a leaf no children.
+BRANCH = _record(
     south=np.int32,
     north=np.int32,
     west=np.int32,
@@ -94,17 +96,18 @@ NODE = _record(
     low=float,  # the range of the surface's height
     high=float,
     weights=int,  # their start
-    half_y=np.float32,  # as in a View
+    half_y=np.float32,  # as in a BoxGeometry
     half_x=np.float32,
     half_turn=np.float32,
     stretch=np.float32,  # the length of the steepest slope over its run
-    roughness=np.float32,  # the share of its highest degrees in its data
-    nearness=np.float32,  # its least distance over that of a small block of rough data
+    short_waves=np.float32,  # the share of its highest degrees in its data
+    nearness=np.float32,  # its least distance over that of a small block of jagged data
     child=np.int32,  # the first of two, or 0 in a leaf
-    layers=np.int16,  # 0 if it holds no data
+    tiers=np.int16,  # 0 if it holds no data
     whole=bool,  # whether it is full of data
 )
 
+# One compiled part of a kernel.
 KERNEL = _record(
     addresses=(int, KINDS),  # for each kind of block
     table=int,  # the start of its own data
@@ -113,6 +116,7 @@ KERNEL = _record(
     strength=float,
 )
 
+# What `settings.settings_for` makes of a precision.
 SETTINGS = _record(
     cap=float,  # radians; π for none
     cap_chord=float,
@@ -122,17 +126,17 @@ SETTINGS = _record(
     sampled_ratio=float,  # and where they are sampled
     smooth_ratio=float,  # and for a stored block, however smooth its data
     composite_ratio=(float, 5),  # and for a side of so many cells, each with its own nodes
-    layer_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of layers
+    tier_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of tiers
     sampled_span=float,  # the longest side, in cells, along which the spline may be sampled
     clipped_span=float,  # and that may be cut by the cap whatever the data
-    clipped_roughness=float,
+    clipped_short_waves=float,  # the most of those in a longer block that the cap may cut
     centre_window=float,  # in cells
     lowest_base=float,
     highest_base=float,
     inner_reach=float,  # the inner zone's greatest half-side, in cells
-    rungs=int,
-    rung_step=float,
-    least_grading=float,
+    trials=int,  # for the limit from above
+    trial_step=float,  # in half-sides of the inner zone
+    least_grading=float,  # the range of the height, in half-sides, on which the radii crowd in
     most_grading=float,
     radial_count=int,
     radial_nodes=(float, MOST_RADIAL_NODES),
@@ -142,8 +146,8 @@ SETTINGS = _record(
     ray_shares=(float, MOST_RAYS),
 )
 
-# A point, and what the survey found under it.
-STATION = _record(
+# A point, and what lies under it on one surface.
+LOCATED_POINT = _record(
     y=float,
     x=float,
     height=float,
@@ -172,18 +176,18 @@ _WORK_FIELDS: dict[str, Any] = {
     "polar_bases": (float, WIDTH * BLOCK),  # along each of a polar block's rows of nodes
     "radii": (float, MOST_RADIAL_NODES),
     "radial_weights": (float, MOST_RADIAL_NODES),
-    "rung_weights": (float, WIDTH),
+    "trial_weights": (float, WIDTH),
     "form": (float, 2 * WIDTH),
     "breaks": (float, WIDTH),
     "row_keys": (int, (ROW_SLOTS, 3)),
     "column_keys": (int, (COLUMN_SLOTS, 3)),
     "boxes": (float, (STACK_DEPTH, 4)),
     "states": (int, STACK_DEPTH),
-    "pending": (int, STACK_DEPTH),  # nodes of the tree
+    "pending": (int, STACK_DEPTH),  # branches still to be looked at
     "shared": (int, MOST_SHARED),  # and those at which a group's walk has stopped
     "direction": (float, 2),  # the point on the unit sphere, in the plane of the equator
     "inverse_mean_radius": float,  # of the point and the ground
-    "scale": float,  # the station's, in radians
+    "scale": float,  # the point's, in radians
     "inner_y": float,  # the half-sides of the inner zone, in cells
     "inner_x": float,
     "point": (float, POINT_FIELDS),
@@ -193,8 +197,8 @@ _WORK_FIELDS: dict[str, Any] = {
     "latitude": float,
     "ground": float,
     "clearance": float,
-    "station": int,  # its index
-    "blocks": int,
+    "point_index": int,
+    "blocks": int,  # how many this thread has summed
 }
 WORK = _record(**_WORK_FIELDS, padding=(np.uint8, 64 - _record(**_WORK_FIELDS).itemsize % 64))
 
@@ -207,8 +211,8 @@ class BlockTree(NamedTuple):
     projections: Array
     masks: Records  # its own, then those of the finer grids that replace it
     counts: NDArray[np.uint32]
-    nodes: Records
-    weights: Array  # [layer, component, row, column] for each node
+    branches: Records
+    weights: Array  # [tier, component, row, column] for each branch
 
 
 class Stencils(NamedTuple):
@@ -217,12 +221,12 @@ class Stencils(NamedTuple):
     tracer: int  # the address of the function that takes each block, or 0 for a sum that is not traced
     outputs: NDArray[np.int64]  # the components of the results that are wanted
     projections: Array
-    weights: Array  # [station, output, y + MARGIN - first row, x + MARGIN], with WIDTH columns to spare
+    weights: Array  # [point, output, y + MARGIN - first row, x + MARGIN], with WIDTH columns to spare
     first_rows: NDArray[np.int64]
     fringe_coefficients: Array  # [y + MARGIN, spline]
     fringe_columns: NDArray[np.int64]  # on which those splines are centred
     fringe_pieces: Array  # see `piecewise_projections`
-    fringe_sums: Array  # [station, output, column of the grid, lane]
+    fringe_sums: Array  # [point, output, column of the grid, lane]
     period: int  # in columns, or more than any offset
 
 

@@ -1,116 +1,171 @@
-"""From a precision to the sizes of blocks and the numbers of nodes.
+"""Every number that trades the engine's error against its cost. `settings` turns them into rules.
 
-A precision is the relative error to expect on a gravity field. On white noise the error is up to ten
-times as large, which `control` notices and makes up for. ``bench/test_tolerance.py`` measures both.
+A *derived* constant follows from the reason beside it. A *fitted* one was chosen by trial, and names the
+case of ``bench/calibrate.py`` that sweeps it. The fitted ones only make the first guess good:
+`precision.sufficient_precision` still checks a sample of each call's points. Sizes of buffers, which are
+limits and not choices, are in `records`.
 """
 
-import math
-from dataclasses import dataclass
-from functools import lru_cache
-from typing import NamedTuple
+# ---- How far off a block must be. A ratio is a distance over a half-side.
 
-import numpy as np
+# Derived: just over √2, so that however loose the precision, the point is outside a block's corners.
+LEAST_RATIO = 1.5
+# Fitted to `noise`: the first term that the nodes cannot interpolate may be this many times the precision,
+# since the terms of many blocks cancel.
+SMOOTHING_ALLOWANCE = 30
+# Fitted to `poisson`: the same for a kernel that does not smooth the data.
+SHARP_ALLOWANCE = 15
+# Fitted to `cap`: a cap takes the long waves out of the result but not out of the error, so blocks are this
+# much more precise.
+CAP_MARGIN = 2
+# Fitted to `derivative`: near the point a derivative is a small difference of large sums, so blocks are this
+# much more precise for each order.
+DERIVATIVE_MARGIN = 100
+# Fitted to `smooth`: and this much more where a stored block comes nearer for having smooth data.
+SMOOTH_MARGIN = 10
+# Fitted to `smooth`: data with less than this of degrees 6 and 7 converge faster than white noise does.
+SMOOTH_SHORT_WAVES = 0.1
+# Fitted to `smooth`: for each radian of half-side, a block keeps this much further off. The largest make
+# most of the error.
+LARGE_BLOCK_MARGIN = 0.1
+# Fitted to `noise`: the most half-side in longitude, over the phase that nodes interpolate to the precision.
+TURN_PER_PHASE = 0.56
+# Fitted to `noise`: and its limit in radians.
+WIDEST_TURN = 0.8
+# Fitted to `smooth`: in radians, the largest block of any use. Just over 60°, it cuts the globe into 3 x 6.
+LARGEST_SIDE = 1.06
+# Fitted to `direct`: that method's few blocks near the point cost little, so they are this much more precise.
+DIRECT_MARGIN = 16
 
-from quadgeo._base.coordinates import Array
-from quadgeo._engine.gauss_rules import ray_rule, unit_rule
-from quadgeo._engine.records import MOST_RADIAL_NODES, MOST_RAYS, SETTINGS, Records, filled
-from quadgeo._jit.lanes import WIDTH
+# ---- Rough surfaces
 
-NO_BASE = -1e30
+# Derived: interpolating 1/L in height at n nodes errs by about (relief / 4L)ⁿ.
+RELIEF_FACTOR = 0.25
+# Fitted to `relief`: that error may be this many times the precision.
+TIER_ALLOWANCE = 3
+# Fitted to `relief`: tiers cannot be added when a sum needs more precision, so they start with this one.
+TIER_PRECISION = 1e-8
+# Fitted to `cliffs`: a slope keeps patches further off by its length over its run, but by no more than this.
+GREATEST_STRETCH = 4.0
+# Fitted to `relief`: down to this precision, stored weights sample the spline across its knots.
+ACROSS_KNOTS_PRECISION = 3e-7
 
+# ---- Patches, and the cap's edge
 
-@dataclass(frozen=True)
-class Demands:
-    """What the kernels of a pass ask of the quadrature."""
+# Fitted to `derivative`: with fewer digits than this, a patch samples the spline over two cells, and the
+# inner zone reaches a whole cell.
+TWO_CELL_DIGITS = 6.5
+# Fitted to `tight`: with fewer than this it samples over one cell, and otherwise only between two knots.
+ONE_CELL_DIGITS = 8.5
+# Fitted to `cap`: the cap may cut a block whose short waves are below this times the root of the precision,
+CLIP_ROOT_ALLOWANCE = 3
+# Fitted to `tight`: and below this times the precision.
+CLIP_ALLOWANCE = 3e4
+# Derived: in radians. A root then is at most tan(0.1), within the 0.15 of `small_arctangent`.
+LARGEST_CLIPPED = 0.2
+# Fitted to `cap`: how far the slope of the circle's equation must outweigh its bending for the edge to be a
+# graph over one side of a block.
+GRAPH_MARGIN = 2.0
 
-    order: int  # the highest derivative of the data: -1 for Stokes, 0 for Poisson, 2 at most
-    cap: float = math.pi
-    degree: int = 0  # of the shortest wave in a tabulated kernel
-    plain_singularity: bool = False  # every kernel is smooth but for a leading term that it declares
-    centre_window: float = 0.0
-    any_data: bool = False  # the data's smoothness may not be counted on
-    bases: tuple[float, float] = (NO_BASE, NO_BASE)  # the heights between which columns of terrain start
+# ---- The inner zone
 
+# Fitted to `pole`: its half-side stays below this share of the way to the pole.
+POLE_SHARE = 0.3
+# Derived: and of the cap's radius. Below 1/√2, its corners are inside the cap.
+CAP_SHARE = 0.6
+# Fitted to `poisson`: it saves blocks until the point is this many half-sides above it.
+INNER_ZONE_CEILING = 3.0
+# Fitted to `tight`: beyond these digits, each side gets eight more rays.
+MORE_RAYS_DIGITS = 7.5
+# Fitted to `cliffs`: and on a rough surface eight more beyond these.
+MORE_ROUGH_RAYS_DIGITS = 9
+# Fitted to `tight`: beyond these digits, each ray gets eight more nodes
+MORE_RADII_DIGITS = 7
+# Fitted to `tight`: for each so many further digits.
+DIGITS_PER_EIGHT_RADII = 1.5
+# Fitted to `noise`: radii crowd in on the point's height, but on no less than this share of the half-side if
+# the kernel's leading term is taken out in closed form.
+PLAIN_GRADING = 0.3
+# Fitted to `relief`: the nodes on a ray for other kernels that smooth the data.
+SMOOTHING_RADII = 16
+# Fitted to `relief`: their least grading loses this many digits for each digit of precision.
+GRADING_PER_DIGIT = 0.6
+# Fitted to `terrain`: the nodes on a ray for columns of terrain.
+TERRAIN_RADII = 32
+# Fitted to `terrain`: their least grading.
+LEAST_TERRAIN_GRADING = 1e-9
+# Fitted to `terrain`: and their greatest.
+MOST_TERRAIN_GRADING = 0.03
 
-class _RadialRule(NamedTuple):
-    nodes: int
-    least_grading: float
-    most_grading: float = math.inf
-    rungs: int = 1
-    rung_step: float = 0.0
+# ---- The limit from above, for kernels of order 0, 1 and 2
 
+# Fitted to `orders`: the nodes on a ray.
+LIMIT_RADII = (24, 32, 40)
+# Fitted to `orders`: how many trial heights the polynomial goes through.
+TRIAL_COUNTS = (4, 5, 6)
+# Fitted to `orders`: their step, in half-sides of the inner zone.
+TRIAL_STEPS = (0.005, 0.005, 0.01)
+# Fitted to `tight`: the step for order 0 where rays have more nodes.
+FINE_TRIAL_STEP = 0.0005
+# Fitted to `edge`: in cells. With less room than this for an inner zone, a derivative's whole sum is a limit.
+CRAMPED_ROOM = 0.02
+# Fitted to `edge`: the step of its trial heights, in cells.
+CRAMPED_STEP = 0.04
+# Fitted to `edge`: and their number.
+CRAMPED_TRIALS = 6
+# Derived: other kernels take a straight line through two heights, which errs by the step squared. So the step
+# is the root of the precision over this, which leaves four digits for the kernel's curvature.
+LINE_STEP_DIVISOR = 100
+# Derived: in cells. The least is ten times the distance at which a point is on an edge.
+LINE_STEP_RANGE = (1e-6, 1e-5)
 
-def _ratio(error: float, degree: int) -> float:
-    """The distance over half-side at which a kernel's Legendre coefficient of `degree` is `error`."""
-    convergence = max(error, 1e-20) ** (-1 / degree)
-    return max(0.5 * (convergence + 1 / convergence), 1.5) if convergence > 1 else 1.5
+# ---- Choosing the precision
 
+# Derived: a few hundred roundings of double precision.
+TIGHTEST = 1e-13
+# Fitted to `altitude`: a precision is judged against one this much tighter, and tightened by as much.
+PRECISION_STEP = 8
+# Derived: looser precisions share some settings, such as the inner zone's rule, so one cannot judge another.
+DEFAULT_PRECISION = 1e-6
+# Derived: down to this precision, smoothing kernels keep nine digits, or seven in the direct method. It lies
+# between DEFAULT_PRECISION and the run that checks that, so the check sees what the lost digits cost.
+FEWER_DIGITS = 5e-7
+# Fitted to `altitude`: the sample is one point in so many,
+POINTS_PER_SAMPLED = 50
+# Fitted to `altitude`: but within this range.
+SAMPLE_RANGE = (32, 256)
+# Fitted to `direct`: the sample where each point is costly.
+COSTLY_SAMPLE = 4
+# Derived: the RMS of n normal errors scatters by 1/√(2n). This over √n is 3.5 times that, and comes off the
+# share of the tolerance that the sample may use.
+SAMPLE_SCATTER = 2.5
+# Fitted to `altitude`: the least that is left of that share.
+LEAST_SAMPLE_SHARE = 0.5
+# Derived: and the most. The tighter run has an error of its own, of 1/PRECISION_STEP.
+MOST_SAMPLE_SHARE = 0.85
+# Fitted to `altitude`: what is left of it when trying half a step back.
+HALF_STEP_SHARE = 0.7
+# Derived: TWO_CELL_DIGITS are passed, so no block that samples the spline crosses the edge of a cell, and a
+# border can cut the FFT's weights anywhere.
+LOOSEST_FFT_PRECISION = 1e-7
 
-def projected_ratio(precision: float, order: int) -> float:
-    """Rough data meet the kernel's first term that 8 nodes cannot interpolate."""
-    return _ratio((30 if order < 0 else 15) * precision, WIDTH)
+# ---- Memory and threads. These move the cost, and the error hardly or not at all.
 
-
-def layer_ratios(precision: float) -> Array:
-    """The least distance over relief at which each number of layers will do."""
-    return 0.25 * (3 * precision) ** (-1 / np.arange(WIDTH + 1).clip(1))
-
-
-@lru_cache(maxsize=64)
-def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
-    """The engine's settings for a relative error of `precision`."""
-    order, digits = demands.order, -math.log10(precision)
-    # Smooth data meet only the first term that 8 nodes cannot integrate. But near the point, a
-    # derivative is a small difference of large sums.
-    near = precision / (1, 100, 1e4)[max(order, 0)]
-    smooth_ratio = _ratio(near / 10, 2 * WIDTH)
-    # The phase of a wave over a half-side at which its interpolation errs by `precision`.
-    phase = 2 * (math.factorial(WIDTH) / 2 * precision) ** (1 / WIDTH)
-    radial = _radial_rule(digits, demands, rough)
-    nodes, shares = unit_rule(radial.nodes)
-    rays = WIDTH * (1 + (digits > 7.5) + rough * (1 + (digits > 9)))
-    tangents, ray_shares = ray_rule(rays)
-    return filled(
-        SETTINGS,
-        cap=demands.cap,
-        cap_chord=2 * math.sin(demands.cap / 2),
-        widest=phase / max(demands.degree, 1),
-        widest_turn=min(0.56 * phase, 0.8),
-        # A cap takes the long waves out of the result, but not out of the error.
-        projected_ratio=max(projected_ratio(precision / (1 + (demands.cap < math.pi)), order), smooth_ratio),
-        sampled_ratio=_ratio(near, 2 * WIDTH),
-        smooth_ratio=smooth_ratio,
-        composite_ratio=[
-            1 + _ratio(precision, 2 * WIDTH // max(cells, 1)) / max(cells, 1) for cells in range(5)
-        ],
-        layer_ratio=layer_ratios(precision),
-        sampled_span=2.0 if digits < 6.5 else 1.0 if digits < 8.5 else 0.5,
-        clipped_span=2.0 if digits < 6.5 else 1.0 if digits < 8.5 else 0.5,
-        clipped_roughness=-1.0 if demands.any_data else min(3 * precision**0.5, 3e4 * precision),
-        centre_window=demands.centre_window,
-        lowest_base=demands.bases[0],
-        highest_base=demands.bases[1],
-        inner_reach=1.0 if digits < 6.5 and not rough else 0.5,
-        rungs=radial.rungs,
-        rung_step=radial.rung_step,
-        least_grading=radial.least_grading,
-        most_grading=radial.most_grading,
-        radial_count=radial.nodes,
-        radial_nodes=np.resize(nodes, MOST_RADIAL_NODES),
-        radial_shares=np.resize(shares, MOST_RADIAL_NODES),
-        ray_count=rays,
-        ray_tangents=np.resize(tangents, MOST_RAYS),
-        ray_shares=np.resize(ray_shares, MOST_RAYS),
-    )
-
-
-def _radial_rule(digits: float, demands: Demands, rough: bool) -> _RadialRule:
-    more = WIDTH * math.ceil(max(digits - 7, 0) / 1.5)
-    if demands.bases[0] > NO_BASE:
-        return _RadialRule(32 + more, 1e-9, 0.03)
-    if demands.order < 0:
-        if demands.plain_singularity and not rough and not more:
-            return _RadialRule(WIDTH, 0.3)
-        return _RadialRule(16 + more, 10 ** (1 - 0.6 * digits))
-    count, rungs, step = ((24, 4, 0.0005 if more else 0.005), (32, 5, 0.005), (40, 6, 0.01))[demands.order]
-    return _RadialRule(count + more, step, math.inf, rungs, step)
+# Fitted to `noise`: the weights of the leaves may take this much, or as much as the grid.
+LEAF_BYTES = 16 * 2**20
+# Fitted to `relief`: the tiers to expect of a rough surface, for sizing its leaves before they are known.
+TYPICAL_TIERS = 4
+# Derived: halving leaves a leaf with between half its limit of cells and all, or 1/√2 of it on average.
+LEAF_LIMIT_OVER_MEAN = 1.4
+# Fitted to `noise`: but the limit is at least this.
+LEAST_LEAF_CELLS = 8
+# Fitted to `noise`: so many points walk down the tree together.
+GROUP = 8
+# Fitted to `noise`: a thread takes up to so many neighbouring points at a time, so that they share its cache.
+LONGEST_RUN = 64
+# Fitted to `noise`: but at least so many runs, so that the threads end together.
+RUNS_PER_THREAD = 16
+# Fitted to `fft`: parallels are traced together until their stencils take this much.
+STENCIL_BYTES = 16 * 2**20
+# Fitted to `fft`: a stencil is transformed in strips of this size, which stay in the cache.
+STRIP_BYTES = 2**20

@@ -1,4 +1,4 @@
-"""Results on a level grid's own nodes, a parallel at a time, by FFT (Haagmans et al. 1993).
+"""Results at the grid nodes of a level surface, a parallel at a time, by FFT (Haagmans et al. 1993).
 
 The weights are the engine's own: it traces one point of each parallel over data that are all 1.
 """
@@ -18,20 +18,12 @@ from quadgeo._base.progress import batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.stencil import tracer
 from quadgeo._engine.gauss_rules import REACH, piecewise_projections, projections
-from quadgeo._engine.precision import STEP
 from quadgeo._engine.records import MARGIN, Records, Stencils
 from quadgeo._engine.source.coefficients import Surface
-from quadgeo._engine.zones.height_extrapolation import rung_steps
+from quadgeo._engine.tuning import LOOSEST_FFT_PRECISION, PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES
+from quadgeo._engine.zones.height_extrapolation import trial_steps
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.threads import share_out, thread_count
-
-# From this precision on, no block that samples the spline crosses the edge of a cell, so that a
-# border can cut the weights anywhere. One point for each parallel makes it cheap.
-LOOSEST = 1e-7
-# Parallels are traced together until their stencils take this much.
-STENCIL_BYTES = 16 * 2**20
-# A stencil is transformed in strips of this size, which stay in the cache.
-STRIP_BYTES = 2**20
 
 
 class _Convolution:
@@ -39,7 +31,10 @@ class _Convolution:
 
     def __init__(self, engine: Engine, kernel_set: KernelSet, precision: float) -> None:
         (self._surface,), (tree,) = engine.surfaces, engine.trees
-        self._kernel_set, self._precision = replace(kernel_set, any_data=True), min(precision / 2, LOOSEST)
+        self._kernel_set, self._precision = (
+            replace(kernel_set, any_data=True),
+            min(precision / 2, LOOSEST_FFT_PRECISION),
+        )
         self._smooth, centres = (bool(tree.layout[name][0]) for name in ("smooth", "centres"))
         self._projections = projections(self._smooth, centres)
         surface = self._surface
@@ -80,16 +75,16 @@ class _Convolution:
         core[..., np.intersect1d(self._cut_columns, np.arange(columns))] = 0.0
         self._conjugates = scipy.fft.rfft(core, self._length).conj()
 
-    def parallels(self, stations: Records) -> Iterator[Array]:
-        """[result, component, column] for the parallel and height of each station."""
-        stations = stations.copy()
-        stations["x"], stations["y"] = self._centre + 0.5, np.floor(stations["y"]) + 0.5
+    def parallels(self, located_points: Records) -> Iterator[Array]:
+        """[result, component, column] for the parallel and height of each point."""
+        located_points = located_points.copy()
+        located_points["x"], located_points["y"] = self._centre + 0.5, np.floor(located_points["y"]) + 0.5
         width = max(self._tracers[0].trees[0].coefficients.shape[2] + WIDTH, self._length)
         count = max(STENCIL_BYTES // (8 * self._outputs.size * self._height * width), thread_count())
         # Each use leaves this at zero, since fresh memory would cost as much as the trace.
         weights = np.zeros((count, self._outputs.size, self._height, width))
-        for start in range(0, stations.size, count):
-            some = stations[start : start + count]
+        for start in range(0, located_points.size, count):
+            some = located_points[start : start + count]
             results = np.zeros((some.size, 2 * len(self._kernel_set.results), self._surface.values.shape[2]))
             for plane in range(len(self._tracers)):
                 results[:, self._outputs] += self._apply(
@@ -97,9 +92,9 @@ class _Convolution:
                 )
             yield from results.reshape(some.size, len(self._kernel_set.results), 2, -1)
 
-    def _trace(self, plane: int, stations: Records, weights: Array) -> Stencils:
+    def _trace(self, plane: int, located_points: Records, weights: Array) -> Stencils:
         engine, (_, rows, columns) = self._tracers[plane], self._surface.values.shape
-        first_rows = stations["y"].astype(np.int64) + MARGIN - self._height // 2
+        first_rows = located_points["y"].astype(np.int64) + MARGIN - self._height // 2
         stencils = Stencils(
             tracer().address,
             self._outputs,
@@ -112,11 +107,11 @@ class _Convolution:
             np.zeros((*weights.shape[:2], columns, WIDTH)),
             self._length if self._periodic else 4 * self._length,
         )
-        engine.sum_stations(self._kernel_set, stations[None], self._precision, stencils)
+        engine.sum_located(self._kernel_set, located_points[None], self._precision, stencils)
         return stencils
 
     def _apply(self, plane: int, stencils: Stencils) -> Array:
-        """[station, output, column] from one component of the data."""
+        """[point, output, column] from one component of the data."""
         length = self._length
         strip = max(STRIP_BYTES // (8 * length), 8)
         products = np.zeros((*stencils.weights.shape[:2], length // 2 + 1), complex)
@@ -146,7 +141,7 @@ def _columns_reached(surface: Surface, cap: float) -> int:
 
 
 def _beyond_convolution(engine: Engine, cap: float) -> NDArray[np.bool_]:
-    """The nodes whose weights are not a shifted copy of their parallel's."""
+    """The grid nodes whose weights are not a shifted copy of their parallel's."""
     surface = engine.surfaces[0]
     holes = np.isnan(surface.values).any(axis=0)
     rows, columns = holes.shape
@@ -162,14 +157,14 @@ def _beyond_convolution(engine: Engine, cap: float) -> NDArray[np.bool_]:
 
 
 class FourierEngine(Engine):
-    """An engine for points on the nodes of one level surface, all at one height."""
+    """An engine for points on the grid nodes of one level surface, all at one height."""
 
     def __init__(self, surfaces: Sequence[Surface], **options: Any) -> None:
         super().__init__(surfaces, **options)
         self._prepared: dict[tuple[Any, ...], tuple[_Convolution | None, NDArray[np.bool_]]] = {}
 
     def nodes_of(self, points: Points) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.bool_]]:
-        """The row and column of each point, and whether it is on that node."""
+        """The row and column of each point, and whether it is on that cell's grid node."""
         y, x = self.cells_of(points, 0)
         rows, columns = self.surfaces[0].values.shape[1:]
         on_node = (
@@ -202,15 +197,17 @@ class FourierEngine(Engine):
 
         order = np.flatnonzero(~alone)[np.argsort(row[~alone], kind="stable")]
         firsts = np.flatnonzero(np.diff(row[order], prepend=-1))
-        stations = self.locate(points.take(order[firsts]), kernel_set.cap)
-        extrapolated = rung_steps(stations, kernel_set.demands.order, precision)[0] > 0
+        located_points = self.locate(points.take(order[firsts]), kernel_set.cap)
+        extrapolated = trial_steps(located_points, kernel_set.demands.order, precision)[0] > 0
         alone |= np.isin(row, row[order[firsts[extrapolated]]])
         # This comes first, even for no points, since the tracer can only be compiled after a sum.
-        results[..., alone] = self.sum(kernel_set, points.take(np.flatnonzero(alone)), precision / STEP)
+        results[..., alone] = self.sum(
+            kernel_set, points.take(np.flatnonzero(alone)), precision / PRECISION_STEP
+        )
         if convolution is not None:
             parallels = compress(np.split(order, firsts)[1:], ~extrapolated)
             for members, found in zip(
-                parallels, convolution.parallels(stations[0, ~extrapolated]), strict=True
+                parallels, convolution.parallels(located_points[0, ~extrapolated]), strict=True
             ):
                 results[..., members] = found[..., column[members]]
         return results

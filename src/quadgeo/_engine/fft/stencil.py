@@ -32,8 +32,8 @@ def _add_weights(stencils: Stencils, work: Record, output: int, rows: Basis, alo
     by_row, first_row, row_count = rows
     functions, first, count = along_x
     _, outputs, height, width = stencils.weights.shape
-    first_row -= stencils.first_rows[work.station]
-    origin = ((work.station * outputs + output) * height + first_row) * width + first
+    first_row -= stencils.first_rows[work.point_index]
+    origin = ((work.point_index * outputs + output) * height + first_row) * width + first
     for start in range(0, count, WIDTH):
         # [node, function], so that the sums over the nodes need not cross the lanes.
         for function in range(WIDTH):
@@ -64,7 +64,7 @@ def _piece(stencils: Stencils, side: Side, cell: int, offset: int) -> Pointer:
 @inlined
 def _add_fringe(stencils: Stencils, work: Record, output: int, rows: Basis, side: Side) -> None:
     _, outputs, columns, _ = stencils.fringe_sums.shape
-    sums = pointer(stencils.fringe_sums, (work.station * outputs + output) * columns * WIDTH)
+    sums = pointer(stencils.fringe_sums, (work.point_index * outputs + output) * columns * WIDTH)
     for spline, centre in enumerate(stencils.fringe_columns):
         weights = combination(
             rows, pointer(stencils.fringe_coefficients, spline), stencils.fringe_columns.size
@@ -115,10 +115,10 @@ def _add_box(
 def _trace(
     address: int, worker: int, south: float, north: float, west: float, east: float, kind: int
 ) -> None:
-    """Move the sums of a thread's latest block to its station's stencils."""
-    _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_stations", address)
+    """Move the sums of a thread's latest block to its point's stencils."""
+    _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_points", address)
     tree = BlockTree(
-        own.layout, own.coefficients, stencils.projections, own.masks, own.counts, own.nodes, own.weights
+        own.layout, own.coefficients, stencils.projections, own.masks, own.counts, own.branches, own.weights
     )
     for output, component in enumerate(stencils.outputs):
         found = pointer(sums, worker * sums.shape[1] + component * BLOCK)

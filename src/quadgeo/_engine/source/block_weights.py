@@ -1,13 +1,13 @@
 """The weights of the tree's blocks: the data integrated against each node's Lagrange polynomial.
 
-On a rough surface the polynomials have a third factor, in height, and a block has several layers.
+On a rough surface the polynomials have a third factor, in height, and a block has several tiers.
 """
 
 import math
 
 import numpy as np
 
-from quadgeo._engine.gauss_rules import LAGRANGE, LAYER_LAGRANGE, LAYER_NODES, polynomials_at
+from quadgeo._engine.gauss_rules import LAGRANGE, TIER_LAGRANGE, TIER_NODES, polynomials_at
 from quadgeo._engine.records import BlockTree, Box, Record
 from quadgeo._engine.source.coverage import FULL, MIXED, box_at, cover_of, push, push_halves
 from quadgeo._engine.source.patches import (
@@ -19,19 +19,14 @@ from quadgeo._engine.source.patches import (
     gauss_nodes,
     patch_sharing,
 )
-from quadgeo._engine.zones.block_distance import box_of, remember_view
-from quadgeo._engine.zones.cap import roughness
+from quadgeo._engine.tuning import GREATEST_STRETCH, LARGE_BLOCK_MARGIN, SMOOTH_SHORT_WAVES
+from quadgeo._engine.zones.block_distance import box_of, remember_geometry
+from quadgeo._engine.zones.cap import short_waves_of
 from quadgeo._jit.compile import inlined, lean, merged
 from quadgeo._jit.lanes import WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, load, pointer, spread, store
 from quadgeo._jit.threads import arguments_at, next_run
 from quadgeo._kernels.integrands.blocks import Pointer
-
-GREATEST_STRETCH = 4.0
-# Data with this little of degrees 6 and 7 start to converge faster than white noise does.
-SMOOTH = 0.1
-# For each radian of half-side, a block keeps this much further off: the largest make most of the error.
-LARGE_BLOCK_MARGIN = 0.1
 
 
 @inlined
@@ -49,30 +44,30 @@ def _tabulate_side(
 
 
 @inlined
-def _layer_share(node: Record, layer: int, height: Lanes) -> Lanes:
-    """How much of a weight at `height` goes to one layer."""
-    if node.layers == 1:
+def _tier_share(branch: Record, tier: int, height: Lanes) -> Lanes:
+    """How much of a weight at `height` goes to one tier."""
+    if branch.tiers == 1:
         return spread(1.0)
-    place = (2 * height - (node.low + node.high)) * (1 / (node.high - node.low))
+    place = (2 * height - (branch.low + branch.high)) * (1 / (branch.high - branch.low))
     share = spread(0.0)
-    for power in range(node.layers - 1, -1, -1):
-        share = share * place + LAYER_LAGRANGE[node.layers, power, layer]
+    for power in range(branch.tiers - 1, -1, -1):
+        share = share * place + TIER_LAGRANGE[branch.tiers, power, tier]
     return share
 
 
 @lean
 def _absorb(
-    tree: BlockTree, node: Record, part: Box, sharing: tuple[int, int], weights: Pointer, work: Record
+    tree: BlockTree, branch: Record, part: Box, sharing: tuple[int, int], weights: Pointer, work: Record
 ) -> None:
-    """Add to a node the weights of a part of it, whose nodes lie at `work.heights`."""
+    """Add to a branch the weights of a part of it, whose nodes lie at `work.heights`."""
     components = tree.layout[0].components
     along_y, along_x = pointer(work.y_basis, 0), pointer(work.x_basis, 0)
-    _tabulate_side(along_y, part.south, part.north, sharing[0], node.south, node.north)
-    _tabulate_side(along_x, part.west, part.east, sharing[1], node.west, node.east)
-    for plane in range(node.layers * components):
-        layer, component = divmod(plane, components)
+    _tabulate_side(along_y, part.south, part.north, sharing[0], branch.south, branch.north)
+    _tabulate_side(along_x, part.west, part.east, sharing[1], branch.west, branch.east)
+    for plane in range(branch.tiers * components):
+        tier, component = divmod(plane, components)
         for start in range(0, BLOCK, WIDTH):
-            share = _layer_share(node, layer, load(work.heights, start))
+            share = _tier_share(branch, tier, load(work.heights, start))
             store(work.spare, start, share * load(weights, component * BLOCK + start))
         block = empty_block()
         for row in range(WIDTH):
@@ -80,13 +75,13 @@ def _absorb(
             for column in range(WIDTH):
                 moved += work.spare[row * WIDTH + column] * load(along_x, column * WIDTH)
             block = add_outer(block, pointer(along_y, row * WIDTH), moved)
-        target = pointer(tree.weights, node.weights + plane * BLOCK)
+        target = pointer(tree.weights, branch.weights + plane * BLOCK)
         for row, added in enumerate(block):
             store(target, row * WIDTH, load(target, row * WIDTH) + added)
 
 
 @inlined
-def _measure_patch(tree: BlockTree, node: Record, box: Box, work: Record) -> None:
+def _measure_patch(tree: BlockTree, branch: Record, box: Box, work: Record) -> None:
     """Widen a leaf's range of heights, and raise its slope, to those of a patch."""
     layout = tree.layout[0]
     fill_patch(tree, box, work)
@@ -97,16 +92,16 @@ def _measure_patch(tree: BlockTree, node: Record, box: Box, work: Record) -> Non
         cosine = abs(math.cos(layout.south + 0.5 * (box.south + box.north) * layout.row_step))
         step = min(layout.row_step, layout.column_step * cosine)
         side = layout.semimajor_axis * step * max(box.north - box.south, box.east - box.west)
-        node.stretch = max(node.stretch, min(math.hypot(1, (high - low) / side), GREATEST_STRETCH))
-    node.low, node.high = min(node.low, low), max(node.high, high)
+        branch.stretch = max(branch.stretch, min(math.hypot(1, (high - low) / side), GREATEST_STRETCH))
+    branch.low, branch.high = min(branch.low, low), max(branch.high, high)
 
 
 @merged
-def _visit_leaf(tree: BlockTree, node: Record, work: Record, measuring: bool) -> None:
+def _visit_leaf(tree: BlockTree, branch: Record, work: Record, measuring: bool) -> None:
     """Go through the patches of a leaf that hold data, to measure them or to add their weights."""
     layout = tree.layout[0]
     span = layout.stored_span
-    depth = push(work, 0, box_of(node), MIXED)
+    depth = push(work, 0, box_of(branch), MIXED)
     while depth > 0:
         depth -= 1
         box, known = box_at(work, depth), work.states[depth]
@@ -117,58 +112,58 @@ def _visit_leaf(tree: BlockTree, node: Record, work: Record, measuring: bool) ->
         if kind == MIXED:
             depth = push_halves(work, depth, box, axis, cut, known)
         elif kind == FULL and measuring:
-            node.layers = 1
+            branch.tiers = 1
             if not layout.rough:
                 return
-            _measure_patch(tree, node, box, work)
+            _measure_patch(tree, branch, box, work)
         elif kind == FULL:
             fill_patch(tree, box, work)
-            if box == box_of(node) and node.layers == 1 and not layout.centres and not layout.rough:
+            if box == box_of(branch) and branch.tiers == 1 and not layout.centres and not layout.rough:
                 for start in range(0, layout.components * BLOCK, WIDTH):
-                    store(tree.weights, node.weights + start, load(work.weights, start))
+                    store(tree.weights, branch.weights + start, load(work.weights, start))
             else:
                 part = centre_of(box) if layout.centres else box
-                _absorb(tree, node, part, patch_sharing(layout, box), pointer(work.weights, 0), work)
+                _absorb(tree, branch, part, patch_sharing(layout, box), pointer(work.weights, 0), work)
 
 
 @merged
-def _visit(tree: BlockTree, node: Record, work: Record, measuring: bool) -> None:
+def _visit(tree: BlockTree, branch: Record, work: Record, measuring: bool) -> None:
     if measuring:
-        node.low, node.high, node.stretch = np.inf, -np.inf, 1.0
-        node.whole = cover_of(tree.masks, tree.counts, box_of(node))[0] == FULL
-        remember_view(tree.layout[0], node, box_of(node))
-    elif node.layers == 0:
+        branch.low, branch.high, branch.stretch = np.inf, -np.inf, 1.0
+        branch.whole = cover_of(tree.masks, tree.counts, box_of(branch))[0] == FULL
+        remember_geometry(tree.layout[0], branch, box_of(branch))
+    elif branch.tiers == 0:
         return
-    if node.child == 0:
-        _visit_leaf(tree, node, work, measuring)
-    for index in range(node.child, node.child + 2 * (node.child > 0)):
-        child = tree.nodes[index]
+    if branch.child == 0:
+        _visit_leaf(tree, branch, work, measuring)
+    for index in range(branch.child, branch.child + 2 * (branch.child > 0)):
+        child = tree.branches[index]
         if measuring:
-            node.layers = max(node.layers, child.layers)
-            node.low, node.high = min(node.low, child.low), max(node.high, child.high)
+            branch.tiers = max(branch.tiers, child.tiers)
+            branch.low, branch.high = min(branch.low, child.low), max(branch.high, child.high)
             continue
-        for layer in range(child.layers):
-            height = 0.5 * (
-                child.low + child.high + (child.high - child.low) * LAYER_NODES[child.layers, layer]
-            )
+        for tier in range(child.tiers):
+            height = 0.5 * (child.low + child.high + (child.high - child.low) * TIER_NODES[child.tiers, tier])
             for start in range(0, BLOCK, WIDTH):
                 store(work.heights, start, spread(height))
-            weights = pointer(tree.weights, child.weights + layer * tree.layout[0].components * BLOCK)
-            _absorb(tree, node, box_of(child), (1, 1), weights, work)
-    if measuring and not (tree.layout[0].rough and node.layers):
-        node.low = node.high = tree.layout[0].level
+            weights = pointer(tree.weights, child.weights + tier * tree.layout[0].components * BLOCK)
+            _absorb(tree, branch, box_of(child), (1, 1), weights, work)
+    if measuring and not (tree.layout[0].rough and branch.tiers):
+        branch.low = branch.high = tree.layout[0].level
     if not measuring:
-        weights = pointer(tree.weights, node.weights)
-        node.roughness = roughness(weights, tree.layout[0].components) if node.layers == 1 else np.inf
+        weights = pointer(tree.weights, branch.weights)
+        branch.short_waves = (
+            short_waves_of(weights, tree.layout[0].components) if branch.tiers == 1 else np.inf
+        )
         # The error falls with the eighth power of the distance.
-        node.nearness = math.sqrt(math.sqrt(math.sqrt(min(node.roughness / SMOOTH, 1.0))))
-        node.nearness *= 1 + LARGE_BLOCK_MARGIN * max(node.half_y, node.half_x)
+        branch.nearness = math.sqrt(math.sqrt(math.sqrt(min(branch.short_waves / SMOOTH_SHORT_WAVES, 1.0))))
+        branch.nearness *= 1 + LARGE_BLOCK_MARGIN * max(branch.half_y, branch.half_x)
 
 
-def visit_nodes(address: int, worker: int) -> None:
-    """One thread's share of some nodes of one level: find their data and heights, or else their weights."""
-    counter, tree, works, start, stop, measuring = arguments_at("visit_nodes", address)
+def visit_branches(address: int, worker: int) -> None:
+    """One thread's share of a generation's branches: find their data and heights, or else their weights."""
+    counter, tree, works, start, stop, measuring = arguments_at("visit_branches", address)
     length = max((stop - start) // (8 * works.size), 1)
     for _ in range(start, stop, length):
         for index in next_run(counter, stop - start, length):
-            _visit(tree, tree.nodes[start + index], works[worker], measuring)
+            _visit(tree, tree.branches[start + index], works[worker], measuring)

@@ -9,21 +9,22 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.progress import batches
 from quadgeo._engine.gauss_rules import projections
 from quadgeo._engine.records import LAYOUT, WORK, BlockTree, Records, filled
-from quadgeo._engine.source.block_weights import visit_nodes
+from quadgeo._engine.settings import projected_ratio, tier_ratios
+from quadgeo._engine.source.block_weights import visit_branches
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._engine.source.masks import Masks
 from quadgeo._engine.source.tree import binary_tree, flat_tiling
-from quadgeo._engine.tuning import layer_ratios, projected_ratio
+from quadgeo._engine.tuning import (
+    ACROSS_KNOTS_PRECISION,
+    LEAF_BYTES,
+    LEAF_LIMIT_OVER_MEAN,
+    LEAST_LEAF_CELLS,
+    TIER_PRECISION,
+    TYPICAL_TIERS,
+)
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
 from quadgeo._jit.threads import run_workers, worker_count
-
-# The weights of the leaves may take this much, or as much as the grid. All levels take twice that.
-LEAF_BYTES = 16 * 2**20
-# Typical of a rough surface, for sizing its leaves before its layers are known.
-TYPICAL_LAYERS = 4
-# Layers cannot be added when a sum turns out to need more precision, so they start with some to spare.
-LAYER_PRECISION = 1e-8
 
 
 def new_works(count: int) -> Records:
@@ -31,16 +32,18 @@ def new_works(count: int) -> Records:
     return aligned_zeros(count * WORK.itemsize // 8).view(WORK)
 
 
-def _layers_needed(tree: BlockTree, precision: float) -> NDArray[np.int16]:
-    """Enough layers that a block's relief never keeps it further off than its width does."""
-    nodes, layout = tree.nodes, tree.layout[0]
-    latitude = layout["south"] + (nodes["south"] + nodes["north"]) / 2 * layout["row_step"]
-    width = (nodes["east"] - nodes["west"]) * layout["column_step"] * np.abs(np.cos(latitude))
-    side = np.maximum((nodes["north"] - nodes["south"]) * layout["row_step"], width)
+def _tiers_needed(tree: BlockTree, precision: float) -> NDArray[np.int16]:
+    """Enough tiers that a block's relief never keeps it further off than its width does."""
+    branches, layout = tree.branches, tree.layout[0]
+    latitude = layout["south"] + (branches["south"] + branches["north"]) / 2 * layout["row_step"]
+    width = (branches["east"] - branches["west"]) * layout["column_step"] * np.abs(np.cos(latitude))
+    side = np.maximum((branches["north"] - branches["south"]) * layout["row_step"], width)
     free = (projected_ratio(precision, -1) - 1) * side / 2 * layout["semimajor_axis"]
-    relief = nodes["high"] - nodes["low"]
-    too_few = sum((ratio * relief > free for ratio in layer_ratios(precision)[1:WIDTH]), np.zeros(nodes.size))
-    return np.where(nodes["layers"] > 0, 1 + too_few, 0).astype(np.int16)
+    relief = branches["high"] - branches["low"]
+    too_few = sum(
+        (ratio * relief > free for ratio in tier_ratios(precision)[1:WIDTH]), np.zeros(branches.size)
+    )
+    return np.where(branches["tiers"] > 0, 1 + too_few, 0).astype(np.int16)
 
 
 def prepare_tree(
@@ -57,8 +60,8 @@ def prepare_tree(
 ) -> BlockTree:
     """Prepare the surface at `index` of the masks. Those before it are finer, and replace it.
 
-    `tile` rows, if not 0, make one flat level of blocks. For `tracing`, the values stand in for
-    data of any roughness.
+    `tile` rows, if not 0, make a flat tiling of blocks. For `tracing`, the values stand in for
+    data however jagged.
     """
     components, rows, columns = surface.values.shape
     rough = surface.rough
@@ -71,20 +74,25 @@ def prepare_tree(
         semimajor_axis=surface.semimajor_axis,
         squared_eccentricity=surface.squared_eccentricity,
         level=0.0 if rough else surface.height,
-        stored_span=1.0 if rough and precision > 3e-7 else 0.5,
+        stored_span=1.0 if rough and precision > ACROSS_KNOTS_PRECISION else 0.5,
         components=components,
         smooth=smooth,
         rough=rough,
         centres=centres and not tracing,
     )
     if tile:
-        levels = flat_tiling(layout[0], rows, columns, tile)
+        generations = flat_tiling(layout[0], rows, columns, tile)
     else:
-        leaf_bytes = BLOCK * 8 * components * (TYPICAL_LAYERS if rough else 1)
+        leaf_bytes = BLOCK * 8 * components * (TYPICAL_TIERS if rough else 1)
         leaves = max(LEAF_BYTES, surface.values.nbytes) / leaf_bytes
-        levels = binary_tree(layout[0], rows, columns, max(math.ceil(1.4 * rows * columns / leaves), 8))
-    layout["roots"] = levels[0].size
-    bounds = np.cumsum([0, *(level.size for level in levels)])
+        generations = binary_tree(
+            layout[0],
+            rows,
+            columns,
+            max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), LEAST_LEAF_CELLS),
+        )
+    layout["roots"] = generations[0].size
+    bounds = np.cumsum([0, *(generation.size for generation in generations)])
     frame = (surface.south, surface.west, surface.row_step, surface.column_step)
     tree = BlockTree(
         layout,
@@ -92,28 +100,28 @@ def prepare_tree(
         projections(smooth),
         masks.records([index, *range(index)], frame, slack=1e-8),
         masks.counts,
-        np.concatenate(levels),
+        np.concatenate(generations),
         np.zeros(0),
     )
-    del levels
+    del generations
 
     def visit_upward(tree: BlockTree, measuring: bool) -> None:
         for start, stop in zip(bounds[-2::-1], bounds[:0:-1], strict=True):
             for part in batches(stop - start, progress=False, first=4096):
                 with worker_count() as workers:
                     span = int(start + part.start), int(start + part.stop)
-                    run_workers(visit_nodes, (tree, new_works(workers), *span, measuring), workers)
+                    run_workers(visit_branches, (tree, new_works(workers), *span, measuring), workers)
 
     visit_upward(tree, measuring=True)
     if rough:
-        tree.nodes["layers"] = _layers_needed(tree, min(precision, LAYER_PRECISION))
-    sizes = tree.nodes["layers"].astype(np.int64) * (components * BLOCK)
-    tree.nodes["weights"] = sizes.cumsum() - sizes
+        tree.branches["tiers"] = _tiers_needed(tree, min(precision, TIER_PRECISION))
+    sizes = tree.branches["tiers"].astype(np.int64) * (components * BLOCK)
+    tree.branches["weights"] = sizes.cumsum() - sizes
     # Kernels load a second component whether or not there is one.
     tree = tree._replace(weights=aligned_zeros(sizes.sum() + BLOCK))
     visit_upward(tree, measuring=False)
     if tracing:
-        tree.nodes["nearness"] = 1.0
+        tree.branches["nearness"] = 1.0
         # A trace applies the rule of centres to stored blocks itself, so their weights must not have it.
         layout["centres"] = centres
     return tree

@@ -26,7 +26,7 @@ class Extent(NamedTuple):
     south: float  # the edge of the first row, which is past the pole if that row is on it
     row_step: float
     periodic: bool
-    mirrored: bool = False  # at a border: less accurate than extrapolating, but calm on rough data
+    mirrored: bool = False  # at a border: less accurate than extrapolating, but calm on jagged data
 
     def rows_to_pole(self, rows: int) -> tuple[float, float]:
         """From the southern and the northern edge."""
@@ -69,20 +69,20 @@ def _solve_strips(
         start = reach
         for part in (before, lines, after):
             for row in range(part.shape[0]):
-                tree = pointer(part, row * part.shape[1] + first)
+                origin = pointer(part, row * part.shape[1] + first)
                 target = pointer(strip, (start + row) * STRIP)
                 for line in range(count):
-                    target[line] = tree[line]
+                    target[line] = origin[line]
             start += part.shape[0]
         for row in range(size):
             _eliminate(strip, row, factors, 0, reach, 1.0)
         for row in range(size - 1, PADDING - MARGIN - 1, -1):
             _eliminate(strip, row, factors, reach + 1, 2 * reach + 1, 1 / factors[row, reach])
         for line in range(count):
-            tree = pointer(strip, (PADDING - MARGIN + reach) * STRIP + line)
+            origin = pointer(strip, (PADDING - MARGIN + reach) * STRIP + line)
             target = pointer(solution, (first + line) * solution.shape[1])
             for row in range(solution.shape[1]):
-                target[row] = tree[row * STRIP]
+                target[row] = origin[row * STRIP]
 
 
 def _solve_lines(bands: Array, before: Array, lines: Array, after: Array, solution: Array) -> None:

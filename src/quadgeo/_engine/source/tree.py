@@ -6,18 +6,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from quadgeo._engine.gauss_rules import LONGEST_SPAN
-from quadgeo._engine.records import NODE, Record, Records
+from quadgeo._engine.records import BRANCH, Record, Records
+from quadgeo._engine.tuning import LARGEST_SIDE
 
 Integers = NDArray[np.int64]
 
-# In radians: about the largest block of any use. Longer sides are cut into pieces of this size.
-LARGEST_SIDE = 1.06
 
-
-def _nodes(sides: Integers) -> Records:
-    nodes = np.zeros(sides.shape[1], NODE)
-    nodes["south"], nodes["north"], nodes["west"], nodes["east"] = sides
-    return nodes
+def _branches(sides: Integers) -> Records:
+    branches = np.zeros(sides.shape[1], BRANCH)
+    branches["south"], branches["north"], branches["west"], branches["east"] = sides
+    return branches
 
 
 def _widest_cosine(layout: Record, south: ArrayLike, north: ArrayLike) -> Any:
@@ -26,7 +24,7 @@ def _widest_cosine(layout: Record, south: ArrayLike, north: ArrayLike) -> Any:
 
 
 def flat_tiling(layout: Record, rows: int, columns: int, side: int) -> list[Records]:
-    """One level of blocks, each as large on the ground as `side` by `side` cells are on the equator."""
+    """One generation of blocks, each as large on the ground as `side` by `side` cells are on the equator."""
     south = np.arange(0, rows, side)
     north = np.minimum(south + side, rows)
     widths = np.minimum(side / np.maximum(_widest_cosine(layout, south, north), 1e-3) + 0.5, LONGEST_SPAN)
@@ -36,13 +34,13 @@ def flat_tiling(layout: Record, rows: int, columns: int, side: int) -> list[Reco
     west = (np.arange(firsts.size) - firsts) * widths
     sides = np.array([south, north, west, np.minimum(west + widths, columns)])
     # Blocks with the same columns come together, since a sum keeps only the sides of its latest blocks.
-    return [_nodes(sides[:, np.lexsort((west, widths))])]
+    return [_branches(sides[:, np.lexsort((west, widths))])]
 
 
 def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> list[Records]:
-    """The levels of a tree that cuts each block in two across its longer side on the ground."""
+    """The generations of a tree that cuts each block in two across its longer side on the ground."""
     sides = np.array([[0], [rows], [0], [columns]])
-    levels: list[Records] = []
+    generations: list[Records] = []
     count = 0
     while sides.size:
         south, north, west, east = sides
@@ -52,10 +50,10 @@ def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> lis
         wider = turn * widest_cosine * (1 + turn / 2 * (1 - widest_cosine)) > tall * layout["row_step"]
         cut_x = (wide > 1) & (wider | (tall == 1))
         parents = np.flatnonzero((tall * wide > leaf_cells) | (np.maximum(tall, wide) > LONGEST_SPAN))
-        level = _nodes(sides)
-        count += level.size
-        level["child"][parents] = count + 2 * np.arange(parents.size)
-        levels.append(level)
+        generation = _branches(sides)
+        count += generation.size
+        generation["child"][parents] = count + 2 * np.arange(parents.size)
+        generations.append(generation)
 
         sides = np.repeat(sides[:, parents], 2, axis=1)
         first = 2 * np.arange(parents.size)
@@ -65,4 +63,4 @@ def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> lis
         pieces = np.maximum(np.ceil(angle / LARGEST_SIDE).astype(int), 2)
         middle = low + np.maximum(cells * (pieces // 2) // pieces, 1)
         sides[low_side + 1, first] = sides[low_side, first + 1] = middle
-    return levels
+    return generations

@@ -1,9 +1,9 @@
-"""Handing a block to every kernel of the pass."""
+"""Handing a block to every kernel of a sum."""
 
 from typing import NamedTuple
 
 from quadgeo._base.coordinates import Array
-from quadgeo._engine.gauss_rules import LAYER_NODES
+from quadgeo._engine.gauss_rules import TIER_NODES
 from quadgeo._engine.records import SCATTERED, Box, Record, Records
 from quadgeo._engine.zones.node_geometry import load_rows, store_rows, with_nodes_raised
 from quadgeo._jit.compile import inlined, lean
@@ -15,8 +15,8 @@ from quadgeo._kernels.integrands.blocks import COLUMN_FIELDS, Pointer
 OUTPUT_SIZE = 2 * BLOCK
 
 
-class Pass(NamedTuple):
-    """The kernels of one pass over the data, and one thread's sums."""
+class KernelSums(NamedTuple):
+    """The kernels that are summed together, and one thread's running sums."""
 
     kernels: Records
     tables: Array
@@ -27,6 +27,8 @@ class Pass(NamedTuple):
 
 
 class Block(NamedTuple):
+    """Where 8 x 8 nodes lie and what they weigh, in the layout of `integrands.blocks`."""
+
     box: Box
     rows: Pointer
     columns: Pointer
@@ -35,16 +37,22 @@ class Block(NamedTuple):
 
 
 @inlined
-def trace_block(run: Pass, box: Box, kind: int) -> None:
-    if run.tracer:
-        call(run.tracer, (run.arguments, run.worker, box.south, box.north, box.west, box.east, kind))
+def trace_block(kernel_sums: KernelSums, box: Box, kind: int) -> None:
+    if kernel_sums.tracer:
+        call(
+            kernel_sums.tracer,
+            (kernel_sums.arguments, kernel_sums.worker, box.south, box.north, box.west, box.east, kind),
+        )
 
 
 @inlined
-def add_block(run: Pass, work: Record, block: Block) -> None:
-    for index in range(run.kernels.size):
-        kernel = run.kernels[index]
-        table, sums = pointer(run.tables, kernel.table), pointer(run.sums, kernel.output * OUTPUT_SIZE)
+def add_block(kernel_sums: KernelSums, work: Record, block: Block) -> None:
+    for index in range(kernel_sums.kernels.size):
+        kernel = kernel_sums.kernels[index]
+        table, sums = (
+            pointer(kernel_sums.tables, kernel.table),
+            pointer(kernel_sums.sums, kernel.output * OUTPUT_SIZE),
+        )
         arguments = (
             block.rows,
             block.columns,
@@ -55,30 +63,30 @@ def add_block(run: Pass, work: Record, block: Block) -> None:
             int(block.kind == SCATTERED),
         )
         call(kernel.addresses[block.kind], arguments)
-    trace_block(run, block.box, block.kind)
+    trace_block(kernel_sums, block.box, block.kind)
     work.blocks += 1
 
 
 @lean
-def add_layers(run: Pass, work: Record, block: Block, node: Record, components: int) -> None:
-    """Add a stored block of a rough surface, whose nodes lie on several levels."""
-    middle, half = 0.5 * (node.low + node.high), 0.5 * (node.high - node.low)
+def add_tiers(kernel_sums: KernelSums, work: Record, block: Block, branch: Record, components: int) -> None:
+    """Add a stored block of a rough surface, whose nodes lie in several tiers."""
+    middle, half = 0.5 * (branch.low + branch.high), 0.5 * (branch.high - branch.low)
     rows, raised = load_rows(block.rows, WIDTH, False), pointer(work.rows, 0)
-    for layer in range(node.layers):
-        rise = spread(middle + half * LAYER_NODES[node.layers, layer] - work.ground)
+    for tier in range(branch.tiers):
+        rise = spread(middle + half * TIER_NODES[branch.tiers, tier] - work.ground)
         store_rows(raised, WIDTH, with_nodes_raised(rows, rise), work, 0.0, 1.0)
-        weights = pointer(block.weights, layer * components * BLOCK)
-        add_block(run, work, Block(block.box, raised, block.columns, weights, block.kind))
+        weights = pointer(block.weights, tier * components * BLOCK)
+        add_block(kernel_sums, work, Block(block.box, raised, block.columns, weights, block.kind))
 
 
 @lean
-def add_rough_patch(run: Pass, work: Record, block: Block, flat: bool) -> None:
+def add_rough_patch(kernel_sums: KernelSums, work: Record, block: Block, flat: bool) -> None:
     """Add a patch whose nodes lie at `work.heights`, which are all the same if it is `flat`."""
     raised = pointer(work.rows, 0)
     if flat:
         rows = with_nodes_raised(load_rows(block.rows, WIDTH, False), load(work.heights, 0) - work.ground)
         store_rows(raised, WIDTH, rows, work, 0.0, 1.0)
-        add_block(run, work, Block(block.box, raised, block.columns, block.weights, block.kind))
+        add_block(kernel_sums, work, Block(block.box, raised, block.columns, block.weights, block.kind))
         return
     for row in range(WIDTH):
         rise = load(work.heights, row * WIDTH) - work.ground
@@ -86,4 +94,4 @@ def add_rough_patch(run: Pass, work: Record, block: Block, flat: bool) -> None:
         store_rows(pointer(raised, row * WIDTH), BLOCK, rows, work, 0.0, 1.0)
         for field in range(COLUMN_FIELDS):
             store(work.columns, field * BLOCK + row * WIDTH, load(block.columns, field * WIDTH))
-    add_block(run, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, SCATTERED))
+    add_block(kernel_sums, work, Block(block.box, raised, pointer(work.columns, 0), block.weights, SCATTERED))

@@ -11,10 +11,12 @@ from quadgeo._kernels.integrands.blocks import POINT_BASE_HEIGHT, POINT_COSINE, 
 
 FAR_ENOUGH = -1
 
-_rough_sine_series = polynomial([1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880])
+_quick_sine_series = polynomial([1, -1 / 6, 1 / 120, -1 / 5040, 1 / 362880])
 
 
-class View(NamedTuple):
+class BoxGeometry(NamedTuple):
+    """A box's distance and half-sides, in radians."""
+
     chord_squared: float  # from the point to the box's centre
     half_y: float
     half_x: float  # along its longest parallel
@@ -22,32 +24,32 @@ class View(NamedTuple):
 
 
 @inlined
-def _rough_sine(angle: float) -> float:
-    return angle * _rough_sine_series(angle * angle)
+def _quick_sine(angle: float) -> float:
+    return angle * _quick_sine_series(angle * angle)
 
 
 @inlined
 def _extent(layout: Record, box: Box, polar_distance: float) -> tuple[float, float, float]:
     half_y = 0.5 * (box.north - box.south) * layout.row_step
     half_turn = 0.5 * (box.east - box.west) * layout.column_step
-    half_x = half_turn * _rough_sine(min(polar_distance + half_y, 0.5 * math.pi))
+    half_x = half_turn * _quick_sine(min(polar_distance + half_y, 0.5 * math.pi))
     # Round a pole, a box that is wide in longitude is far from straight however short it is.
     return half_y, half_x * (1 + 0.5 * (half_turn - half_x)), half_turn
 
 
 @inlined
-def view_of_box(layout: Record, work: Record, box: Box) -> View:
+def geometry_of_box(layout: Record, work: Record, box: Box) -> BoxGeometry:
     north = (0.5 * (box.south + box.north) - work.y) * layout.row_step
     east = (0.5 * (box.west + box.east) - nearest_x(layout, work, box)) * layout.column_step
     polar_distance = abs(0.5 * math.pi - abs(work.latitude + north))
-    across = work.point[POINT_COSINE] * _rough_sine(polar_distance) * _rough_sine(0.5 * east) ** 2
+    across = work.point[POINT_COSINE] * _quick_sine(polar_distance) * _quick_sine(0.5 * east) ** 2
     half_y, half_x, half_turn = _extent(layout, box, polar_distance)
-    return View(4 * (_rough_sine(0.5 * north) ** 2 + across), half_y, half_x, half_turn)
+    return BoxGeometry(4 * (_quick_sine(0.5 * north) ** 2 + across), half_y, half_x, half_turn)
 
 
 @inlined
 def centre_and_extent(layout: Record, box: Box) -> tuple[Vector, tuple[float, float, float]]:
-    """The part of a box's view that does not depend on the point."""
+    """The part of a box's geometry that does not depend on the point."""
     latitude = layout.south + 0.5 * (box.south + box.north) * layout.row_step
     longitude, cosine = 0.5 * (box.west + box.east) * layout.column_step, math.cos(latitude)
     centre = (cosine * math.cos(longitude), cosine * math.sin(longitude), math.sin(latitude))
@@ -55,58 +57,66 @@ def centre_and_extent(layout: Record, box: Box) -> tuple[Vector, tuple[float, fl
 
 
 @inlined
-def remember_view(layout: Record, node: Record, box: Box) -> None:
-    centre, (node.half_y, node.half_x, node.half_turn) = centre_and_extent(layout, box)
-    node.centre[0], node.centre[1], node.centre[2] = centre
+def remember_geometry(layout: Record, branch: Record, box: Box) -> None:
+    centre, (branch.half_y, branch.half_x, branch.half_turn) = centre_and_extent(layout, box)
+    branch.centre[0], branch.centre[1], branch.centre[2] = centre
 
 
 @inlined
-def box_of(node: Record) -> Box:
-    return Box(float(node.south), float(node.north), float(node.west), float(node.east))
+def box_of(branch: Record) -> Box:
+    return Box(float(branch.south), float(branch.north), float(branch.west), float(branch.east))
 
 
 @inlined
-def view_of_node(direction: Vector, node: Record) -> View:
-    x, y, z = node.centre[0] - direction[0], node.centre[1] - direction[1], node.centre[2] - direction[2]
-    return View(x * x + y * y + z * z, float(node.half_y), float(node.half_x), float(node.half_turn))
+def geometry_of_branch(direction: Vector, branch: Record) -> BoxGeometry:
+    x, y, z = (
+        branch.centre[0] - direction[0],
+        branch.centre[1] - direction[1],
+        branch.centre[2] - direction[2],
+    )
+    return BoxGeometry(
+        x * x + y * y + z * z, float(branch.half_y), float(branch.half_x), float(branch.half_turn)
+    )
 
 
 @inlined
-def radius_of(view: View) -> float:
-    return math.sqrt(view.half_y**2 + view.half_x**2)
+def radius_of(geometry: BoxGeometry) -> float:
+    return math.sqrt(geometry.half_y**2 + geometry.half_x**2)
 
 
 @inlined
-def longer_axis(view: View) -> int:
-    return ALONG_X if view.half_x > view.half_y else ALONG_Y
+def longer_axis(geometry: BoxGeometry) -> int:
+    return ALONG_X if geometry.half_x > geometry.half_y else ALONG_Y
 
 
 @inlined
-def singular_distance_squared(layout: Record, work: Record, view: View, top: float) -> float:
+def singular_distance_squared(layout: Record, work: Record, geometry: BoxGeometry, top: float) -> float:
     """From the centre of a box that does not pass `top` to the kernel's singularity."""
     height, top = work.point[POINT_HEIGHT], max(top, work.point[POINT_BASE_HEIGHT])
     # In complex angle, the singularity lies ln(r/r') off the surface.
     gap = max(height - top, 0.0) * work.inverse_mean_radius
-    return view.chord_squared + gap * gap
+    return geometry.chord_squared + gap * gap
 
 
 @inlined
-def least_ratio(settings: Record, node: Record, in_cap: bool) -> float:
-    """The distance over half-side for a node's projected data. Smooth data may come nearer, unless cut."""
+def least_ratio(settings: Record, branch: Record, in_cap: bool) -> float:
+    """The distance over half-side for a branch's projected data. Smooth data may come nearer, unless cut."""
     if in_cap:
-        return max(settings.projected_ratio * node.nearness, settings.smooth_ratio)
+        return max(settings.projected_ratio * branch.nearness, settings.smooth_ratio)
     return settings.projected_ratio
 
 
 @inlined
-def axis_to_cut(settings: Record, view: View, distance_squared: float, ratio_y: float, ratio_x: float) -> int:
+def axis_to_cut(
+    settings: Record, geometry: BoxGeometry, distance_squared: float, ratio_y: float, ratio_x: float
+) -> int:
     """The axis along which a box is too long, or FAR_ENOUGH."""
-    square_y, square_x = view.half_y * view.half_y, view.half_x * view.half_x
+    square_y, square_x = geometry.half_y * geometry.half_y, geometry.half_x * geometry.half_x
     need_y, need_x = ratio_y * ratio_y * square_y + square_x, ratio_x * ratio_x * square_x + square_y
-    if view.half_turn > settings.widest_turn:
+    if geometry.half_turn > settings.widest_turn:
         return ALONG_X
-    if max(view.half_y, view.half_x) > settings.widest:
-        return longer_axis(view)
+    if max(geometry.half_y, geometry.half_x) > settings.widest:
+        return longer_axis(geometry)
     if distance_squared >= max(need_y, need_x):
         return FAR_ENOUGH
     return ALONG_Y if need_y > need_x else ALONG_X
@@ -114,13 +124,18 @@ def axis_to_cut(settings: Record, view: View, distance_squared: float, ratio_y: 
 
 @inlined
 def is_far_enough(
-    settings: Record, node: Record, view: View, in_cap: bool, distance_squared: float, inverse_radius: float
+    settings: Record,
+    branch: Record,
+    geometry: BoxGeometry,
+    in_cap: bool,
+    distance_squared: float,
+    inverse_radius: float,
 ) -> bool:
-    """Whether a node's stored weights are precise enough from this distance, and so from any greater one."""
-    ratio = least_ratio(settings, node, in_cap)
-    if axis_to_cut(settings, view, distance_squared, ratio, ratio) != FAR_ENOUGH:
+    """Whether a branch's stored weights are precise enough from this distance, and so from further."""
+    ratio = least_ratio(settings, branch, in_cap)
+    if axis_to_cut(settings, geometry, distance_squared, ratio, ratio) != FAR_ENOUGH:
         return False
-    if node.high == node.low:
+    if branch.high == branch.low:
         return True
-    relief = settings.layer_ratio[node.layers] * (node.high - node.low) * inverse_radius
-    return distance_squared >= (relief + max(view.half_y, view.half_x)) ** 2
+    relief = settings.tier_ratio[branch.tiers] * (branch.high - branch.low) * inverse_radius
+    return distance_squared >= (relief + max(geometry.half_y, geometry.half_x)) ** 2

@@ -9,7 +9,8 @@ import math
 from quadgeo._engine.gauss_rules import LAGRANGE, LAGRANGE_FRACTION, LEGENDRE, SHARES, polynomials_at
 from quadgeo._engine.records import Box, Record
 from quadgeo._engine.source.patches import add_outer, empty_block, gauss_nodes
-from quadgeo._engine.zones.block_distance import View, radius_of
+from quadgeo._engine.tuning import GRAPH_MARGIN, LARGEST_CLIPPED
+from quadgeo._engine.zones.block_distance import BoxGeometry, radius_of
 from quadgeo._engine.zones.node_geometry import nearest_x
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.elementary import sine_and_versine, small_arctangent
@@ -19,10 +20,10 @@ from quadgeo._kernels.integrands.blocks import POINT_COSINE, POINT_SINE, Pointer
 
 OUTSIDE, INSIDE, CROSSED, UNCLEAR = range(4)
 
-# Half-sides in radians up to which the offsets are small enough for `small_arctangent`.
-LARGEST_CLIPPED = 0.2
-# How far the slope of the circle's equation must outweigh its bending for the edge to be a graph.
-GRAPH_MARGIN = 2.0
+# Distances come from a short series, whose relative error is below this.
+CHORD_SLACK = 1e-4
+# A box of this share of the cap's radius has 1e-12 of its area, and goes where its centre is.
+NEGLIGIBLE = 1e-6
 
 # `work.form` holds the 3 x 3 coefficients, first index latitude, then these.
 HALF_Y, HALF_X, SLOPE_Y, SLOPE_X, BENDING = range(9, 14)
@@ -62,23 +63,30 @@ def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -
 
 
 @inlined
-def plainly_against_cap(settings: Record, view: View, radius: float) -> int:
+def plainly_against_cap(settings: Record, geometry: BoxGeometry, radius: float) -> int:
     """Where a circle about a box's centre lies against the cap: INSIDE, OUTSIDE or UNCLEAR."""
-    if settings.cap >= math.pi or view.chord_squared < max(0.9999 * settings.cap_chord - radius, 0.0) ** 2:
+    if (
+        settings.cap >= math.pi
+        or geometry.chord_squared < max((1 - CHORD_SLACK) * settings.cap_chord - radius, 0.0) ** 2
+    ):
         return INSIDE
-    return OUTSIDE if view.chord_squared > (1.0001 * settings.cap_chord + radius) ** 2 else UNCLEAR
+    return (
+        OUTSIDE
+        if geometry.chord_squared > ((1 + CHORD_SLACK) * settings.cap_chord + radius) ** 2
+        else UNCLEAR
+    )
 
 
 @inlined
-def against_cap(layout: Record, settings: Record, work: Record, box: Box, view: View) -> int:
+def against_cap(layout: Record, settings: Record, work: Record, box: Box, geometry: BoxGeometry) -> int:
     """Where a box lies against the cap. CROSSED means that `clip_weights` can follow."""
-    radius = radius_of(view)
-    place = plainly_against_cap(settings, view, radius)
+    radius = radius_of(geometry)
+    place = plainly_against_cap(settings, geometry, radius)
     if place != UNCLEAR:
         return place
     place = _locate_edge(layout, work, box, 0.25 * settings.cap_chord**2)
-    if place == UNCLEAR and radius < 1e-6 * settings.cap_chord:
-        return INSIDE if view.chord_squared < settings.cap_chord**2 else OUTSIDE
+    if place == UNCLEAR and radius < NEGLIGIBLE * settings.cap_chord:
+        return INSIDE if geometry.chord_squared < settings.cap_chord**2 else OUTSIDE
     return place
 
 
@@ -196,7 +204,7 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
 
 
 @lean
-def roughness(weights: Pointer, components: int) -> float:
+def short_waves_of(weights: Pointer, components: int) -> float:
     """The RMS of a block's two highest degrees along either axis, over that of its data."""
     highest = whole = 0.0
     for component in range(components):

@@ -1,14 +1,14 @@
 """The walk down the tree: open each block until it is far enough away for its stored weights."""
 
 from quadgeo._engine.records import STORED, BlockTree, Box, Record
-from quadgeo._engine.zones.apply_kernels import Block, Pass, add_block, add_layers
+from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_tiers
 from quadgeo._engine.zones.block_distance import (
-    View,
+    BoxGeometry,
     box_of,
+    geometry_of_branch,
     is_far_enough,
     radius_of,
     singular_distance_squared,
-    view_of_node,
 )
 from quadgeo._engine.zones.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights, plainly_against_cap
 from quadgeo._engine.zones.near import add_patches, overlap, square_around
@@ -21,21 +21,29 @@ from quadgeo._kernels.integrands.blocks import POINT_SINE
 
 @inlined
 def _will_do(
-    layout: Record, settings: Record, work: Record, node: Record, box: Box, view: View, place: int
+    layout: Record,
+    settings: Record,
+    work: Record,
+    branch: Record,
+    box: Box,
+    geometry: BoxGeometry,
+    place: int,
 ) -> bool:
-    """Whether a node's stored weights are precise enough from here."""
-    if place != INSIDE and (place != CROSSED or node.roughness > settings.clipped_roughness):
+    """Whether a branch's stored weights are precise enough from here."""
+    if place != INSIDE and (place != CROSSED or branch.short_waves > settings.clipped_short_waves):
         return False
-    distance_squared = singular_distance_squared(layout, work, view, node.high)
-    if not is_far_enough(settings, node, view, place == INSIDE, distance_squared, work.inverse_mean_radius):
+    distance_squared = singular_distance_squared(layout, work, geometry, branch.high)
+    if not is_far_enough(
+        settings, branch, geometry, place == INSIDE, distance_squared, work.inverse_mean_radius
+    ):
         return False
     half_y, half_x = max(work.inner_y, settings.centre_window), max(work.inner_x, settings.centre_window)
     return not overlap(box, square_around(layout, work, box, half_y, half_x))
 
 
 @merged
-def add_zones(tree: BlockTree, settings: Record, run: Pass, work: Record, shared: int) -> None:
-    """Add what lies under the first `shared` nodes of `work.shared`, but for the inner zone."""
+def add_zones(tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, shared: int) -> None:
+    """Add what lies under the first `shared` branches of `work.shared`, but for the inner zone."""
     layout, pending = tree.layout[0], work.pending
     direction = (work.direction[0], work.direction[1], work.point[POINT_SINE])
     for start in range(shared):
@@ -43,34 +51,34 @@ def add_zones(tree: BlockTree, settings: Record, run: Pass, work: Record, shared
         while depth > 0:
             depth -= 1
             accepted = pending[depth] < 0
-            node = tree.nodes[~pending[depth] if accepted else pending[depth]]
-            box, place = box_of(node), INSIDE + 0
+            branch = tree.branches[~pending[depth] if accepted else pending[depth]]
+            box, place = box_of(branch), INSIDE + 0
             if not accepted:
-                view = view_of_node(direction, node)
-                if opens_at_edge(settings, node):
-                    place = plainly_against_cap(settings, view, radius_of(view))
+                geometry = geometry_of_branch(direction, branch)
+                if opens_at_edge(settings, branch):
+                    place = plainly_against_cap(settings, geometry, radius_of(geometry))
                 else:
-                    place = against_cap(layout, settings, work, box, view)
-                if node.layers == 0 or place == OUTSIDE:
+                    place = against_cap(layout, settings, work, box, geometry)
+                if branch.tiers == 0 or place == OUTSIDE:
                     continue
-                accepted = _will_do(layout, settings, work, node, box, view, place)
+                accepted = _will_do(layout, settings, work, branch, box, geometry, place)
             if accepted:
-                weights = pointer(tree.weights, node.weights)
+                weights = pointer(tree.weights, branch.weights)
                 if place == CROSSED:
                     clip_weights(work, weights, layout.components)
                     weights = pointer(work.weights, 0)
                 block = Block(
                     box,
-                    block_rows(layout, work, box, 1, (int(node.south), int(node.north))),
-                    block_columns(layout, work, box, 1, (int(node.west), int(node.east))),
+                    block_rows(layout, work, box, 1, (int(branch.south), int(branch.north))),
+                    block_columns(layout, work, box, 1, (int(branch.west), int(branch.east))),
                     weights,
                     STORED,
                 )
                 if layout.rough:
-                    add_layers(run, work, block, node, layout.components)
+                    add_tiers(kernel_sums, work, block, branch, layout.components)
                 else:
-                    add_block(run, work, block)
-            elif node.child > 0:
-                depth = push_children(work, depth, node)
+                    add_block(kernel_sums, work, block)
+            elif branch.child > 0:
+                depth = push_children(work, depth, branch)
             else:
-                add_patches(tree, settings, run, work, node, place == INSIDE)
+                add_patches(tree, settings, kernel_sums, work, branch, place == INSIDE)

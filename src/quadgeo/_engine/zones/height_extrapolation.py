@@ -1,37 +1,49 @@
-"""A sum on the surface as the limit from above: the polynomial through the sums at a ladder of heights.
+"""A sum on the surface as the limit from above: the polynomial through the sums at trial heights.
 
-The rungs of the ladder are 1, 2, 3, ... steps above the surface.
+The trial heights are 1, 2, 3, ... steps above the surface.
 """
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import Records
+from quadgeo._engine.tuning import (
+    CRAMPED_ROOM,
+    CRAMPED_STEP,
+    CRAMPED_TRIALS,
+    LINE_STEP_DIVISOR,
+    LINE_STEP_RANGE,
+)
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import Lanes
 
 
 @formula
-def rung_weight(rung: int, count: int, place: Lanes) -> Lanes:
-    """The Lagrange polynomial of the heights 1 to `count`, the one at `rung` + 1."""
+def trial_weight(trial: int, count: int, place: Lanes) -> Lanes:
+    """The Lagrange polynomial of the heights 1 to `count`, the one at `trial` + 1."""
     weight = 1.0
     for other in range(count):
-        if other != rung:
-            weight *= (place - other - 1) / (rung - other)
+        if other != trial:
+            weight *= (place - other - 1) / (trial - other)
     return weight
 
 
-def rung_steps(stations: Records, order: int, precision: float) -> tuple[Array, int]:
-    """For points with no room for an inner zone, the step of the heights that stand in for theirs.
+def trial_steps(located_points: Records, order: int, precision: float) -> tuple[Array, int]:
+    """For points with no room for an inner zone, the step of their trial heights, and how many those are.
 
     That is the case at a pole and at an edge in the data. A derivative of the data needs more room,
     since it is a difference of sums that grow as the inner zone shrinks.
     """
-    least_room, step, rungs = (
-        (0.02, 0.04, 6) if order > 0 else (0.0, max(min(precision**0.5 / 100, 1e-5), 1e-6), 2)
-    )
-    cramped = stations["room"] <= least_room * stations["scale"]
-    steps = np.where(cramped, step * stations["scale"], np.inf).min(axis=0)
-    clearance = stations["height"] - stations["ground"]
-    needed = (cramped & stations["covered"] & (clearance >= 0) & (clearance < steps)).any(axis=0)
-    return np.where(needed, steps, 0.0), rungs
+    if order > 0:
+        least_room, step, trials = CRAMPED_ROOM, CRAMPED_STEP, CRAMPED_TRIALS
+    else:
+        least_room, step, trials = (
+            0.0,
+            float(np.clip(precision**0.5 / LINE_STEP_DIVISOR, *LINE_STEP_RANGE)),
+            2,
+        )
+    cramped = located_points["room"] <= least_room * located_points["scale"]
+    steps = np.where(cramped, step * located_points["scale"], np.inf).min(axis=0)
+    clearance = located_points["height"] - located_points["ground"]
+    needed = (cramped & located_points["covered"] & (clearance >= 0) & (clearance < steps)).any(axis=0)
+    return np.where(needed, steps, 0.0), trials

@@ -12,8 +12,8 @@ import math
 from quadgeo._engine.gauss_rules import ray_rule
 from quadgeo._engine.records import SCATTERED, BlockTree, Box, Record
 from quadgeo._engine.source.patches import Basis, along_rows, combination, sample_basis
-from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, Pass, add_block, trace_block
-from quadgeo._engine.zones.height_extrapolation import rung_weight
+from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, KernelSums, add_block, trace_block
+from quadgeo._engine.zones.height_extrapolation import trial_weight
 from quadgeo._engine.zones.node_geometry import set_clearance
 from quadgeo._engine.zones.polar_blocks import (
     PolarBlocks,
@@ -81,7 +81,7 @@ def _planar_ray(order: int, height: float, length_squared: Lanes) -> Lanes:
 
 
 @lean
-def _singular_shortfall(settings: Record, work: Record, order: int, height: float, rungs: int) -> float:
+def _singular_shortfall(settings: Record, work: Record, order: int, height: float, trials: int) -> float:
     """What the nodes miss of the planar kernel's integral over a square of half-side 1."""
     missed = spread(0.0)
     for ray in range(0, FINE_TANGENTS.size, WIDTH):
@@ -92,11 +92,11 @@ def _singular_shortfall(settings: Record, work: Record, order: int, height: floa
         tangent = load(settings.ray_tangents, ray)
         length_squared = 1 + tangent * tangent
         found = spread(0.0)
-        for rung in range(rungs):
-            at = height if rungs == 1 else (rung + 1) * settings.rung_step
+        for trial in range(trials):
+            at = height if trials == 1 else (trial + 1) * settings.trial_step
             for node in range(settings.radial_count):
                 value = _planar_kernel(order, at, length_squared * work.radii[node] ** 2)
-                found += work.rung_weights[rung] * work.radial_weights[node] * value
+                found += work.trial_weights[trial] * work.radial_weights[node] * value
         missed -= found * load(settings.ray_shares, ray)
     return 4 * total(missed)
 
@@ -113,13 +113,15 @@ def _grade_radii(settings: Record, work: Record, scale: float) -> None:
 
 
 @lean
-def add_inner_zone(tree: BlockTree, settings: Record, run: Pass, work: Record, size: float) -> None:
+def add_inner_zone(
+    tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, size: float
+) -> None:
     """Add the square that reaches `size` metres from the point."""
     layout = tree.layout[0]
     height = work.clearance / size
-    rungs = settings.rungs if 0 <= height < settings.rung_step else 1
-    for rung in range(rungs):
-        work.rung_weights[rung] = rung_weight(rung, rungs, height / settings.rung_step)
+    trials = settings.trials if 0 <= height < settings.trial_step else 1
+    for trial in range(trials):
+        work.trial_weights[trial] = trial_weight(trial, trials, height / settings.trial_step)
     # A column of terrain also ends at its base, which may be nearer to the point than its top.
     above_base = work.point[POINT_HEIGHT] - work.point[POINT_BASE_HEIGHT]
     scale = min(abs(height), above_base / size) if above_base > ROUNDING else abs(height)
@@ -129,7 +131,7 @@ def add_inner_zone(tree: BlockTree, settings: Record, run: Pass, work: Record, s
     block = Block(
         centre, pointer(work.rows, 0), pointer(work.columns, 0), pointer(work.weights, 0), SCATTERED
     )
-    staged = rungs > 1 or (layout.rough and layout.smooth)
+    staged = trials > 1 or (layout.rough and layout.smooth)
     for axis in range(2):
         for first_ray in range(0, settings.ray_count, WIDTH):
             for first_radius in range(0, settings.radial_count, WIDTH):
@@ -137,23 +139,23 @@ def add_inner_zone(tree: BlockTree, settings: Record, run: Pass, work: Record, s
                 sideways = prepare_polar_blocks(layout, settings, work, pair)
                 for side in range(2):
                     fill_polar_block(tree, settings, work, pair, sideways, 2.0 * side - 1)
-                    for rung in range(rungs):
+                    for trial in range(trials):
                         if staged:
                             clearance = (
-                                (rung + 1) * settings.rung_step * size if rungs > 1 else work.clearance
+                                (trial + 1) * settings.trial_step * size if trials > 1 else work.clearance
                             )
-                            raise_polar_block(layout, work, clearance, work.rung_weights[rung])
-                        add_block(run, work, block)
+                            raise_polar_block(layout, work, clearance, work.trial_weights[trial])
+                        add_block(kernel_sums, work, block)
     set_clearance(layout, work, work.clearance)
 
-    for index in range(run.kernels.size):
-        kernel = run.kernels[index]
+    for index in range(kernel_sums.kernels.size):
+        kernel = kernel_sums.kernels[index]
         if kernel.strength != 0:
-            missed = _singular_shortfall(settings, work, kernel.singularity, height, rungs)
+            missed = _singular_shortfall(settings, work, kernel.singularity, height, trials)
             missed *= size ** (1 - kernel.singularity) * value_under_point(tree, work, 0)
-            run.sums[kernel.output * OUTPUT_SIZE] += kernel.strength * missed
-    if run.tracer:
+            kernel_sums.sums[kernel.output * OUTPUT_SIZE] += kernel.strength * missed
+    if kernel_sums.tracer:
         for start in range(0, BLOCK, WIDTH):
             store(work.north, start, spread(0.0))
             store(work.east, start, spread(0.0))
-        trace_block(run, centre, SCATTERED)
+        trace_block(kernel_sums, centre, SCATTERED)

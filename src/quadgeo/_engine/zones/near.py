@@ -12,18 +12,18 @@ from quadgeo._engine.source.patches import (
     is_short,
     patch_sharing,
 )
-from quadgeo._engine.zones.apply_kernels import Block, Pass, add_block, add_rough_patch
+from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_rough_patch
 from quadgeo._engine.zones.block_distance import (
     FAR_ENOUGH,
-    View,
+    BoxGeometry,
     axis_to_cut,
     box_of,
+    geometry_of_box,
     least_ratio,
     longer_axis,
     singular_distance_squared,
-    view_of_box,
 )
-from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, roughness
+from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, short_waves_of
 from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.memory import pointer
@@ -95,17 +95,17 @@ def _frame(layout: Record, inner: Box) -> Box:
 
 @inlined
 def _too_near(
-    tree: BlockTree, settings: Record, work: Record, box: Box, view: View, leaf: Record, state: int
+    tree: BlockTree, settings: Record, work: Record, box: Box, geometry: BoxGeometry, leaf: Record, state: int
 ) -> int:
     layout, top = tree.layout[0], leaf.high
-    if max(view.half_y, view.half_x) < SMALLEST * work.scale:
+    if max(geometry.half_y, geometry.half_x) < SMALLEST * work.scale:
         return FAR_ENOUGH
     cells_y, cells_x = patch_sharing(layout, box)
     if cells_y * cells_x > 1 and not state & IN_CAP:
         return ALONG_Y if cells_y > cells_x else ALONG_X
     if layout.rough and not layout.smooth and cells_y * cells_x == 1:
         top = tree.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
-    distance_squared = singular_distance_squared(layout, work, view, top)
+    distance_squared = singular_distance_squared(layout, work, geometry, top)
     ratio_y = ratio_x = least_ratio(settings, leaf, state & IN_CAP != 0)
     # Gauss's double order needs short sides, and the whole of the block: a cap must not cut it.
     if state & IN_CAP and is_short(layout, settings.sampled_span, box.south, box.north):
@@ -114,7 +114,7 @@ def _too_near(
         ratio_x = settings.sampled_ratio
     ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
     ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
-    return axis_to_cut(settings, view, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch)
+    return axis_to_cut(settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch)
 
 
 @lean
@@ -145,13 +145,15 @@ def _describe_cell(layout: Record, work: Record, box: Box) -> None:
 
 
 @inlined
-def _try_patch(tree: BlockTree, settings: Record, run: Pass, work: Record, box: Box, state: int) -> bool:
-    """Add a box that is far enough away, unless the cap cuts it and its data are too rough for that."""
+def _try_patch(
+    tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, box: Box, state: int
+) -> bool:
+    """Add a box that is far enough away, unless the cap cuts it and its data are too jagged for that."""
     layout, weights = tree.layout[0], pointer(work.weights, 0)
     fill_patch(tree, box, work)
     if not state & IN_CAP:
         large = max(box.north - box.south, box.east - box.west) > settings.clipped_span
-        if large and roughness(weights, layout.components) > settings.clipped_roughness:
+        if large and short_waves_of(weights, layout.components) > settings.clipped_short_waves:
             return False
         clip_weights(work, weights, layout.components)
     cells_y, cells_x = patch_sharing(layout, box)
@@ -167,15 +169,15 @@ def _try_patch(tree: BlockTree, settings: Record, run: Pass, work: Record, box: 
         CENTRE if at_centre else PATCH,
     )
     if layout.rough:
-        add_rough_patch(run, work, block, not layout.smooth and cells_y * cells_x == 1)
+        add_rough_patch(kernel_sums, work, block, not layout.smooth and cells_y * cells_x == 1)
     else:
-        add_block(run, work, block)
+        add_block(kernel_sums, work, block)
     return True
 
 
 @lean
 def add_patches(
-    tree: BlockTree, settings: Record, run: Pass, work: Record, leaf: Record, in_cap: bool
+    tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, leaf: Record, in_cap: bool
 ) -> None:
     """Add a leaf piece by piece, without the inner zone."""
     layout, span = tree.layout[0], settings.sampled_span
@@ -194,8 +196,8 @@ def add_patches(
                 depth = push_halves(work, depth, box, axis, cut, state)
             continue
 
-        view = view_of_box(layout, work, box)
-        place = INSIDE if state & IN_CAP else against_cap(layout, settings, work, box, view)
+        geometry = geometry_of_box(layout, work, box)
+        place = INSIDE if state & IN_CAP else against_cap(layout, settings, work, box, geometry)
         if place == OUTSIDE:
             continue
         state |= IN_CAP * (place == INSIDE)
@@ -205,15 +207,15 @@ def add_patches(
             state |= HAS_DATA
             kind, axis, cut = cut_for_shape(layout, span, box)
         if kind == FULL:
-            axis = _too_near(tree, settings, work, box, view, leaf, state)
+            axis = _too_near(tree, settings, work, box, geometry, leaf, state)
             if settings.centre_window > 0 and not state & OWN_CELL:
                 axis, state = _centre_rule(layout, settings, work, box, axis, state)
             if (
                 axis != FAR_ENOUGH
                 or place == UNCLEAR
-                or not _try_patch(tree, settings, run, work, box, state)
+                or not _try_patch(tree, settings, kernel_sums, work, box, state)
             ):
-                axis = longer_axis(view) if axis == FAR_ENOUGH else axis
+                axis = longer_axis(geometry) if axis == FAR_ENOUGH else axis
                 kind, cut = MIXED, cut_side(layout, span, box, axis)
         if kind == MIXED:
             depth = push_halves(work, depth, box, axis, cut, state)

@@ -64,19 +64,19 @@ def set_clearance(layout: Record, work: Record, clearance: float) -> None:
 
 
 @lean
-def place_point(layout: Record, station: Record, work: Record) -> None:
+def place_point(layout: Record, located: Record, work: Record) -> None:
     work.stamp += WIDTH
-    work.y, work.x, work.ground = station.y, station.x, station.ground
-    work.clearance = station.height - station.ground
-    work.latitude = layout.south + station.y * layout.row_step
+    work.y, work.x, work.ground = located.y, located.x, located.ground
+    work.clearance = located.height - located.ground
+    work.latitude = layout.south + located.y * layout.row_step
     work.point[POINT_SINE] = math.sin(work.latitude)
     work.point[POINT_COSINE] = abs(math.cos(work.latitude))
-    work.point[blocks.POINT_HEIGHT] = station.height
+    work.point[blocks.POINT_HEIGHT] = located.height
     work.point[blocks.POINT_ON_SPHERE] = layout.squared_eccentricity == 0
-    longitude, cosine = station.x * layout.column_step, work.point[POINT_COSINE]
+    longitude, cosine = located.x * layout.column_step, work.point[POINT_COSINE]
     work.direction[0], work.direction[1] = cosine * math.cos(longitude), cosine * math.sin(longitude)
-    work.scale = station.scale / layout.semimajor_axis
-    work.inverse_mean_radius = 1 / (layout.semimajor_axis + 0.5 * (station.height + station.ground))
+    work.scale = located.scale / layout.semimajor_axis
+    work.inverse_mean_radius = 1 / (layout.semimajor_axis + 0.5 * (located.height + located.ground))
     set_clearance(layout, work, work.clearance)
 
 

@@ -7,11 +7,11 @@ import math
 
 from quadgeo._engine.records import MOST_SHARED, STACK_DEPTH, BlockTree, Box, Record, Records
 from quadgeo._engine.zones.block_distance import (
-    View,
+    BoxGeometry,
     centre_and_extent,
+    geometry_of_branch,
     is_far_enough,
     radius_of,
-    view_of_node,
 )
 from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, plainly_against_cap
 from quadgeo._jit.compile import inlined, lean
@@ -21,15 +21,15 @@ MOST_ROOTS = 512
 
 
 @inlined
-def push_children(work: Record, depth: int, node: Record) -> int:
-    work.pending[depth], work.pending[depth + 1] = node.child + 1, node.child
+def push_children(work: Record, depth: int, branch: Record) -> int:
+    work.pending[depth], work.pending[depth + 1] = branch.child + 1, branch.child
     return depth + 2
 
 
 @inlined
-def opens_at_edge(settings: Record, node: Record) -> bool:
-    """Whether a node is too rough to cut, and so is opened unless plainly inside the cap or outside."""
-    return node.child > 0 and node.roughness > settings.clipped_roughness
+def opens_at_edge(settings: Record, branch: Record) -> bool:
+    """Whether a branch's data are too jagged to clip, so that it is opened wherever the cap may cross it."""
+    return branch.child > 0 and branch.short_waves > settings.clipped_short_waves
 
 
 @inlined
@@ -37,47 +37,51 @@ def _bounds(layout: Record, group: Records) -> tuple[Box, float, float]:
     """A box around the points, their greatest height, and their greatest inverse mean radius."""
     south = west = lowest = math.inf
     north = east = highest = -math.inf
-    for station in group:
-        south, north = min(south, station.y), max(north, station.y)
-        west, east = min(west, station.x), max(east, station.x)
-        lowest, highest = min(lowest, station.height + station.ground), max(highest, station.height)
+    for located in group:
+        south, north = min(south, located.y), max(north, located.y)
+        west, east = min(west, located.x), max(east, located.x)
+        lowest, highest = min(lowest, located.height + located.ground), max(highest, located.height)
     return Box(south, north, west, east), highest, 1 / (layout.semimajor_axis + 0.5 * lowest)
 
 
 @lean
 def walk_together(tree: BlockTree, settings: Record, group: Records, first_root: int, work: Record) -> int:
-    """List in `work.shared` the nodes from which each point goes on alone, and return their number.
+    """List in `work.shared` the branches from which each point goes on alone, and return their number.
 
-    A node that is inside the cap and far enough for all points is listed as the complement of its index.
+    A branch that is inside the cap and far enough for all points is listed as the complement of its index.
     """
     layout, pending, count = tree.layout[0], work.pending, 0
     box, highest, inverse_radius = _bounds(layout, group)
     centre, extent = centre_and_extent(layout, box)
     # No point, nor anything of its inner zone or its window of centres, is further from the centre.
     window = (1 + settings.centre_window) * math.sqrt(layout.row_step**2 + layout.column_step**2)
-    spread = radius_of(View(0.0, *extent)) + window
+    spread = radius_of(BoxGeometry(0.0, *extent)) + window
     for root in range(first_root, min(first_root + MOST_ROOTS, layout.roots)):
         pending[0], depth = root, 1
         while depth > 0:
             depth -= 1
             index = pending[depth]
-            node = tree.nodes[index]
-            view = view_of_node(centre, node)
-            place = plainly_against_cap(settings, view, radius_of(view) + spread)
-            if node.layers == 0 or place == OUTSIDE:
+            branch = tree.branches[index]
+            geometry = geometry_of_branch(centre, branch)
+            place = plainly_against_cap(settings, geometry, radius_of(geometry) + spread)
+            if branch.tiers == 0 or place == OUTSIDE:
                 continue
-            chord, gap = math.sqrt(view.chord_squared), max(highest - node.high, 0.0) * inverse_radius
+            chord, gap = math.sqrt(geometry.chord_squared), max(highest - branch.high, 0.0) * inverse_radius
             nearest, farthest = max(chord - spread, 0.0) ** 2, (chord + spread) ** 2 + gap * gap
-            accepted = place == INSIDE and is_far_enough(settings, node, view, True, nearest, inverse_radius)
+            accepted = place == INSIDE and is_far_enough(
+                settings, branch, geometry, True, nearest, inverse_radius
+            )
             # It is opened if no point could use it whole.
-            if place != INSIDE and not opens_at_edge(settings, node):
+            if place != INSIDE and not opens_at_edge(settings, branch):
                 opened = False
-            elif plainly_against_cap(settings, view, radius_of(view) - spread) != INSIDE:
+            elif plainly_against_cap(settings, geometry, radius_of(geometry) - spread) != INSIDE:
                 opened = True
             else:
-                opened = node.child > 0 and not is_far_enough(settings, node, view, True, farthest, 0.0)
+                opened = branch.child > 0 and not is_far_enough(
+                    settings, branch, geometry, True, farthest, 0.0
+                )
             if opened and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH:
-                depth = push_children(work, depth, node)
+                depth = push_children(work, depth, branch)
             else:
                 work.shared[count] = ~index if accepted else index
                 count += 1

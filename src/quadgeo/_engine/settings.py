@@ -1,0 +1,149 @@
+"""From a precision to the sizes of blocks and the numbers of nodes.
+
+A precision is the relative error to expect on a gravity field. On white noise the error is up to ten
+times as large, which `precision` notices and makes up for. ``bench/test_tolerance.py`` measures both.
+The constants are in `tuning`.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._engine.gauss_rules import ray_rule, unit_rule
+from quadgeo._engine.records import MOST_RADIAL_NODES, MOST_RAYS, SETTINGS, Records, filled
+from quadgeo._engine.tuning import (
+    CAP_MARGIN,
+    CLIP_ALLOWANCE,
+    CLIP_ROOT_ALLOWANCE,
+    DERIVATIVE_MARGIN,
+    DIGITS_PER_EIGHT_RADII,
+    FINE_TRIAL_STEP,
+    GRADING_PER_DIGIT,
+    LEAST_RATIO,
+    LEAST_TERRAIN_GRADING,
+    LIMIT_RADII,
+    MORE_RADII_DIGITS,
+    MORE_RAYS_DIGITS,
+    MORE_ROUGH_RAYS_DIGITS,
+    MOST_TERRAIN_GRADING,
+    ONE_CELL_DIGITS,
+    PLAIN_GRADING,
+    RELIEF_FACTOR,
+    SHARP_ALLOWANCE,
+    SMOOTH_MARGIN,
+    SMOOTHING_ALLOWANCE,
+    SMOOTHING_RADII,
+    TERRAIN_RADII,
+    TIER_ALLOWANCE,
+    TRIAL_COUNTS,
+    TRIAL_STEPS,
+    TURN_PER_PHASE,
+    TWO_CELL_DIGITS,
+    WIDEST_TURN,
+)
+from quadgeo._jit.lanes import WIDTH
+
+NO_BASE = -1e30
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What the kernels of one sum ask of the quadrature."""
+
+    order: int  # the highest derivative of the data: -1 for Stokes, 0 for Poisson, 2 at most
+    cap: float = math.pi
+    degree: int = 0  # of the shortest wave in a tabulated kernel
+    plain_singularity: bool = False  # every kernel is smooth but for a leading term that it declares
+    centre_window: float = 0.0
+    any_data: bool = False  # the data's smoothness may not be counted on
+    bases: tuple[float, float] = (NO_BASE, NO_BASE)  # the heights between which columns of terrain start
+
+
+class _RadialRule(NamedTuple):
+    nodes: int
+    least_grading: float
+    most_grading: float = math.inf
+    trials: int = 1
+    trial_step: float = 0.0
+
+
+def _ratio(error: float, degree: int) -> float:
+    """The distance over half-side at which a kernel's Legendre coefficient of `degree` is `error`."""
+    convergence = max(error, 1e-20) ** (-1 / degree)
+    return max(0.5 * (convergence + 1 / convergence), LEAST_RATIO) if convergence > 1 else LEAST_RATIO
+
+
+def projected_ratio(precision: float, order: int) -> float:
+    """Jagged data meet the kernel's first term that 8 nodes cannot interpolate."""
+    return _ratio((SMOOTHING_ALLOWANCE if order < 0 else SHARP_ALLOWANCE) * precision, WIDTH)
+
+
+def tier_ratios(precision: float) -> Array:
+    """The least distance over relief at which each number of tiers will do."""
+    return RELIEF_FACTOR * (TIER_ALLOWANCE * precision) ** (-1 / np.arange(WIDTH + 1).clip(1))
+
+
+@lru_cache(maxsize=64)
+def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
+    """The engine's settings for a relative error of `precision`."""
+    order, digits = demands.order, -math.log10(precision)
+    # Smooth data meet only the first term that 8 nodes cannot integrate.
+    near = precision / DERIVATIVE_MARGIN ** max(order, 0)
+    smooth_ratio = _ratio(near / SMOOTH_MARGIN, 2 * WIDTH)
+    # The phase of a wave over a half-side at which its interpolation errs by `precision`.
+    phase = 2 * (math.factorial(WIDTH) / 2 * precision) ** (1 / WIDTH)
+    radial = _radial_rule(digits, demands, rough)
+    nodes, shares = unit_rule(radial.nodes)
+    rays = WIDTH * (1 + (digits > MORE_RAYS_DIGITS) + rough * (1 + (digits > MORE_ROUGH_RAYS_DIGITS)))
+    tangents, ray_shares = ray_rule(rays)
+    span = 2.0 if digits < TWO_CELL_DIGITS else 1.0 if digits < ONE_CELL_DIGITS else 0.5
+    cap_margin = CAP_MARGIN if demands.cap < math.pi else 1
+    clippable = min(CLIP_ROOT_ALLOWANCE * precision**0.5, CLIP_ALLOWANCE * precision)
+    return filled(
+        SETTINGS,
+        cap=demands.cap,
+        cap_chord=2 * math.sin(demands.cap / 2),
+        widest=phase / max(demands.degree, 1),
+        widest_turn=min(TURN_PER_PHASE * phase, WIDEST_TURN),
+        projected_ratio=max(projected_ratio(precision / cap_margin, order), smooth_ratio),
+        sampled_ratio=_ratio(near, 2 * WIDTH),
+        smooth_ratio=smooth_ratio,
+        composite_ratio=[
+            1 + _ratio(precision, 2 * WIDTH // max(cells, 1)) / max(cells, 1) for cells in range(5)
+        ],
+        tier_ratio=tier_ratios(precision),
+        sampled_span=span,
+        clipped_span=span,
+        clipped_short_waves=-1.0 if demands.any_data else clippable,
+        centre_window=demands.centre_window,
+        lowest_base=demands.bases[0],
+        highest_base=demands.bases[1],
+        inner_reach=1.0 if digits < TWO_CELL_DIGITS and not rough else 0.5,
+        trials=radial.trials,
+        trial_step=radial.trial_step,
+        least_grading=radial.least_grading,
+        most_grading=radial.most_grading,
+        radial_count=radial.nodes,
+        radial_nodes=np.resize(nodes, MOST_RADIAL_NODES),
+        radial_shares=np.resize(shares, MOST_RADIAL_NODES),
+        ray_count=rays,
+        ray_tangents=np.resize(tangents, MOST_RAYS),
+        ray_shares=np.resize(ray_shares, MOST_RAYS),
+    )
+
+
+def _radial_rule(digits: float, demands: Demands, rough: bool) -> _RadialRule:
+    more = WIDTH * math.ceil(max(digits - MORE_RADII_DIGITS, 0) / DIGITS_PER_EIGHT_RADII)
+    if demands.bases[0] > NO_BASE:
+        return _RadialRule(TERRAIN_RADII + more, LEAST_TERRAIN_GRADING, MOST_TERRAIN_GRADING)
+    if demands.order < 0:
+        if demands.plain_singularity and not rough and not more:
+            return _RadialRule(WIDTH, PLAIN_GRADING)
+        return _RadialRule(SMOOTHING_RADII + more, 10 ** (1 - GRADING_PER_DIGIT * digits))
+    order = demands.order
+    step = FINE_TRIAL_STEP if more and order == 0 else TRIAL_STEPS[order]
+    return _RadialRule(LIMIT_RADII[order] + more, step, math.inf, TRIAL_COUNTS[order], step)
