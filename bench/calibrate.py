@@ -4,7 +4,8 @@
 
 `_engine/tuning.py` names a case for each fitted constant. The case is summed with the constant at several
 values, and held against a run at 1e-13 with the chosen ones. Unless the constant belongs to the check on a
-sample, that check is off: it would make up for a bad value and hide it.
+sample, that check is off: it would make up for a bad value and hide it. The constants of `edge` do not
+tighten with the precision, so that case is held against a closed form.
 """
 
 import argparse
@@ -22,8 +23,10 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
 
+import boule
 import numpy as np
 from scipy.ndimage import gaussian_filter
+from scipy.special import eval_legendre
 
 import quadgeo as qg
 from quadgeo._engine import precision, settings, tuning
@@ -84,7 +87,7 @@ CASES = {
     "poisson": Case("level", targets=("gravity_anomaly",), clearance=2e4),
     "derivative": Case("level", "potential", ORDERS),
     "orders": Case("level", "potential", ("potential", *ORDERS), clearance=10),
-    "edge": Case("polar cap", "potential", ORDERS, clearance=100),
+    "edge": Case("harmonic", "potential", ORDERS),
     "altitude": Case("altitude", targets=("gravity_anomaly",)),
     "direct": Case("level", options=(("method", "direct"),)),
     "fft": Case("level", options=(("method", "fft"),)),
@@ -116,21 +119,39 @@ def values_to_try(name):
     return sorted({scaled(chosen, factor) for factor in (0.25, 0.5, 1, 2, 4)})
 
 
+def harmonic(count, degree=12, radius=6371e3):
+    """The potential of one harmonic about a tilted axis, points near the pole, and `ORDERS` at them."""
+
+    def potential(longitude, latitude):
+        turn, latitude = np.radians(longitude - 40), np.radians(latitude)
+        return eval_legendre(degree, 0.8 * np.sin(latitude) + 0.6 * np.cos(latitude) * np.cos(turn))
+
+    sphere = boule.Sphere(name="Earth", radius=radius, geocentric_grav_const=3.986e14, angular_velocity=0)
+    longitude, latitude = np.arange(360) + 0.5, np.arange(180) - 89.5
+    values = potential(longitude, latitude[:, None])
+    grid = qg.Grid(values, longitude=longitude, latitude=latitude, quantity="potential", ellipsoid=sphere)
+    x, y = np.arange(count) * 137.5 % 360, 90 - np.geomspace(1e-3, 1, count)
+    factors = 1e5 * (degree - 1) / radius, 1e9 * (degree + 1) * (degree + 2) / radius**2
+    return grid, (x, y, 0.0), [factor * potential(x, y) for factor in factors]
+
+
 @cache
 def grid_and_points(case, count):
     rng, kind = np.random.default_rng(1), case.grid
-    if kind in ("globe", "smooth globe", "pole", "polar cap"):
+    if kind == "harmonic":
+        return harmonic(count)[:2]
+    if kind in ("globe", "smooth globe", "pole"):
         longitude, latitude = np.arange(360) + 0.5, np.arange(180) - 89.5
         x, y = rng.uniform(0, 360, count), np.degrees(np.arcsin(rng.uniform(-1, 1, count)))
-        if kind in ("pole", "polar cap"):
+        if kind == "pole":
             y = 90 - np.geomspace(1e-3, 3, count)
     else:
         longitude, latitude = 10 + np.arange(160) / 30, 44 + np.arange(120) / 30
         x, y = rng.uniform(11.5, 13.8, count), rng.uniform(45, 47, count)
     values = rng.normal(size=(latitude.size, longitude.size))
-    if kind in ("smooth globe", "blurred", "polar cap"):
+    if kind in ("smooth globe", "blurred"):
         values = gaussian_filter(values, 3, mode="wrap")
-    if kind in ("pole", "polar cap"):
+    if kind == "pole":
         values *= np.cos(np.radians(latitude))[:, None] ** 2
     height = 0.0
     if kind in ("relief", "cliffs"):
@@ -181,6 +202,8 @@ def run(case, count, fixed_precision, tolerance):
 
 @cache
 def reference(case, count):
+    if case.grid == "harmonic":
+        return harmonic(count)[2]
     options = tuple(option for option in case.options if option[0] != "method")
     with mock.patch(f"{__name__}.grid_and_points", return_value=grid_and_points(case, count)):
         return run(case._replace(options=options), count, tuning.TIGHTEST, 1e-12)[0]

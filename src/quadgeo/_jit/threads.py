@@ -134,7 +134,8 @@ def share_out(work: Callable[[NDArray[np.int64]], None], items: NDArray[np.int64
 def _raising_overruns() -> Iterator[None]:
     """Raise the IndexError of a function that was called by address, which Python would only print."""
     with _checking:
-        usual, overruns = sys.unraisablehook, []
+        usual = sys.unraisablehook
+        overruns: list[Any] = []
 
         def note(event: Any) -> None:
             (overruns.append if event.exc_type is IndexError else usual)(event)
