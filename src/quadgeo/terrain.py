@@ -1,10 +1,10 @@
 """The terrain reductions that go by a name. For the field of any masses, see `quadgeo.terrain_effect`."""
 
+from quadgeo._base.errors import StationHeightWarning
 from quadgeo._terrain.bouguer import complete_bouguer, curvature_correction, terrain_correction
 from quadgeo._terrain.far_zone import far_zone_effect
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
 from quadgeo._terrain.molodensky import molodensky_g1, molodensky_g2, molodensky_height_term
-from quadgeo._terrain.reports import StationHeightWarning
 from quadgeo._terrain.residual import residual_terrain_effect
 
 __all__ = [

@@ -13,8 +13,8 @@ from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 
 import quadgeo as qg
 from quadgeo._api.integrate import Integration
+from quadgeo._base.diagnostics import collected
 from quadgeo._large_jobs import pool, worker
-from quadgeo._large_jobs.notes import collected
 from quadgeo._large_jobs.windows import GridFile
 
 GRID = rough(np.linspace(0, 20, 401), np.linspace(40, 55, 301))

@@ -1,10 +1,11 @@
 """`quadgeo.integrate`: in one piece, or in tiles for a file or an executor."""
 
 from dataclasses import dataclass
-from typing import Any, cast, overload
+from typing import Any, Unpack, cast, overload
 
 import numpy as np
 
+from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.prepared import PreparedSource, Target, Targets, components_of
@@ -58,12 +59,14 @@ class Integration:
 
 
 @overload
-def integrate(grid: GridsOrPaths, coordinates: Coordinates, target: Target, **options: Any) -> Array: ...
+def integrate(
+    grid: GridsOrPaths, coordinates: Coordinates, target: Target, **options: Unpack[IntegrateKeywords]
+) -> Array: ...
 @overload
 def integrate(
-    grid: GridsOrPaths, coordinates: Coordinates, target: Targets, **options: Any
+    grid: GridsOrPaths, coordinates: Coordinates, target: Targets, **options: Unpack[IntegrateKeywords]
 ) -> dict[Any, Array]: ...
-def integrate(  # type: ignore[misc]
+def integrate(
     grid: GridsOrPaths,
     coordinates: Coordinates,
     target: Target | Targets,

@@ -1,10 +1,11 @@
 """`quadgeo.Integrator`: a source that is prepared once for many calls."""
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
 
+from quadgeo._api.keywords import CallKeywords
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.prepared import PreparedSource, Target, Targets
@@ -27,10 +28,14 @@ class Integrator:
         self._source = PreparedSource(grid, quadrature=quadrature, method=method, tolerance=tolerance)
 
     @overload
-    def integrate(self, coordinates: Coordinates, target: Target, **options: Any) -> Array: ...
+    def integrate(
+        self, coordinates: Coordinates, target: Target, **options: Unpack[CallKeywords]
+    ) -> Array: ...
     @overload
-    def integrate(self, coordinates: Coordinates, target: Targets, **options: Any) -> dict[Any, Array]: ...
-    def integrate(  # type: ignore[misc]
+    def integrate(
+        self, coordinates: Coordinates, target: Targets, **options: Unpack[CallKeywords]
+    ) -> dict[Any, Array]: ...
+    def integrate(
         self,
         coordinates: Coordinates,
         target: Target | Targets,

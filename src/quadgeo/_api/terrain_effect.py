@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
+from quadgeo._base.diagnostics import Kind
+from quadgeo._base.errors import BAD_VALUE, check_cap, check_choice, check_degree, check_number
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
+from quadgeo._integrals.grids import Gaps
 from quadgeo._integrals.prepared import TOLERANCES
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs
 from quadgeo._large_jobs.run import in_tiles
@@ -28,15 +30,16 @@ from quadgeo._large_jobs.windows import (
 from quadgeo._terrain.columns import Face, faces_of
 from quadgeo._terrain.masses import CRUST_DENSITY, AllVoidsError, Masses, check_dems, check_field
 from quadgeo._terrain.polar import MOST_SECTORS, SECTORS, polar_field
-from quadgeo._terrain.reports import warn
 from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
-from quadgeo._terrain.stations import AGREEMENT, STATION_HEIGHTS, report_coverage
+from quadgeo._terrain.stations import STATION_HEIGHTS, report_buried, report_coverage
 
 METHODS = ("cells", "polar")
 # What each field of the masses holds.
 FIELDS = {"density": "density", "reference": "elevation", "water_density": "density"}
 # Columns do not feel a cut, and the polar grid's boxes are at least one cell wide.
 MARGIN = 2
+
+SECTORS_UNUSED = Kind("sectors_unused", "{arg:sectors} applies to {set:method=polar} only")
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,7 @@ class TerrainEffect:
         check_choice("station_height", self.station_height, STATION_HEIGHTS)
         check_number("tolerance", self.tolerance, *TOLERANCES)
         if self.sectors is not None and self.method != "polar":
-            raise ValueError("sectors applies to method='polar' only")
+            raise SECTORS_UNUSED().exception()
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         check_dems(nested)
@@ -68,7 +71,7 @@ class TerrainEffect:
         if self.method == "cells":
             return Needs(components, cap, MARGIN, TILE_POINTS)
         if check_degree("sectors", self._sectors, 4) > MOST_SECTORS:
-            raise ValueError(f"sectors must be at most {MOST_SECTORS}, not {self._sectors}")
+            raise BAD_VALUE(name="sectors", wanted=f"at most {MOST_SECTORS}", value=self._sectors).exception()
         # The outermost boxes reach beyond the cap, by less than they are wide.
         beyond = 2 * math.pi / self._sectors
         return Needs(components, cap and cap * (1 + beyond), MARGIN, SLOW_TILE_POINTS)
@@ -100,7 +103,7 @@ class TerrainEffect:
         def evaluate(points: Points, progress: bool) -> list[Array]:
             station_set = StationSet(masses, points[:3], self.cap, self.tolerance, progress)
             if self.report_buried and self.station_height == "given":
-                _report_buried(station_set.ground.height - points.height)
+                report_buried(station_set.ground.height - points.height)
             if self.method == "polar":
                 return polar_field(station_set, self.targets, self.station_height, self._sectors)
             station_set.place(self.station_height, on_ground=False)
@@ -114,17 +117,8 @@ class TerrainEffect:
 
     def _over_voids(self, points: Points, progress: bool) -> list[Array]:
         count = points.height.size
-        report_coverage(np.full(count, np.nan), count, self.cap)
+        report_coverage(points, np.full(count, np.nan), Gaps(np.arange(count), np.ones(count)), self.cap)
         return [np.zeros((len(QUANTITIES[name].columns), count)) for name in self.targets]
-
-
-def _report_buried(depths: Array) -> None:
-    if (buried := depths[depths > AGREEMENT]).size:
-        warn(
-            f"{buried.size} of {depths.size} stations are inside the masses, by up to {buried.max():.1f} m, "
-            "and were computed there: see --station-height",
-            UserWarning,
-        )
 
 
 def split_fields(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, GridOrFile]]:

@@ -5,9 +5,21 @@ import math
 import numbers
 from collections.abc import Iterable
 
+from quadgeo._base.diagnostics import Kind
+
 
 class CoverageWarning(UserWarning):
     """Some of the area that a result depends on holds no data, and counts as zero."""
+
+
+class StationHeightWarning(UserWarning):
+    """The heights of some stations disagree with the DEM."""
+
+
+UNKNOWN_CHOICE = Kind(
+    "unknown_choice", "unknown {arg:{name}} {value}: choose from {choices}.{close:? Did you mean {close!r}?}"
+)
+BAD_VALUE = Kind("bad_value", "{arg:{name}} must be {wanted}, not {value}")
 
 
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
@@ -16,32 +28,33 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     if isinstance(value, str) and value in choices:
         return value
     close = difflib.get_close_matches(str(value).lower(), choices, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise ValueError(f"unknown {name} {value!r}: choose from {', '.join(choices)}.{hint}")
+    raise UNKNOWN_CHOICE(
+        name=name, value=repr(value), choices=", ".join(choices), close="".join(close)
+    ).exception()
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a float if it is a finite number from `low` to `high`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
-        raise ValueError(f"{name} must be a finite number, not {value!r}")
+        raise BAD_VALUE(name=name, wanted="a finite number", value=repr(value)).exception()
     number = float(value)
     if not low <= number <= high:
-        raise ValueError(f"{name} must be from {low:g} to {high:g}, not {number:g}")
+        raise BAD_VALUE(name=name, wanted=f"from {low:g} to {high:g}", value=f"{number:g}").exception()
     return number
 
 
 def check_degree(name: str, value: object, low: int = 0) -> int:
     """Return `value` as an int if it is a whole number of at least `low`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < low:
-        raise ValueError(f"{name} must be a whole number of at least {low}, not {value!r}")
+        raise BAD_VALUE(name=name, wanted=f"a whole number of at least {low}", value=repr(value)).exception()
     return int(value)
 
 
-def check_cap(cap: object) -> float | None:
+def check_cap(cap: object, name: str = "cap") -> float | None:
     """Return a cap's radius in degrees, or None for no cap."""
     if cap is None:
         return None
-    radius = check_number("cap", cap)
+    radius = check_number(name, cap)
     if not 0 < radius <= 180:
-        raise ValueError(f"cap must be above 0 and at most 180 degrees, not {radius:g}")
+        raise BAD_VALUE(name=name, wanted="above 0 and at most 180 degrees", value=f"{radius:g}").exception()
     return radius

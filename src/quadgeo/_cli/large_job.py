@@ -8,13 +8,13 @@ from typing import Any, Self
 import click
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import collected
 from quadgeo._cli.inputs import height_file, load_grid, with_level
 from quadgeo._cli.job import PointJob
 from quadgeo._cli.options import Options, show_progress
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.cluster import connected
-from quadgeo._large_jobs.notes import collected
 from quadgeo._large_jobs.run import in_tiles, needs_of
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_file, size_of
 

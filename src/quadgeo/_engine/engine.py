@@ -13,7 +13,12 @@ from quadgeo._engine.gauss_rules import LONGEST_SPAN
 from quadgeo._engine.records import KERNEL, LOCATED_POINT, NOT_TRACED, Records, Stencils, filled
 from quadgeo._engine.settings import NO_BASE, Demands, settings_for
 from quadgeo._engine.source.coefficients import Surface, nested_coefficients
-from quadgeo._engine.source.gaps import caps_with_gaps, region_has_gap
+from quadgeo._engine.source.gaps import (
+    caps_with_gaps,
+    missing_share_of_region,
+    missing_shares,
+    region_has_gap,
+)
 from quadgeo._engine.source.masks import Masks
 from quadgeo._engine.source.prepare import new_works, prepare_tree
 from quadgeo._engine.summation import locate_points, sum_points
@@ -176,6 +181,16 @@ class Engine:
             return np.full(points.height.size, holes)
         return caps_with_gaps(
             masks, self._counts, np.radians(points.longitude), np.radians(points.latitude), cap, works
+        )
+
+    def missing_share(self, points: Points, cap: float | None) -> Array:
+        """The share of each point's cap that has no data; without a cap, that of the emptiest surface."""
+        masks, counts, works = self._geographic_masks, self._counts, new_works(1)
+        if cap is None:
+            shares = (missing_share_of_region(masks, counts, each.region, works) for each in self.surfaces)
+            return np.full(points.height.size, max(shares))
+        return missing_shares(
+            masks, counts, np.radians(points.longitude), np.radians(points.latitude), cap, works
         )
 
     def sum(self, kernel_set: KernelSet, points: Points, precision: float) -> Array:

@@ -18,7 +18,7 @@ from quadgeo._geoid.reference import Reference, in_tide_system
 from quadgeo._geoid.surfaces import coarsened, covers, filled, sample
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.kernel import Kernel
-from quadgeo._kernels.modifications.kinds import Band, BandLimit, Sjoberg
+from quadgeo._kernels.modifications.kinds import Band, BandLimit, Sjoberg, steps_of
 from quadgeo._kernels.modifications.parse import parse_modification
 from quadgeo._normal.reductions import geoid_minus_quasigeoid
 from quadgeo._surveys.gridding import Collocation, collocate
@@ -68,7 +68,7 @@ class Chain:
     def _checked_kernel(self) -> Kernel:
         model, stated = self.reference.model, self._job["integral"]
         modification = parse_modification(stated["modification"], model=model, quantity=self.quantity)
-        for step in modification._steps if modification else ():
+        for step in steps_of(modification):
             # Sjöberg's kernels weigh that loss, and a band limit leaves nothing to the model.
             if isinstance(step, Sjoberg | BandLimit):
                 continue

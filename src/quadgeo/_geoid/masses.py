@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter
 from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.ellipsoid import normal_gravity_si
+from quadgeo._base.errors import StationHeightWarning
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.layout import extent
@@ -19,7 +20,6 @@ from quadgeo._grid.grid import Grid
 from quadgeo._terrain.bouguer import plate_per_metre, terrain_correction
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
 from quadgeo._terrain.masses import CRUST_DENSITY, Masses
-from quadgeo._terrain.reports import StationHeightWarning
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.residual import residual_terrain_effect
 

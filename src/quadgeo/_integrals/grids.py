@@ -1,12 +1,13 @@
 """From grids in users' units to the engine's surfaces."""
 
 import math
-import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, Rows, warn
 from quadgeo._base.ellipsoid import same_ellipsoid
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._engine.engine import Engine
@@ -14,6 +15,19 @@ from quadgeo._engine.precision import chunks
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
+
+GAPS_IN_GRID = Kind(
+    "gaps_in_grid",
+    "{count} of {total} points have NaN cells in the grid, {most:share} of its area; "
+    "the missing area counts as zero",
+    CoverageWarning,
+)
+GAPS_IN_CAP = Kind(
+    "gaps_in_cap",
+    "{count} of {total} points have NaN cells or the grid's border in their cap{rows}; the missing area "
+    "counts as zero, and is {mean:share} of those caps on average and {most:share} at {place}",
+    CoverageWarning,
+)
 
 
 def check_grids(name: str, given: Grid | Sequence[Grid]) -> tuple[Grid, ...]:
@@ -65,15 +79,26 @@ def surface_of(grid: Grid, values: Array, height: float | Array) -> Surface:
     )
 
 
-def count_gaps(engine: Engine, points: Points, cap: float | None) -> int:
-    """How many points miss data: in their cap, given in degrees, or without a cap anywhere."""
-    radius = None if cap is None else math.radians(cap)
-    return sum(int(engine.lacks_data(part, radius).sum()) for _, part in chunks(points))
+class Gaps(NamedTuple):
+    """The points that miss data, and the share that each misses: of its cap, or without one of the grid."""
+
+    rows: Rows = np.zeros(0, np.intp)
+    shares: Array = np.zeros(0)
 
 
-def warn_of_gaps(affected: int, total: int, cap: float | None, missing: str = "NaN cells") -> None:
-    """Raise the one warning of a call, for the line that made the call."""
-    if affected:
-        cause = f"{missing} in the grid" if cap is None else f"{missing} or the grid's border in their cap"
-        message = f"{affected} of {total} points have {cause}; the missing area counts as zero"
-        warnings.warn(message, CoverageWarning, stacklevel=4)
+def find_gaps(engine: Engine, points: Points, cap: float | None) -> Gaps:
+    """For a cap in degrees."""
+    radius, found = None if cap is None else math.radians(cap), [Gaps()]
+    for place, part in chunks(points):
+        if (rows := np.flatnonzero(engine.lacks_data(part, radius))).size:
+            # Rounded, so that a window of a grid gives what the whole does.
+            shares = engine.missing_share(part.take(rows), radius).round(4).clip(1e-4, 1)
+            found.append(Gaps(place.start + rows, shares))
+    return Gaps(*map(np.concatenate, zip(*found, strict=True)))
+
+
+def warn_of_gaps(gaps: Gaps, points: Points, cap: float | None) -> None:
+    if gaps.rows.size:
+        worst = {"place": points.describe(gaps.rows[gaps.shares.argmax()])}
+        kind = GAPS_IN_GRID if cap is None else GAPS_IN_CAP
+        warn(kind.at(gaps.rows, points.height.size, gaps.shares, worst=worst))

@@ -1,19 +1,63 @@
 """Where a point may be: on or above the source surface, and where its integral means something."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind
 from quadgeo._engine.engine import Engine
 from quadgeo._engine.fft.convolution import FourierEngine
 from quadgeo._engine.precision import chunks
 from quadgeo._engine.records import Records
 from quadgeo._grid.grid import Grid
-from quadgeo._kernels.completion import ROUNDING_DEPTH
+from quadgeo._kernels.completion import ROUNDING_DEPTH, form_of
 from quadgeo._kernels.integrands.planar import planar_family
 from quadgeo._kernels.kernel import Kernel
+
+_BUT = ", but a point is at {place}"
+_CANNOT_SERVE = "{set:quadrature={quadrature}} cannot serve (use 'spline'): {target} from {source} "
+BELOW_SURFACE = Kind(
+    "below_surface",
+    "the point at {place} is {depth:.4g} m below the source surface: "
+    "take the data down first with {call:continue_down}",
+)
+ABOVE_SURFACE = Kind(
+    "above_surface", "a kernel given as a function of distance holds on the source surface only" + _BUT
+)
+FFT_OF_NESTED = Kind(
+    "fft_of_nested", "{set:method=fft} takes one grid: use {set:method=zones} for nested grids"
+)
+FFT_NOT_LEVEL = Kind(
+    "fft_not_level",
+    "{set:method=fft} needs a level source surface: use {set:method=zones} for a varying height",
+)
+FFT_HEIGHTS = Kind("fft_heights", "{set:method=fft} serves one height, {height:g} m" + _BUT)
+FFT_OFF_NODES = Kind("fft_off_nodes", "{set:method=fft} serves only the nodes of the grid" + _BUT)
+OFF_CENTRE = Kind(
+    "off_centre", "{set:quadrature={quadrature}} holds at the centres of cells only (use 'spline')" + _BUT
+)
+NO_PLANAR_FACTOR = Kind("no_planar_factor", _CANNOT_SERVE + "has no planar weighting factor")
+NEEDS_SPLINE = Kind("needs_spline", _CANNOT_SERVE + "{reason}" + _BUT)
+
+
+class _Chunk(NamedTuple):
+    points: Points
+    start: int
+    total: int
+
+    def refuse(self, refused: NDArray[np.bool_], kind: Kind, **facts: Any) -> None:
+        if refused.any():
+            first = int(refused.argmax())
+            raise kind.at(
+                self.start + first, self.total, place=self.points.describe(first), **facts
+            ).exception()
+
+
+def _chunks(points: Points) -> Iterator[_Chunk]:
+    return (_Chunk(part, place.start, points.height.size) for place, part in chunks(points))
 
 
 def _lowest_allowed(engine: Engine, points: Points) -> Array:
@@ -31,69 +75,53 @@ def onto_surface(engine: Engine, points: Points) -> Points:
 
 def check_placement(engine: Engine, points: Points, kernels: Sequence[Kernel], quadrature: str) -> None:
     """Refuse the first point at which one of the integrals has no meaning."""
-    for _, part in chunks(points):
-        clearance = part.height - _lowest_allowed(engine, part)
-        if (clearance < -ROUNDING_DEPTH).any():
-            index = int(np.argmax(clearance < -ROUNDING_DEPTH))
-            raise ValueError(
-                f"the point at {part.describe(index)} is {-clearance[index]:.4g} m below the source surface: "
-                "take the data down first with quadgeo.continue_down"
-            )
+    for part in _chunks(points):
+        clearance = part.points.height - _lowest_allowed(engine, part.points)
+        below = clearance < -ROUNDING_DEPTH
+        part.refuse(below, BELOW_SURFACE, depth=float(-clearance[below.argmax()]))
         for kernel in kernels:
-            if kernel._on_surface_only:
-                above = np.isfinite(clearance) & (clearance > ROUNDING_DEPTH)
-                _refuse(
-                    part, above, "a kernel given as a function of distance holds on the source surface only"
-                )
+            if form_of(kernel).on_surface_only:
+                part.refuse(np.isfinite(clearance) & (clearance > ROUNDING_DEPTH), ABOVE_SURFACE)
             if quadrature != "spline":
                 _check_constant_cells(engine, part, kernel, quadrature)
 
 
 def check_one_level_grid(grids: Sequence[Grid]) -> None:
     if len(grids) > 1:
-        raise ValueError("method='fft' takes one grid: use method='zones' for nested grids")
+        raise FFT_OF_NESTED().exception()
     if np.nanmax(grids[0].height) > np.nanmin(grids[0].height):
-        raise ValueError("method='fft' needs a level source surface: use method='zones' for a varying height")
+        raise FFT_NOT_LEVEL().exception()
 
 
 def check_nodes(engine: FourierEngine, points: Points) -> None:
     """Refuse points that an FFT along the grid's parallels does not give."""
-    _refuse(
-        points, points.height != points.height[0], f"method='fft' serves one height, {points.height[0]:g} m"
-    )
-    for _, part in chunks(points):
-        _refuse(part, ~engine.nodes_of(part)[2], "method='fft' serves only the nodes of the grid")
+    for part in _chunks(points):
+        part.refuse(part.points.height != points.height[0], FFT_HEIGHTS, height=float(points.height[0]))
+        part.refuse(~engine.nodes_of(part.points)[2], FFT_OFF_NODES)
 
 
-def _refuse(points: Points, refused: NDArray[np.bool_], reason: str) -> None:
-    if refused.any():
-        raise ValueError(f"{reason}, but a point is at {points.describe(int(np.argmax(refused)))}")
-
-
-def check_cell_centres(engine: Engine, points: Points, reason: str) -> None:
+def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:
     """Refuse the first point over the data that is not at the centre of its cell."""
-    for _, part in chunks(points):
-        stations = engine.locate(part)
-        _refuse(part, (stations["covered"] & ~_on_node(stations)).any(axis=0), reason)
-
-
-def _cannot_serve(kernel: Kernel, quadrature: str) -> str:
-    return f"quadrature={quadrature!r} cannot serve (use 'spline'): {kernel.target} from {kernel.source}"
+    for part in _chunks(points):
+        stations = engine.locate(part.points)
+        part.refuse(
+            (stations["covered"] & ~_on_node(stations)).any(axis=0), OFF_CENTRE, quadrature=quadrature
+        )
 
 
 def check_planar_factor(kernel: Kernel, quadrature: str) -> None:
-    if quadrature == "analytic" and planar_family(kernel._source, kernel._target) is None:
-        raise ValueError(f"{_cannot_serve(kernel, quadrature)} has no planar weighting factor")
+    form = form_of(kernel)
+    if quadrature == "analytic" and planar_family(form.source, form.target) is None:
+        raise NO_PLANAR_FACTOR(quadrature=quadrature, source=kernel.source, target=kernel.target).exception()
 
 
-def _check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadrature: str) -> None:
+def _check_constant_cells(engine: Engine, part: _Chunk, kernel: Kernel, quadrature: str) -> None:
     """Constant cells are a staircase, and a kernel that differentiates the data sees the steps."""
-    order = kernel._target.order - kernel._source.order
-    slopes = kernel._source.horizontal + kernel._target.horizontal
+    order, slopes = form_of(kernel).order, form_of(kernel).slopes
     check_planar_factor(kernel, quadrature)
     if order < 0 or (order == 0 and slopes == 0):
         return
-    stations = engine.locate(points)
+    stations = engine.locate(part.points)
     cells_up = np.where(stations["covered"], stations["height"] - stations["ground"], np.inf)
     cells_up /= engine.row_heights[:, None]
     if order == 0:
@@ -111,7 +139,8 @@ def _check_constant_cells(engine: Engine, points: Points, kernel: Kernel, quadra
         reason = (
             f"is {which} of the data, which constant cells give only from {order} cell heights above them"
         )
-    _refuse(points, refused.any(axis=0), f"{_cannot_serve(kernel, quadrature)} {reason}")
+    facts = {"quadrature": quadrature, "source": kernel.source, "target": kernel.target, "reason": reason}
+    part.refuse(refused.any(axis=0), NEEDS_SPLINE, **facts)
 
 
 def _on_node(stations: Records) -> NDArray[np.bool_]:

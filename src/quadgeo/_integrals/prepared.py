@@ -1,7 +1,6 @@
 """From a grid of one quantity of the field to another, at any points."""
 
 import math
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
@@ -19,7 +19,7 @@ from quadgeo._engine.precision import Batch, Sum, chunks, sufficient_precision, 
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
 from quadgeo._integrals.driver import as_asked, gathered
-from quadgeo._integrals.grids import check_grids, count_gaps, surface_of, warn_of_gaps
+from quadgeo._integrals.grids import check_grids, find_gaps, surface_of, warn_of_gaps
 from quadgeo._integrals.placement import (
     check_nodes,
     check_one_level_grid,
@@ -27,16 +27,19 @@ from quadgeo._integrals.placement import (
     check_planar_factor,
     onto_surface,
 )
+from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.integrands.tabulated import Reach
-from quadgeo._kernels.kernel import SOURCES, Kernel, OwnKernel
+from quadgeo._kernels.kernel import SOURCES, Kernel
 
 QUADRATURES = ("spline", "glq", "analytic", "point")
 METHODS = ("zones", "direct", "fft")
 TOLERANCES = (1e-12, 0.1)
 LEVEL_WITHIN = 0.01  # metres
-NOT_LEVEL = (
-    "the source surface varies by {:.4g} m in height, and a derivative of the data takes that for a change "
-    "of the field: bring the data to a level surface first, with quadgeo.continue_down"
+NOT_LEVEL = Kind(
+    "not_level",
+    "the source surface varies by {most:.4g} m in height, and a derivative of the data takes that for a "
+    "change of the field: bring the data to a level surface first, with {call:continue_down}",
+    UserWarning,
 )
 
 Target = str | Kernel
@@ -92,7 +95,7 @@ class PreparedSource:
             for kernel, result in zip(kernels, results, strict=True):
                 result[:, place] *= self._unit_factor(kernel, part)
         if points.height.size:
-            warn_of_gaps(count_gaps(engine, points, cap), points.height.size, cap)
+            warn_of_gaps(find_gaps(engine, points, cap), points, cap)
         return as_asked(target, results, points)
 
     def kernels_and_cap(
@@ -102,13 +105,13 @@ class PreparedSource:
         targets = list(target) if isinstance(target, list | tuple) else [target]
         cap = check_cap(cap)
         if cap is None and targets and isinstance(targets[0], Kernel):
-            cap = targets[0]._cap
+            cap = form_of(targets[0]).cap
         return self._kernels(targets, modification, cap), cap
 
     def check_without_points(self, kernels: list[Kernel], cap: float | None) -> None:
         """Refuse now what `integrate` would refuse at any point."""
         for kernel in kernels:
-            kernel._check_reach(Reach(math.radians(cap or 180), 1.0, 0.0, 0.0))
+            form_of(kernel).check_reach(math.radians(cap or 180))
             check_planar_factor(kernel, self._quadrature)
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:
@@ -118,7 +121,7 @@ class PreparedSource:
     def _kernels(self, targets: list[Target], modification: Any, cap: float | None) -> list[Kernel]:
         if not targets:
             raise ValueError("target is an empty list")
-        own = [isinstance(target, OwnKernel) for target in targets]
+        own = [isinstance(target, Kernel) and target.source is None for target in targets]
         if any(own) and not all(own):
             raise ValueError("kernels of your own and field quantities cannot be targets of one call")
         if all(own) and QUANTITIES[self._quantity].components:
@@ -169,10 +172,13 @@ class PreparedSource:
         lowest, highest = points.height.min(), points.height.max()
         ratios = (lowest - high) / (radius + lowest), (highest - low) / (radius + highest)
         reach = Reach(math.radians(cap or 180), radius, *ratios)
-        kernel_set = KernelSet([kernel._parts(reach, self._tolerance) for kernel in kernels], reach.cap)
+        self.check_without_points(kernels, cap)
+        kernel_set = KernelSet(
+            [form_of(kernel).parts(reach, self._tolerance) for kernel in kernels], reach.cap
+        )
         kernel_set = with_cell_rule(kernel_set, self._quadrature)
         if kernel_set.demands.order > 0 and high - low > LEVEL_WITHIN:
-            warnings.warn(NOT_LEVEL.format(high - low), stacklevel=4)
+            warn(NOT_LEVEL(high - low))
 
         by_points = self.summed(engine, kernel_set, Engine.sum)
         precision = sufficient_precision(by_points, points, self._tolerance, costly=self._method == "direct")
@@ -202,4 +208,4 @@ class PreparedSource:
 
 def components_of(kernels: list[Kernel]) -> list[int]:
     """How many numbers each kernel gives at a point."""
-    return [1 + kernel._target.horizontal for kernel in kernels]
+    return [1 + form_of(kernel).target.horizontal for kernel in kernels]

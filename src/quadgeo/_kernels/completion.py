@@ -9,8 +9,9 @@ from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordina
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_degree, check_number
 from quadgeo._harmonics.model import Model, check_degrees
+from quadgeo._kernels.form import KernelForm
+from quadgeo._kernels.forms import PairForm
 from quadgeo._kernels.modifications.design import design
-from quadgeo._kernels.modifications.kinds import Modification
 from quadgeo._kernels.modifications.model_terms import (
     Budget,
     ExpectedError,
@@ -18,7 +19,6 @@ from quadgeo._kernels.modifications.model_terms import (
     expected_error,
     weighted_at_heights,
 )
-from quadgeo._kernels.modifications.series import Series
 from quadgeo._kernels.modifications.variances import (
     MEAN_RADIUS,
     DegreeVariances,
@@ -33,11 +33,9 @@ ROUNDING_DEPTH = 1e-3 * (1 + 1e-6)
 class Completion:
     """The methods of `Kernel` that bring in a global model."""
 
-    source: str | None
-    target: str | None
-    _modification: Modification | None
-    _cap: float | None
-    _series: Series
+    def __init__(self, form: KernelForm) -> None:
+        self._form = form
+        self.source, self.target = form.quantities if isinstance(form, PairForm) else (None, None)
 
     def far_zone(
         self,
@@ -85,10 +83,11 @@ class Completion:
 
         That is the model's own value, except with `Sjoberg`. The parameters are those of `far_zone`.
         """
-        points, (source, target) = self._above(coordinates, source_height), self._pair()
+        points, pair = self._above(coordinates, source_height), self._pair()
+        source, target = pair.quantities
         check_model(model)
         own = model.evaluate(coordinates, target, degrees=degrees, ellipsoid=ellipsoid, progress=progress)
-        if not design(source, self._modification, self._cap).weights_model:
+        if not design(source, pair.modification, pair.cap).weights_model:
             return own
         return own + self._model_term(
             lambda b: b.supplied - b.lacking, model, points, degrees, source_height, ellipsoid, progress
@@ -119,7 +118,7 @@ class Completion:
         named tuple (truncation, model, terrestrial, total)
             In the target's unit; for deflections, of √(ξ² + η²).
         """
-        source, target = self._pair()
+        source, target = self._pair().quantities
         if model_degree is not None:
             model_degree = check_degree("model_degree", model_degree)
         named = {"signal": signal, "model_error": model_error, "data_error": data_error}
@@ -136,13 +135,14 @@ class Completion:
         found = self._budget(max(tops), ratio)
         return expected_error(found, source, target, ratio, model_degree, tuple(named.values()))
 
-    def _pair(self) -> tuple[str, str]:
-        if self.source is None or self.target is None:
+    def _pair(self) -> PairForm:
+        if not isinstance(self._form, PairForm):
             raise ValueError(f"{self!r} belongs to no quantity of the field: use its truncation_coefficients")
-        return self.source, self.target
+        return self._form
 
     def _budget(self, degree: int, ratio: float) -> Budget:
-        return budget(design(self._pair()[0], self._modification, self._cap), self._series, degree, ratio)
+        pair = self._pair()
+        return budget(design(pair.quantities[0], pair.modification, pair.cap), pair.series, degree, ratio)
 
     @staticmethod
     def _above(coordinates: Coordinates, source_height: float) -> Points:
@@ -169,7 +169,12 @@ class Completion:
             return share(self._budget(high, ratio)) * (np.arange(high + 1) >= low)
 
         place = (source_height, check_ellipsoid(ellipsoid), progress)
-        return points.shaped(weighted_at_heights(model, points, self._pair()[1], weights, *place))
+        return points.shaped(weighted_at_heights(model, points, self._pair().quantities[1], weights, *place))
+
+
+def form_of(kernel: Completion) -> KernelForm:
+    """What is behind a `Kernel`, for the package's own use."""
+    return kernel._form
 
 
 def radius_ratio(height: float) -> float:

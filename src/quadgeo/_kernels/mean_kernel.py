@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
 from quadgeo._base.errors import check_choice, check_degree, check_number
+from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.integrands.planar import INVERSE_STOKES, STOKES, planar_family, weighting_factor
 from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel
 
@@ -108,7 +109,7 @@ def mean_kernel(
     """
     if not isinstance(kernel, Kernel):
         raise ValueError(f"kernel must be a Kernel, not {kernel!r}")
-    if kernel._series.slopes == 2:
+    if form_of(kernel).slopes == 2:
         raise ValueError("from deflection to deflection the kernel has four components and no mean kernel")
     rule, tolerance = check_choice("rule", rule, RULES), check_number("tolerance", tolerance, 1e-12, 0.1)
     nodes = _nodes(rule, order)
@@ -119,7 +120,7 @@ def mean_kernel(
     rise, own = height / MEAN_RADIUS, boxes.touch_point
     integrals = partial(_integrals, kernel, height, area_weighted)
     converged = partial(_converged_means, kernel, integrals, tolerance, rise)
-    means, others = np.full((1 + kernel._series.slopes, own.size), np.nan), boxes.take(~own)
+    means, others = np.full((1 + form_of(kernel).slopes, own.size), np.nan), boxes.take(~own)
     if own.any() and (integrable or height > 0):
         means[:, own] = _in_batches(converged, boxes.take(own), 64)
     if not own.all() and nodes is None:
@@ -168,8 +169,8 @@ def _boxes(
 
 def _singularity(kernel: Kernel) -> tuple[int | None, bool]:
     """The kernel's planar family, if it has one, and whether it has an integral on the surface."""
-    if kernel._series.closed:
-        return planar_family(kernel._source, kernel._target), kernel._target.order < kernel._source.order
+    if (form := form_of(kernel)).closed:
+        return planar_family(form.source, form.target), form.order < 0
     near, nearer = np.maximum(np.abs(kernel.values([1e-7, 1e-8])), 1e-300)
     power = round(math.log10(nearer / near), 1)
     return {1.0: STOKES, 3.0: INVERSE_STOKES}.get(power), power <= 1
@@ -229,9 +230,9 @@ def _integrals(kernel: Kernel, height: float, area_weighted: bool, boxes: Boxes,
             weights = weights * np.cos(latitude + north)
         values = kernel.values(np.degrees(_distance(latitude, east, north)), height=height)
         components = values[None]
-        if kernel._target.horizontal:
+        if form_of(kernel).target.horizontal:
             components = values * _direction(latitude, east, north)
-        if kernel._source.horizontal:
+        if form_of(kernel).source.horizontal:
             components = values * _direction(latitude + north, -east, -north)
         return (np.stack([np.ones_like(values), np.abs(values), *components]) * weights).sum(axis=(2, 3))
 
@@ -245,8 +246,8 @@ def _converged_means(
     owners, sizes = np.arange(boxes.east.size), np.hypot(boxes.half_width, boxes.half_north)
     # What is left out around a singularity like 1/ψ is in proportion to its size.
     negligible = 0.01 * tolerance * np.minimum(boxes.half_width, boxes.half_north)
-    cap = math.radians(kernel._cap or math.inf)
-    power = 1 + max(kernel._target.order - kernel._source.order, 0)
+    cap = math.radians(form_of(kernel).cap or math.inf)
+    power = 1 + max(form_of(kernel).order, 0)
     rough_nodes, fine_nodes = leggauss(4), leggauss(6)
     totals, far_enough = [], 1 + tolerance ** (-1 / 12)
     while owners.size:

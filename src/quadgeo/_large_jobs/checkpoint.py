@@ -1,12 +1,10 @@
 """Finished tiles in a file, from which a killed run goes on. docs/large-jobs.md gives the format."""
 
 import hashlib
-import json
 import os
 import pickle
 import struct
 import time
-import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -18,19 +16,25 @@ from typing import BinaryIO
 import numpy as np
 
 from quadgeo._base.coordinates import Points
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import atomic_write
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.plan import Indices
+from quadgeo._large_jobs.stored_notes import decode_notes, encode_notes
 from quadgeo._large_jobs.windows import GridFile, InputGrids
 from quadgeo._large_jobs.worker import Outcome
 
 MAGIC = b"quadgeo checkpoint "
-VERSION = 1
+VERSION = 2
 # Tiles are written no more often than this, so a shorter run writes nothing.
 SAVE_SECONDS = 3.0
 
 _SIZES = struct.Struct("<QII")  # points, components, bytes of warnings
 _CHECKSUM = struct.Struct("<I")
+
+NO_CHECKPOINT = Kind(
+    "no_checkpoint", "cannot keep finished tiles in {path} ({reason}); the run goes on", UserWarning
+)
 
 SavedTile = tuple[Indices, Outcome]
 
@@ -143,11 +147,11 @@ class Checkpoint:
 
     def _give_up(self, reason: str) -> None:
         self._usable = False
-        warnings.warn(f"cannot keep finished tiles in {self.path} ({reason}); the run goes on", stacklevel=2)
+        warn(NO_CHECKPOINT(path=str(self.path), reason=reason))
 
 
 def _encoded(indices: Indices, outcome: Outcome) -> bytes:
-    notes = json.dumps(outcome.notes).encode()
+    notes = encode_notes(outcome.notes)
     sizes = _SIZES.pack(indices.size, len(outcome.values), len(notes))
     body = sizes + indices.astype("<i8").tobytes() + outcome.values.astype("<f8").tobytes() + notes
     return body + _CHECKSUM.pack(zlib.crc32(body))
@@ -166,5 +170,5 @@ def _read_record(stream: BinaryIO, left: int) -> SavedTile | None:
     if stream.read(_CHECKSUM.size) != _CHECKSUM.pack(zlib.crc32(sizes + body)):
         return None
     values = np.frombuffer(body, "<f8", count * components, 8 * count).reshape(components, count)
-    notes = [(category, message) for category, message in json.loads(body[numbers:])]
+    notes = decode_notes(body[numbers:])
     return np.frombuffer(body, "<i8", count), Outcome(values, notes)

@@ -8,8 +8,8 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from typing import Any
 
+from quadgeo._base.diagnostics import collected
 from quadgeo._large_jobs.calculation import Calculation
-from quadgeo._large_jobs.notes import collected
 from quadgeo._large_jobs.plan import Tile
 from quadgeo._large_jobs.worker import Outcome, Task, run_tile
 

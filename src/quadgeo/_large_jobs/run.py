@@ -10,10 +10,10 @@ import numpy as np
 from tqdm import tqdm
 
 from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
+from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
 from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
-from quadgeo._large_jobs.notes import Note, collected, raise_merged
 from quadgeo._large_jobs.plan import Indices, Tile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
@@ -43,7 +43,7 @@ def in_tiles(
         pool.check_sendable(calculation)
     total = points.height.size
     values, missing = np.empty((sum(needs.components), total)), np.ones(total, bool)
-    notes: list[Note] = []
+    notes: list[Diagnostic] = []
 
     def keep(indices: Indices, outcome: Outcome) -> None:
         values[:, indices], missing[indices] = outcome.values, False
@@ -71,7 +71,8 @@ def in_tiles(
             if checkpoint:
                 checkpoint.add(tile.indices, outcome, last=count == len(tiles))
             bar.update(tile.indices.size)
-    raise_merged(tasks.notes + notes, total)
+    for note in merged(tasks.notes + notes):
+        warn(note)
     return as_asked(target, np.split(values, np.cumsum(needs.components)[:-1]), points)
 
 
@@ -81,7 +82,7 @@ class _Tasks:
     def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points) -> None:
         self._calculation, self._inputs, self._points = calculation, inputs, points
         self.job = uuid.uuid4().hex
-        self.notes: list[Note] = []
+        self.notes: list[Diagnostic] = []
 
     def of(self, tile: Tile, misses: int) -> Task:
         """A worker that cannot see a file is sent what was read from it here."""
@@ -93,7 +94,14 @@ class _Tasks:
             else:
                 inputs = None if misses == 0 else self._inputs if misses == 1 else self._read_here
         self.notes += notes
-        return Task(self._calculation, points, inputs, "" if tile.windows else self.job)
+        return Task(
+            self._calculation,
+            points,
+            tile.indices,
+            self._points.height.size,
+            inputs,
+            "" if tile.windows else self.job,
+        )
 
     def run_here(self, tiles: Iterable[Tile], progress: bool) -> Generator[tuple[Tile, Outcome], None, None]:
         for tile in tiles:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Diagnostic, Rows, collected, errors_among
 from quadgeo._large_jobs.calculation import Calculation, Evaluator
-from quadgeo._large_jobs.notes import Note, collected
 from quadgeo._large_jobs.windows import InputGrids
 
 # A process keeps the prepared whole grids of this many jobs, so that two can share it.
@@ -19,7 +19,7 @@ class Outcome(NamedTuple):
     """[component of any target, point], and the warnings that came with it."""
 
     values: Array
-    notes: list[Note]
+    notes: list[Diagnostic]
 
 
 class Task:
@@ -29,9 +29,16 @@ class Task:
     """
 
     def __init__(
-        self, calculation: Calculation, points: Points, inputs: InputGrids | None, job: str = ""
+        self,
+        calculation: Calculation,
+        points: Points,
+        rows: Rows,
+        total: int,
+        inputs: InputGrids | None,
+        job: str = "",
     ) -> None:
         self.calculation, self.points, self.inputs, self.job = calculation, points, inputs, job
+        self.rows, self.total = rows, total  # its points among the caller's
 
 
 class _Prepared:
@@ -40,9 +47,9 @@ class _Prepared:
     def __init__(self, calculation: Calculation, inputs: InputGrids) -> None:
         self._calculation, self._inputs = calculation, inputs
         self._lock = threading.Lock()
-        self._ready: tuple[Evaluator, list[Note]] | None = None
+        self._ready: tuple[Evaluator, list[Diagnostic]] | None = None
 
-    def get(self) -> tuple[Evaluator, list[Note]]:
+    def get(self) -> tuple[Evaluator, list[Diagnostic]]:
         with self._lock:
             if self._ready is None:
                 with collected() as notes:
@@ -71,6 +78,6 @@ def run_tile(task: Task, progress: bool = False) -> Outcome | None:
             for job in list(_kept)[:-JOBS_KEPT]:
                 forget(job)
     evaluate, about_grids = prepared.get()
-    with collected() as notes:
+    with collected() as notes, errors_among(task.rows, task.total):
         values = np.concatenate(evaluate(task.points, progress))
-    return Outcome(values, about_grids + notes)
+    return Outcome(values, about_grids + [note.among(task.rows, task.total) for note in notes])

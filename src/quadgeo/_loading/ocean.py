@@ -5,7 +5,6 @@ on the ground changes by the layer's own attraction and by ((n+1)k' - 2h')W/R.
 """
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -16,6 +15,7 @@ from scipy.interpolate import CubicSpline
 
 from quadgeo._api.integrator import Integrator
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL, QUANTITIES
@@ -23,11 +23,10 @@ from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
+from quadgeo._kernels.forms import SurfaceForm, TermsForm
 from quadgeo._kernels.integrands.legendre import legendre_sums
-from quadgeo._kernels.integrands.parts import Part, terms_part
 from quadgeo._kernels.integrands.spectra import Terms
-from quadgeo._kernels.integrands.tabulated import Reach, function_part
-from quadgeo._kernels.kernel import OwnKernel
+from quadgeo._kernels.kernel import kernel_of
 from quadgeo._loading.love_numbers import LoveNumbers, love_numbers_by_degree
 
 Complex = NDArray[np.complex128]
@@ -59,28 +58,19 @@ class Loading:
     geoid: Complex
 
 
-class _ClosedKernel(OwnKernel):
-    def __init__(self, terms: Terms) -> None:
-        super().__init__()
-        self._terms = terms
-
-    def _parts(self, reach: Reach, precision: float) -> list[Part]:
-        return [terms_part(self._terms)]
-
-
 # Σ tⁿ⁺¹Pₙ, the potential of a layer, and Σ (n+1)tⁿ⁺¹Pₙ, its attraction from above.
-_POTENTIAL = _ClosedKernel(_NO_TERMS._replace(constant=1.0))
-_ATTRACTION = _ClosedKernel(_NO_TERMS._replace(rising_1=1.0))
+_POTENTIAL = kernel_of(TermsForm(_NO_TERMS._replace(constant=1.0)))
+_ATTRACTION = kernel_of(TermsForm(_NO_TERMS._replace(rising_1=1.0)))
 
 
-class _GreenKernel(OwnKernel):
+class _GreenForm(SurfaceForm):
     """Σ (numbers[n]/(n+1)ᵖᵒʷᵉʳ) Pₙ, for numbers that level off, by Kummer's transformation.
 
     At power 0 the kernel lacks `limit` times the layer's potential, which the caller adds in closed form.
     """
 
     def __init__(self, numbers: Array, power: int = 0) -> None:
-        super().__init__()
+        super().__init__(self._sum)
         numbers = _levelling_off(numbers)
         self.limit, self._power = float(numbers[-1]), power
         coefficients = (numbers - self.limit) / np.arange(1, numbers.size + 1) ** power
@@ -88,11 +78,8 @@ class _GreenKernel(OwnKernel):
         distance = np.union1d(np.geomspace(1e-3 / numbers.size, 0.1, 1500), np.linspace(0, math.pi, 1500))
         self._remainder = CubicSpline(distance, legendre_sums(coefficients, distance))
 
-    def _at(self, distance: Array) -> Array:
+    def _sum(self, distance: Array) -> Array:
         return self._remainder(distance) + self._power * self.limit * np.log1p(1 / np.sin(distance / 2))
-
-    def _parts(self, reach: Reach, precision: float) -> list[Part]:
-        return [function_part(self._at, reach, precision)]
 
 
 def _levelling_off(numbers: Array) -> Array:
@@ -149,11 +136,11 @@ def ocean_loading(
     elastic = []
     if love_numbers is not None:
         h, scaled_k = love_numbers_by_degree(love_numbers)
-        elastic = [_GreenKernel(h), _GreenKernel(scaled_k), _GreenKernel(scaled_k, power=1)]
+        elastic = [_GreenForm(h), _GreenForm(scaled_k), _GreenForm(scaled_k, power=1)]
     integrate = _over_the_sea(parts, progress, quadrature=quadrature, tolerance=tolerance)
 
     radius = ellipsoid.semiaxes_mean_radius + sea_level
-    potential, *remainders = integrate((*points[:2], sea_level), [_POTENTIAL, *elastic])
+    potential, *remainders = integrate((*points[:2], sea_level), [_POTENTIAL, *map(kernel_of, elastic)])
     with_h = with_scaled_k = with_k = np.zeros_like(potential)
     if elastic:
         with_h, with_scaled_k = (remainders[i] + elastic[i].limit * potential for i in (0, 1))
@@ -208,8 +195,7 @@ def _over_the_sea(
 
     def integrate(coordinates: Coordinates, kernels: list[Any]) -> Complex:
         total: Any = 0j
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", CoverageWarning)
+        with ignoring(CoverageWarning):
             for unit, integrator in integrators:
                 found = integrator.integrate(coordinates, kernels, progress=progress)
                 total = total + unit * np.array(list(found.values()))

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_number
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids, surface_of
-from quadgeo._terrain.reports import warn
 from quadgeo._terrain.resample import on_cells
 
 Dems = Grid | Sequence[Grid]
@@ -25,6 +25,18 @@ VOID_MARKS = (-999999, -99999, -32768, -32767, 32767, 65535)
 DOUBTFUL_MARKS = (-9999, 9999)
 # A point within this share of a cell from an edge is on it.
 ON_EDGE = 1e-8
+
+_MARK = "{arg:{name}} holds {mark:g}, which usually marks voids: set those cells to NaN"
+VOID_MARK, DOUBTFUL_MARK = Kind("void_mark", _MARK), Kind("doubtful_mark", _MARK, UserWarning)
+TOO_LIGHT = Kind(
+    "too_light",
+    "{arg:{name}} is at most {most:g} kg/m³: if that is in g/cm³, multiply it by 1000",
+    UserWarning,
+)
+CELLS_LACKING = Kind(
+    "cells_lacking", "{most:.0f} cells of the DEM have no {arg:{name}}, and count as voids", CoverageWarning
+)
+OTHER_QUANTITY = Kind("other_quantity", "{arg:{name}} must be a grid of {wanted}, not of {quantity}")
 
 
 class AllVoidsError(ValueError):
@@ -133,7 +145,7 @@ def check_density(name: str, density: float | Grid) -> float | Grid:
     density = check_field(name, density, "density")
     largest = np.fmax.reduce(np.abs(density.values if isinstance(density, Grid) else [density]), axis=None)
     if 0 < largest < LIGHTEST:
-        warn(f"{name} is at most {largest:g} kg/m³: if that is in g/cm³, multiply it by 1000", UserWarning)
+        warn(TOO_LIGHT(largest, name=name))
     return density
 
 
@@ -143,13 +155,12 @@ def check_field(name: str, field: float | Grid, quantity: str) -> float | Grid:
             raise ValueError(f"{name} must be a number or a Grid of {quantity}, not an array")
         return check_number(name, field)
     if field.quantity != quantity:
-        raise ValueError(f"{name} must be a Grid of {quantity}, not of {field.quantity}")
+        raise OTHER_QUANTITY(name=name, wanted=quantity, quantity=field.quantity).exception()
     for extreme in np.fmin.reduce(field.values, axis=None), np.fmax.reduce(field.values, axis=None):
-        message = f"{name} holds {extreme:g}, which usually marks voids: set those cells to NaN"
         if extreme in VOID_MARKS or abs(extreme) >= field.ellipsoid.semiminor_axis:
-            raise ValueError(message)
+            raise VOID_MARK(name=name, mark=float(extreme)).exception()
         if extreme in DOUBTFUL_MARKS:
-            warn(message, UserWarning)
+            warn(DOUBTFUL_MARK(name=name, mark=float(extreme)))
     return field
 
 
@@ -164,7 +175,7 @@ def _ground(dem: Grid, given: dict[str, float | Grid]) -> Ground:
         if name == "water_density":
             fields[name] = np.nan_to_num(values)
         elif lacking := np.count_nonzero(np.isnan(values) & ~np.isnan(dem.values)):
-            warn(f"{lacking} cells of the DEM have no {name}, and count as voids", CoverageWarning)
+            warn(CELLS_LACKING(lacking, name=name))
             height = np.where(np.isnan(values), np.nan, height)
     return Ground(height, **fields)
 

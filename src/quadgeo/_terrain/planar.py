@@ -13,13 +13,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, errors_among
 from quadgeo._base.errors import check_choice
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.precision import Sum
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
-from quadgeo._integrals.grids import count_gaps
+from quadgeo._integrals.grids import Gaps, find_gaps
 from quadgeo._integrals.placement import check_cell_centres
 from quadgeo._integrals.prepared import QUADRATURES, PreparedSource
 from quadgeo._kernels.integrands.parts import closed_part
@@ -32,11 +33,16 @@ from quadgeo._terrain.stations import report_coverage
 # In degrees: the step of the differences that give the spline's slope.
 SLOPE_STEP = 1e-6
 
+NOT_OF_FORM = Kind("not_of_form", "{arg:{name}} does not apply to {set:form={form}}")
+ONE_DENSITY = Kind(
+    "one_density", "this form takes one {arg:density}: for a Grid of them, use {set:form=rigorous}"
+)
+
 
 def refuse_options(form: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
-            raise ValueError(f"{name} does not apply to form={form!r}")
+            raise NOT_OF_FORM(name=name, form=form).exception()
 
 
 def _power(origin: float, order: int, height: Array) -> Array:
@@ -63,7 +69,7 @@ class Relief:
     @staticmethod
     def one_density(density: float | Grid) -> float:
         if isinstance(density, Grid):
-            raise ValueError("this form takes one density: for a Grid of them, use form='rigorous'")
+            raise ONE_DENSITY().exception()
         return density
 
     def height(self, points: Points) -> Array:
@@ -131,9 +137,12 @@ class Relief:
         covered = ~np.isnan(self.height(points))
         points = points.take(np.flatnonzero(covered))
         results = np.full(covered.size, np.nan)
-        gaps = 0
+        gaps = Gaps()
         if covered.any():
-            sums, gaps = self._finite_parts(sources, points)
+            with errors_among(np.flatnonzero(covered), covered.size):
+                sums, engine = self._finite_parts(sources, points)
+            if report:
+                gaps = find_gaps(engine, station_set.points, station_set.cap)
 
             def compute(some: Points, precision: float) -> Array:
                 height = self.height(some)
@@ -145,11 +154,17 @@ class Relief:
             )
             results[covered] = found[0]
         if report:
-            report_coverage(results, gaps, station_set.cap, fate=" and get NaN")
+            report_coverage(
+                station_set.points,
+                results,
+                gaps,
+                station_set.cap if covered.any() else None,
+                fate=" and get NaN",
+            )
         return results
 
-    def _finite_parts(self, sources: Sequence[Sequence[Grid]], points: Points) -> tuple[list[Sum], int]:
-        """The sum for each source, and how many points lack data."""
+    def _finite_parts(self, sources: Sequence[Sequence[Grid]], points: Points) -> tuple[list[Sum], Engine]:
+        """The sum for each source, and the engine of the first."""
         station_set, quadrature = self._station_set, self._quadrature
         # Extrapolated, the products of a rough DEM would swing widely in the cells along its border.
         prepared = [
@@ -158,12 +173,11 @@ class Relief:
         ]
         engines = [each.engine(False) for each in prepared]
         if not self._smooth:
-            reason = f"quadrature={quadrature!r} holds at the centres of cells only (use 'spline')"
-            check_cell_centres(engines[0], points, reason)
+            check_cell_centres(engines[0], points, quadrature)
         part = closed_part(FUNCTIONALS["potential"], FUNCTIONALS["gravity_disturbance"], 0)
         kernel_set = with_cell_rule(KernelSet([[part]], math.radians(station_set.cap or 180)), quadrature)
         sums = [
             each.summed(engine, kernel_set, Engine.sum)
             for each, engine in zip(prepared, engines, strict=True)
         ]
-        return sums, count_gaps(engines[0], points, station_set.cap)
+        return sums, engines[0]

@@ -11,7 +11,7 @@ from quadgeo._base.errors import check_degree
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import count_gaps
+from quadgeo._integrals.grids import find_gaps
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.averages import summed_tables
 from quadgeo._terrain.columns import FACE_MARGIN, face_engine
@@ -68,8 +68,9 @@ def polar_field(
         _check_clearance(station_set, faces, GRADIENT_CLEARANCE * inner * masses.ellipsoid.semimajor_axis)
     flat = [layer._replace(top=0.0) for layer in masses.rock()]
     report_coverage(
+        station_set.points,
         station_set.ground.height,
-        count_gaps(face_engine(flat, 0.1), station_set.points, station_set.cap),
+        find_gaps(face_engine(flat, 0.1), station_set.points, station_set.cap),
         station_set.cap,
     )
     bodies = [(sign, summed_tables(layers)) for body in masses.bodies() for sign, layers in _by_sign(body)]

@@ -8,7 +8,7 @@ from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._engine.precision import Sum
 from quadgeo._integrals.driver import evaluate
-from quadgeo._integrals.grids import count_gaps
+from quadgeo._integrals.grids import find_gaps
 from quadgeo._integrals.prepared import TOLERANCES
 from quadgeo._terrain.columns import Face, column_sum
 from quadgeo._terrain.masses import Masses
@@ -65,7 +65,9 @@ class StationSet:
 
     def columns(self, faces: Sequence[Face], targets: Sequence[str]) -> list[Array]:
         """[component, point] of each target, for the columns of these faces."""
-        report_coverage(self.ground.height, count_gaps(faces[0].engine, self.points, self.cap), self.cap)
+        report_coverage(
+            self.points, self.ground.height, find_gaps(faces[0].engine, self.points, self.cap), self.cap
+        )
         return self.field(column_sum(faces, targets, self.cap), targets, self.tolerance)
 
     def field(self, compute: Sum, targets: Sequence[str], tolerance: float | None) -> list[Array]:

@@ -3,12 +3,41 @@
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.errors import CoverageWarning, check_choice
-from quadgeo._terrain.reports import StationHeightWarning, warn
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
+from quadgeo._integrals.grids import Gaps
 
 STATION_HEIGHTS = ("given", "dem", "lift")
 # DEMs are often in whole metres, so less than this is no disagreement.
 AGREEMENT = 1.0
+
+OFF_GROUND = Kind(
+    "off_ground",
+    "{count} of {total} stations are more than {limit:g} m from the DEM's surface{rows}, and were "
+    "{moved:?moved onto it}{kept:?computed where they are (see {arg:station_height})}; "
+    "the furthest is {most:.1f} m {side} it, at {place}",
+    StationHeightWarning,
+)
+BURIED = Kind(
+    "buried",
+    "{count} of {total} stations are inside the masses{rows}, by up to {most:.1f} m, "
+    "and were computed there: see {arg:station_height}",
+    UserWarning,
+)
+_OFF = "{off:?{off} of {total} stations are off the DEM or over a void{fate}; }"
+GAPS_IN_DEM = Kind(
+    "gaps_in_dem",
+    _OFF + "{gaps:?{gaps} of {total} stations have voids (NaN cells) in the DEM, {most:share} of its area; }"
+    "the missing area counts as zero{rows}",
+    CoverageWarning,
+)
+GAPS_IN_DEM_CAP = Kind(
+    "gaps_in_dem_cap",
+    _OFF + "{gaps:?{gaps} of {total} stations have voids (NaN cells) or the DEM's border in their cap; }"
+    "the missing area counts as zero, and is {mean:share} of those caps on average{rows} "
+    "and {most:share} at {place}",
+    CoverageWarning,
+)
 
 
 def placed(points: Points, ground: Array, station_height: str, *, on_ground: bool) -> Points:
@@ -17,30 +46,37 @@ def placed(points: Points, ground: Array, station_height: str, *, on_ground: boo
     excess = np.nan_to_num(points.height - ground)
     if station_height == "lift":
         excess = np.minimum(excess, 0)
-    count = np.count_nonzero(np.abs(excess) > AGREEMENT)
-    if count and (on_ground or station_height != "given"):
-        worst = int(np.abs(excess).argmax())
-        action = (
-            "computed where they are (see station_height)" if station_height == "given" else "moved onto it"
-        )
+    rows, kept = np.flatnonzero(np.abs(excess) > AGREEMENT), station_height == "given"
+    if rows.size and (on_ground or not kept):
+        furthest = int(np.abs(excess).argmax())
+        worst = {"side": "above" if excess[furthest] > 0 else "below", "place": points.describe(furthest)}
         warn(
-            f"{count} of {excess.size} stations are more than {AGREEMENT:g} m from the DEM's surface, and "
-            f"were {action}; the furthest is {abs(excess[worst]):.1f} m "
-            f"{'above' if excess[worst] > 0 else 'below'} it, at {points.describe(worst)}",
-            StationHeightWarning,
+            OFF_GROUND.at(
+                rows,
+                excess.size,
+                np.abs(excess[rows]),
+                worst=worst,
+                limit=AGREEMENT,
+                kept=kept,
+                moved=not kept,
+            )
         )
     if station_height == "given":
         return points
     return points._replace(height=np.where(excess == 0, points.height, ground))
 
 
-def report_coverage(ground: Array, gaps: int, cap: float | None, fate: str = "") -> None:
-    """One warning for the stations with no `ground` under them and the number that lack data around them."""
-    causes = []
-    if off := np.count_nonzero(np.isnan(ground)):
-        causes.append(f"{off} of {ground.size} stations are off the DEM or over a void{fate}")
-    if gaps:
-        where = "in the DEM" if cap is None else "or the DEM's border in their cap"
-        causes.append(f"{gaps} of {ground.size} stations have voids (NaN cells) {where}")
-    if causes:
-        warn(f"{', and '.join(causes)}; the missing area counts as zero", CoverageWarning)
+def report_buried(depths: Array) -> None:
+    if (rows := np.flatnonzero(depths > AGREEMENT)).size:
+        warn(BURIED.at(rows, depths.size, depths[rows]))
+
+
+def report_coverage(points: Points, ground: Array, gaps: Gaps, cap: float | None, fate: str = "") -> None:
+    """One warning for the stations with no `ground` under them and those that lack data around them."""
+    off, shares = np.isnan(ground), np.zeros(ground.size)
+    shares[gaps.rows] = gaps.shares
+    if (rows := np.flatnonzero(off | (shares > 0))).size:
+        counts = {"off": int(off.sum()), "gaps": gaps.rows.size}
+        worst = {"place": points.describe(rows[shares[rows].argmax()])}
+        kind = GAPS_IN_DEM if cap is None else GAPS_IN_DEM_CAP
+        warn(kind.at(rows, ground.size, shares[rows], counts=counts, worst=worst, fate=fate))

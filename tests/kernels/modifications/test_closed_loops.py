@@ -7,6 +7,7 @@ from integrals.truth import rms
 from scipy.special import eval_legendre
 
 import quadgeo as qg
+from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.integrands.tabulated import Reach
 
 GLOBE = {"longitude": np.arange(0.25, 360, 0.5), "latitude": np.arange(-89.75, 90, 0.5)}
@@ -132,7 +133,7 @@ def test_heights_that_no_table_can_follow_are_refused(model, sphere):
 
 def test_tables_are_made_once():
     parts = [
-        qg.Kernel("gravity_anomaly", "potential", modification=qg.WongGore(90), cap=2)._parts(
+        form_of(qg.Kernel("gravity_anomaly", "potential", modification=qg.WongGore(90), cap=2)).parts(
             Reach(np.radians(2), 6371e3, 0, most), 1e-6
         )
         for most in (6.2e-4, 6.9e-4)

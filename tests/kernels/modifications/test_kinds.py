@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 
 import quadgeo as qg
+from quadgeo._kernels.completion import form_of
 
 N = np.arange(61)
 HOTINE = 1 / (N + 1)
@@ -130,7 +131,7 @@ def test_molodensky_leaves_less_outside_than_wong_and_gore(source, degree, cap):
         qg.Kernel(source, "potential", modification=kind(degree), cap=cap)
         for kind in (qg.VanicekKleusberg, qg.WongGore)
     )
-    outside_low = fitted._series.lost(degree, 1.0)[fitted._source.first_degree :]
+    outside_low = form_of(fitted).series.lost(degree, 1.0)[form_of(fitted).source.first_degree :]
     assert np.abs(outside_low).max() < 1e-6
     norms = (2 * above + 1) * (above * (above + 1)) ** (source == "deflection")
     assert (

@@ -32,7 +32,7 @@ class Design:
     def __init__(self, source: str, modification: kinds.Modification | None, cap: float | None) -> None:
         self._quantity, self._source = source, FUNCTIONALS[source]
         self._cap = math.radians(cap or 180)
-        steps = modification._steps if modification else ()
+        steps = kinds.steps_of(modification)
         for step in steps:
             self._check(step, cap)
         bands = [step for step in steps if isinstance(step, kinds.Band)]
@@ -152,7 +152,10 @@ class Design:
 
     def _least_squares(self, step: kinds.Sjoberg, band: Degrees) -> None:
         given = (step.signal, step.model_error, step.data_error)
-        top, model_degree = max(step.signal.max_degree, step.data_error.max_degree), step._model_degree
+        top, model_degree = (
+            max(step.signal.max_degree, step.data_error.max_degree),
+            kinds.model_degree_of(step),
+        )
         signal, model, data = (as_kernels_see(variances, self._quantity, top) for variances in given)
         n = np.arange(top + 1)
         modelled, ours = n <= model_degree, n >= band[0]

@@ -18,14 +18,10 @@ HIGHEST_FITTED_DEGREE = 5_400
 class Modification:
     """A change to a kernel. With ``+``, each takes the band of degrees above the one before."""
 
-    @property
-    def _steps(self) -> tuple["Modification", ...]:
-        return (self,)
-
     def __add__(self, other: "Modification") -> "Modification":
         if not isinstance(other, Modification):
             return NotImplemented
-        return Combined(self._steps + other._steps)
+        return Combined(steps_of(self) + steps_of(other))
 
 
 @dataclass(frozen=True)
@@ -148,16 +144,12 @@ class Sjoberg(Band):
         super().__post_init__()
         given = 0 if self.model_degree is None else check_degree("model_degree", self.model_degree)
         check_variances("model_error", self.model_error, given)
-        check_variances("signal", self.signal, max(self.degree, self._model_degree))
+        check_variances("signal", self.signal, max(self.degree, model_degree_of(self)))
         check_variances("data_error", self.data_error, self.degree)
 
     @property
     def _fitted(self) -> bool:
         return self.estimator != "spectral"
-
-    @property
-    def _model_degree(self) -> int:
-        return self.model_error.max_degree if self.model_degree is None else self.model_degree
 
 
 @dataclass(frozen=True)
@@ -190,12 +182,19 @@ class Combined(Modification):
             elif lower._fitted and upper.taper_from is not None and upper.taper_from < lower.degree:
                 raise ValueError(f"the taper of {upper!r} would undo the fit of {lower!r}: start it higher")
 
-    @property
-    def _steps(self) -> tuple[Modification, ...]:
-        return self.steps
-
     def __repr__(self) -> str:
         return " + ".join(map(repr, self.steps))
+
+
+def steps_of(modification: Modification | None) -> tuple[Modification, ...]:
+    """The single modifications that one is the sum of."""
+    if isinstance(modification, Combined):
+        return modification.steps
+    return () if modification is None else (modification,)
+
+
+def model_degree_of(step: Sjoberg) -> int:
+    return step.model_error.max_degree if step.model_degree is None else step.model_degree
 
 
 def check_modification(value: object) -> Modification | None:

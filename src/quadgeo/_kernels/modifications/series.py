@@ -23,6 +23,12 @@ def pair_factors(source: Functional, target: Functional, degrees: Degrees) -> Ar
     return spectrum(source, target, degrees, source.first_degree) / (2 * degrees + 1)
 
 
+def triangle(distance: Array, ratio: float | Array) -> Triangle:
+    haversine = np.sin(distance / 2) ** 2
+    length = np.sqrt((1 - ratio) ** 2 + 4 * ratio * haversine)
+    return Triangle(ratio, 1 - ratio + 2 * ratio * haversine, length, 1 / length)
+
+
 @dataclass(frozen=True, eq=False)
 class Series:
     """A kernel as a function of ψ and t = r'/r, without the power of t that all its degrees share."""
@@ -48,7 +54,7 @@ class Series:
         return self.source.horizontal + self.target.horizontal
 
     @property
-    def _coefficients(self) -> Array:
+    def coefficients(self) -> Array:
         return self.added * (2 * np.arange(self.added.size) + 1)
 
     def factors(self, degrees: Degrees) -> Array:
@@ -60,7 +66,7 @@ class Series:
         """Σ (2n+1) factors[n] tⁿ Pₙ(cos ψ), or a derivative by cos ψ."""
         total = self._closed_sum(distance, ratio, derivative) if self.closed else np.zeros(())
         if self.added.size:
-            attenuated = self._coefficients * np.power.outer(ratio, np.arange(self.added.size))
+            attenuated = self.coefficients * np.power.outer(ratio, np.arange(self.added.size))
             total = total + legendre_sums(attenuated, distance, derivative)
         return total
 
@@ -87,9 +93,7 @@ class Series:
         return [*parts, _tabulated(self, _widened(reach))] if self.added.size or self.shifted else parts
 
     def _closed_sum(self, distance: Array, ratio: float | Array, derivative: int) -> Array:
-        haversine = np.sin(distance / 2) ** 2
-        length = np.sqrt((1 - ratio) ** 2 + 4 * ratio * haversine)
-        at = Triangle(ratio, 1 - ratio + 2 * ratio * haversine, length, 1 / length)
+        at = triangle(distance, ratio)
         if self.source.order == 0 and self.target.order == 2:
             return _cubic_sum(self.target, at)
         terms = partial_fractions(self.source, self.target, self.source.first_degree)
@@ -112,7 +116,7 @@ def _cubic_sum(target: Functional, at: Triangle) -> Array:
 
 @lru_cache(maxsize=16)
 def _tabulated(kernel: Series, reach: Reach) -> Part:
-    coefficients = kernel._coefficients if kernel.added.size else np.zeros(1)
+    coefficients = kernel.coefficients if kernel.added.size else np.zeros(1)
     constant = kernel.constant if kernel.shifted else None
     return series_part(kernel.source, kernel.target, coefficients, reach, constant)
 

@@ -1,0 +1,20 @@
+"""The keywords of the overloaded calls, for type checkers. A test holds them to the signatures."""
+
+from typing import Any, TypedDict
+
+
+class CallKeywords(TypedDict, total=False):
+    """Of `Integrator.integrate`."""
+
+    cap: float | None
+    modification: Any
+    progress: bool
+
+
+class IntegrateKeywords(CallKeywords, total=False):
+    """Of `integrate`."""
+
+    quadrature: str
+    method: str
+    tolerance: float
+    executor: Any

@@ -1,0 +1,162 @@
+"""The forms that kernels take: a pair of quantities, a spectrum, a function, or closed terms."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array, finite_array
+from quadgeo._base.errors import check_cap
+from quadgeo._kernels.form import KernelForm
+from quadgeo._kernels.integrands.closed_forms import series
+from quadgeo._kernels.integrands.parts import Part, terms_part
+from quadgeo._kernels.integrands.spectra import Terms
+from quadgeo._kernels.integrands.tabulated import Reach, function_part
+from quadgeo._kernels.modifications import Degrees
+from quadgeo._kernels.modifications.design import modified_series
+from quadgeo._kernels.modifications.kinds import Modification, check_modification
+from quadgeo._kernels.modifications.series import Series, pair_factors, triangle
+from quadgeo._kernels.modifications.truncation import by_distance
+
+
+class SeriesForm(KernelForm):
+    """A closed form, a Legendre series and a constant."""
+
+    def __init__(self, series: Series, cap: float | None) -> None:
+        super().__init__(cap)
+        self.series, self.source, self.target, self.closed = (
+            series,
+            series.source,
+            series.target,
+            series.closed,
+        )
+
+    def values(self, distance: Array, ratio: float) -> Array:
+        summed = by_distance(lambda at, k: self.series.sum(at, ratio, k), distance, self.slopes)
+        return summed + self.series.constant(ratio)
+
+    def parts(self, reach: Reach, precision: float) -> list[Part]:
+        return self.series.parts(reach)
+
+    def spectrum(self, degrees: Degrees, ratio: float) -> Array:
+        return self.series.factors(degrees) * ratio**degrees - self._lost(degrees, ratio)
+
+    def truncation(self, degrees: Degrees, ratio: float) -> Array:
+        removed = self.unmodified(degrees) - self.series.factors(degrees)
+        return 2 * (removed * ratio**degrees + self._lost(degrees, ratio))
+
+    def unmodified(self, degrees: Degrees) -> Array:
+        return self.series.factors(degrees)
+
+    def _lost(self, degrees: Degrees, ratio: float) -> Array | float:
+        return self.series.lost(int(degrees.max(initial=0)), ratio)[degrees] if self.cap else 0.0
+
+
+class PairForm(SeriesForm):
+    """From one quantity of the field to another."""
+
+    def __init__(
+        self, source: str, target: str, modification: Modification | None, cap: float | None
+    ) -> None:
+        self.quantities, self.modification = (source, target), check_modification(modification)
+        super().__init__(modified_series(source, target, self.modification, check_cap(cap)), cap)
+
+    def __repr__(self) -> str:
+        options = {"modification": self.modification, "cap": self.cap}
+        given = "".join(f", {name}={value!r}" for name, value in options.items() if value is not None)
+        return "Kernel({!r}, {!r}{})".format(*self.quantities, given)
+
+    def unmodified(self, degrees: Degrees) -> Array:
+        return pair_factors(self.source, self.target, degrees)
+
+
+class SpectrumForm(SeriesForm):
+    """A finite series of the user's."""
+
+    def __init__(self, factors: ArrayLike, cap: float | None = None) -> None:
+        given = finite_array("factors", factors).copy()
+        if given.ndim != 1 or given.size == 0:
+            raise ValueError(f"factors must list one number for each degree from 0, not shape {given.shape}")
+        self.cap = check_cap(cap)
+        super().__init__(Series(self.source, self.target, given, False, self.cap_angle), cap)
+
+    def __repr__(self) -> str:
+        return f"<Kernel of a spectrum to degree {self.series.added.size - 1}>"
+
+
+class SurfaceForm(KernelForm):
+    """A smooth function of ψ in radians, which holds on the source surface only."""
+
+    on_surface_only = True
+
+    def __init__(self, function: Callable[[Array], Array], cap: float | None = None) -> None:
+        super().__init__(cap)
+        self._at = function
+        self._tables: dict[tuple[float, float], Part] = {}
+
+    def values(self, distance: Array, ratio: float) -> Array:
+        if ratio != 1:
+            raise ValueError("a kernel given as a function of distance holds at height 0 only")
+        return self._at(distance)
+
+    def parts(self, reach: Reach, precision: float) -> list[Part]:
+        if (part := self._tables.get((reach.cap, precision))) is None:
+            self._check_growth()
+            part = function_part(self._at, reach, precision)
+            self._tables = {(reach.cap, precision): part}
+        return [part]
+
+    def spectrum(self, degrees: Degrees, ratio: float) -> Array:
+        self._check_growth()
+        return super().spectrum(degrees, ratio)
+
+    def _check_growth(self) -> None:
+        near, nearer = np.abs(self._at(np.array([1e-9, 1e-11])))
+        if nearer > 200 * max(near, 1e-300):
+            raise ValueError(
+                "the kernel's function grows faster than 1/ψ towards 0, so its integral is not safe"
+            )
+
+    def __getstate__(self) -> dict[str, object]:
+        return {**vars(self), "_tables": {}}
+
+
+class FunctionForm(SurfaceForm):
+    """A user's function of the distance in degrees."""
+
+    def __init__(self, function: Callable[[Array], ArrayLike], cap: float | None = None) -> None:
+        super().__init__(self._checked, cap)
+        if not callable(function):
+            raise ValueError(f"function must be callable, not {function!r}")
+        self._function = function
+
+    def __repr__(self) -> str:
+        return f"<Kernel of {self._function!r}>"
+
+    def _checked(self, distance: Array) -> Array:
+        values = finite_array("the kernel's function", self._function(np.degrees(distance).ravel()))
+        if values.shape not in ((), (distance.size,)):
+            raise ValueError(f"the kernel's function gave shape {values.shape} for {distance.size} distances")
+        return np.broadcast_to(values, distance.size).reshape(distance.shape)
+
+
+class TermsForm(KernelForm):
+    """Σ terms(n) tⁿ Pₙ(cos ψ), in closed form."""
+
+    def __init__(self, terms: Terms) -> None:
+        super().__init__()
+        self._terms = terms
+
+    def values(self, distance: Array, ratio: float) -> Array:
+        return np.asarray(series(self._terms, triangle(distance, ratio)))
+
+    def parts(self, reach: Reach, precision: float) -> list[Part]:
+        return [terms_part(self._terms)]
+
+    def spectrum(self, degrees: Degrees, ratio: float) -> Array:
+        # On the surface, quadrature would miss the spike that the rising terms have at ψ = 0.
+        terms, n = self._terms, degrees
+        rising = terms.constant + (n + 1) * (terms.rising_1 + (n + 2) * terms.rising_2)
+        spectrum = rising * ratio**n / (2 * n + 1)
+        rest = terms._replace(constant=0.0, rising_1=0.0, rising_2=0.0)
+        return spectrum + KernelForm.spectrum(TermsForm(rest), n, ratio) if any(rest) else spectrum
