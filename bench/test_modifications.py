@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 import quadgeo as qg
+from quadgeo._kernels.forms import PairForm
+from quadgeo._kernels.kernel import kernel_of
 from quadgeo._kernels.modifications.design import Design
 
 RNG = np.random.default_rng(0)
@@ -28,17 +30,17 @@ def test_integral(benchmark, grid, degree, place):
     benchmark.pedantic(integrator.integrate, arguments, options, rounds=2, warmup_rounds=1)
 
 
-class OnFixedNodes(qg.Kernel):
+class OnFixedNodes(PairForm):
     """Asks the quadrature for the nodes of degree 2160, whatever its own degree."""
 
-    def _parts(self, reach, precision):
-        return [replace(part, degree=2160) for part in super()._parts(reach, precision)]
+    def parts(self, reach, precision):
+        return [replace(part, degree=2160) for part in super().parts(reach, precision)]
 
 
 @pytest.mark.parametrize("place", HEIGHTS)
 @pytest.mark.parametrize("degree", [20, 2160])
 def test_cost_per_node(benchmark, grid, degree, place):
-    kernel = OnFixedNodes("gravity_anomaly", "height_anomaly", modification=qg.WongGore(degree))
+    kernel = kernel_of(OnFixedNodes("gravity_anomaly", "height_anomaly", qg.WongGore(degree), None))
     arguments = ((*POINTS, HEIGHTS[place]), kernel)
     benchmark.pedantic(qg.Integrator(grid).integrate, arguments, {"cap": 1}, rounds=3, warmup_rounds=1)
 

@@ -12,16 +12,21 @@ import quadgeo as qg
 from quadgeo._api import integrate as front
 from quadgeo._api.integrate import Integration
 from quadgeo._base.coordinates import check_coordinates
+from quadgeo._base.diagnostics import Kind
 from quadgeo._large_jobs import checkpoint as checkpoints
-from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
+from quadgeo._large_jobs import fingerprint
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.fingerprint import Fingerprint
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import InputGrids, open_file
 from quadgeo._large_jobs.worker import Outcome
 
 VERSION_1 = Path(__file__).with_name("version_1.checkpoint")
+VERSION_2 = Path(__file__).with_name("version_2.checkpoint")
+NOTE = Kind("gaps", "{count} of {total} points have {what}", qg.CoverageWarning).at([3], 4, 0.5, what="ψ")
 KEY = "0123456789abcdef" * 4
 RECORDS = [
-    ([3, 0], [[1.5, -2.0], [0.25, 1e-300]], [("CoverageWarning", "1 of 2 points have ψ")]),
+    ([3, 0], [[1.5, -2.0], [0.25, 1e-300]], ["1 of 4 points have ψ"]),
     ([2], [[7.0], [8.0]], []),
 ]
 GRID = rough(np.linspace(0, 10, 101), np.linspace(40, 50, 101))
@@ -39,9 +44,10 @@ def reopened(path, add=()):
     """The records in a file and what was said of it. Then adds more."""
     said = []
     checkpoint = Checkpoint(path, said.append)
-    found = [(at.tolist(), values.tolist(), notes) for at, (values, notes) in checkpoint.resume(lambda: KEY)]
+    records = checkpoint.resume(lambda version: KEY)
+    found = [(at.tolist(), values.tolist(), list(map(str, notes))) for at, (values, notes) in records]
     for indices, values, notes in add:
-        checkpoint.add(np.array(indices), Outcome(np.array(values), notes), last=False)
+        checkpoint.add(np.array(indices), Outcome(np.array(values), [NOTE] * len(notes)), last=False)
     checkpoint.close()
     return found, said
 
@@ -52,15 +58,24 @@ def run(path, said):
     return results, [str(each.message) for each in caught]
 
 
-def test_version_1_is_read_and_written(path):
+def test_version_1_is_read_and_goes_on_as_version_2(path):
+    path.write_bytes(VERSION_1.read_bytes())
+    found, said = reopened(path, [([1], [[5.0], [6.0]], [])])
+    assert ([record[:2] for record in found], said) == ([record[:2] for record in RECORDS], [])
+    assert found[0][2][0].endswith(": 1 of 2 points have ψ")
+    assert path.read_bytes().startswith(b"quadgeo checkpoint 2")
+    assert reopened(path) == ([*found, ([1], [[5.0], [6.0]], [])], [])
+
+
+def test_version_2_is_read_and_written(path):
     reopened(path, RECORDS)
-    assert path.read_bytes() == VERSION_1.read_bytes()
+    assert path.read_bytes() == VERSION_2.read_bytes()
     assert reopened(path) == (RECORDS, [])
 
 
 def test_a_write_torn_anywhere_loses_only_its_own_tile(path):
     reopened(path, RECORDS[:1])
-    first, whole = path.stat().st_size, VERSION_1.read_bytes()
+    first, whole = path.stat().st_size, VERSION_2.read_bytes()
     for size in range(first, len(whole)):
         for tail in b"", bytes(200), b"\xff" * 200:
             path.write_bytes(whole[:size] + tail)
@@ -68,9 +83,9 @@ def test_a_write_torn_anywhere_loses_only_its_own_tile(path):
             assert path.read_bytes() == whole
 
 
-@pytest.mark.parametrize(("old", "new"), [(b"checkpoint 1", b"checkpoint 2"), (b"0123", b"3210")])
+@pytest.mark.parametrize(("old", "new"), [(b"checkpoint 2", b"checkpoint 3"), (b"0123", b"3210")])
 def test_another_version_or_key_starts_afresh(path, old, new):
-    path.write_bytes(VERSION_1.read_bytes().replace(old, new))
+    path.write_bytes(VERSION_2.read_bytes().replace(old, new))
     found, (said,) = reopened(path, RECORDS[1:])
     assert (found, "starting afresh" in said) == ([], True)
     assert reopened(path)[0] == RECORDS[1:]
@@ -90,7 +105,7 @@ def test_a_resumed_job_has_the_same_results_and_warnings(path):
 
 def test_a_short_job_neither_hashes_nor_writes(path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 1e9)
-    monkeypatch.delattr(checkpoints, "hashlib")
+    monkeypatch.delattr(fingerprint, "hashlib")
     run(path, [])
     assert not list(path.parent.iterdir())
 
@@ -114,9 +129,9 @@ def test_a_full_disk_does_not_stop_the_job(path, monkeypatch):
 
 def test_the_key_follows_content_and_options(tmp_path):
     def key(source=GRID, points=POINTS, targets=("potential",), **options):
-        return fingerprint(
+        return Fingerprint(
             Integration([*targets], **options), InputGrids.of([source]), check_coordinates(points)
-        )()
+        )(2)
 
     def file_key(grid, **options):
         grid.save(tmp_path / "grid.h5")

@@ -13,7 +13,7 @@ from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 
 import quadgeo as qg
 from quadgeo._api.integrate import Integration
-from quadgeo._base.diagnostics import collected
+from quadgeo._base.diagnostics import as_text, collected, warn
 from quadgeo._large_jobs import pool, worker
 from quadgeo._large_jobs.windows import GridFile
 
@@ -170,9 +170,9 @@ def test_progress(threads, capsys):
 
 def test_other_threads_keep_their_warnings(threads):
     with pytest.warns(UserWarning, match="theirs") as caught, collected() as notes:
-        warnings.warn("ours", qg.CoverageWarning, stacklevel=1)
-        threads.submit(warnings.warn, "theirs").result()
-    assert (notes, len(caught)) == ([("CoverageWarning", "ours")], 1)
+        warn(as_text("ours", qg.CoverageWarning))
+        threads.submit(warn, as_text("theirs", UserWarning)).result()
+    assert (list(map(str, notes)), len(caught)) == (["ours"], 1)
 
 
 def test_options_survive_pickling():

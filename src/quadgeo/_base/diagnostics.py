@@ -9,7 +9,9 @@ A `Kind` holds the wording, a format string with these fields besides its own fa
 """
 
 import inspect
+import os
 import string
+import threading
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -193,6 +195,22 @@ def ignoring(category: type[Warning]) -> Iterator[None]:
     for diagnostic in found:
         if not issubclass(diagnostic.form.category, category):
             warn(diagnostic)
+
+
+# Python's filters belong to the whole process, so threads must change them in turn.
+_filters = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_filters.acquire, after_in_parent=_filters.release, after_in_child=_filters.release
+    )
+
+
+@contextmanager
+def silencing(start: str) -> Iterator[None]:
+    """Drop another library's warning, by the start of its text."""
+    with _filters, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", start)
+        yield
 
 
 _ONE_TILE = " (the figures are those of one tile)"

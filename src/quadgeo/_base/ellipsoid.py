@@ -1,6 +1,5 @@
 """What the package needs of a Boule ellipsoid or sphere."""
 
-import warnings
 from typing import TypeAlias
 
 import boule
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import silencing
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
 
 Ellipsoid: TypeAlias = boule.Ellipsoid | boule.Sphere
@@ -39,8 +39,7 @@ def meridian_position(ellipsoid: Ellipsoid, latitude: ArrayLike, height: ArrayLi
 
 def normal_gravity_si(ellipsoid: Ellipsoid, latitude: ArrayLike, height: ArrayLike) -> Array:
     """Normal gravity in m/s², continued harmonically where the height is negative."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Formulas used are valid for points outside")
+    with silencing("Formulas used are valid for points outside"):
         coordinates = (None, np.asarray(latitude, dtype=float), np.asarray(height, dtype=float))
         return np.asarray(ellipsoid.normal_gravity(coordinates, si_units=True))
 

@@ -1,7 +1,6 @@
 """From what a file says and what its user says, to the arguments of a Grid."""
 
 import numbers
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import QUANTITIES
@@ -18,6 +18,7 @@ from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.units import parse_unit, unit_factor
 
+DOUBT = Kind("doubt", "{origin}: {doubt}. The {arg:{option}} option settles this.", UserWarning)
 _OVERRULE = "If the label is wrong, give both the quantity and the units"
 
 
@@ -55,7 +56,7 @@ def grid_arguments(record: GridRecord, stated: Stated, origin: str) -> dict[str,
         values = values if factor == 1 else values * factor
     for option, doubt in (record.doubts | doubts).items():
         if getattr(stated, option) is None:
-            warnings.warn(f"{origin}: {doubt}. The {option} option settles this.", stacklevel=3)
+            warn(DOUBT(origin=origin, doubt=doubt, option=option))
     height = next(given for given in (stated.height, record.height, 0.0) if given is not None)
     if stated.height is not None and np.ndim(height) == 2:
         # The user's heights are laid out like the Grid's values, not like the file's.

@@ -33,6 +33,9 @@ ROUNDING_DEPTH = 1e-3 * (1 + 1e-6)
 class Completion:
     """The methods of `Kernel` that bring in a global model."""
 
+    source: str | None
+    target: str | None
+
     def __init__(self, form: KernelForm) -> None:
         self._form = form
         self.source, self.target = form.quantities if isinstance(form, PairForm) else (None, None)

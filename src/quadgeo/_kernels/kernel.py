@@ -98,7 +98,7 @@ class Kernel(Completion):
 
 
 def kernel_of(form: KernelForm) -> Kernel:
-    """A kernel that belongs to no pair: it takes any scalar grid, and its result is in the grid's unit."""
+    """The kernel of a form. Unless that is a pair's, it takes any scalar grid and keeps the grid's unit."""
     kernel = Kernel.__new__(Kernel)
     Completion.__init__(kernel, form)
     return kernel

@@ -1,27 +1,21 @@
 """Finished tiles in a file, from which a killed run goes on. docs/large-jobs.md gives the format."""
 
-import hashlib
 import os
-import pickle
 import struct
 import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
-from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import atomic_write
-from quadgeo._large_jobs.calculation import Calculation
+from quadgeo._large_jobs import version_1
 from quadgeo._large_jobs.plan import Indices
 from quadgeo._large_jobs.stored_notes import decode_notes, encode_notes
-from quadgeo._large_jobs.windows import GridFile, InputGrids
 from quadgeo._large_jobs.worker import Outcome
 
 MAGIC = b"quadgeo checkpoint "
@@ -39,43 +33,17 @@ NO_CHECKPOINT = Kind(
 SavedTile = tuple[Indices, Outcome]
 
 
-def fingerprint(calculation: Calculation, inputs: InputGrids, points: Points) -> Callable[[], str]:
-    """What gives a digest of all that the results depend on. It reads every grid, so it is put off."""
-    options = pickle.dumps(calculation, protocol=5)
-
-    @cache
-    def digest() -> str:
-        found = hashlib.sha256(options + repr((version("quadgeo"), list(inputs.fields))).encode())
-        parts: list[object] = [*points[:3]]
-        for source, _ in inputs.windows:
-            if isinstance(source, GridFile):
-                with source.path.open("rb") as stream:
-                    parts += [hashlib.file_digest(stream, "sha256").hexdigest(), source.options]
-                source.check_unchanged()
-            else:
-                parts += vars(source).values()
-        for part in parts:
-            if isinstance(part, np.ndarray):
-                found.update(repr(part.shape).encode())
-                found.update(np.ascontiguousarray(part).data)
-            else:
-                found.update(repr(part).encode())
-        return found.hexdigest()
-
-    return digest
-
-
 class Checkpoint:
     """A file that grows by a record for each tile. Trouble with it never stops the job."""
 
     def __init__(self, path: Path, say: Callable[[str], None]) -> None:
         self.path, self.say = path, say
-        self._key: Callable[[], str] = str
+        self._key: Callable[[int], str] = str
         self._stream: BinaryIO | None = None
         self._unsaved: list[SavedTile] = []
         self._saved_at, self._usable = time.monotonic(), True
 
-    def resume(self, key: Callable[[], str]) -> Iterator[SavedTile]:
+    def resume(self, key: Callable[[int], str]) -> Iterator[SavedTile]:
         """Begin a job, and give the whole records that a run with the same key has left."""
         self._key = key
         try:
@@ -112,33 +80,40 @@ class Checkpoint:
         with self.path.open("rb") as stream:
             return stream.read(len(MAGIC)) == MAGIC
 
-    def _header(self) -> bytes:
-        return b"%s%d\n%s\n" % (MAGIC, VERSION, self._key().encode())
+    def _header(self, version: int = VERSION) -> bytes:
+        return b"%s%d\n%s\n" % (MAGIC, version, self._key(version).encode())
 
     def _read(self) -> Iterator[SavedTile]:
         if not self._is_ours():
             return
         with self.path.open("r+b") as stream:
-            if stream.read(len(self._header())) != self._header():
+            version = 1 if stream.readline(64) == MAGIC + b"1\n" else VERSION
+            stream.seek(0)
+            if stream.read(len(self._header(version))) != self._header(version):
                 self.say(f"{self.path} is from other inputs, options or another version: starting afresh")
                 return
             end, size = stream.tell(), os.fstat(stream.fileno()).st_size
-            while record := _read_record(stream, size - end):
+            while record := _read_record(stream, size - end, version):
                 end = stream.tell()
+                if version != VERSION:
+                    # The first save replaces the file, so it must write these again.
+                    self._unsaved.append(record)
                 yield record
             stream.truncate(end)
-        self._stream = self.path.open("ab")
+        if version == VERSION:
+            self._stream = self.path.open("ab")
 
     def _save(self) -> None:
-        records, self._unsaved = self._unsaved, []
+        records, self._unsaved = b"".join(_encoded(*record) for record in self._unsaved), []
         try:
             if self._stream is None:
                 if os.path.lexists(self.path) and not self._is_ours():
                     raise OSError("another file has that name")
                 with atomic_write(self.path) as temporary:
-                    temporary.write_bytes(self._header())
+                    temporary.write_bytes(self._header() + records)
                 self._stream = self.path.open("ab")
-            self._stream.write(b"".join(_encoded(*record) for record in records))
+            else:
+                self._stream.write(records)
             self._stream.flush()
             os.fsync(self._stream.fileno())
         except OSError as error:
@@ -157,18 +132,19 @@ def _encoded(indices: Indices, outcome: Outcome) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def _read_record(stream: BinaryIO, left: int) -> SavedTile | None:
+def _read_record(stream: BinaryIO, left: int, version: int) -> SavedTile | None:
     """None at the end of the file, or of what can be trusted in it."""
     if left < _SIZES.size:
         return None
     sizes = stream.read(_SIZES.size)
-    count, components, text = _SIZES.unpack(sizes)
+    count, components, length = _SIZES.unpack(sizes)
     numbers = 8 * count * (1 + components)
-    if count == 0 or _SIZES.size + numbers + text + _CHECKSUM.size > left:
+    if count == 0 or _SIZES.size + numbers + length + _CHECKSUM.size > left:
         return None
-    body = stream.read(numbers + text)
+    body = stream.read(numbers + length)
     if stream.read(_CHECKSUM.size) != _CHECKSUM.pack(zlib.crc32(sizes + body)):
         return None
     values = np.frombuffer(body, "<f8", count * components, 8 * count).reshape(components, count)
-    notes = decode_notes(body[numbers:])
-    return np.frombuffer(body, "<i8", count), Outcome(values, notes)
+    indices, text = np.frombuffer(body, "<i8", count), body[numbers:]
+    notes = version_1.decode_notes(text, indices) if version == 1 else decode_notes(text)
+    return indices, Outcome(values, notes)

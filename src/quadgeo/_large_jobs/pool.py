@@ -8,7 +8,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from typing import Any
 
-from quadgeo._base.diagnostics import collected
+from quadgeo._base.diagnostics import silencing
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.plan import Tile
 from quadgeo._large_jobs.worker import Outcome, Task, run_tile
@@ -81,5 +81,5 @@ class Pool:
         if self._client is None:
             return self._executor.submit(run_tile, task)
         # Dask advises scattering a large argument, but scattered data are lost with their worker.
-        with collected():
+        with silencing("Sending large graph"):
             return self._executor.submit(run_tile, task)

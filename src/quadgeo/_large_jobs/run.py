@@ -13,7 +13,8 @@ from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
-from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.fingerprint import Fingerprint
 from quadgeo._large_jobs.plan import Indices, Tile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
@@ -52,7 +53,7 @@ def in_tiles(
     with ExitStack() as stack:
         if checkpoint:
             stack.enter_context(closing(checkpoint))
-            for record in checkpoint.resume(fingerprint(calculation, inputs, points)):
+            for record in checkpoint.resume(Fingerprint(calculation, inputs, points)):
                 keep(*record)
         done = total - np.count_nonzero(missing)
         if checkpoint and done:

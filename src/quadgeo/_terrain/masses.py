@@ -175,7 +175,7 @@ def _ground(dem: Grid, given: dict[str, float | Grid]) -> Ground:
         if name == "water_density":
             fields[name] = np.nan_to_num(values)
         elif lacking := np.count_nonzero(np.isnan(values) & ~np.isnan(dem.values)):
-            warn(CELLS_LACKING(lacking, name=name))
+            warn(CELLS_LACKING(int(lacking), name=name))
             height = np.where(np.isnan(values), np.nan, height)
     return Ground(height, **fields)
 
