@@ -144,7 +144,8 @@ def grid_and_points(case, count):
         longitude, latitude = np.arange(360) + 0.5, np.arange(180) - 89.5
         x, y = rng.uniform(0, 360, count), np.degrees(np.arcsin(rng.uniform(-1, 1, count)))
         if kind == "pole":
-            y = 90 - np.geomspace(1e-3, 3, count)
+            # Only beside such wide columns is the way to the pole shorter than a cell.
+            longitude, y = np.arange(12) * 30.0, 90 - np.geomspace(1e-3, 3, count)
     else:
         longitude, latitude = 10 + np.arange(160) / 30, 44 + np.arange(120) / 30
         x, y = rng.uniform(11.5, 13.8, count), rng.uniform(45, 47, count)
