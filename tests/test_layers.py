@@ -69,3 +69,39 @@ def test_no_module_imports_the_private_names_of_another():
         if alias.name.startswith("_") and f"{node.module}.{alias.name}" not in MODULES
     ]
     assert private == []
+
+
+def nodes_of(kind):
+    for module, path in MODULES.items():
+        tree = ast.parse(path.read_text("utf-8"))
+        yield from ((module, node) for node in ast.walk(tree) if isinstance(node, kind))
+
+
+def names_defined(tree):
+    """Functions, and whatever is assigned to."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            yield node.name
+        elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+            yield node.id if isinstance(node, ast.Name) else node.attr
+
+
+def test_no_module_reads_the_private_attributes_of_another():
+    """Not even through `self`. Named tuples and other libraries have underscores of their own."""
+    own = {module: set(names_defined(ast.parse(path.read_text("utf-8")))) for module, path in MODULES.items()}
+    ours = set().union(*own.values())
+    private = [
+        (module, ast.unparse(node))
+        for module, node in nodes_of(ast.Attribute)
+        if re.match("_[^_]", node.attr) and node.attr in ours - own[module]
+    ]
+    assert private == []
+
+
+def test_warnings_go_through_the_diagnostics():
+    users = {
+        (module, node.attr)
+        for module, node in nodes_of(ast.Attribute)
+        if ast.unparse(node) in ("warnings.warn", "warnings.showwarning")
+    }
+    assert users == {("quadgeo._base.diagnostics", "warn"), ("quadgeo._cli.main", "showwarning")}

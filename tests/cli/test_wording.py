@@ -9,6 +9,8 @@ import pytest
         ("integrate tiny.gfc points.csv -t potential", "quadgeo synth"),
         ("synth grid.gdf points.csv -t potential", "quadgeo integrate"),
         ("integrate grid.csv points.csv -t potential --method fft", "--method fft serves"),
+        ("integrate grid.csv points.csv -t potential --cap 200", "--cap must be above 0"),
+        ("terrain grid.csv points.csv -t potential --sectors 8", "--sectors applies to --method polar"),
     ],
 )
 def test_advice_names_commands_and_options(shell, tmp_path, command, advice):

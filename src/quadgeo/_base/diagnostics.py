@@ -3,6 +3,7 @@
 A `Kind` holds the wording, a format string with these fields besides its own facts:
 
     {arg:cap}  {set:method=zones}  {call:continue_down}   an argument, one with a value, a function
+    {type:Grid}                                           a class
     {count} of {total}, {rows}                            the points that it is about
     {mean}  {most}  {most:share}                          of their amounts; the last as a percentage
     {fact:?text}                                          the text, if the fact is not zero or empty
@@ -92,11 +93,19 @@ class Diagnostic:
     def __str__(self) -> str:
         return self.text()
 
-    def exception(self, voice: Voice = PYTHON) -> Any:
+    def exception(self) -> Any:
         """The error or warning, with this as its attribute `diagnostic`."""
-        exception: Any = self.form.category(self.text(voice))
+        exception: Any = self.form.category(self.text())
         exception.diagnostic = self
         return exception
+
+    def within(self, context: str = "", aliases: Mapping[str, str] | None = None) -> "Diagnostic":
+        """The same after some `context`, and with what its arguments and functions are called there."""
+        facts = {
+            "context": context + self.facts.get("context", ""),
+            "aliases": {**(aliases or {}), **self.facts.get("aliases", {})},
+        }
+        return replace(self, facts=self.facts | facts)
 
     def among(self, rows: Rows, total: int) -> "Diagnostic":
         """The same, where the points that it counts are these `rows` of `total`."""
@@ -112,30 +121,35 @@ class _Speaker(string.Formatter):
     def __init__(self, voice: Voice) -> None:
         self.voice = voice
         self.arguments: list[str] = []
+        self._aliases: Mapping[str, str] = {}
 
     def say(self, diagnostic: Diagnostic) -> str:
         amounts = diagnostic.amounts if diagnostic.amounts.size else np.zeros(1)
-        fields: dict[str, Any] = {role: _Name(role) for role in ("arg", "set", "call")}
+        fields: dict[str, Any] = {role: _Name(role) for role in ("arg", "set", "call", "type")}
         fields |= {"count": diagnostic.count, "total": diagnostic.total}
         fields |= {"mean": amounts.mean(), "most": amounts.max()}
         fields["rows"] = self.voice.rows(diagnostic.rows[:3].tolist(), diagnostic.count)
         fields |= diagnostic.facts | diagnostic.counts | diagnostic.worst
-        return self.vformat(diagnostic.form.wording, (), fields)
+        self._aliases = fields.get("aliases", {})
+        return str(fields.get("context", "")) + self.vformat(diagnostic.form.wording, (), fields)
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if format_spec.startswith("?"):
             return format_spec[1:] if value else ""
         if format_spec == "share":
             return f"{value:.0%}" if value >= 0.005 else "under 1%"
-        if isinstance(value, Diagnostic):
-            return self.say(value)
         if not isinstance(value, _Name):
             return format(value, format_spec)
-        if value.role == "call":
-            return self.voice.function(format_spec)
         name, _, setting = format_spec.partition("=")
-        self.arguments.append(name)
-        return self.voice.setting(name, setting) if value.role == "set" else self.voice.argument(name)
+        if value.role in ("arg", "set"):
+            self.arguments.append(name)
+        if name in self._aliases:
+            return self._aliases[name] + (f' = "{setting}"' if setting else "")
+        if value.role == "set":
+            return self.voice.setting(name, setting)
+        return {"arg": self.voice.argument, "call": self.voice.function, "type": self.voice.type}[value.role](
+            name
+        )
 
 
 def diagnostic_of(exception: BaseException) -> Diagnostic:
@@ -148,6 +162,12 @@ def diagnostic_of(exception: BaseException) -> Diagnostic:
 
 def as_text(text: str, category: type[Exception]) -> Diagnostic:
     return Kind("text", "{text}", category)(text=text)
+
+
+def in_context(context: str, error: ValueError, category: type[ValueError] = ValueError) -> Any:
+    """An error after the place where it arose, such as "grid.nc: ". It keeps what it carries."""
+    diagnostic = diagnostic_of(error).within(context)
+    return replace(diagnostic, form=replace(diagnostic.form, category=category)).exception()
 
 
 @contextmanager
@@ -165,7 +185,7 @@ def errors_among(rows: Rows, total: int) -> Iterator[None]:
 _collecting: ContextVar[list[Diagnostic] | None] = ContextVar("collecting", default=None)
 
 
-def warn(diagnostic: Diagnostic, voice: Voice = PYTHON) -> None:
+def warn(diagnostic: Diagnostic) -> None:
     """Warn at the user's own line, however deep this is, unless warnings are being `collected`."""
     if (found := _collecting.get()) is not None:
         found.append(diagnostic)
@@ -173,7 +193,7 @@ def warn(diagnostic: Diagnostic, voice: Voice = PYTHON) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("quadgeo.", "contextlib")):
         frame, level = frame.f_back, level + 1
-    warnings.warn(diagnostic.exception(voice), stacklevel=level)
+    warnings.warn(diagnostic.exception(), stacklevel=level)
 
 
 @contextmanager
@@ -185,6 +205,21 @@ def collected() -> Iterator[list[Diagnostic]]:
         yield found
     finally:
         _collecting.reset(token)
+
+
+@contextmanager
+def calling(aliases: Mapping[str, str], context: str = "") -> Iterator[None]:
+    """The block's errors and warnings use these names for arguments. Its errors come after `context`."""
+    try:
+        with collected() as found:
+            yield
+    except ValueError as error:
+        if not (context or hasattr(error, "diagnostic")):
+            raise
+        raise diagnostic_of(error).within(context, aliases).exception() from None
+    finally:
+        for diagnostic in found:
+            warn(diagnostic.within(aliases=aliases))
 
 
 @contextmanager

@@ -1,8 +1,8 @@
-"""How a message names arguments, functions and points. Each way of using the package has its own."""
+"""How a message names arguments, functions and points."""
 
 
 class Voice:
-    """Python's. The command line and the geoid job override what they call otherwise."""
+    """Python's. The command line overrides what it calls otherwise."""
 
     def argument(self, name: str) -> str:
         return name
@@ -12,6 +12,9 @@ class Voice:
 
     def function(self, name: str) -> str:
         return f"quadgeo.{name}"
+
+    def type(self, name: str) -> str:
+        return name
 
     def rows(self, first: list[int], count: int) -> str:
         """A remark in brackets on `count` points, of which these are the first."""

@@ -88,15 +88,7 @@ def load_model(name: PathLike, options: Options) -> "Model":
     given = dict(options)
     with suppress(TypeError, ValueError):
         given["epoch"] = float(given["epoch"])
-    try:
-        return read_model(name, **given)
-    except ValueError as error:
-        message = (
-            str(error)
-            .replace("give geocentric_grav_const", "give --gm")
-            .replace("and radius", "and --radius")
-        )
-        raise ValueError(message) from None
+    return read_model(name, **given)
 
 
 def _is_model(path: Path) -> bool:

@@ -2,13 +2,13 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.files import PathLike
 from quadgeo._base.quantities import QUANTITIES
@@ -17,6 +17,10 @@ from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.tables.write import stream_table, write_table
 from quadgeo._grid.grid import Grid
+
+INCOMPLETE_ROWS = Kind(
+    "incomplete_rows", "{count} of {total} rows lack a coordinate and get no result{rows}", UserWarning
+)
 
 MAX_NODES = 2**28
 
@@ -63,10 +67,8 @@ class PointJob:
             given = np.array(self._table.coordinates(height=height, allow_missing=allow_missing))
             self._complete = ~np.isnan(given).any(axis=0)
             self.coordinates: tuple[Array, ...] = tuple(given[:, self._complete])
-            if lacking := np.count_nonzero(~self._complete):
-                warnings.warn(
-                    f"{lacking} of {len(self._table)} rows lack a coordinate and get no result", stacklevel=2
-                )
+            if not self._complete.all():
+                warn(INCOMPLETE_ROWS.at(np.flatnonzero(~self._complete), len(self._table)))
         elif self.axes:
             self.coordinates = np.broadcast_arrays(self.axes[0], self.axes[1][:, None], self.height)
 

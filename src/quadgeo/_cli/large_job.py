@@ -8,7 +8,7 @@ from typing import Any, Self
 import click
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import collected
+from quadgeo._base.diagnostics import calling, collected
 from quadgeo._cli.inputs import height_file, load_grid, with_level
 from quadgeo._cli.job import PointJob
 from quadgeo._cli.options import Options, show_progress
@@ -41,11 +41,12 @@ class LargeJob:
 
     def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
         """A grid, with the values of `grid_options`. A large one is not read yet."""
-        if cap is not None and not height_file(options):
-            file = open_file(path, **with_level(options))
-            if file and size_of(file) > LARGE_CELLS:
-                return file
-        return load_grid(path, options)
+        with calling({"columns": "--grid-columns", "height": "--source-height"}):
+            if cap is not None and not height_file(options):
+                file = open_file(path, **with_level(options))
+                if file and size_of(file) > LARGE_CELLS:
+                    return file
+            return load_grid(path, options)
 
     def in_tiles(
         self, calculation: Calculation, inputs: InputGrids, targets: list[str]

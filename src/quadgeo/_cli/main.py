@@ -14,7 +14,7 @@ from quadgeo._cli.integrate import integrate
 from quadgeo._cli.plot import plot
 from quadgeo._cli.synth import synth
 from quadgeo._cli.terrain import terrain
-from quadgeo._cli.wording import for_command_line
+from quadgeo._cli.wording import CommandVoice
 
 MISTAKE = 2
 INTERRUPTED = 130
@@ -23,6 +23,13 @@ INTERRUPTED = 130
 class _Program(click.Group):
     """A group that turns every mistake and warning into one line on standard error."""
 
+    _voice = CommandVoice()
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        found = super().resolve_command(ctx, args)
+        self._voice = CommandVoice(found[1])
+        return found
+
     def main(self, *args: Any, **options: Any) -> Any:
         options["standalone_mode"] = False
         # A terminal that lacks a letter of a name or a unit should still get the rest.
@@ -30,7 +37,9 @@ class _Program(click.Group):
             sys.stdout.reconfigure(errors="backslashreplace")
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _say(
+                f"warning: {_describe(message, self._voice)}"
+            )
             try:
                 sys.exit(super().main(*args, **options))
             except click.exceptions.NoArgsIsHelpError as error:
@@ -39,10 +48,12 @@ class _Program(click.Group):
             except (click.Abort, KeyboardInterrupt):
                 _stop("interrupted", INTERRUPTED)
             except (click.ClickException, ValueError, OSError, ImportError, MemoryError) as error:
-                _stop(f"error: {_describe(error)}", MISTAKE)
+                _stop(f"error: {_describe(error, self._voice)}", MISTAKE)
 
 
-def _describe(error: Exception) -> str:
+def _describe(error: Exception | str, voice: CommandVoice) -> str:
+    if diagnostic := getattr(error, "diagnostic", None):
+        return str(diagnostic.text(voice))
     if isinstance(error, click.ClickException):
         return error.format_message()
     if isinstance(error, OSError) and error.strerror:
@@ -53,7 +64,7 @@ def _describe(error: Exception) -> str:
 
 
 def _say(message: str) -> None:
-    click.echo("quadgeo: " + for_command_line(" ".join(message.split())), err=True)
+    click.echo("quadgeo: " + " ".join(message.split()), err=True)
 
 
 def _stop(message: str, status: int) -> NoReturn:

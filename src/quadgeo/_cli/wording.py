@@ -1,20 +1,36 @@
-"""The library's messages name Python's functions and arguments. These are the command line's words."""
+"""What the command line calls the library's arguments and functions."""
 
-import re
+import click
 
-_PHRASES = {
-    "open it with read_model": "`quadgeo synth` makes a grid from it",
-    "not a model: use read_grid": "not a model: `quadgeo integrate` takes grids",
-    "with quadgeo.continue_down": "with quadgeo.continue_down in Python",
-    "pass its ellipsoid": "give its ellipsoid",
-    "To read a part that is whole, give max_degree": "In Python, max_degree reads a part that is whole",
-    " must be a Grid of ": " must be a grid of ",
+from quadgeo._base.voice import Voice, listed
+
+_FUNCTIONS = {
+    "read_model": "`quadgeo synth`",
+    "read_grid": "`quadgeo integrate`",
+    "integrate": "`quadgeo integrate`",
 }
-_KEYWORD = re.compile(r"(?<!\S)(method|quadrature)='(\w+)'")
+_ARGUMENTS = {"geocentric_grav_const": "--gm", "max_degree": "max_degree in Python"}
 
 
-def for_command_line(message: str) -> str:
-    """A message of the library, with advice that a user of the commands can follow."""
-    for python, plain in _PHRASES.items():
-        message = message.replace(python, plain)
-    return _KEYWORD.sub(r"--\1 \2", message)
+class CommandVoice(Voice):
+    """An argument is the command's option of that name, if it has one."""
+
+    def __init__(self, command: click.Command | None = None) -> None:
+        self._options = {option for each in (command.params if command else ()) for option in each.opts}
+
+    def argument(self, name: str) -> str:
+        option = "--" + name.replace("_", "-")
+        return option if option in self._options else _ARGUMENTS.get(name, name)
+
+    def setting(self, name: str, value: str) -> str:
+        option = self.argument(name)
+        return f"{option} {value}" if option.startswith("--") else super().setting(name, value)
+
+    def function(self, name: str) -> str:
+        return _FUNCTIONS.get(name, f"{super().function(name)} in Python")
+
+    def type(self, name: str) -> str:
+        return name.lower()
+
+    def rows(self, first: list[int], count: int) -> str:
+        return f" (no. {listed([row + 1 for row in first], count)})"

@@ -1,13 +1,13 @@
 """Downward continuation: the field on a level surface whose Poisson integral explains the data."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
 from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array, check_coordinates
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
 from quadgeo._continuation.planar_inverse import PlanarInverse
@@ -19,6 +19,24 @@ from quadgeo._integrals.grids import surface_of
 from quadgeo._integrals.placement import ROUNDING_DEPTH
 from quadgeo._kernels.integrands.parts import closed_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+
+UNSETTLED = Kind(
+    "unsettled",
+    "continue_down did not settle in {iterations} iterations: raise {arg:max_iterations} or {arg:noise} "
+    "(residual {residual:.3g})",
+    RuntimeWarning,
+)
+MISFIT = Kind(
+    "misfit",
+    "continue_down cannot fit the data to the {arg:noise} of {noise:.3g}: they hold more noise, or outliers "
+    "(residual {residual:.3g})",
+    RuntimeWarning,
+)
+LEVEL_TOO_HIGH = Kind(
+    "level_too_high",
+    "{arg:height} {height:g} m is above the lowest data, at {lowest:g} m: "
+    "choose a level below them all, then go up with {call:integrate}",
+)
 
 CONTINUABLE = tuple(name for name, functional in FUNCTIONALS.items() if not functional.horizontal)
 # Fixed, so that the integral is one linear operator in every iteration.
@@ -108,11 +126,9 @@ def continue_down(
     # The margin is three standard deviations of the RMS of so many errors, and a tenth for the damping.
     reached = residuals[-1] <= stated * (1.1 + 3 / math.sqrt(2 * data.size))
     if not settled:
-        message = f"did not settle in {max_iterations} iterations: raise max_iterations or noise"
-    else:
-        message = f"cannot fit the data to the noise of {stated:.3g}: they hold more noise, or outliers"
-    if not (reached and settled):
-        warnings.warn(f"continue_down {message} (residual {residuals[-1]:.3g})", RuntimeWarning, stacklevel=2)
+        warn(UNSETTLED(iterations=max_iterations, residual=residuals[-1]))
+    elif not reached:
+        warn(MISFIT(noise=stated, residual=residuals[-1]))
     level = poisson.level_grid(field, trend_below)
     return Continuation(level, tuple(residuals), poisson.planar.noise, reached and settled)
 
@@ -254,8 +270,5 @@ def _checked(grid: Grid, height: float) -> Grid:
         )
     lowest = np.broadcast_to(grid.height, known.shape)[known].min()
     if lowest < height - ROUNDING_DEPTH:
-        raise ValueError(
-            f"height {height:g} m is above the lowest data, at {lowest:g} m: "
-            "choose a level below them all, then go up with quadgeo.integrate"
-        )
+        raise LEVEL_TOO_HIGH(height=height, lowest=lowest).exception()
     return grid

@@ -6,12 +6,17 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from quadgeo._base.diagnostics import Kind, in_context
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats import byn, esri, gdf, geotiff, gravsoft, hdf5, isg, netcdf3, noaa, surfer, xyz
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.record import GridRecord, GridSource, projected
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
+
+IS_A_MODEL = Kind(
+    "is_a_model", "this is a spherical-harmonic model, not a grid: open it with {call:read_model}"
+)
 
 # Formats with a signature come before those that are known only by plausible numbers.
 _BINARY_FORMATS = (
@@ -56,9 +61,9 @@ def open_grid_file(
                 _refuse_projection_file(Path(path))
                 yield _read_single_grid(data, columns)
         except xyz.NotAGridError as error:
-            raise xyz.NotAGridError(f"{path}: {error}") from None
+            raise in_context(f"{path}: ", error, xyz.NotAGridError) from None
         except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
+            raise in_context(f"{path}: ", error) from None
         except MemoryError:
             raise ValueError(f"{path}: the grid does not fit in the free memory") from None
 
@@ -89,14 +94,14 @@ def _read_single_grid(data: bytes, columns: Sequence[str] | None) -> tuple[str, 
     try:
         text = decode(data)
     except ValueError as error:
-        raise ValueError(f"not a known binary grid format, and {error}") from None
+        raise in_context("not a known binary grid format, and ", error) from None
     if not text or text.isspace():
         raise ValueError("the file is empty")
     for name, recognises_text, read_text in _TEXT_FORMATS:
         if recognises_text(text):
             return name, read_text(text)
     if _MODEL.search(text, 0, HEAD):
-        raise ValueError("this is a spherical-harmonic model, not a grid: open it with read_model")
+        raise IS_A_MODEL().exception()
     # The first row of a table of six columns could pass for a GRAVSOFT label.
     if columns is None and gravsoft.recognises(text):
         return "GRAVSOFT", gravsoft.read(text)

@@ -1,6 +1,5 @@
 """Choosing the format of an output, and checking that it can hold the grid."""
 
-import warnings
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 import boule
 import numpy as np
 
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
 from quadgeo._base.errors import check_choice
 from quadgeo._base.files import PathLike, atomic_write
@@ -15,6 +15,8 @@ from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import geotiff, gravsoft, hdf5, isg, noaa, xyz
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.record import GridRecord
+
+NOT_KEPT = Kind("not_kept", "{path}: the {format} format does not keep {lost}", UserWarning)
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def write_record(record: GridRecord, path: PathLike, format: str | None = None) 
     with atomic_write(path) as temporary:
         FORMATS[name].write(record, temporary)
     if lost:
-        warnings.warn(f"{path}: the {name} format does not keep {' or '.join(lost)}", stacklevel=3)
+        warn(NOT_KEPT(path=str(path), format=name, lost=" or ".join(lost)))
 
 
 def _losses(record: GridRecord, name: str) -> list[str]:

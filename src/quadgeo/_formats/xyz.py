@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import in_context
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.labels import named_quantity
 from quadgeo._formats.record import GridRecord, check_shape
@@ -34,7 +35,7 @@ def read(data: bytes, *, columns: Sequence[str] | None = None) -> GridRecord:
     try:
         return _on_grid(parse_table(data, columns=columns, third="value"))
     except ValueError as error:
-        raise NotAGridError(error) from None
+        raise in_context("", error, NotAGridError) from None
 
 
 def _on_grid(table: Table) -> GridRecord:

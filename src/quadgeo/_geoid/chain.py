@@ -1,21 +1,22 @@
 """Remove, grid, continue down, integrate and restore."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from quadgeo._api.integrator import Integrator
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._continuation.downward import Continuation, continue_down
-from quadgeo._geoid.inputs import JobInputs, naming
+from quadgeo._geoid.inputs import JobInputs
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.masses import choose_masses
 from quadgeo._geoid.observations import ground_height, integrated_quantity, observations
 from quadgeo._geoid.plausibility import check_against_model
 from quadgeo._geoid.reference import Reference, in_tide_system
 from quadgeo._geoid.surfaces import coarsened, covers, filled, sample
+from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.kernel import Kernel
 from quadgeo._kernels.modifications.kinds import Band, BandLimit, Sjoberg, steps_of
@@ -166,7 +167,7 @@ class Chain:
             return ground.height
         if self.continuation:
             at = ground._replace(height=np.maximum(ground.height, self._level.height))
-            with warnings.catch_warnings(action="ignore", category=CoverageWarning):
+            with ignoring(CoverageWarning):
                 left = Integrator(self._level, tolerance=1e-3).integrate(at[:3], self.quantity)
         else:
             at = ground._replace(height=self._data_surface(ground))

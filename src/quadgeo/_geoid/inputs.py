@@ -1,8 +1,6 @@
 """Reading the files of a job. Every one is read before any computing starts."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -13,6 +11,7 @@ from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.units import stated_unit, unit_factor
 from quadgeo._geoid.job import Job
+from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid
 from quadgeo._harmonics.model import Model
@@ -46,15 +45,6 @@ class JobInputs:
     points: TableRows | None
     levelling: TableRows | None
     checksums: dict[str, str]
-
-
-@contextmanager
-def naming(key: str) -> Iterator[None]:
-    """Put the job's key before an error, and reword advice that is meant for the command line."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{key}: " + str(error).replace(" --", " ")) from None
 
 
 def read_inputs(job: Job) -> JobInputs:

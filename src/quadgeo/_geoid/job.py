@@ -11,6 +11,7 @@ from typing import Any, TypeAlias
 
 import boule
 
+from quadgeo._base.diagnostics import in_context
 from quadgeo._base.files import PathLike, atomic_write, read_bytes, refuse_overwriting
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables.decoding import decode
@@ -90,7 +91,7 @@ def load_job(job: PathLike | Mapping[str, Any]) -> Job:
         )
         raise ValueError(f"{job}: {error}. {advice}") from None
     except ValueError as error:
-        raise ValueError(f"{job}: {error}") from None
+        raise in_context(f"{job}: ", error) from None
 
 
 def _job(given: Mapping[str, Any], path: Path | None) -> Job:

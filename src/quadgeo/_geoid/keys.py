@@ -58,10 +58,7 @@ def _between(low: float, high: float = math.inf) -> Check:
 
 
 def _cap(name: str, value: Any) -> float | None:
-    try:
-        return check_cap(value)
-    except ValueError as error:
-        raise ValueError(name + str(error).removeprefix("cap")) from None
+    return check_cap(value, name)
 
 
 def _columns(name: str, value: Any) -> list[str]:

@@ -1,6 +1,5 @@
 """What each way of treating the terrain removes from gravity and restores to the result."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -9,6 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import normal_gravity_si
 from quadgeo._base.errors import StationHeightWarning
 from quadgeo._base.quantities import MGAL
@@ -144,7 +144,7 @@ class Faye(Helmert):
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         if self._correction is None:
             # The rigorous form holds the Earth's curvature, which the condensed layer would cancel.
-            with warnings.catch_warnings(action="ignore", category=StationHeightWarning):
+            with ignoring(StationHeightWarning):
                 return -terrain_correction(self._dem, points[:3], form="linear", **self._options)
         correction = sample(self._correction, points)
         for index in np.flatnonzero(np.isnan(correction))[:1]:

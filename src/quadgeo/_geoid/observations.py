@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._geoid.inputs import TableRows, naming
+from quadgeo._geoid.inputs import TableRows
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.layout import extent
 from quadgeo._geoid.plausibility import check_heights, check_on_ground
 from quadgeo._geoid.reference import Reference, in_tide_system
 from quadgeo._geoid.surfaces import covers, nodes_of, sample
+from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._normal import reductions
 from quadgeo._normal.atmosphere import atmospheric_correction

@@ -1,11 +1,35 @@
 """Mistakes in the data that would still give a geoid, but a wrong one."""
 
-import warnings
 from collections.abc import Iterable
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
+
+BELOW_SEA_LEVEL = Kind(
+    "below_sea_level",
+    "{count} gravity stations are more than {depth:.0f} m below sea level, "
+    "and are taken to be on land: {advice}",
+    UserWarning,
+)
+OFF_THE_DEM = Kind(
+    "off_the_dem",
+    "the gravity data are typically {most:.0f} m {side} the DEM: check gravity.heights and gravity.airborne",
+    UserWarning,
+)
+OFF_THE_MODEL = Kind(
+    "off_the_model",
+    "the gravity data are typically {most:.0f} mGal {side} the model: "
+    "check gravity.quantity (Bouguer anomalies will not do), units, columns and datum",
+    UserWarning,
+)
+OFF_THE_LEVELLING = Kind(
+    "off_the_levelling",
+    "GNSS/levelling is typically {most:.1f} m from the result: "
+    "levelling.file must hold h - H, the ellipsoidal less the levelled height, in metres",
+    UserWarning,
+)
 
 # No land lies lower or higher, in metres.
 LOWEST_GROUND, HIGHEST_GROUND = -450.0, 8900.0
@@ -26,23 +50,15 @@ def check_heights(points: Points, *, airborne: bool) -> None:
             f"gravity.file has a station at {points.describe(highest)}, above any land: "
             "heights are in metres, and flown data need gravity.airborne"
         )
-    if count := np.count_nonzero(points.height < LOWEST_USUAL_GROUND):
-        warnings.warn(
-            f"{count} gravity stations are more than {-LOWEST_USUAL_GROUND:.0f} m below sea level, "
-            f"and are taken to be on land: {advice}",
-            stacklevel=2,
-        )
+    if (rows := np.flatnonzero(points.height < LOWEST_USUAL_GROUND)).size:
+        warn(BELOW_SEA_LEVEL.at(rows, points.height.size, depth=-LOWEST_USUAL_GROUND, advice=advice))
 
 
 def check_on_ground(clearance: Array) -> None:
     """Warn if ground stations do not lie on the DEM."""
     typical = float(np.median(clearance))
     if abs(typical) > 25:
-        warnings.warn(
-            f"the gravity data are typically {abs(typical):.0f} m {'above' if typical > 0 else 'below'} the "
-            "DEM: check gravity.heights and gravity.airborne",
-            stacklevel=2,
-        )
+        warn(OFF_THE_DEM(abs(typical), side="above" if typical > 0 else "below"))
 
 
 def check_against_model(points: Points, residuals: Iterable[Array], degree: int) -> None:
@@ -52,19 +68,11 @@ def check_against_model(points: Points, residuals: Iterable[Array], degree: int)
     east = points.longitude % 360 * np.cos(np.radians(np.median(points.latitude)))
     cells = np.unique(np.floor(east * degree / 180) + 1j * np.floor(points.latitude * degree / 180)).size
     if abs(offset) > 5 + 80 / cells**0.75:
-        warnings.warn(
-            f"the gravity data are typically {abs(offset):.0f} mGal {'above' if offset > 0 else 'below'} the "
-            "model: check gravity.quantity (Bouguer anomalies will not do), units, columns and datum",
-            stacklevel=2,
-        )
+        warn(OFF_THE_MODEL(abs(offset), side="above" if offset > 0 else "below"))
 
 
 def check_levelling(differences: Array) -> None:
     """Warn if GNSS/levelling is further from the result than a height datum could be."""
     known = differences[~np.isnan(differences)]
     if known.size and abs(typical := float(np.median(known))) > LARGEST_DATUM_OFFSET:
-        warnings.warn(
-            f"GNSS/levelling is typically {abs(typical):.1f} m from the result: "
-            "levelling.file must hold h - H, the ellipsoidal less the levelled height, in metres",
-            stacklevel=2,
-        )
+        warn(OFF_THE_LEVELLING(abs(typical)))

@@ -3,7 +3,6 @@
 import base64
 import io
 import json
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,12 +14,15 @@ import numpy as np
 
 from quadgeo import _pictures
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.extras import import_extra
 from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.fit import Misfit, deviation
 from quadgeo._geoid.inputs import JobInputs, TableRows
 from quadgeo._geoid.job import Job
 from quadgeo._grid.grid import Grid
+
+NO_MAPS = Kind("no_maps", "the report has no maps: {reason}", UserWarning)
 
 MOST_OUTLIERS = 50
 MOST_BENCHMARKS = 2000
@@ -97,7 +99,7 @@ class _Maps:
         try:
             import_extra("matplotlib", "plot")
         except ImportError as error:
-            warnings.warn(f"the report has no maps: {error}", stacklevel=2)
+            warn(NO_MAPS(reason=str(error)))
             self.note = _paragraph(f"This report has no maps: {error}")
 
     def grid(self, title: str, grid: Grid, label: str | None = None) -> str:

@@ -1,9 +1,8 @@
 """A job from its file to its outputs."""
 
 import json
-import warnings
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib.metadata import version
@@ -13,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.tables.write import write_table
 from quadgeo._geoid.chain import Chain
@@ -24,7 +24,12 @@ from quadgeo._geoid.plausibility import check_levelling
 from quadgeo._geoid.reference import in_tide_system
 from quadgeo._geoid.report import Findings, conventions, render
 from quadgeo._geoid.surfaces import nodes_of
+from quadgeo._geoid.wording import noting_warnings
 from quadgeo._grid.grid import Grid
+
+BLANKS = Kind(
+    "blanks", "{count} of {total} {what} are off the gravity grid or the DEM, and get no value", UserWarning
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +81,7 @@ def compute_geoid(job: PathLike | Mapping[str, Any], *, progress: bool = False) 
 
 def run_job(job: Job, progress: bool) -> Geoid:
     """The same for a checked job."""
-    with _noting_warnings() as notes:
+    with noting_warnings() as notes:
         inputs = read_inputs(job)
         nodes = gravity_nodes(job, inputs.gravity)
         axes = result_axes(job, nodes)
@@ -95,22 +100,9 @@ def run_job(job: Job, progress: bool) -> Geoid:
     return result
 
 
-@contextmanager
-def _noting_warnings() -> Iterator[list[str]]:
-    """Keep the block's warnings for the report, and raise each once when it ends."""
-    notes: list[str] = []
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        yield notes
-    for text, category in {str(warning.message): warning.category for warning in caught}.items():
-        warnings.warn(text, category, stacklevel=5)
-        if issubclass(category, UserWarning | RuntimeWarning):
-            notes.append(text)
-
-
 def _warn_of_blanks(values: Array, what: str) -> None:
-    if count := int(np.isnan(values).sum()):
-        message = f"{count} of {values.size} {what} are off the gravity grid or the DEM, and get no value"
-        warnings.warn(message, stacklevel=2)
+    if (rows := np.flatnonzero(np.isnan(values))).size:
+        warn(BLANKS.at(rows, values.size, what=what))
 
 
 def _at_rows(chain: Chain, rows: TableRows, what: str) -> Array:
@@ -170,7 +162,7 @@ def _write(job: Job, writers: Mapping[str, Callable[[Path], object]]) -> None:
     with ExitStack() as stack:
         for name, path in job.outputs.items():
             temporary = stack.enter_context(atomic_write(path))
-            with warnings.catch_warnings(record=True, action="always") as caught:
+            with collected() as found:
                 writers[name](temporary)
-            for warning in caught:
-                warnings.warn(str(warning.message).replace(str(temporary), str(path)), warning.category, 4)
+            for each in found:
+                warn(replace(each, facts=each.facts | {"path": str(path)}))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, real_array
+from quadgeo._base.diagnostics import in_context
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice
 from quadgeo._base.files import PathLike
@@ -134,7 +135,7 @@ class Grid:
                 **grid_arguments(labelled.from_xarray(data, variable, quantity), stated, "xarray data")
             )
         except ValueError as error:
-            raise ValueError(f"xarray data: {error}") from None
+            raise in_context("xarray data: ", error) from None
 
     def _record(self) -> GridRecord:
         return GridRecord(**vars(self), unit=QUANTITIES[self.quantity].unit)

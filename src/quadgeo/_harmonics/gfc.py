@@ -7,9 +7,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind
 from quadgeo._harmonics.lines import assemble, fortran_float, parse_lines
 from quadgeo._harmonics.record import ModelRecord, tide_system_named
 from quadgeo._harmonics.variable import at_epoch
+
+IS_A_GRID = Kind("is_a_grid", "this is a grid, not a model: use {call:read_grid}")
 
 # The longest published headers have a few hundred lines.
 _HEAD_LIMIT = 2**20
@@ -35,7 +38,7 @@ def read_gfc(text: str, epoch: float | None, max_degree: int | None) -> ModelRec
         raise ValueError("the file is truncated: it has no end_of_head and no coefficients")
     header = _header(text[: end.start()])
     if header.keys() & {"grid_format", "gridstep", "nrows"}:
-        raise ValueError("this is a grid, not a model: use read_grid")
+        raise IS_A_GRID().exception()
     product = _word(header, "product_type") or "gravity_field"
     if "gravity" not in product.lower():
         raise ValueError(f"its product_type is {product[:40]}, not gravity_field")

@@ -2,14 +2,23 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._harmonics.record import degree_to_read
+
+TRUNCATED = Kind(
+    "truncated",
+    "the file is truncated: it should hold coefficients to degree and order {degree}, but {last}. "
+    "To read a part that is whole, give {arg:max_degree}",
+)
+LINES_LACKING = Kind(
+    "lines_lacking", "the file has no line for {lacking} of its coefficients: they count as zero", UserWarning
+)
 
 STATIC = "gfc"
 VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
@@ -157,16 +166,12 @@ def _check_whole(n: np.ndarray, m: np.ndarray, degree: int) -> None:
     n, m = n[n >= 2], m[n >= 2]
     if degree >= 2 and _is_cut(n, m, degree):
         last = f"ends at degree {n[-1]}, order {m[-1]}" if n.size else "has none from degree 2"
-        raise ValueError(
-            f"the file is truncated: it should hold coefficients to degree and order {degree}, but {last}. "
-            "To read a part that is whole, give max_degree"
-        )
+        raise TRUNCATED(degree=degree, last=last).exception()
     needed = _count(degree, int(m.max(initial=0)))
     if needed - n.size > max(n.size, 10**6):
         raise ValueError(f"degree {degree} needs {needed:,} lines, but the file has {places.size:,}")
     if needed > n.size:
-        message = f"the file has no line for {needed - n.size} of its coefficients: they count as zero"
-        warnings.warn(message, stacklevel=6)
+        warn(LINES_LACKING(lacking=needed - n.size))
 
 
 def _count(degree: int, order: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.normal_harmonics import zonal_coefficients
@@ -16,6 +17,12 @@ from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.legendre import packed
 from quadgeo._harmonics.synthesis import synthesise_field
+
+OTHER_BODY = Kind(
+    "other_body",
+    "the model (radius {radius:.7g} m, GM {gm:.7g} m³/s²) and the ellipsoid {name} (radius {axis:.7g} m, "
+    "GM {normal_gm:.7g} m³/s²) are not of one body: give its {arg:ellipsoid}",
+)
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
 
@@ -218,11 +225,13 @@ def disturbing_coefficients(model: Model, ellipsoid: Ellipsoid, degree: int) -> 
     size = check_ellipsoid(ellipsoid).semimajor_axis / model.radius
     mass = ellipsoid.geocentric_grav_const / model.geocentric_grav_const
     if not (0.8 < size < 1.25 and 0.8 < mass < 1.25):
-        raise ValueError(
-            f"the model (radius {model.radius:.7g} m, GM {model.geocentric_grav_const:.7g} m³/s²) and the "
-            f"ellipsoid {ellipsoid.name} (radius {ellipsoid.semimajor_axis:.7g} m, "
-            f"GM {ellipsoid.geocentric_grav_const:.7g} m³/s²) are not of one body: pass its ellipsoid"
-        )
+        raise OTHER_BODY(
+            radius=model.radius,
+            gm=model.geocentric_grav_const,
+            name=ellipsoid.name,
+            axis=ellipsoid.semimajor_axis,
+            normal_gm=ellipsoid.geocentric_grav_const,
+        ).exception()
     zonals = zonal_coefficients(ellipsoid, degree)
     n = np.flatnonzero(zonals)
     cosine = model.cosine[: degree + 1, : degree + 1].copy()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from quadgeo._base.diagnostics import Kind, in_context
 from quadgeo._base.errors import check_choice, check_degree
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.tables.decoding import declared_encoding, decode
@@ -13,6 +14,12 @@ from quadgeo._harmonics import egm, gfc, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
 from quadgeo._harmonics.model import TIDE_SYSTEMS, Model, check_positive
 from quadgeo._harmonics.record import ModelRecord
+
+CONSTANTS_LACKING = Kind(
+    "constants_lacking",
+    "no header gives the {what} that its coefficients refer to: "
+    "give {arg:{first}}{second:? and {arg:radius}}",
+)
 
 SHIPPED = "EGM2008"
 _UNKNOWN = "this is not an ICGEM .gfc file, a GeographicLib .egm file or a table of n, m, C, S"
@@ -65,7 +72,7 @@ def read_model(
     try:
         return _model(_record(file, data, year, degree), given, file.name.partition(".")[0])
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise in_context(f"{path}: ", error) from None
 
 
 def model_file(path: PathLike) -> Path:
@@ -114,9 +121,7 @@ def _model(record: ModelRecord, given: dict[str, Any], default_name: str) -> Mod
     lacking = [name for name in ("geocentric_grav_const", "radius") if stated[name] is None]
     if lacking:
         what = " or ".join(name.replace("geocentric_grav_const", "GM") for name in lacking)
-        raise ValueError(
-            f"no header gives the {what} that its coefficients refer to: give {' and '.join(lacking)}"
-        )
+        raise CONSTANTS_LACKING(what=what, first=lacking[0], second=len(lacking) > 1).exception()
     cosine_sigma, sine_sigma = sigmas or (None, None)
     name = record.name or default_name
     return Model(cosine, sine, cosine_sigma=cosine_sigma, sine_sigma=sine_sigma, name=name, **stated)

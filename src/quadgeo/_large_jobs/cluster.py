@@ -1,13 +1,15 @@
 """A Dask cluster by its address, with every failure as a short error."""
 
 import logging
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.extras import import_extra
+
+NO_WORKERS = Kind("no_workers", "the scheduler at {address} has no workers yet: waiting for one", UserWarning)
 
 CONNECT_SECONDS = 4
 
@@ -32,7 +34,7 @@ def connected(address: str | None) -> Iterator[Any]:
             raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         stack.enter_context(client)
         if not client.nthreads():
-            warnings.warn(f"the scheduler at {address} has no workers yet: waiting for one", stacklevel=3)
+            warn(NO_WORKERS(address=address))
         try:
             yield client
         except Exception as error:

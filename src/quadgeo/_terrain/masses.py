@@ -36,7 +36,7 @@ TOO_LIGHT = Kind(
 CELLS_LACKING = Kind(
     "cells_lacking", "{most:.0f} cells of the DEM have no {arg:{name}}, and count as voids", CoverageWarning
 )
-OTHER_QUANTITY = Kind("other_quantity", "{arg:{name}} must be a grid of {wanted}, not of {quantity}")
+OTHER_QUANTITY = Kind("other_quantity", "{arg:{name}} must be a {type:Grid} of {wanted}, not of {quantity}")
 
 
 class AllVoidsError(ValueError):

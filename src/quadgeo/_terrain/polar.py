@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_degree
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
@@ -20,6 +21,12 @@ from quadgeo._terrain.masses import Layer
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import placed, report_coverage
 from quadgeo._terrain.tesseroids import EAST, FIRST, NORTH, SECOND, VALUE, sum_tesseroids, surfaces_at
+
+NEAR_A_FACE = Kind(
+    "near_a_face",
+    "{set:method=polar} replaces slopes by steps, so it gives no gradient within {least:.3g} m of a face of "
+    "the masses, but a point is at {place}: use {set:method=cells}, or more {arg:sectors}",
+)
 
 SECTORS = 128
 MOST_SECTORS = 8192
@@ -109,11 +116,10 @@ def _faces(station_set: StationSet, station_height: str) -> Array:
 def _check_clearance(station_set: StationSet, faces: Array, least: float) -> None:
     close = (np.abs(station_set.points.height - faces) < max(least, FACE_MARGIN)).any(axis=0)
     if close.any():
-        raise ValueError(
-            f"method='polar' replaces slopes by steps, so it gives no gradient within {least:.3g} m of a "
-            f"face of the masses, but a point is at {station_set.points.describe(int(close.argmax()))}: "
-            "use method='cells', or more sectors"
-        )
+        first = int(close.argmax())
+        raise NEAR_A_FACE.at(
+            first, close.size, least=least, place=station_set.points.describe(first)
+        ).exception()
 
 
 def _by_sign(body: Sequence[Layer]) -> Iterator[tuple[int, list[Layer]]]:

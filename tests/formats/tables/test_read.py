@@ -90,7 +90,7 @@ def test_a_gravsoft_list_is_read_where_its_order_is_certain():
 
 @pytest.mark.parametrize("text", ["45.1 1.7 49.2\n46.2 1.8 48.4\n", "1 45.1 1.7 49.2\n2 46.2 1.8 48.4\n"])
 def test_an_order_that_could_be_either_is_refused(text):
-    with pytest.raises(ValueError, match=r"either way round.*--columns"):
+    with pytest.raises(ValueError, match=r"either way round.*give columns"):
         parse(text)
 
 
@@ -128,7 +128,7 @@ def test_degrees_west_count_westward():
 def test_a_height_must_come_from_somewhere():
     table = parse("lon,lat,gravity\n10,45,980000\n")
     assert table.coordinates(height=250.0)[2].tolist() == [250]
-    with pytest.raises(ValueError, match="--height"):
+    with pytest.raises(ValueError, match="one with height"):
         table.coordinates()
 
 
@@ -187,7 +187,7 @@ def test_a_compressed_file_in_a_foreign_code_page(tmp_path):
     path = tmp_path / "points.csv.gz"
     path.write_bytes(gzip.compress(CLEAN.replace("Zürich", "Пермь").encode("cp1251")))
     assert cells(read_table(path, encoding="cp1251"), "name") == ["Пермь", "007"]
-    with pytest.raises(ValueError, match=r"points\.csv\.gz: .*--encoding"):
+    with pytest.raises(ValueError, match=r"points\.csv\.gz: .*with encoding"):
         read_table(path)
 
 

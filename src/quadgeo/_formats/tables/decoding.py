@@ -4,6 +4,14 @@ import codecs
 import re
 from collections.abc import Iterable, Sequence
 
+from quadgeo._base.diagnostics import Kind
+
+CODE_PAGE = Kind(
+    "code_page",
+    "the text is not UTF-8, and reads {cell!r} as Windows-1252: "
+    "give its code page with {arg:encoding}, such as cp1250, cp1251, gbk, cp932 or cp949",
+)
+
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -73,7 +81,4 @@ def check_guessed_text(data: bytes, columns: Iterable[Sequence[str]]) -> None:
     for column in columns:
         if _NOT_WESTERN.search("\n".join(column)):
             cell = next(filter(_NOT_WESTERN.search, column))
-            raise ValueError(
-                f"the text is not UTF-8, and reads {cell[:40]!r} as Windows-1252: "
-                "give its code page with --encoding, such as cp1250, cp1251, gbk, cp932 or cp949"
-            )
+            raise CODE_PAGE(cell=cell[:40]).exception()

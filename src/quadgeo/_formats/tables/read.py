@@ -1,13 +1,13 @@
 """From a file to a Table."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.tables.body import read_body
 from quadgeo._formats.tables.choice import ColumnChoice
@@ -16,6 +16,12 @@ from quadgeo._formats.tables.layout import find_layout
 from quadgeo._formats.tables.names import COORDINATES, coordinate_columns, matching_columns, split_unit
 from quadgeo._formats.tables.numbers import HEMISPHERES, CellError, hemisphere, is_number, parse_angles
 from quadgeo._formats.tables.table import Table
+
+COLUMNS_GUESSED = Kind(
+    "columns_guessed", "the table has no header: reading it as {arg:columns} {guess}", UserWarning
+)
+NO_NAMES = Kind("no_names", "there is no header to take names from: give {arg:columns} the columns in order")
+NO_HEADER = Kind("no_header", "the table has no header, and {reason}: give {arg:columns}, such as {examples}")
 
 _SPREADSHEETS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WHOLE = re.compile(r"[+-]?\d+")
@@ -29,7 +35,7 @@ def read_table(path: PathLike, *, columns: Sequence[str] | None = None, encoding
         if encoding is None:
             check_guessed_text(data, [table.names, *table.columns])
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise in_context(f"{path}: ", error) from None
     return replace(table, source=str(path))
 
 
@@ -79,10 +85,10 @@ def _labels(header: list[str], cells: list[list[str]], choice: ColumnChoice, thi
     if any(header):
         return header
     if choice.by_name:
-        raise ValueError("there is no header to take names from: give --columns the columns in order")
+        raise NO_NAMES().exception()
     guess = _guess(cells, third)
     if third == "height":
-        warnings.warn(f"the table has no header: reading it as --columns {','.join(guess)}", stacklevel=3)
+        warn(COLUMNS_GUESSED(guess=",".join(guess)))
     return guess + [""] * (len(cells) - len(guess))
 
 
@@ -112,7 +118,7 @@ def _guess(cells: list[list[str]], third: str) -> list[str]:
     else:
         reason = "its first columns are not degrees"
     examples = " or ".join(",".join([*lead, pair, *tail]) for pair in ("lat,lon", "lon,lat"))
-    raise ValueError(f"the table has no header, and {reason}: give --columns, such as {examples}")
+    raise NO_HEADER(reason=reason, examples=examples).exception()
 
 
 def _possible_leads(cells: list[list[str]]) -> list[list[str]]:

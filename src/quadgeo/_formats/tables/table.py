@@ -7,9 +7,17 @@ from functools import cached_property
 import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array, check_angles
+from quadgeo._base.diagnostics import Kind, in_context
 from quadgeo._formats.tables.angles import read_angles
 from quadgeo._formats.tables.names import COORDINATES, coordinate_factor, matching_columns
 from quadgeo._formats.tables.numbers import CellError, parse_numbers
+
+WHICH_COLUMN = Kind("which_column", "{problem} ({listed}): say which with {arg:columns} {name}=NAME")
+NO_HEIGHT = Kind(
+    "no_height",
+    "no column is the height ({listed}): "
+    "name one with {arg:columns} height=NAME, or give all points one with {arg:height}",
+)
 
 
 @dataclass(frozen=True)
@@ -42,7 +50,7 @@ class Table:
             return found[0]
         listed = ", ".join(self.names[index] for index in found or range(len(self.names)))
         problem = f"several columns could be the {name}" if found else f"no column is the {name}"
-        raise self._error(f"{problem} ({listed}): say which with --columns {name}=NAME")
+        raise self._error(WHICH_COLUMN(problem=problem, listed=listed, name=name).exception())
 
     def numbers(self, name: str, *, allow_missing: bool = False) -> Array:
         """The column with this role or name. Coordinates come in degrees and metres, others as they are.
@@ -56,9 +64,9 @@ class Table:
                 raise CellError(int(np.isnan(values).argmax()), "holds no value")
         except CellError as error:
             cell = self.columns[index][error.row][:60]
-            raise self._error(f"line {self.lines[error.row]}: {self.names[index]} {cell!r} {error}") from None
+            raise self._error(error, f"line {self.lines[error.row]}: {self.names[index]} {cell!r} ") from None
         except ValueError as error:
-            raise self._error(str(error)) from None
+            raise self._error(error) from None
         return values
 
     def coordinates(
@@ -69,10 +77,7 @@ class Table:
         if height is not None:
             return longitude, latitude, np.full(len(self), height)
         if not self.has("height"):
-            raise self._error(
-                f"no column is the height ({', '.join(self.names)}): "
-                "name one with --columns height=NAME, or give all points one with --height"
-            )
+            raise self._error(NO_HEIGHT(listed=", ".join(self.names)).exception())
         return longitude, latitude, self.numbers("height", allow_missing=allow_missing)
 
     def _candidates(self, name: str) -> list[int]:
@@ -100,5 +105,5 @@ class Table:
         )
         return "".join(mark for mark in ".," if mark in angles) or "."
 
-    def _error(self, message: str) -> ValueError:
-        return ValueError(f"{self.source}: {message}" if self.source else message)
+    def _error(self, error: ValueError, where: str = "") -> ValueError:
+        return in_context(f"{self.source}: {where}" if self.source else where, error)

@@ -3,16 +3,20 @@
 import csv
 import io
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import BinaryIO
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.table import Table
+
+COLUMN_TAKEN = Kind(
+    "column_taken", "the table already has a column {name}, so the new one is {free}", UserWarning
+)
 
 _ROWS_AT_ONCE = 50_000
 _FORMULA_STARTS = tuple("=+-@\t\r＝＋－＠")
@@ -53,7 +57,7 @@ def _unused(name: str, taken: list[str]) -> str:
     if name not in taken:
         return name
     free = next(new for count in range(2, len(taken) + 3) if (new := f"{name}_{count}") not in taken)
-    warnings.warn(f"the table already has a column {name}, so the new one is {free}", stacklevel=3)
+    warn(COLUMN_TAKEN(name=name, free=free))
     return free
 
 
