@@ -89,7 +89,7 @@ def names_defined(tree):
 def test_no_module_reads_the_private_attributes_of_another():
     """Not even through `self`. Named tuples and other libraries have underscores of their own."""
     own = {module: set(names_defined(ast.parse(path.read_text("utf-8")))) for module, path in MODULES.items()}
-    ours = set().union(*own.values())
+    ours = set().union(*own.values()) - {"_fields", "_replace"}
     private = [
         (module, ast.unparse(node))
         for module, node in nodes_of(ast.Attribute)

@@ -105,14 +105,15 @@ def _share_missing(masks: Records, counts: NDArray[np.uint32], strip: Box, work:
         for index in range(masks.size):
             share = _share_with_data(masks[index], counts, box)
             most, together = max(most, share), together + share
-        if min(together, 1.0) - most > OVERLAP_DOUBT * 2**cuts:
+        together = min(together, 1.0)
+        if together - most > OVERLAP_DOUBT * 2**cuts:
             # Mostly along the strip, which is long and thin.
             if cuts % 3 == 2:
                 depth = push_halves(work, depth, box, ALONG_Y, 0.5 * (box.south + box.north), cuts + 1)
             else:
                 depth = push_halves(work, depth, box, ALONG_X, 0.5 * (box.west + box.east), cuts + 1)
         else:
-            missing += (1 - most) / 2**cuts
+            missing += (1 - 0.5 * (most + together)) / 2**cuts
     return missing
 
 
