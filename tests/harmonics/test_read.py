@@ -203,7 +203,7 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
         ("", {}, "empty"),
         ("lon,lat\n10,45\n", {}, "not an ICGEM"),
         (b"PK\x03\x04\x00\x00", {}, "zip archive"),
-        (HEAD.replace("errors formal", "gridstep 1"), {}, "use read_grid"),
+        (HEAD.replace("errors formal", "gridstep 1"), {}, "use quadgeo.read_grid"),
         (GFC.replace("gravity_field", "topography"), {}, "product_type is topography"),
         (GFC.replace("radius 0.63781363E+07", ""), {}, "give radius"),
         (GFC.replace("errors formal", "norm schmidt"), {}, "unknown norm"),

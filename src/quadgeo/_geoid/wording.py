@@ -18,7 +18,7 @@ _KEYS = {
 def naming(key: str) -> AbstractContextManager[None]:
     """Put a key before the block's errors, and take the arguments that they name from its section."""
     section = key.partition(".")[0]
-    aliases = {name: f"{section}.{name}" for name in SECTIONS[section]}
+    aliases = {name: f"{section}.{name}" for name in SECTIONS[section] if f"{section}.{name}" != key}
     if key == "terrain.correction":
         aliases["columns"] = "terrain.correction_columns"
     return calling(_KEYS | aliases, f"{key}: ")
