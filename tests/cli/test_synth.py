@@ -38,7 +38,7 @@ def test_rows_without_coordinates_are_kept_on_request(shell, field):
     command = f"{SYNTH} gaps.csv -t potential"
     assert "line 2" in shell.refuses(command)
     result = shell(f"{command} --allow-missing")
-    assert result.stderr == "quadgeo: warning: 1 of 2 rows lack a coordinate and get no result\n"
+    assert result.stderr == "quadgeo: warning: 1 of 2 rows lack a coordinate and get no result (no. 1)\n"
     _, empty, full = result.stdout.splitlines()
     assert empty == "1,,0,"
     assert float(full.split(",")[-1]) == pytest.approx(field(10, 45)["potential"], rel=1e-9)

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from quadgeo._base.errors import check_cap
 from quadgeo._base.quantities import FIELD_QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import (
@@ -60,6 +59,7 @@ def integrate(
     """
     from quadgeo._api.integrate import Integration
     from quadgeo._api.integrate import integrate as integrate_grids
+    from quadgeo._base.errors import check_cap
     from quadgeo._cli.inputs import height_file
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from quadgeo._base.errors import check_cap
 from quadgeo._base.quantities import FIELD_QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import (
@@ -61,6 +60,7 @@ def terrain(
     quadgeo terrain fine.tif stations.csv --nest coarse.nc --water-density 1030 -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
+    from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
     from quadgeo._large_jobs.windows import InputGrids
