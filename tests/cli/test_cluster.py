@@ -136,7 +136,8 @@ def test_a_large_grid_is_read_in_windows(shell, monkeypatch):
 SLOW_RUN = """
 import itertools, pathlib, time
 from quadgeo._cli.main import main
-from quadgeo._large_jobs import checkpoint, integrate, run
+from quadgeo._api import integrate
+from quadgeo._large_jobs import checkpoint, run
 checkpoint.SAVE_SECONDS, integrate.TILE_POINTS = 0, 100
 run_tile, count = run.run_tile, itertools.count()
 def pausing(task, progress):
