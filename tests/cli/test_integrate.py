@@ -15,6 +15,15 @@ def test_stokes_at_points(shell, field):
     assert_true_potential(table, field)
 
 
+def test_the_reference_says_what_it_needs_and_then_agrees(shell):
+    command = "integrate anomaly.h5 points.csv --target potential"
+    assert "pass --quadrature glq" in shell.refuses(f"{command} --method reference")
+    plain, fast = (
+        shell.table(f"{command} --quadrature glq --method {how}") for how in ("reference", "zones")
+    )
+    np.testing.assert_allclose(np.float64(fast["potential"]), np.float64(plain["potential"]), rtol=3e-6)
+
+
 def test_stokes_on_a_region(shell, field):
     shell.ok("integrate anomaly.h5 --region 10/11/45/46 --spacing 30m --height 4000 -t potential -o out.nc")
     grid = qg.read_grid("out.nc")

@@ -14,7 +14,7 @@ from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import GridsOrPaths, InputGrids, as_list, names_file, open_nested
 
 # The FFT gives a whole parallel for the price of a few points.
-_TILE_POINTS = {"direct": SLOW_TILE_POINTS, "fft": 16 * TILE_POINTS}
+_TILE_POINTS = {"direct": SLOW_TILE_POINTS, "reference": SLOW_TILE_POINTS, "fft": 16 * TILE_POINTS}
 
 
 @dataclass(frozen=True)
@@ -98,9 +98,10 @@ def integrate(
     quadrature : {"spline", "glq", "analytic", "point"}
         A quintic spline through the data, or constant cells with the kernel's mean over each: by
         Gauss-Legendre quadrature, by planar weighting factors, or taken at the cell's centre.
-    method : {"zones", "direct", "fft"}
-        Larger blocks further away; no far zones, as a cross-check; or a parallel at a time, for points
-        on the nodes of one level grid, all at one height.
+    method : {"zones", "direct", "fft", "reference"}
+        Larger blocks further away; no far zones, as a cross-check; a parallel at a time, for points on the
+        nodes of one level grid, all at one height; or the slow, plain sum over cells that the others are
+        tested against, which needs ``quadrature="glq"`` and ignores `tolerance`.
     tolerance : float
         The integration error allowed, as a share of the result's RMS.
     progress : bool

@@ -37,7 +37,9 @@ from quadgeo._cli.options import (
     default="spline",
     show_default=True,
 )
-@click.option("--method", type=click.Choice(["zones", "direct", "fft"]), default="zones", show_default=True)
+@click.option(
+    "--method", type=click.Choice(["zones", "direct", "fft", "reference"]), default="zones", show_default=True
+)
 @tolerance_option("The error allowed, relative to the result's RMS.")
 @scheduler_option
 @grid_options(with_points=True)

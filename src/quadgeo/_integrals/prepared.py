@@ -27,12 +27,13 @@ from quadgeo._integrals.placement import (
     check_planar_factor,
     onto_surface,
 )
+from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.integrands.tabulated import Reach
 from quadgeo._kernels.kernel import SOURCES, Kernel
 
 QUADRATURES = ("spline", "glq", "analytic", "point")
-METHODS = ("zones", "direct", "fft")
+METHODS = ("zones", "direct", "fft", "reference")
 TOLERANCES = (1e-12, 0.1)
 LEVEL_WITHIN = 0.01  # metres
 NOT_LEVEL = Kind(
@@ -66,6 +67,8 @@ class PreparedSource:
         self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
         if self._method == "fft":
             check_one_level_grid(self._grids)
+        if self._method == "reference":
+            check_reference_source(self._grids, self._quadrature)
         self._engines: dict[tuple[bool, bool, bool], Engine] = {}
 
     def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
@@ -141,6 +144,8 @@ class PreparedSource:
                 raise ValueError(f"{kernel!r} does not take a grid of {self._quantity}")
         if modification is not None and any(isinstance(target, Kernel) for target in targets):
             raise ValueError("modification applies to named targets: give it to the Kernel itself")
+        if self._method == "reference":
+            check_reference_kernels(kernels)
         return kernels
 
     def engine(self, times_gravity: bool, *, ones: bool = False, exact: bool = False) -> Engine:
@@ -179,6 +184,8 @@ class PreparedSource:
         kernel_set = with_cell_rule(kernel_set, self._quadrature)
         if kernel_set.demands.order > 0 and high - low > LEVEL_WITHIN:
             warn(NOT_LEVEL(high - low))
+        if self._method == "reference":
+            return reference_sums(engine, kernels, points, cap, progress)
 
         by_points = self.summed(engine, kernel_set, Engine.sum)
         precision = sufficient_precision(by_points, points, self._tolerance, costly=self._method == "direct")
