@@ -11,8 +11,8 @@ from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
 from quadgeo._continuation.planar_inverse import PlanarInverse
+from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.precision import sum_in_batches
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of

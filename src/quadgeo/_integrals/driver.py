@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._engine.precision import Batch, Sum, sufficient_precision, sum_in_batches
+from quadgeo._engine.batching import Batch, Sum, sum_in_batches
+from quadgeo._engine.precision import sufficient_precision
 
 
 def evaluate(

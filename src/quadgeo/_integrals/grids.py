@@ -10,8 +10,8 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, Rows, warn
 from quadgeo._base.ellipsoid import same_ellipsoid
 from quadgeo._base.errors import CoverageWarning
+from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
-from quadgeo._engine.precision import chunks
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
+from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
 from quadgeo._engine.fft.convolution import FourierEngine
-from quadgeo._engine.precision import chunks
 from quadgeo._engine.records import Records
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.completion import ROUNDING_DEPTH, form_of

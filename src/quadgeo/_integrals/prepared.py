@@ -13,9 +13,10 @@ from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
+from quadgeo._engine.batching import Batch, Sum, chunks, sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.convolution import FourierEngine
-from quadgeo._engine.precision import Batch, Sum, chunks, sufficient_precision, sum_in_batches
+from quadgeo._engine.precision import sufficient_precision
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
 from quadgeo._integrals.driver import as_asked, gathered

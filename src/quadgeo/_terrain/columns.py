@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.precision import Sum
 from quadgeo._kernels.integrands.newton import column_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.masses import Layer

@@ -15,8 +15,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, errors_among
 from quadgeo._base.errors import check_choice
+from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.precision import Sum
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate

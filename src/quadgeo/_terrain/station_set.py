@@ -6,7 +6,7 @@ from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
-from quadgeo._engine.precision import Sum
+from quadgeo._engine.batching import Sum
 from quadgeo._integrals.driver import evaluate
 from quadgeo._integrals.grids import find_gaps
 from quadgeo._integrals.prepared import TOLERANCES
