@@ -9,8 +9,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
 from quadgeo._engine import reference
+from quadgeo._engine.batching import Batch, sum_in_batches
 from quadgeo._engine.engine import Engine
-from quadgeo._engine.precision import Batch, sum_in_batches
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import onto_surface
