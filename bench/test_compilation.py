@@ -15,7 +15,7 @@ import quadgeo as qg
 def first_call(case, target, **settings):
     found = case.time(lambda: fresh.run(fresh.first_call, target, **settings), rounds=1).result
     case.note(seconds=found["seconds"], compilations=found["compilations"])
-    case.error(found["error"], 1e-5)
+    case.error(found["error"], 1e-6)
     return found
 
 
@@ -52,7 +52,7 @@ def test_another_kernel(case, warm_cache):
     before = set(warm_cache.rglob("*.nbc"))
     first_call(case, "gravity_anomaly", NUMBA_CACHE_DIR=warm_cache)
     assert [path.name.partition(".")[0] for path in set(warm_cache.rglob("*.nbc")) - before] == ["blocks"]
-    case.at_most("seconds", 30)
+    case.at_most("seconds", 10)
 
 
 def test_read_only_install(case, tmp_path):
@@ -79,5 +79,5 @@ def test_other_processor(case, tmp_path, processor, floor):
     case.note(seconds=count * raced["ours"])
     case.compare(raced["ours"], raced["plain"])
     found = np.array(raced["found"])
-    case.error(geoid_mm(found, egm_truth(first(found.size, worldwide(count)))), 0.05, "mm")
+    case.error(geoid_mm(found, egm_truth(first(found.size, worldwide(count)))), 0.02, "mm")
     case.at_least("speedup", floor)

@@ -76,4 +76,4 @@ def test_geoid(benchmark, model, name, noise):
         rms=rms(found - ideal),
         worst=np.abs(found - ideal).max(),
     )
-    assert rms(found - ideal) < 0.01
+    assert rms(found - ideal) < (0.01 if noise else 0.002)

@@ -18,4 +18,4 @@ def test_stokes_with_a_cap(case, request, tmp_path):
     theirs = fresh.run(fresh.geoidlab_stokes, str(path), (4.9, 5.1, 44.9, 45.1), 2.0, python=python)
     ours = case.integrate(grid, inland(30_000), "height_anomaly", cap=2.0)
     case.note(geoidlab_points_per_s=1 / theirs, times_geoidlab=theirs / ours.per_point)
-    case.at_least("times_geoidlab", 1)
+    case.at_least("times_geoidlab", 400)

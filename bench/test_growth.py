@@ -14,7 +14,7 @@ def grids():
 
 
 def judge(case, ours, smaller, points, limit):
-    case.error(relative(ours.result[:1000], egm_truth(first(1000, points), degree=DEGREE)), 1e-5)
+    case.error(relative(ours.result[:1000], egm_truth(first(1000, points), degree=DEGREE)), 1e-6)
     case.note(growth=ours.seconds / smaller.seconds)
     case.at_most("growth", limit)
 

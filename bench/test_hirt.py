@@ -11,11 +11,11 @@ PAPER = {"point": 69, "glq": 14, "analytic": 14}
 def test_closed_loop(case, height):
     points = on_nodes(egm_grid(), 10_000) if height == "nodes" else worldwide(10_000, height)
     found = case.integrate(egm_grid(), points).result
-    case.error(geoid_mm(found, egm_truth(points)), 0.05, "mm")
+    case.error(geoid_mm(found, egm_truth(points)), 0.02, "mm")
 
 
 @pytest.mark.parametrize(
-    ("quadrature", "limit"), [("point", 99), ("glq", 14), ("analytic", 14), ("spline", 0.05)]
+    ("quadrature", "limit"), [("point", 99), ("glq", 14), ("analytic", 14), ("spline", 0.02)]
 )
 def test_table_1(case, quadrature, limit):
     points = on_nodes(egm_grid(), 5000)

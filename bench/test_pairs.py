@@ -45,7 +45,7 @@ def test_pair(case, plain, source, target, height):
         plain=Stopwatch(plain.call, plain.points),
         beside=[stokes],
     )
-    limit = {1: 1e-4, 2: 1e-3}.get(ORDER[target] - ORDER[source], 1e-5)
+    limit = {1: 4e-6, 2: 5e-5}.get(ORDER[target] - ORDER[source], 1.5e-6)
     case.error(relative(ours.result, truth(target, height)), limit)
     case.note(times_stokes=ours.seconds / stokes.seconds)
     case.at_most("times_stokes", 4)

@@ -13,6 +13,8 @@ import quadgeo as qg
 FIGURES = {"sphere": SPHERE, "GRS80": boule.GRS80}
 # The least speed-up allowed, and the goal, on the sphere.
 SPEEDUPS = {"global": (200, 500), "cap": (4, 15), "direct": (4, 6)}
+# The most that a pair may cost on the sphere: about twice what it does, since this ratio drifts by a half.
+MULTIPLY_ADDS = {"global": 150, "cap": 190, "direct": 55, "direct_double": 90}
 
 
 def workload(name, figure):
@@ -67,7 +69,7 @@ def test_arithmetic(case, name, figure):
         peak_multiply_adds_per_s=peak,
         multiply_adds_per_pair=peak / pairs_per_s,
     )
-    case.at_least("multiply_adds_per_pair", 1)
+    case.at_most("multiply_adds_per_pair", MULTIPLY_ADDS[name] * (1 if figure == "sphere" else 1.5))
 
 
 def test_plain_loop_itself(case):
@@ -75,4 +77,4 @@ def test_plain_loop_itself(case):
     points = worldwide(20)
     plain = case.time(lambda: plain_stokes(egm_grid(), *points[:2]), 20)
     case.note(pairs_per_s=egm_grid().values.size / plain.per_point)
-    case.error(relative(plain.result, egm_truth(points)), 0.02)
+    case.error(relative(plain.result, egm_truth(points)), 0.007)

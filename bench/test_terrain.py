@@ -63,6 +63,7 @@ def test_beside_harmonica(benchmark):
     times = seconds(peer, 30) / 30 / (ours / 20_000)
     report(benchmark, points_per_second=20_000 / ours, times_harmonica=times, difference_mgal=difference)
     assert difference < 0.3
+    assert times > 300
 
 
 def test_time_per_station_grows_with_the_logarithm(benchmark):
@@ -74,7 +75,7 @@ def test_time_per_station_grows_with_the_logarithm(benchmark):
     per_station(30)
     small, large = benchmark.pedantic(lambda: (per_station(180), per_station(1800)), rounds=1)
     report(benchmark, small_us=1e6 * small, at_100_times_the_cells_us=1e6 * large)
-    assert large < 4 * small
+    assert large < 2.5 * small
 
 
 def test_a_one_second_tile_in_under_two_gigabytes(benchmark):

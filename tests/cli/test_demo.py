@@ -17,7 +17,7 @@ def test_the_loop_closes_and_the_printed_command_repeats_it(shell):
     report = shell.ok("demo 'my folder'")
     signal, error = (float(re.search(rf"{name} +([\d.]+)", report)[1]) for name in ("signal", "error"))
     assert 10 < signal < 50
-    assert error < 0.5
+    assert error < 0.06  # millimetres; it is 0.03
     result = Path("my folder/result.csv")
     first = result.read_bytes()
     result.unlink()

@@ -66,7 +66,7 @@ def test_the_residual_is_that_of_poissons_integral(rng):
     assert rms(back - data.values) == pytest.approx(found.residuals[-1], rel=0.03)
 
 
-def test_airborne_data_give_the_geoid_within_a_centimetre():
+def test_airborne_data_give_the_geoid_within_two_millimetres():
     level = qg.continue_down(survey(SURFACES["flight"]), noise=0).grid
     # The field's own tail beyond the grid is no fault of the continuation.
     exact = replace(level, values=TRUTH)
@@ -74,7 +74,7 @@ def test_airborne_data_give_the_geoid_within_a_centimetre():
         qg.integrate(grid, (LON[::5, ::5], LAT[::5, ::5], 0), "height_anomaly") for grid in (level, exact)
     )
     assert np.abs(truth).max() > 0.3
-    assert np.abs(found - truth).max() < 0.01
+    assert np.abs(found - truth).max() < 0.002
 
 
 @pytest.mark.parametrize("cap", [None, 0.2])
@@ -91,18 +91,31 @@ def test_a_field_that_crosses_the_border():
     assert rms(qg.continue_down(data, noise=0).grid.values - truth) < 0.05 * rms(data.values - truth)
 
 
-@settings(max_examples=8)
-@given(st.floats(-180, 300), st.floats(-89, 87), st.sampled_from([0, 1, 20]))
-def test_long_waves_come_down_right_to_the_border(west, south, degree):
+def misses_of_a_zonal_wave(west, south, degree):
+    """On a patch of 2°, what is wrong after continuing it down from 4 km, and before."""
     axes = {"longitude": west + 0.1 * np.arange(20), "latitude": south + 0.1 * np.arange(18)}
     lat = np.radians(np.meshgrid(*axes.values())[1])
     truth = 100 * np.polynomial.Legendre.basis(degree)(np.sin(lat))
     data = truth * (6371 / 6375) ** (degree + 2)
     grid = qg.Grid(data, **axes, quantity="gravity_anomaly", height=4000, ellipsoid=SPHERE)
-    error = qg.continue_down(grid, noise=0).grid.values - truth
-    # A patch cannot tell the degree of a wave far longer than itself, so it misses up to n h/R of it.
-    assert np.abs(error).max() < 0.07 + 100 * degree * 4 / 6371 * (degree > 1)
-    assert np.ptp(error) < 0.3
+    return qg.continue_down(grid, noise=0).grid.values - truth, data - truth
+
+
+@settings(max_examples=6)
+@given(st.floats(-180, 300), st.floats(-89, 87))
+def test_long_waves_come_down_right_to_the_border(west, south):
+    after, before = misses_of_a_zonal_wave(west, south, 0)
+    assert np.abs(after).max() < 1e-6 * np.abs(before).max()
+    # A patch takes the mean of degree 1 for degree 0, whose power of r is 2 and not 3.
+    after, before = misses_of_a_zonal_wave(west, south, 1)
+    assert np.abs(after - before.mean() / 3).max() < 0.02 * np.abs(before).max()
+
+
+@pytest.mark.parametrize("south", [-61.3, 3.1, 40, 72.5])
+def test_a_wave_as_long_as_the_patch_comes_down_right_to_the_border(south):
+    after, before = misses_of_a_zonal_wave(10, south, 300)
+    assert rms(after) < 0.25 * rms(before)
+    assert np.abs(after).max() < 0.5 * np.abs(before).max()
 
 
 def test_a_global_grid_from_orbit():

@@ -92,7 +92,7 @@ def test_observed_gravity_with_air_and_another_w0(job, earth, rng, heights):
     x, y = nodes(result.grid)
     truth = on_ground(earth, x, y, 300 + 200 * np.sin(x), "height_anomaly") + datum
     assert result.residual.quantity == {"sea_level": "gravity_anomaly"}.get(heights, "gravity_disturbance")
-    assert np.abs(result.grid.values - truth).max() < 0.001
+    assert np.abs(result.grid.values - truth).max() < 3e-4
 
 
 def test_flight_lines_across_the_date_line(job, earth, rng):
@@ -191,7 +191,7 @@ def test_zero_degree_and_tide_system(job, earth):
     mass = -5.85e7 / (6.367e6 * 9.807)
     tide = 1.3 * (0.099 - 0.296 * np.sin(np.radians(nodes(plain)[1])) ** 2)
     assert result.grid.values - plain.values == pytest.approx(tide - mass, abs=0.002)
-    assert result.misfit.before == pytest.approx(mass, abs=0.001)
+    assert result.misfit.before == pytest.approx(mass, abs=3e-4)
     assert (result.grid.metadata["tide_system"], result.grid.metadata["zero_degree"]) == (
         "mean_tide",
         "left out",
@@ -217,7 +217,7 @@ def test_gaps_and_far_points_are_reported(job, earth, tmp_path):
         pytest.warns(UserWarning, match="1 of 2 points are off the gravity"),
     ):
         result = qg.compute_geoid(job)
-    assert result.points[0] == pytest.approx(result.grid.values[1, 2], abs=1e-4)
+    assert result.points[0] == pytest.approx(result.grid.values[1, 2], abs=1e-5)
     rows = (tmp_path / "out.csv").read_text().splitlines()
     assert rows == ["name,lat,lon,geoid_height", f"007,46,3,{result.points[0]}", "far,10,3,"]
 

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from integrals.truth import GLOBE, Masses, centres, grid_of, haversine, hotine_of_cells, misfit
+from integrals.truth import GLOBE, Masses, centres, grid_of, haversine, hotine_of_cap, hotine_of_cells, misfit
 from numpy.testing import assert_allclose
 
 import quadgeo as qg
@@ -69,7 +69,8 @@ def test_no_warning_when_nothing_is_missing():
 
 
 def test_no_warning_for_a_tiny_cap_at_a_pole():
-    assert qg.integrate(grid_of(1.0, *COARSE), (0, 90, 3000), "potential", cap=1e-3) > 0
+    found = qg.integrate(grid_of(1.0, *COARSE), (0, 90, 3000), "potential", cap=1e-3)
+    assert found == pytest.approx(hotine_of_cap(1e-3, 3000), rel=2e-6)
 
 
 @pytest.mark.parametrize("quadrature", ["spline", "glq", "point"])

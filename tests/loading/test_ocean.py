@@ -51,7 +51,7 @@ def test_a_harmonic_load(n, rng):
     }
     for name, factor in factors.items():
         truth = factor * potential
-        assert getattr(found, name) == pytest.approx(truth, abs=2e-4 * np.abs(truth).max()), name
+        assert getattr(found, name) == pytest.approx(truth, abs=1e-5 * np.abs(truth).max()), name
 
 
 def test_a_small_load_gives_the_greens_function():
@@ -101,8 +101,8 @@ def test_the_finest_coastline_counts():
     stations = ([10.2, 12.1, 30], 42.3, 10)
     nested = qg.ocean_loading([ocean, island], stations, love_numbers=LOVE)
     single = qg.ocean_loading(coarse_island, stations, love_numbers=LOVE)
-    assert nested.gravity == pytest.approx(single.gravity, rel=1e-3)
-    assert nested.radial == pytest.approx(single.radial, rel=1e-3)
+    assert nested.gravity == pytest.approx(single.gravity, rel=1e-5)
+    assert nested.radial == pytest.approx(single.radial, rel=1e-5)
     assert nested.attraction[0].real < 0.6 * nested.attraction[1].real
 
 

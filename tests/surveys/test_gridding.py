@@ -47,7 +47,7 @@ def misfit(grid, **options):
 def test_ground_values_come_at_the_height_of_the_ground(rng):
     result = gridded(stations(rng))
     longitude, latitude = np.meshgrid(*AXES.values())
-    assert rms(result.grid.height - 900 - 600 * np.sin(9 * longitude) * np.cos(14 * latitude)) < 15
+    assert rms(result.grid.height - 900 - 600 * np.sin(9 * longitude) * np.cos(14 * latitude)) < 3
     assert rms(misfit(result.grid)) < 0.01
     assert result.grid.quantity == "gravity_disturbance"
     assert not result.outliers.any()
@@ -69,7 +69,7 @@ def test_values_are_continued_to_a_level():
 def test_ground_and_airborne_values_combine(rng):
     ground, air = stations(rng, 150), flight_lines()
     both = [np.append(low, high[::3, ::5]) for low, high in zip(ground, air, strict=True)]
-    assert rms(misfit(gridded(both, height=2500).grid)) < 0.15
+    assert rms(misfit(gridded(both, height=2500).grid)) < 0.07
 
 
 @pytest.mark.parametrize("survey", ["ground", "air"])
@@ -103,7 +103,7 @@ def test_free_air_anomalies_follow_a_given_terrain(rng):
     grid = gridded((longitude, latitude, height), values, height=dem).grid
     error = grid.values - attraction(*np.meshgrid(*AXES.values()), 0) - 0.112 * dem
     assert np.argwhere(np.isnan(error)).tolist() == [[3, 4]]
-    assert np.nanstd(error) < 0.5
+    assert np.nanstd(error) < 0.1
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.5])
@@ -164,7 +164,7 @@ def test_missing_flight_lines_are_a_gap():
 def test_a_lone_line_fills_only_its_own_cells():
     grid = gridded([column[9] for column in flight_lines()]).grid
     assert np.isfinite(grid.values).all(axis=1).tolist() == [row == 8 for row in range(17)]
-    assert np.nanmax(np.abs(misfit(grid))) < 0.01
+    assert np.nanmax(np.abs(misfit(grid))) < 1e-4
 
 
 @settings(max_examples=5)
@@ -187,7 +187,7 @@ def test_the_whole_globe_with_its_poles(rng):
     axes = {"longitude": np.arange(0, 361, 15), "latitude": np.arange(-90, 91, 15)}
     grid = gridded((*points, 0), field(*points), **axes).grid
     assert grid.height == 0
-    assert rms(grid.values - field(*np.meshgrid(*axes.values()))) < 0.02
+    assert rms(grid.values - field(*np.meshgrid(*axes.values()))) < 5e-4
 
 
 @pytest.mark.parametrize("noise", [0, 1])

@@ -27,7 +27,7 @@ def test_shell_above_on_and_inside(height):
 @given(st.floats(-180, 360), st.floats(-90, 90), st.floats(0.01, 179))
 def test_any_cap_anywhere(longitude, latitude, cap):
     got = qg.terrain_effect(globe(1500), (longitude, latitude, 1500), DOWN, cap=cap)
-    assert got == pytest.approx(cap_attraction(1500, cap), abs=1e-3)
+    assert got == pytest.approx(cap_attraction(1500, cap), rel=2e-6)
 
 
 @pytest.mark.parametrize("centre", [(10, 45), (180, -60)])
@@ -63,9 +63,9 @@ def test_targets_are_derivatives_of_each_other_on_the_ellipsoid():
     slope = {name: (values[2] - values[0]) / 2 for name, values in got.items()}
     at = {name: values[1] for name, values in got.items()}
     assert at[DOWN] == pytest.approx(-1e5 * slope["potential"], rel=1e-5)
-    assert at["vertical_gradient"] == pytest.approx(-1e4 * slope[DOWN], rel=1e-4)
+    assert at["vertical_gradient"] == pytest.approx(-1e4 * slope[DOWN], rel=1e-5)
     assert at["gravity_anomaly"] == pytest.approx(at[DOWN] - 2e5 * at["potential"] / 6_370_000, rel=1e-5)
-    assert at["height_anomaly"] == pytest.approx(at["potential"] / 9.7985, rel=1e-4)
+    assert at["height_anomaly"] == pytest.approx(at["potential"] / 9.7985, rel=1e-5)
 
 
 @pytest.mark.parametrize("method", ["cells", "polar"])
@@ -74,7 +74,7 @@ def test_the_sea_has_its_own_contrast(reference, method):
     options = {"reference": reference, "water_density": 1030, "method": method}
     got = qg.terrain_effect(globe(-3000), (*PLACES, 500), DOWN, **options)
     rock, water = shell(-3000, reference, 500), shell(-3000, min(reference, 0), 500, 1030)
-    np.testing.assert_allclose(got, water[DOWN] - rock[DOWN], atol=2e-3)
+    np.testing.assert_allclose(got, water[DOWN] - rock[DOWN], rtol=2e-6)
 
 
 def test_nested_equals_uniform_and_the_coarse_fills_voids(rng):
@@ -108,7 +108,7 @@ def test_stations_are_moved_and_reported(option, heights):
     with pytest.warns(StationHeightWarning, match="moved onto it") as caught:
         got = qg.terrain_effect(globe(1000), (3, 4, [900, 1200]), DOWN, station_height=option)
     assert caught[0].filename == __file__
-    np.testing.assert_allclose(got, [shell(0, 1000, h)[DOWN] for h in heights], atol=1e-3)
+    np.testing.assert_allclose(got, [shell(0, 1000, h)[DOWN] for h in heights], rtol=2e-6)
 
 
 @pytest.mark.parametrize("method", ["cells", "polar"])

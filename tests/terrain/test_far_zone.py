@@ -13,7 +13,7 @@ DOWN = "gravity_disturbance"
 @pytest.mark.parametrize("cap", [0.1, 1.5, 100, 180])
 def test_a_shell_less_its_cap(cap):
     want = shell(0, 3000, 3000)[DOWN] - cap_attraction(3000, cap)
-    assert far_zone_effect(globe(3000), (20, 50, 3000), DOWN, cap=cap) == pytest.approx(want, abs=1e-4)
+    assert far_zone_effect(globe(3000), (20, 50, 3000), DOWN, cap=cap) == pytest.approx(want, abs=1e-6)
 
 
 @pytest.mark.parametrize("cap", [2, 15, 120])
@@ -42,7 +42,7 @@ def test_heights_from_the_ground_to_orbit():
     near = qg.terrain_effect(globe(3000), points, DOWN, cap=1)
     want = [shell(0, 3000, height)[DOWN] for height in heights]
     np.testing.assert_allclose(
-        near + far_zone_effect(globe(3000), points, DOWN, cap=1, degree=2), want, atol=2e-3
+        near + far_zone_effect(globe(3000), points, DOWN, cap=1, degree=2), want, atol=3e-4
     )
 
 

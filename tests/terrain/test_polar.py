@@ -27,12 +27,12 @@ def test_shell(height):
         globe(2000, 180), ([0, 77], [90, -31], height), list(want), method="polar", sectors=512
     )
     for name in want:
-        np.testing.assert_allclose(got[name], want[name], atol=0.01, rtol=0)
+        np.testing.assert_allclose(got[name], want[name], atol=1e-4, rtol=0)
 
 
 def test_cap():
     got = qg.terrain_effect(grid(1500), (10, 45, 1500), DOWN, cap=0.1, method="polar")
-    assert got == pytest.approx(cap_attraction(1500, 0.1), abs=1e-4)
+    assert got == pytest.approx(cap_attraction(1500, 0.1), abs=1e-5)
 
 
 @pytest.mark.parametrize("above", [0.0, 400.0, -400.0])

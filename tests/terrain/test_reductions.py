@@ -33,7 +33,7 @@ def test_complete_bouguer_is_the_attraction_within_the_cap(shift):
     dem = grid(lambda x, y: hills(x, y) + shift)
     points, options = on_nodes(dem, [18, 22, 25], [20, 17, 23]), {"cap": 0.1, "water_density": 1030}
     want = qg.terrain_effect(dem, points, DOWN, **options)
-    np.testing.assert_allclose(terrain.complete_bouguer(dem, points, **options), want, atol=2e-3)
+    np.testing.assert_allclose(terrain.complete_bouguer(dem, points, **options), want, atol=3e-4)
 
 
 def test_terrain_correction_is_prisms_from_the_station_s_level(rng):
