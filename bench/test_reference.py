@@ -18,7 +18,7 @@ def workload(name):
 
 
 @pytest.mark.parametrize("target", ["height_anomaly", "deflection"])
-@pytest.mark.parametrize("name", ["global", "cap"])
+@pytest.mark.parametrize("name", ["global", pytest.param("cap", marks=pytest.mark.long)])
 def test_zones(case, name, target):
     grid, points, cap, count = workload(name)
     plain = qg.Integrator(grid, quadrature="glq", method="reference")
