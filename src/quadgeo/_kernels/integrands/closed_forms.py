@@ -86,10 +86,14 @@ def series_slope(terms: Terms, at: Triangle) -> Lanes:
 
 @formula
 def series_curvature(terms: Terms, at: Triangle) -> Lanes:
-    """The second derivative of `series` by cos ψ, for spectra made of 1/n and 1/(n+1)."""
+    """The second derivative of `series` by cos ψ, for spectra made of 1, 1/n and 1/(n+1)."""
     t, _, length, inverse = at
     shared = inverse / _opening(at)
     both = terms.over_n + terms.over_n_plus_1
-    return (
+    value = (
         t * t * shared * (both * inverse * inverse + (both + terms.over_n * length) * (1 + length) * shared)
     )
+    if terms.constant:
+        squared = inverse * inverse
+        value = value + 3 * terms.constant * t * t * squared * squared * inverse
+    return value

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from typing import Any
 
@@ -13,6 +13,7 @@ from quadgeo._jit.lanes import ALL_DIGITS
 from quadgeo._kernels.integrands.blocks import Integrand, compile_kernel
 from quadgeo._kernels.integrands.pairs import closed_integrand, terms_integrand
 from quadgeo._kernels.integrands.planar import LAYER_ATTRACTION, STOKES, planar_family, weighted_integrand
+from quadgeo._kernels.integrands.point_frame import point_frame_integrand
 from quadgeo._kernels.integrands.spectra import Functional, Terms
 
 
@@ -56,14 +57,27 @@ def _weighted(
 def closed_part(source: Functional, target: Functional, first_degree: int) -> Part:
     """The generalized kernel of a pair, without the degrees below `first_degree`."""
     name = kernel_name("closed", source.code, target.code, first_degree)
-    integrand, components = closed_integrand(source, target, first_degree), 1 + target.horizontal
-    order = target.order - source.order
+    integrand = closed_integrand(source, target, first_degree)
+    weighted = _weighted(name, integrand, planar_family(source, target), source, target)
+    return replace(_pair_part(name, integrand, source, target), weighted=weighted)
+
+
+@cache
+def point_frame_part(source: Functional, target: Functional) -> Part:
+    """As `closed_part`, with the target's derivatives taken in the point's own frame."""
+    if source.order == 0 or target.order == 0:
+        return closed_part(source, target, source.first_degree)
+    name = kernel_name("point_frame", source.code, target.code)
+    return _pair_part(name, point_frame_integrand(source, target), source, target)
+
+
+def _pair_part(name: str, integrand: Integrand, source: Functional, target: Functional) -> Part:
+    order, components = target.order - source.order, 1 + target.horizontal
     scalar = not (source.horizontal or target.horizontal)
     return Part(
         compile_kernel(name, integrand, components),
         order,
         components,
-        weighted=_weighted(name, integrand, planar_family(source, target), source, target),
         strength=target.sign / (2 * math.pi) if scalar and order >= -1 else 0.0,
         shortened=cache(partial(compile_kernel, name, integrand, components)) if order < 0 else None,
     )
