@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from quadgeo._api.integrator import Integrator as Integrator
     from quadgeo._api.surface_density import surface_density as surface_density
     from quadgeo._api.terrain_effect import terrain_effect as terrain_effect
+    from quadgeo._base.errors import BoundaryWarning as BoundaryWarning
     from quadgeo._base.errors import CoverageWarning as CoverageWarning
     from quadgeo._continuation.downward import continue_down as continue_down
     from quadgeo._geoid.run import compute_geoid as compute_geoid
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 
 _HOMES = {
     "BandLimit": "_kernels.modifications.kinds",
+    "BoundaryWarning": "_base.errors",
     "CoverageWarning": "_base.errors",
     "DegreeVariances": "_kernels.modifications.variances",
     "Featherstone": "_kernels.modifications.kinds",

@@ -7,8 +7,9 @@ import numpy as np
 
 from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.prepared import PreparedSource, Target, Targets, components_of
+from quadgeo._integrals.prepared import Target, Targets, components_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import GridsOrPaths, InputGrids, as_list, names_file, open_nested
@@ -27,18 +28,22 @@ class Integration:
     quadrature: str = "spline"
     method: str = "zones"
     tolerance: float = 1e-6
+    boundary: str = "level"
+    detrend: bool = False
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
-        source = self._source(nested)
+        source = self.source_of(nested)
         kernels, cap = source.kernels_and_cap(self.targets, self.modification, self.cap)
         source.check_without_points(kernels, cap)
         tile_points = _TILE_POINTS.get(self.method, TILE_POINTS)
+        # A solution, and a trend, depend on all of the data.
+        reach = None if self.boundary == "exact" or self.detrend else cap
         return Needs(
-            components_of(kernels), cap, spline_margin(self.tolerance), tile_points, self.method == "fft"
+            components_of(kernels), reach, spline_margin(self.tolerance), tile_points, self.method == "fft"
         )
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
-        source = self._source(nested)
+        source = self.source_of(nested)
         source.engine_for(source.kernels_and_cap(self.targets, self.modification, self.cap)[0])
 
         def evaluate(points: Points, progress: bool) -> list[Array]:
@@ -52,10 +57,13 @@ class Integration:
 
         return evaluate
 
-    def _source(self, nested: list[Grid]) -> PreparedSource:
-        return PreparedSource(
-            nested, quadrature=self.quadrature, method=self.method, tolerance=self.tolerance
-        )
+    def source_of(self, grid: Grid | list[Grid]) -> BoundedSource:
+        options: dict[str, Any] = {
+            "quadrature": self.quadrature,
+            "method": self.method,
+            "tolerance": self.tolerance,
+        }
+        return BoundedSource(grid, boundary=self.boundary, detrend=self.detrend, **options)
 
 
 @overload
@@ -73,6 +81,8 @@ def integrate(
     *,
     cap: float | None = None,
     modification: Any = None,
+    boundary: str = "level",
+    detrend: bool = False,
     quadrature: str = "spline",
     method: str = "zones",
     tolerance: float = 1e-6,
@@ -95,6 +105,13 @@ def integrate(
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
     modification : optional
         A kernel modification, such as ``WongGore(120)``.
+    boundary : {"level", "exact"}
+        Take each element of the data's surface as level, as the generalized integrals do. Or solve for the
+        harmonic field that equals the data on their own surface, on the true ellipsoid: that is right for
+        data on terrain or a draped flight, and costs a few sums over all nodes.
+    detrend : bool
+        Take the level and tilt at a regional grid's border out before the integral, and put them back after.
+        It serves upward continuation and vertical derivatives of a grid that is no residual.
     quadrature : {"spline", "glq", "analytic", "point"}
         A quintic spline through the data, or constant cells with the kernel's mean over each: by
         Gauss-Legendre quadrature, by planar weighting factors, or taken at the cell's centre.
@@ -118,6 +135,11 @@ def integrate(
     -----
     CoverageWarning
         Once, if NaN cells or a cap beyond the grid leave some points short of data.
+    BoundaryWarning
+        If the surface or the ellipsoid costs ``boundary="level"`` more than about 1e-3, if a trend that is
+        cut off at the border matters, or if points lie off the grid.
+    RuntimeWarning
+        If ``boundary="exact"`` does not converge.
 
     Examples
     --------
@@ -130,9 +152,10 @@ def integrate(
     >>> qg.integrate(grid, (12.3, 45.6, [0, 6371e3]), "potential").round(3).tolist()
     [63.71, 31.855]
     """
+    options = cap, modification, quadrature, method, tolerance, boundary, detrend
+    integration = Integration(as_list(target), *options)
     if executor is None and not names_file(grid):
-        source = PreparedSource(cast(Grid, grid), quadrature=quadrature, method=method, tolerance=tolerance)
+        source = integration.source_of(cast(Grid, grid))
         return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
-    integration = Integration(as_list(target), cap, modification, quadrature, method, tolerance)
     inputs = InputGrids.of(open_nested("grid", grid))
     return in_tiles(integration, inputs, coordinates, target, executor=executor, progress=progress)

@@ -7,25 +7,36 @@ from numpy.typing import ArrayLike
 
 from quadgeo._api.keywords import CallKeywords
 from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.prepared import PreparedSource, Target, Targets
+from quadgeo._integrals.prepared import Target, Targets
 
 
 class Integrator:
     """A source that is prepared on first use and then evaluated any number of times.
 
-    The parameters are those of `quadgeo.integrate`.
+    The parameters are those of `quadgeo.integrate`. With ``boundary="exact"`` the first call solves for the
+    field, and later ones use that solution.
     """
 
     def __init__(
         self,
         grid: Grid | Sequence[Grid],
         *,
+        boundary: str = "level",
+        detrend: bool = False,
         quadrature: str = "spline",
         method: str = "zones",
         tolerance: float = 1e-6,
     ) -> None:
-        self._source = PreparedSource(grid, quadrature=quadrature, method=method, tolerance=tolerance)
+        self._source = BoundedSource(
+            grid,
+            boundary=boundary,
+            detrend=detrend,
+            quadrature=quadrature,
+            method=method,
+            tolerance=tolerance,
+        )
 
     @overload
     def integrate(

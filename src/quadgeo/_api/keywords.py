@@ -14,6 +14,8 @@ class CallKeywords(TypedDict, total=False):
 class IntegrateKeywords(CallKeywords, total=False):
     """Of `integrate`."""
 
+    boundary: str
+    detrend: bool
     quadrature: str
     method: str
     tolerance: float

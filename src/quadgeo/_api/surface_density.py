@@ -8,9 +8,9 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.ellipsoid import meridian_position
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
+from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
-from quadgeo._integrals.prepared import PreparedSource
 
 
 def surface_density(
@@ -18,6 +18,7 @@ def surface_density(
     coordinates: Coordinates,
     *,
     cap: float | None = None,
+    boundary: str = "level",
     quadrature: str = "spline",
     tolerance: float = 1e-6,
     progress: bool = False,
@@ -32,7 +33,7 @@ def surface_density(
     points = check_coordinates(coordinates)
     radius = points.shaped(np.hypot(*meridian_position(ellipsoid, points.latitude, points.height)))
     # 4πG σₙ = (2n+1) Tₙ/r = 2 δgₙ - Tₙ/r
-    field = PreparedSource(grid, quadrature=quadrature, tolerance=tolerance).integrate(
+    field = BoundedSource(grid, boundary=boundary, quadrature=quadrature, tolerance=tolerance).integrate(
         coordinates, ["gravity_disturbance", "potential"], cap=cap, progress=progress
     )
     attraction = 2 * MGAL * field["gravity_disturbance"] - field["potential"] / radius

@@ -22,6 +22,10 @@ UNKNOWN_CHOICE = Kind(
 BAD_VALUE = Kind("bad_value", "{arg:{name}} must be {wanted}, not {value}")
 
 
+class BoundaryWarning(UserWarning):
+    """The data's surface or border is not what the integral takes it for, and that spoils a result."""
+
+
 def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     """Return `value` if it is one of `choices`."""
     choices = list(choices)

@@ -32,6 +32,14 @@ from quadgeo._cli.options import (
 )
 @modification_option
 @click.option(
+    "--boundary",
+    type=click.Choice(["level", "exact"]),
+    default="level",
+    show_default=True,
+    help="exact: solve for the field of data on terrain, a draped flight or the ellipsoid.",
+)
+@click.option("--detrend", is_flag=True, help="Let the level and tilt at the grid's border go on beyond it.")
+@click.option(
     "--quadrature",
     type=click.Choice(["spline", "glq", "analytic", "point"]),
     default="spline",
@@ -73,7 +81,7 @@ def integrate(
         settings["modification"] = parse_modification(modification)
     paths = [grid, *nest]
     job = PointJob(targets, [*paths, height_file(grid_file)], **where)
-    notes = {name: str(value) for name, value in settings.items() if value is not None}
+    notes = {name: str(value) for name, value in settings.items() if value not in (None, False)}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]
         inputs = InputGrids.of(grids)

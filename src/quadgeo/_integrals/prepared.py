@@ -9,7 +9,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
@@ -30,26 +29,21 @@ from quadgeo._integrals.placement import (
 )
 from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
 from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.form import KernelForm
+from quadgeo._kernels.integrands.parts import Part
 from quadgeo._kernels.integrands.tabulated import Reach
 from quadgeo._kernels.kernel import SOURCES, Kernel
 
 QUADRATURES = ("spline", "glq", "analytic", "point")
 METHODS = ("zones", "direct", "fft", "reference")
 TOLERANCES = (1e-12, 0.1)
-LEVEL_WITHIN = 0.01  # metres
-NOT_LEVEL = Kind(
-    "not_level",
-    "the source surface varies by {most:.4g} m in height, and a derivative of the data takes that for a "
-    "change of the field: bring the data to a level surface first, with {call:continue_down}",
-    UserWarning,
-)
 
 Target = str | Kernel
 Targets = list[Any] | tuple[Target, ...]
 
 
 class PreparedSource:
-    """What is behind an `Integrator`, with the steps that other layers need one by one."""
+    """Grids to integrate, with the steps that other layers need one by one or do otherwise."""
 
     def __init__(
         self,
@@ -62,15 +56,19 @@ class PreparedSource:
     ) -> None:
         self._mirrored = mirrored
         self._grids = check_grids("grid", grid)
-        self._quadrature = check_choice("quadrature", quadrature, QUADRATURES)
+        self.quadrature = check_choice("quadrature", quadrature, QUADRATURES)
         self._method = check_choice("method", method, METHODS)
-        self._tolerance = check_number("tolerance", tolerance, *TOLERANCES)
+        self.tolerance = check_number("tolerance", tolerance, *TOLERANCES)
         self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
         if self._method == "fft":
             check_one_level_grid(self._grids)
         if self._method == "reference":
-            check_reference_source(self._grids, self._quadrature)
+            check_reference_source(self._grids, self.quadrature)
         self._engines: dict[tuple[bool, bool, bool], Engine] = {}
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        return self._grids
 
     def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
         points = check_coordinates((longitude, latitude, 0.0))
@@ -90,17 +88,33 @@ class PreparedSource:
     ) -> Any:
         kernels, cap = self.kernels_and_cap(target, modification, cap)
         points = check_coordinates(coordinates, copy=False)
-        sums: Iterable[Batch] = ()
-        if points.height.size:
-            engine = self.engine_for(kernels)
-            sums = self._sums(engine, kernels, points, cap, progress)
+        self.check_without_points(kernels, cap)
+        if points.height.size == 0:
+            return as_asked(target, gathered((), points, components_of(kernels)), points)
+        engine = self.engine_for(kernels)
+        check_placement(engine, points, kernels, self.quadrature)
+        if isinstance(engine, FourierEngine):
+            check_nodes(engine, points)
+        results = self.results(kernels, points, cap, progress)
+        warn_of_gaps(find_gaps(engine, points, cap), points, cap)
+        return as_asked(target, results, points)
+
+    def results(
+        self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
+    ) -> list[Array]:
+        """[component, point] for each kernel, in its target's unit, at points that have been checked."""
+        sums = self._sums(self.engine_for(kernels), kernels, points, cap, progress)
         results = gathered(sums, points, components_of(kernels))
         for place, part in chunks(points):
             for kernel, result in zip(kernels, results, strict=True):
                 result[:, place] *= self._unit_factor(kernel, part)
-        if points.height.size:
-            warn_of_gaps(find_gaps(engine, points, cap), points, cap)
-        return as_asked(target, results, points)
+        return results
+
+    def parts(self, form: KernelForm, reach: Reach) -> list[Part]:
+        return form.parts(reach, self.tolerance)
+
+    def placed(self, engine: Engine, points: Points) -> Points:
+        return onto_surface(engine, points)
 
     def kernels_and_cap(
         self, target: Target | Targets, modification: Any, cap: float | None
@@ -116,7 +130,7 @@ class PreparedSource:
         """Refuse now what `integrate` would refuse at any point."""
         for kernel in kernels:
             form_of(kernel).check_reach(math.radians(cap or 180))
-            check_planar_factor(kernel, self._quadrature)
+            check_planar_factor(kernel, self.quadrature)
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:
         """The prepared grids as these kernels take them."""
@@ -151,45 +165,36 @@ class PreparedSource:
 
     def engine(self, times_gravity: bool, *, ones: bool = False, exact: bool = False) -> Engine:
         """The prepared grids in their own unit, or times normal gravity, or with every value 1."""
-        key = (times_gravity, ones, self._quadrature == "point" and not exact)
+        key = (times_gravity, ones, self.quadrature == "point" and not exact)
         if key not in self._engines:
             surfaces = []
-            for grid in self._grids:
+            for grid in self.grids:
                 values = grid.values
                 if times_gravity:
                     values = values * normal_gravity_si(self._ellipsoid, grid.latitude[:, None], grid.height)
                 surfaces.append(replace(surface_of(grid, values, grid.height), mirrored=self._mirrored))
             self._engines[key] = (FourierEngine if self._method == "fft" else Engine)(
                 of_ones(surfaces) if ones else surfaces,
-                smooth=self._quadrature == "spline",
+                smooth=self.quadrature == "spline",
                 centres=key[2],
                 direct=self._method == "direct",
-                precision=self._tolerance,
+                precision=self.tolerance,
             )
         return self._engines[key]
 
     def _sums(
         self, engine: Engine, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
     ) -> Iterable[Batch]:
-        check_placement(engine, points, kernels, self._quadrature)
-        if isinstance(engine, FourierEngine):
-            check_nodes(engine, points)
         radius, (low, high) = self._ellipsoid.semiaxes_mean_radius, engine.height_range
         lowest, highest = points.height.min(), points.height.max()
         ratios = (lowest - high) / (radius + lowest), (highest - low) / (radius + highest)
         reach = Reach(math.radians(cap or 180), radius, *ratios)
-        self.check_without_points(kernels, cap)
-        kernel_set = KernelSet(
-            [form_of(kernel).parts(reach, self._tolerance) for kernel in kernels], reach.cap
-        )
-        kernel_set = with_cell_rule(kernel_set, self._quadrature)
-        if kernel_set.demands.order > 0 and high - low > LEVEL_WITHIN:
-            warn(NOT_LEVEL(high - low))
         if self._method == "reference":
             return reference_sums(engine, kernels, points, cap, progress)
-
+        kernel_set = KernelSet([self.parts(form_of(kernel), reach) for kernel in kernels], reach.cap)
+        kernel_set = with_cell_rule(kernel_set, self.quadrature)
         by_points = self.summed(engine, kernel_set, Engine.sum)
-        precision = sufficient_precision(by_points, points, self._tolerance, costly=self._method == "direct")
+        precision = sufficient_precision(by_points, points, self.tolerance, costly=self._method == "direct")
         if not isinstance(engine, FourierEngine):
             return sum_in_batches(by_points, points, precision, progress=progress)
         by_parallels = self.summed(engine, kernel_set, FourierEngine.convolve)
@@ -203,9 +208,7 @@ class PreparedSource:
         if kernel_set.centre_window and kernel_set.demands.order >= 0 and self._quantity != "deflection":
             ruled, exact = (self.engine(False, ones=True, exact=exact) for exact in (False, True))
             summation = singularity_free(summation, ruled, exact)
-        return lambda points, precision: summation(
-            engine, kernel_set, onto_surface(engine, points), precision
-        )
+        return lambda points, precision: summation(engine, kernel_set, self.placed(engine, points), precision)
 
     def _unit_factor(self, kernel: Kernel, points: Points) -> Array | float:
         if kernel.target is None:

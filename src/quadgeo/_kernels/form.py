@@ -11,6 +11,7 @@ from quadgeo._kernels.integrands.parts import Part
 from quadgeo._kernels.integrands.spectra import Functional
 from quadgeo._kernels.integrands.tabulated import Reach
 from quadgeo._kernels.modifications import Degrees
+from quadgeo._kernels.modifications.kinds import Modification
 from quadgeo._kernels.modifications.truncation import truncation_coefficients
 
 # Values are sampled as if they had waves up to this degree.
@@ -32,6 +33,7 @@ class KernelForm(ABC):
     source = target = Functional()
     closed = False  # whether it holds the closed form from `source` to `target`
     on_surface_only = False
+    modification: Modification | None = None
 
     def __init__(self, cap: float | None = None) -> None:
         self.cap = check_cap(cap)  # in degrees
@@ -56,6 +58,10 @@ class KernelForm(ABC):
         return truncation_coefficients(lambda at: self.values(at, ratio), self.cap_angle, top, waves=WAVES)[
             degrees
         ]
+
+    def kept(self, degrees: Array) -> Array | float:
+        """The share that a modification keeps of these degrees, which need not be whole."""
+        return 1.0
 
     def __repr__(self) -> str:
         return f"<Kernel {type(self).__name__}>"

@@ -5,6 +5,8 @@ radius from there leans away from the point's normal, which costs about the flat
 the lean put back, every target belongs to one harmonic function, as the exact boundary needs.
 """
 
+from collections.abc import Callable
+
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands.blocks import (
@@ -34,7 +36,7 @@ def _radial(node: Node) -> Vector:
     return scale * northward(whole, node.point), scale * whole[1], scale * upward(whole, node.point)
 
 
-def _across_radius(slope: Integrand) -> Integrand:
+def _across_radius(slope: Integrand) -> Callable[[Node, Pointer], Vector]:
     """From a kernel of deflections to its vector across the radius, as (north, east, up)."""
 
     @formula

@@ -1,0 +1,121 @@
+"""Solving for the layers, and summing them at points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Diagnostic, Kind
+from quadgeo._base.ellipsoid import normal_gravity_si
+from quadgeo._base.errors import BoundaryWarning
+from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
+from quadgeo._boundary.level_error import level_of
+from quadgeo._boundary.nodes import coarsest_first, each_column_once, known_in, nodes_of, own_field
+from quadgeo._boundary.problems import Layers, LevelProblem, UnevenProblem
+from quadgeo._boundary.solver import iterates, rms
+from quadgeo._engine.engine import Engine
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.prepared import PreparedSource
+from quadgeo._kernels.form import KernelForm
+from quadgeo._kernels.integrands.parts import Part, point_frame_part
+from quadgeo._kernels.integrands.tabulated import Reach
+from quadgeo._kernels.kernel import Kernel
+
+# The field may miss the data by this many times the tolerance. The spline's own error is larger still.
+RESIDUAL_PER_TOLERANCE, LOOSEST_RESIDUAL = 10.0, 0.1
+# A step's error counts in proportion to the residual that it removes, so late sums are loose.
+SUM_SHARE, LOOSEST_SUM = 0.5, 1e-3
+MOST_STEPS = 40
+# The iteration has stalled if so many steps have not halved the residual.
+PATIENCE = 6
+# The share of deflections that may be left out without a word.
+UNEXPLAINED = 0.01
+
+NOT_CONVERGED = Kind(
+    "not_converged",
+    "{set:boundary=exact} did not converge: after {steps} steps the field misses the data by {most:.1e} of "
+    "their RMS, not {goal:.0e}. Look for cliffs or spikes in the heights, or raise {arg:tolerance}",
+    RuntimeWarning,
+)
+NO_GRADIENT = Kind(
+    "no_gradient",
+    "{most:share} of the deflections' RMS is left out, since it is not the slope of a field that ends "
+    "with the data: it is noise, or signal that reaches the border",
+    BoundaryWarning,
+)
+
+
+class Solution(NamedTuple):
+    layers: Layers  # times normal gravity, where the quantity is over it
+    residuals: list[float]  # after each step, as shares of the data's RMS
+    doubts: list[Diagnostic]
+
+
+def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
+    """The layers whose field equals the data."""
+    grids = [_times_gravity(each_column_once(grid)) for grid in grids if known_in(grid).any()]
+    if not grids:
+        return Solution([], [], [])
+    level = level_of(grids)
+    problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
+    size, goal = rms(problem.data), min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
+    if size == 0:
+        return Solution([], [], [])
+
+    def step(residual: Array) -> tuple[Array, Array]:
+        return problem.step(residual, min(SUM_SHARE * goal * size / rms(residual), LOOSEST_SUM))
+
+    layers: Layers = []
+    residuals = [1.0]
+    with tqdm(desc="solving", unit=" steps", disable=not progress, leave=False) as bar:
+        for unknowns, residual in iterates(problem.data, step):
+            residuals.append(rms(residual) / size)
+            bar.set_postfix_str(f"residual {residuals[-1]:.1e}, goal {goal:.0e}", refresh=False)
+            bar.update()
+            stalled = len(residuals) > PATIENCE and residuals[-1] > residuals[-1 - PATIENCE] / 2
+            if residuals[-1] <= goal or stalled or len(residuals) > MOST_STEPS:
+                layers = problem.layers(unknowns, residual)
+                break
+        else:
+            raise NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal).exception()
+    doubts = []
+    if residuals[-1] > goal:
+        doubts.append(NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal))
+    if grids[0].quantity == "deflection" and (share := _unexplained(grids, layers)) > UNEXPLAINED:
+        doubts.append(NO_GRADIENT(share))
+    return Solution(layers, residuals[1:], doubts)
+
+
+def _times_gravity(grid: Grid) -> Grid:
+    if grid.quantity not in OVER_NORMAL_GRAVITY:
+        return grid
+    gravity = normal_gravity_si(grid.ellipsoid, grid.latitude[:, None], grid.height)
+    return replace(grid, values=grid.values * gravity)
+
+
+def _unexplained(grids: Sequence[Grid], layers: Layers) -> float:
+    """The misfit at a sample of the finest grid's nodes, as a share of the data there."""
+    grid = coarsest_first(grids)[-1]
+    some = known_in(grid)
+    some[some] = np.arange(some.sum()) % (1 + some.sum() // 997) == 0
+    data, points = grid.values[:, some], nodes_of(grid, some)
+    return rms(sum(own_field(nested, points, LOOSEST_SUM) for nested in layers) - data) / max(
+        rms(data), 1e-300
+    )
+
+
+class LayerSource(PreparedSource):
+    """A solved layer. The points have been placed against the data, and may lie under its rim."""
+
+    def engine_for(self, kernels: list[Kernel]) -> Engine:
+        return self.engine(False)
+
+    def parts(self, form: KernelForm, reach: Reach) -> list[Part]:
+        parts = super().parts(form, reach)
+        return [point_frame_part(form.source, form.target), *parts[1:]] if form.closed else parts
+
+    def placed(self, engine: Engine, points: Points) -> Points:
+        return points

@@ -1,0 +1,153 @@
+"""What it costs to take a surface for level and the ellipsoid for a sphere, from the data's spectrum.
+
+Taken as level, data f on heights h give a field that misses them by |k|(hf) - h|k|f, where |k| multiplies
+each wave by its wavenumber: Molodensky's first term. On the ellipsoid, degree n is off by about the
+flattening over n. A target weighs the waves of these misfits as it does those of the data.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.errors import BoundaryWarning
+from quadgeo._boundary.nodes import cell_sides, coarsest_first, heights_of, known_in, planes_of, with_means_of
+from quadgeo._boundary.trend import MATTERS
+from quadgeo._grid.grid import Grid
+from quadgeo._kernels.form import KernelForm
+
+RINGS = 48
+# Only the longest waves feel the ellipsoid. A grid or a cap narrower than this, in degrees, has none.
+WIDE = 20.0
+# Their spectrum comes from this many block means along each side.
+BLOCKS = 48
+# Nothing is harmed by a surface that varies less, in metres.
+LEVEL_WITHIN = 0.01
+
+_CURE = " costs about {most:.1g} of the result: solve for the true field with {set:boundary=exact}"
+NOT_LEVEL = Kind(
+    "not_level", "the data lie on no level surface, and taking them as if they did" + _CURE, BoundaryWarning
+)
+NOT_A_SPHERE = Kind(
+    "not_a_sphere",
+    "the data hold very long waves, and taking the ellipsoid for a sphere"
+    + _CURE
+    + ", or remove a global model",
+    BoundaryWarning,
+)
+
+
+class _Powers(NamedTuple):
+    """Of the data and of their misfit, in rings of degree."""
+
+    degree: Array
+    data: Array
+    misfit: Array
+
+
+def level_of(grids: Sequence[Grid], within: float = 0.0) -> float | None:
+    """The one height at which all the data lie, if there is one."""
+    heights = [
+        grid.height if np.ndim(grid.height) == 0 else heights_of(grid)[known_in(grid)] for grid in grids
+    ]
+    low = min(np.min(each, initial=np.inf) for each in heights)
+    high = max(np.max(each, initial=-np.inf) for each in heights)
+    return None if high - low > within else float(low) if np.isfinite(low) else 0.0
+
+
+class LevelError:
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        self._grids, self._radius = grids, grids[0].ellipsoid.semiaxes_mean_radius
+
+    def warn(self, forms: Sequence[KernelForm], points: Points, cap: float | None) -> None:
+        for kind, found in (
+            (NOT_LEVEL, self._of_surface),
+            (NOT_A_SPHERE, (cap or 180) > WIDE and self._of_figure),
+        ):
+            if found:
+                above = max(
+                    float(np.median(points.height[:: 1 + points.height.size // 99])) - self._height, 0
+                )
+                share = max(self._share(powers, form, cap, above) for powers in found for form in forms)
+                if share > MATTERS:
+                    warn(kind(min(share, 1.0)))
+                    return
+
+    def _share(self, powers: _Powers, form: KernelForm, cap: float | None, above: float) -> float:
+        degree = powers.degree
+        # A cap takes waves that are longer than itself for a constant.
+        weights = np.hypot(degree, 1 / math.radians(cap) if cap else 0) ** form.order * form.kept(degree)
+        weights *= (self._radius / (self._radius + above)) ** (degree - degree[0])
+        return math.sqrt((weights**2 @ powers.misfit) / max(weights**2 @ powers.data, 1e-300))
+
+    @cached_property
+    def _height(self) -> float:
+        return max(float(np.nanmean(grid.height)) for grid in self._grids)
+
+    @cached_property
+    def _of_surface(self) -> list[_Powers]:
+        if level_of(self._grids, LEVEL_WITHIN) is not None:
+            return []
+        grids, found = coarsest_first(self._grids), []
+        for index, grid in enumerate(grids):
+            grid = with_means_of(grid, grids[index + 1 :], replacing=True)
+            if (known := known_in(grid)).any():
+                data = np.where(known, planes_of(grid), 0)
+                relief = np.where(known, heights_of(grid) - heights_of(grid)[known].mean(), 0) / self._radius
+                degree = self._degrees(grid, known.shape)
+                spectrum = _transform(data)
+                misfit = _inverse(degree * _transform(relief * data)) - relief * _inverse(degree * spectrum)
+                found.append(_in_rings(degree, spectrum**2, _transform(misfit * known) ** 2))
+        return found
+
+    @cached_property
+    def _of_figure(self) -> list[_Powers]:
+        grid = max(self._grids, key=lambda grid: np.ptp(grid.longitude) * np.ptp(grid.latitude))
+        flattening = grid.ellipsoid.flattening
+        if flattening == 0 or min(np.ptp(grid.longitude), np.ptp(grid.latitude)) < WIDE:
+            return []
+        means = planes_of(grid)
+        means = np.nan_to_num(means) if np.isnan(means.sum()) else means
+        whole = np.mean(means[:, :: 1 + means.shape[1] // 99, :: 1 + means.shape[2] // 99] ** 2)
+        for axis in (2, 1):
+            starts = np.unique(np.linspace(0, means.shape[axis], BLOCKS, endpoint=False).astype(int))
+            counts = np.diff(starts, append=means.shape[axis])
+            means = np.add.reduceat(means, starts, axis) / counts.reshape(-1, *[1] * (2 - axis))
+        degree, power = self._degrees(grid, means.shape[1:]), _transform(means) ** 2
+        # What the means have lost is shorter than any of their waves.
+        power[0, -1, -1] += max(whole * means.size - power.sum(), 0)
+        lowest = np.maximum(degree, 2)
+        return [_in_rings(degree, power, power * (flattening * (1 + 2 / lowest) / lowest) ** 2)]
+
+    def _degrees(self, grid: Grid, shape: tuple[int, ...]) -> Array:
+        """Of each term of a cosine transform, for the grid's area in so many cells."""
+        north, east = cell_sides(grid)
+        sides = north * grid.latitude.size, east.mean() * grid.longitude.size
+        down, across = (
+            np.pi * self._radius / side * np.arange(n) for side, n in zip(sides, shape, strict=True)
+        )
+        return np.hypot(down[:, None], across)
+
+
+def _transform(planes: Array) -> Array:
+    return fft.dctn(planes, axes=(-2, -1), norm="ortho")
+
+
+def _inverse(spectra: Array) -> Array:
+    return fft.idctn(spectra, axes=(-2, -1), norm="ortho")
+
+
+def _in_rings(degree: Array, *powers: Array) -> _Powers:
+    """The mean counts as a wave twice as long as the longest."""
+    degree = np.maximum(degree, min(degree[0, 1], degree[1, 0]) / 2).ravel()
+    ring = np.digitize(degree, np.geomspace(degree.min(), degree.max(), RINGS)[1:-1])
+    counts = np.bincount(ring)
+    sums: list[Any] = [
+        np.bincount(ring, each)[counts > 0] for each in (degree, *(p.sum(axis=0).ravel() for p in powers))
+    ]
+    return _Powers(sums[0] / counts[counts > 0], *sums[1:])

@@ -1,0 +1,205 @@
+"""The layers under one grid of data on an uneven surface.
+
+A layer on the surface itself would have to be as rough as the ground, which a spline on the data's cells
+cannot be. So the main layer lies on a smoothed surface about a cell lower. Under a sharp peak that is too
+deep for the shortest waves, which would come back magnified on the slopes around. There they go to a second
+layer that follows the ground.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from quadgeo._base.coordinates import Array
+from quadgeo._boundary.nodes import (
+    Mask,
+    cell_sides,
+    cells_under,
+    covered_by,
+    heights_of,
+    known_in,
+    nodes_of,
+    planes_of,
+    with_planes,
+)
+from quadgeo._boundary.planar import PlanarLayer
+from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.grid import Grid
+
+# These are fitted on the closed loops of bench/test_boundary.py. Lengths are in cells.
+# The main layer's depth under the smoothed surface, its least depth, and the smoothing's standard deviation.
+DEPTH, LEAST_DEPTH, SMOOTHING = 0.9, 0.6, 1.5
+# Between these depths of the main layer, the second layer's share of the shortest waves grows to its most.
+TOO_DEEP, RELIEF_SHARE = (1.3, 1.7), 0.3
+# The data fade to zero over so many cells beyond their border, since a step would ring between the nodes.
+RIM = 4
+# Holes that reach no further than this from the data are bridged without fading.
+BRIDGE = 2
+# A cell counts as at least this share of its height wide, and as at most this share of the body's radius.
+NARROWEST, LARGEST = 0.1, 0.003
+# One plane serves the rows whose cells differ in width by this factor.
+BAND_RATIO = 1.3
+
+
+class LoweredLayers:
+    """The layers for a grid of values at nodes, among nested grids that are `coarser` or `finer`."""
+
+    def __init__(self, grid: Grid, coarser: Sequence[Grid], finer: Sequence[Grid]) -> None:
+        self._periodic = columns_per_turn(grid.longitude) > 0
+        self._edges = ("nearest", "wrap" if self._periodic else "nearest")
+        wide = _with_rim(grid, self._periodic)
+        self.known = known_in(wide)
+        self.points, self.data = nodes_of(wide, self.known), planes_of(wide)[:, self.known]
+        self._nearest, distance = _nearest_known(self.known, self._periodic)
+        beside = ~self.known & covered_by(coarser, wide.longitude, wide.latitude[:, None])
+        bridged = ~self._widened(distance > BRIDGE, BRIDGE + 1) | self.known
+        self._fading = np.cos(np.pi / 2 * np.minimum(distance * ~bridged / (RIM + 0.5), 1)) ** 2 * ~beside
+
+        north, east = cell_sides(wide)
+        east = np.maximum(east, NARROWEST * north)
+        cell = np.minimum(np.minimum(east, north), LARGEST * grid.ellipsoid.semiaxes_mean_radius)
+        cell = ndimage.gaussian_filter1d(cell, RIM)[:, None]
+        ground = self.points.height[self._nearest]
+        ground = np.where(self.known, ground, self._smoothed(ground))
+        floor = _lowest_data(wide, np.where(self.known, ground, np.inf), finer)
+        height = self._smoothed(ground) - DEPTH * cell
+        for _ in range(3):
+            height -= self._smoothed(self._widened(np.maximum(height + LEAST_DEPTH * cell - floor, 0), 1))
+        depth = np.where(self.known, ground - height, DEPTH * cell)
+        share = self._widened(np.interp(depth / cell, TOO_DEEP, (0, RELIEF_SHARE)), 1)
+
+        self._main = _Layer(wide, height, depth, share, distance <= RIM, (north, east))
+        self._layers = [self._main]
+        if share.any():
+            near = self._widened(share, RIM) > 0
+            height = np.minimum(ground - LEAST_DEPTH * cell, floor - LEAST_DEPTH / 2 * cell)
+            self._layers.append(
+                _Layer(wide, height, ground - height, 0 * share, near & (distance <= RIM), (north, east))
+            )
+
+    def guess(self, residual: Array) -> Array:
+        """[layer, component, row, column], whose field is nearly the residual at the nodes."""
+        planes = residual[:, self._nearest]
+        for _ in range(RIM):
+            planes = np.where(
+                self.known, planes, ndimage.uniform_filter(planes, 3, mode=self._edges, axes=(1, 2))
+            )
+        main = self._main.inverse(planes * self._fading)
+        return np.array([main, *(layer.inverse(self._main.left_over(main)) for layer in self._layers[1:])])
+
+    def planar_field(self, values: Array) -> Array:
+        """[component, node]: roughly what the layers' values become on the way up to the data."""
+        fields = (layer.field(planes) for layer, planes in zip(self._layers, values, strict=True))
+        return np.sum([field[:, self.known] for field in fields], axis=0)
+
+    def grids(self, values: Array) -> list[Grid]:
+        return [
+            with_planes(layer.grid, np.where(layer.support, planes, np.nan))
+            for layer, planes in zip(self._layers, values, strict=True)
+        ]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(self._layers), len(self.data), *self.known.shape)
+
+    def _smoothed(self, plane: Array) -> Array:
+        return ndimage.gaussian_filter(plane, SMOOTHING, mode=self._edges)
+
+    def _widened(self, plane: NDArray[Any], cells: int) -> NDArray[Any]:
+        return ndimage.maximum_filter(plane, 2 * cells + 1, mode=self._edges)
+
+
+class _Layer:
+    """One layer, with a plane for each band of rows. The bands overlap, and their weights add up to 1."""
+
+    def __init__(
+        self, wide: Grid, height: Array, depth: Array, share: Array, support: Mask, sides: tuple[float, Array]
+    ) -> None:
+        self.grid, self.support = replace(wide, height=_one_at_poles(wide, height[None])[0]), support
+        north, east = sides
+        place = np.sign(wide.latitude) * np.log(east.max() / east)
+        place = (place - place.min()) / np.log(BAND_RATIO)
+        place *= np.floor(place.max()) / max(place.max(), 1)
+        self._bands = []
+        for band in range(round(place.max()) + 1):
+            weights = np.maximum(1 - np.abs(place - band), 0)
+            if (used := np.flatnonzero(weights)).size:
+                rows = slice(max(used[0] - RIM, 0), used[-1] + RIM + 1)
+                steps = north, float(np.average(east, weights=weights))
+                periodic = columns_per_turn(wide.longitude) > 0
+                plane = PlanarLayer(height[rows], depth[rows], share[rows], steps, periodic)
+                self._bands.append((rows, weights[rows, None], plane))
+
+    def inverse(self, data: Array) -> Array:
+        total = np.zeros(data.shape)
+        for rows, weights, plane in self._bands:
+            total[:, rows] += plane.inverse(weights * data[:, rows])
+        return _one_at_poles(self.grid, total) * self.support
+
+    def field(self, values: Array) -> Array:
+        return self._blended(PlanarLayer.field, values)
+
+    def left_over(self, values: Array) -> Array:
+        return self._blended(PlanarLayer.left_over, values)
+
+    def _blended(self, method: Callable[[PlanarLayer, Array], Array], values: Array) -> Array:
+        total = np.zeros(values.shape)
+        for rows, weights, plane in self._bands:
+            total[:, rows] += weights * method(plane, values[:, rows])
+        return total
+
+
+def _one_at_poles(grid: Grid, planes: Array) -> Array:
+    """The planes with one value, or one vector, in a row on a pole. The data there could not tell more."""
+    if not columns_per_turn(grid.longitude):
+        return planes
+    planes, turn = planes.copy(), np.exp(1j * np.radians(grid.longitude))
+    for row in np.flatnonzero(np.abs(grid.latitude) == 90):
+        if len(planes) == 1:
+            planes[0, row] = planes[0, row].mean()
+        else:
+            frame = turn ** np.sign(grid.latitude[row])
+            vector = frame * np.mean((planes[0, row] + 1j * planes[1, row]) / frame)
+            planes[:, row] = vector.real, vector.imag
+    return planes
+
+
+def _with_rim(grid: Grid, periodic: bool) -> Grid:
+    """The grid with holes around it, as far as the globe has room."""
+    north, east = step_of(grid.latitude), step_of(grid.longitude)
+    below, above = (
+        min(int((90 + side) / north + 1e-9), RIM) for side in (grid.latitude[0], -grid.latitude[-1])
+    )
+    aside = 0 if periodic else int(np.clip((360 / east - grid.longitude.size) // 2 - 1, 0, RIM))
+    pads = ((below, above), (aside, aside))
+    longitude = grid.longitude[0] + east * np.arange(-aside, grid.longitude.size + aside)
+    return replace(
+        grid,
+        values=np.pad(grid.values, ((0, 0), *pads)[-grid.values.ndim :], constant_values=np.nan),
+        height=np.pad(heights_of(grid), pads, constant_values=np.nan),
+        longitude=longitude - 360 * round(longitude.mean() / 360),
+        latitude=grid.latitude[0] + north * np.arange(-below, grid.latitude.size + above),
+    )
+
+
+def _nearest_known(known: Mask, periodic: bool) -> tuple[NDArray[np.intp], Array]:
+    """For each cell, the number of the nearest datum and how many cells away it is."""
+    aside = (RIM + 1) * periodic
+    numbers = np.where(known, known.cumsum().reshape(known.shape) - 1, -1)
+    numbers = np.pad(numbers, ((0, 0), (aside, aside)), "wrap")
+    distance, cells = ndimage.distance_transform_edt(numbers < 0, return_indices=True)
+    inner = np.s_[:, aside : aside + known.shape[1]]
+    return numbers[tuple(cells)][inner], distance[inner]
+
+
+def _lowest_data(grid: Grid, heights: Array, finer: Sequence[Grid]) -> Array:
+    """`heights`, lowered in each cell to the lowest datum that a finer grid has there."""
+    for other in finer:
+        points = nodes_of(other, known_in(other))
+        (row, column), inside = cells_under(grid, points.longitude, points.latitude)
+        np.minimum.at(heights, (row[inside], column[inside]), points.height[inside])
+    return heights

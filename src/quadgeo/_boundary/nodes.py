@@ -1,0 +1,133 @@
+"""Grids as the solver sees them: values at nodes, and the field that layers have there."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.gauss_rules import b_spline
+from quadgeo._engine.batching import sum_in_batches
+from quadgeo._engine.records import MARGIN
+from quadgeo._engine.source.coefficients import nested_coefficients
+from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.driver import gathered
+from quadgeo._integrals.grids import once_round, surface_of
+from quadgeo._kernels.integrands.parts import point_frame_part
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+
+Mask = NDArray[np.bool_]
+Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
+
+
+def planes_of(grid: Grid) -> Array:
+    """[component, row, column]."""
+    return grid.values.reshape(-1, *grid.values.shape[-2:])
+
+
+def known_in(grid: Grid) -> Mask:
+    return np.logical_and.reduce(~np.isnan(planes_of(grid)))
+
+
+def heights_of(grid: Grid) -> Array:
+    return np.broadcast_to(grid.height, grid.values.shape[-2:])
+
+
+def with_planes(grid: Grid, planes: Array) -> Grid:
+    return replace(grid, values=planes.reshape(grid.values.shape))
+
+
+def cell_sides(grid: Grid) -> tuple[float, Array]:
+    """In metres: north, and east in each row."""
+    degree = math.radians(grid.ellipsoid.semiaxes_mean_radius)
+    return degree * step_of(grid.latitude), degree * step_of(grid.longitude) * np.cos(
+        np.radians(grid.latitude)
+    )
+
+
+def each_column_once(grid: Grid) -> Grid:
+    columns = columns_per_turn(grid.longitude) or grid.longitude.size
+    if columns == grid.longitude.size:
+        return grid
+    values, height = (once_round(np.asarray(array), columns) for array in (grid.values, grid.height))
+    return replace(grid, values=values, height=height, longitude=grid.longitude[:columns])
+
+
+def at_nodes(grid: Grid) -> Grid:
+    """The grid, with the values at the cells' centres in place of any means."""
+    if grid.sampling == "point":
+        return grid
+    planes = nested_coefficients([surface_of(grid, grid.values, 0.0)], True)[0]
+    for axis in (1, 2):
+        planes = ndimage.correlate1d(planes, b_spline(np.arange(-2.0, 3.0)), axis)
+    values = np.where(known_in(grid), planes[:, MARGIN:-MARGIN, MARGIN:-MARGIN], np.nan)
+    return replace(with_planes(grid, values), sampling="point")
+
+
+def nodes_of(grid: Grid, which: Mask) -> Points:
+    rows, columns = np.nonzero(which)
+    return check_coordinates((grid.longitude[columns], grid.latitude[rows], heights_of(grid)[which]))
+
+
+def cells_under(grid: Grid, longitude: Array, latitude: Array) -> tuple[Cells, Mask]:
+    """The cell that holds each place, and whether there is one."""
+    north, east = step_of(grid.latitude), step_of(grid.longitude)
+    row = np.floor((latitude - grid.latitude[0]) / north + 0.5).astype(np.intp)
+    column = np.floor((longitude - grid.longitude[0] + east / 2) % 360 / east).astype(np.intp)
+    inside = (row >= 0) & (row < grid.latitude.size) & (column < grid.longitude.size)
+    return (row * inside, column * inside), inside
+
+
+def covered_by(grids: Sequence[Grid], longitude: Array, latitude: Array) -> Mask:
+    """Whether one of the grids has data at each place."""
+    covered = np.zeros(np.broadcast_shapes(longitude.shape, latitude.shape), bool)
+    for grid in grids:
+        cells, inside = cells_under(grid, longitude, latitude)
+        covered |= inside & known_in(grid)[cells]
+    return covered
+
+
+def coarsest_first(grids: Sequence[Grid]) -> list[Grid]:
+    """Of two with equal cells the earlier counts, as in the engine, and so comes later."""
+    return sorted(grids, key=lambda g: round(math.log(step_of(g.latitude) * step_of(g.longitude)), 6))[::-1]
+
+
+def with_means_of(grid: Grid, finer: Sequence[Grid], *, replacing: bool = False) -> Grid:
+    """The grid, with the means of finer data in its holes, or `replacing` its own too."""
+    for other in finer:
+        known, points = known_in(other), nodes_of(other, known_in(other))
+        (row, column), inside = cells_under(grid, points.longitude, points.latitude)
+        sums = np.zeros((len(planes_of(grid)) + 2, *grid.values.shape[-2:]))
+        for plane, given in zip(sums, (*planes_of(other)[:, known], points.height, inside), strict=True):
+            np.add.at(plane, (row, column), given * inside)
+        empty = (replacing | ~known_in(grid)) & (sums[-1] > 0)
+        empty &= covered_by([other], grid.longitude, grid.latitude[:, None])
+        means = sums[:-1] / np.maximum(sums[-1], 1)
+        values = np.where(empty, means[:-1], planes_of(grid)).reshape(grid.values.shape)
+        grid = replace(grid, values=values, height=np.where(empty, means[-1], heights_of(grid)))
+    return grid
+
+
+def directions(longitude: Array, latitude: Array) -> Array:
+    """[axis, ...]: unit vectors, whose components are the harmonics of degree 1."""
+    east, north = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
+    return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+
+
+def layer_engine(layers: Sequence[Grid], precision: float) -> Engine:
+    """Nested layers, ready to be summed. A lowered one is rough to its border, so it is mirrored there."""
+    surfaces = [surface_of(layer, layer.values, layer.height) for layer in layers]
+    return Engine([replace(s, mirrored=s.rough) for s in surfaces], smooth=True, precision=precision)
+
+
+def own_field(layers: Sequence[Grid], points: Points, precision: float, cap: float = math.pi) -> Array:
+    """[component, point]: the field of nested layers, as the quantity that they hold themselves."""
+    engine, quantity = layer_engine(layers, precision), FUNCTIONALS[layers[0].quantity]
+    kernel_set = KernelSet([[point_frame_part(quantity, quantity)]], cap)
+    sums = sum_in_batches(lambda *what: engine.sum(kernel_set, *what), points, precision, progress=False)
+    return gathered(sums, points, [1 + quantity.horizontal])[0]

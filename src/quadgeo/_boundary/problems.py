@@ -1,0 +1,176 @@
+"""The equations for layers whose field is the data: one set for a level surface, one for an uneven one.
+
+A layer holds the data's own quantity, and its field is the generalized integral of it. That is a harmonic
+function whatever the layer's values, so only the values are unknown. What a source cannot determine (degrees
+0 and 1 of anomalies, the part of deflections that is no gradient) passes from layer to data unchanged. So on
+a level sphere the layer is the data, and the result that of `boundary="level"`.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Protocol
+
+import boule
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._boundary.lowered import LoweredLayers
+from quadgeo._boundary.nodes import (
+    at_nodes,
+    coarsest_first,
+    covered_by,
+    directions,
+    known_in,
+    nodes_of,
+    own_field,
+    planes_of,
+    with_means_of,
+    with_planes,
+)
+from quadgeo._grid.axes import step_of
+from quadgeo._grid.grid import Grid
+
+# The ellipsoid's effect is smooth. It is summed at nodes this many degrees apart, or so many along each side.
+SAMPLE_SPACING, FEWEST_SAMPLES = 1.25, 48
+# It is a difference of two sums, and in the lowest degrees a geoid magnifies their errors.
+SAMPLE_PRECISION = 1e-7
+
+# Layers that are nested make one item. The fields of the items add up.
+Layers = list[list[Grid]]
+
+
+class Problem(Protocol):
+    data: Array
+
+    def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
+        """A guess of the unknowns for this residual, and its field at the data, summed to `precision`."""
+
+    def layers(self, unknowns: Array, residual: Array) -> Layers: ...
+
+
+def _on_sphere(grid: Grid) -> Grid:
+    """The same values, level and on a sphere."""
+    radius = grid.ellipsoid.semiaxes_mean_radius
+    sphere = boule.Sphere(name="sphere", radius=radius, geocentric_grav_const=1.0, angular_velocity=0)
+    return replace(grid, ellipsoid=sphere, height=0.0)
+
+
+def _at_height_zero(points: Points) -> Points:
+    return points._replace(height=np.zeros(points.height.size))
+
+
+def _pieces(vector: Array, shapes: Sequence[tuple[int, ...]]) -> list[Array]:
+    parts = np.split(vector, np.cumsum([math.prod(shape) for shape in shapes])[:-1])
+    return [part.reshape(shape) for part, shape in zip(parts, shapes, strict=True)]
+
+
+def _joined(arrays: Sequence[Array]) -> Array:
+    return np.concatenate([array.ravel() for array in arrays])
+
+
+class LevelProblem:
+    """Nested grids at one height on an ellipsoid. The layer lies on their surface, and is nearly the data."""
+
+    def __init__(self, grids: Sequence[Grid], height: float) -> None:
+        self._grids, self._height = [replace(grid, height=height) for grid in grids], height
+        self._known = [known_in(grid) for grid in grids]
+        data = [planes_of(grid)[:, known] for grid, known in zip(grids, self._known, strict=True)]
+        self.data, self._shapes = _joined(data), [part.shape for part in data]
+
+    def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
+        layers = self._filled(residual)
+        spherical = [_on_sphere(layer) for layer in layers]
+        excess = []
+        for layer, known in zip(layers, self._known, strict=True):
+            latitude, longitude = _sampled(layer.latitude), _sampled(layer.longitude)
+            points = check_coordinates((longitude, latitude[:, None], self._height))
+            tight = min(precision, SAMPLE_PRECISION * math.sqrt((self.data**2).sum() / (residual**2).sum()))
+            planes = points.shaped(
+                own_field(layers, points, tight) - own_field(spherical, _at_height_zero(points), tight)
+            )
+            for axis, (some, every) in enumerate(
+                ((latitude, layer.latitude), (longitude, layer.longitude)), 1
+            ):
+                planes = make_interp_spline(some, planes, min(3, some.size - 1), axis=axis)(every)
+            excess.append(planes[:, known])
+        return residual, residual + _joined(excess)
+
+    def layers(self, unknowns: Array, residual: Array) -> Layers:
+        # The residual is its own best guess, so adding it is one more step for nothing.
+        return [self._filled(unknowns + residual)]
+
+    def _filled(self, vector: Array) -> list[Grid]:
+        filled = []
+        for grid, known, values in zip(self._grids, self._known, _pieces(vector, self._shapes), strict=True):
+            planes = np.full((len(values), *known.shape), np.nan)
+            planes[:, known] = values
+            filled.append(with_planes(grid, planes))
+        return filled
+
+
+def _sampled(axis: Array) -> Array:
+    count = min(max(math.ceil(np.ptp(axis) / SAMPLE_SPACING) + 1, FEWEST_SAMPLES), axis.size)
+    return axis[np.linspace(0, axis.size - 1, count).round().astype(int)]
+
+
+class UnevenProblem:
+    """Grids at varying or different heights, each with lowered layers of its own.
+
+    The layers of nested grids add up: a coarse one runs on under the finer grid and explains its own data
+    there, and the finer one's explain what is left.
+    """
+
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        grids = coarsest_first([at_nodes(grid) for grid in grids])
+        # With its holes filled, a coarse layer leaves the finer one no step to make at the seam.
+        grids = [with_means_of(grid, grids[index + 1 :]) for index, grid in enumerate(grids)]
+        self._parts = [LoweredLayers(grid, grids[:i], grids[i + 1 :]) for i, grid in enumerate(grids)]
+        self.data = np.concatenate([part.data for part in self._parts], axis=1)
+        self._points = check_coordinates(np.hstack([part.points[:3] for part in self._parts]))
+        owners = np.repeat(np.arange(len(grids)), [part.points.height.size for part in self._parts])
+        self._own = [owners == index for index in range(len(grids))]
+        # Where a grid replaces a coarser one, its layers and finer ones do not count in that one's equations.
+        self._reached, replaced = [], np.zeros(owners.size, bool)
+        for index, grid in enumerate(grids):
+            replaced |= (owners < index) & covered_by([grid], *self._points[:2])
+            self._reached.append(np.flatnonzero(~replaced))
+
+    def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
+        guesses, effect = [], np.zeros(residual.shape)
+        for part, own, reached in zip(self._parts, self._own, self._reached, strict=True):
+            guesses.append(part.guess((residual - effect)[:, own]))
+            layers = part.grids(guesses[-1])
+            for layer in layers:
+                effect[:, reached] += own_field([layer], self._points.take(reached), precision)
+            if layers[0].quantity == "gravity_anomaly":
+                effect[:, reached] += sum(
+                    _degrees_0_and_1(layer, self._points.take(reached)) for layer in layers
+                )
+            if layers[0].quantity == "deflection":
+                effect[:, own] += part.planar_field(
+                    np.array([_no_gradient(layer, precision) for layer in layers])
+                )
+        return _joined(guesses), effect
+
+    def layers(self, unknowns: Array, residual: Array) -> Layers:
+        values = _pieces(unknowns, [part.shape for part in self._parts])
+        return [[grid] for part, own in zip(self._parts, values, strict=True) for grid in part.grids(own)]
+
+
+def _degrees_0_and_1(layer: Grid, points: Points) -> Array:
+    step = math.radians(step_of(layer.latitude))
+    edges = (np.clip(np.radians(layer.latitude) + side * step / 2, -np.pi / 2, np.pi / 2) for side in (-1, 1))
+    shares = np.diff(np.sin([*edges]), axis=0).T * math.radians(step_of(layer.longitude)) / (4 * np.pi)
+    weighted = np.nan_to_num(layer.values) * shares
+    first = 3 * (weighted * directions(layer.longitude, layer.latitude[:, None])).sum(axis=(1, 2))
+    return weighted.sum() + np.einsum("a,ap->p", first, directions(*points[:2]))
+
+
+def _no_gradient(layer: Grid, precision: float) -> Array:
+    """[component, row, column]: the part of a layer of deflections that has no field."""
+    known, level = known_in(layer), _on_sphere(layer)
+    planes = np.zeros(layer.values.shape)
+    planes[:, known] = layer.values[:, known] - own_field([level], nodes_of(level, known), precision)
+    return planes

@@ -1,0 +1,128 @@
+"""A source with its boundary: taken as level with a word on what that costs, or solved once and kept."""
+
+import threading
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.errors import check_choice
+from quadgeo._boundary.exact import LayerSource, Solution, solve
+from quadgeo._boundary.level_error import LevelError, level_of
+from quadgeo._boundary.trend import NO_TREND, Border, can_restore
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.placement import onto_surface
+from quadgeo._integrals.prepared import PreparedSource, components_of
+from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.kernel import Kernel
+
+BOUNDARIES = ("level", "exact")
+
+NEEDS_SPLINE = Kind(
+    "exact_needs_spline",
+    "{set:boundary=exact} needs {set:quadrature=spline}: no harmonic field is constant in each cell",
+)
+NEEDS_PAIR = Kind(
+    "needs_pair", "{option} needs a quantity of the field as its target, and {kernel} belongs to none"
+)
+MODIFIED_TREND = Kind(
+    "modified_trend", "{arg:detrend} restores the longest waves, which a modification is there to take out"
+)
+NO_BORDER = Kind("no_border", "{arg:detrend} takes the trend along a grid's border, and this grid has none")
+_EXACT, _DETREND = Kind("exact", "{set:boundary=exact}")(), Kind("detrend", "{arg:detrend}")()
+
+
+class BoundedSource(PreparedSource):
+    """What is behind `integrate` and `Integrator`."""
+
+    def __init__(
+        self, grid: Grid | Sequence[Grid], *, boundary: str = "level", detrend: bool = False, **options: Any
+    ) -> None:
+        super().__init__(grid, **options)
+        self._given, self._options = super().grids, options
+        self._exact = check_choice("boundary", boundary, BOUNDARIES) == "exact"
+        if not isinstance(detrend, bool | np.bool_):
+            raise ValueError(f"detrend must be True or False, not {detrend!r}")
+        self._detrend, self._solving = bool(detrend), threading.Lock()
+        self._solved: tuple[Solution, list[LayerSource]] | None = None
+        if self._exact and self.quadrature != "spline":
+            raise NEEDS_SPLINE().exception()
+
+    @cached_property
+    def grids(self) -> tuple[Grid, ...]:
+        """What is integrated: the given grids, without their trend if that is asked for."""
+        if not self._detrend:
+            return self._given
+        if self._border.trend is None:
+            raise NO_BORDER().exception()
+        return tuple(map(self._border.trend.removed_from, self._given))
+
+    def check_without_points(self, kernels: list[Kernel], cap: float | None) -> None:
+        super().check_without_points(kernels, cap)
+        for kernel in kernels:
+            if (self._exact or self._detrend) and not (kernel.source and kernel.target):
+                raise NEEDS_PAIR(option=_EXACT if self._exact else _DETREND, kernel=repr(kernel)).exception()
+            if self._detrend and not can_restore(str(kernel.source), str(kernel.target)):
+                raise NO_TREND(source=kernel.source, target=kernel.target).exception()
+            if self._detrend and form_of(kernel).modification:
+                raise MODIFIED_TREND().exception()
+
+    def results(
+        self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
+    ) -> list[Array]:
+        if self._needs_solving:
+            results = self._of_layers(kernels, points, cap, progress)
+        else:
+            results = super().results(kernels, points, cap, progress)
+        if kernels[0].source is None:
+            return results
+        if not self._exact:
+            self._level_error.warn([form_of(kernel) for kernel in kernels], points, cap)
+        if cap is None:
+            self._border.warn_of_points_beyond(points)
+        for kernel, result in zip(kernels, results, strict=True):
+            if self._detrend and self._border.trend:
+                result += self._border.trend.at(points, str(kernel.target))
+            elif cap is None and not form_of(kernel).modification:
+                self._border.warn_of_trend(points, str(kernel.target), result)
+        return results
+
+    def solved(self, progress: bool) -> tuple[Solution, list[LayerSource]]:
+        """The first thread to ask solves, while the others wait."""
+        with self._solving:
+            if self._solved is None:
+                solution = solve(self.grids, self.tolerance, progress)
+                lowered = level_of(self.grids) is None
+                layers = [
+                    LayerSource(nested, mirrored=lowered, **self._options) for nested in solution.layers
+                ]
+                self._solved = solution, layers
+            return self._solved
+
+    @cached_property
+    def _needs_solving(self) -> bool:
+        return self._exact and (self._given[0].ellipsoid.flattening != 0 or level_of(self._given) is None)
+
+    @cached_property
+    def _border(self) -> Border:
+        return Border(self._given)
+
+    @cached_property
+    def _level_error(self) -> LevelError:
+        return LevelError(self.grids)
+
+    def _of_layers(
+        self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
+    ) -> list[Array]:
+        solution, layers = self.solved(progress)
+        for doubt in solution.doubts:
+            warn(doubt)
+        points = onto_surface(self.engine_for(kernels), points)
+        totals = [np.zeros((count, points.height.size)) for count in components_of(kernels)]
+        for layer in layers:
+            for total, result in zip(totals, layer.results(kernels, points, cap, progress), strict=True):
+                total += result
+        return totals
