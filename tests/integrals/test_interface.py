@@ -141,13 +141,6 @@ def test_constant_cells_refuse_a_deflection_on_their_edge():
         qg.integrate(GRID, (180, 45.2, 0), "deflection", quadrature="glq")
 
 
-def test_a_derivative_of_data_on_an_uneven_surface_warns():
-    axes = {"longitude": np.arange(10.0), "latitude": np.arange(40.0, 50)}
-    grid = qg.Grid(np.ones((10, 10)), **axes, quantity="potential", height=30.0 * np.indices((10, 10))[0])
-    with pytest.warns(UserWarning, match="varies by .* m in height.*continue_down"):
-        qg.integrate(grid, (4.2, 44.3, 500), "gravity_disturbance")
-
-
 def test_a_height_that_marks_a_missing_value_is_refused():
     grid = qg.Grid(np.ones((2, 2)), longitude=[0, 1], latitude=[40, 41], quantity="potential")
     with pytest.raises(ValueError, match=r"height 1e\+38"):

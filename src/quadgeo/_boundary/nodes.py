@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.gauss_rules import b_spline
-from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.records import MARGIN
 from quadgeo._engine.source.coefficients import nested_coefficients
 from quadgeo._grid.axes import columns_per_turn, step_of

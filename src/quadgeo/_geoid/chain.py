@@ -7,7 +7,7 @@ import numpy as np
 from quadgeo._api.integrator import Integrator
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import ignoring
-from quadgeo._base.errors import CoverageWarning
+from quadgeo._base.errors import BoundaryWarning, CoverageWarning
 from quadgeo._continuation.downward import Continuation, continue_down
 from quadgeo._geoid.inputs import JobInputs
 from quadgeo._geoid.job import Job
@@ -167,7 +167,7 @@ class Chain:
             return ground.height
         if self.continuation:
             at = ground._replace(height=np.maximum(ground.height, self._level.height))
-            with ignoring(CoverageWarning):
+            with ignoring(CoverageWarning), ignoring(BoundaryWarning):
                 left = Integrator(self._level, tolerance=1e-3).integrate(at[:3], self.quantity)
         else:
             at = ground._replace(height=self._data_surface(ground))

@@ -10,7 +10,7 @@ from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import normal_gravity_si
-from quadgeo._base.errors import StationHeightWarning
+from quadgeo._base.errors import BoundaryWarning, StationHeightWarning
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.layout import extent
@@ -126,7 +126,9 @@ class Helmert(_Removed):
 
     def _gravity_of_change(self) -> Array:
         nodes = (self._change.longitude, self._change.latitude[:, None], 0.0)
-        return integrate(self._change, nodes, "gravity_disturbance", tolerance=TOLERANCE)
+        # The masses end with the DEM, so their potential does not go on beyond it as a trend.
+        with ignoring(BoundaryWarning):
+            return integrate(self._change, nodes, "gravity_disturbance", tolerance=TOLERANCE)
 
 
 class Faye(Helmert):

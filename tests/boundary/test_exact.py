@@ -1,0 +1,202 @@
+"""boundary="exact" against fields in closed form."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import boule
+import numpy as np
+import pytest
+from boundary.worlds import DEEP, axes, error, hills, inside_hills, nodes, on_hills, stations
+from integrals.truth import SPHERE, Masses, centres, grid_of, rms
+
+import quadgeo as qg
+from quadgeo._boundary import exact, source
+
+pytestmark = pytest.mark.filterwarnings("error::quadgeo.BoundaryWarning", "error::RuntimeWarning")
+GRAVITY = "gravity_disturbance"
+
+
+def solved(grid, points, target=GRAVITY, **options):
+    return qg.integrate(grid, points, target, boundary="exact", **options)
+
+
+@pytest.fixture(scope="module")
+def mountain():
+    grid = on_hills(GRAVITY)
+    return grid, stations(grid), qg.Integrator(grid, boundary="exact")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "bounds"),
+    [
+        (GRAVITY, {"potential": 1, "deflection": 1, "gravity_anomaly": 1, "vertical_gradient": 1}),
+        ("gravity_anomaly", {"height_anomaly": 1, "gravity_anomaly": 1}),
+        ("height_anomaly", {"height_anomaly": 1, GRAVITY: 1}),
+        ("vertical_gradient", {GRAVITY: 1}),
+        ("deflection", {GRAVITY: 1, "deflection": 1}),
+    ],
+)
+def test_data_on_mountains(quantity, bounds):
+    grid = on_hills(quantity)
+    points = stations(grid)
+    for target, found in solved(grid, points, list(bounds)).items():
+        assert error(found, DEEP.field(target, *points)) < bounds[target]
+
+
+def test_masses_inside_the_terrain():
+    masses = inside_hills(1500.0)
+    grid = on_hills(GRAVITY, masses, spacing=450.0)
+    points = stations(grid)
+    assert error(solved(grid, points, "deflection"), masses.field("deflection", *points)) < 1
+
+
+@pytest.mark.filterwarnings("ignore::quadgeo.BoundaryWarning")
+def test_a_uniform_field_comes_back_at_every_node_with_relief_at_the_border():
+    grid = replace(on_hills(GRAVITY, count=20), values=np.full((20, 20), 50.0))
+    assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() > 10
+    assert np.abs(solved(grid, nodes(grid)) - 50).max() < 1
+
+
+@pytest.mark.parametrize("roughness", [0.0, 250.0])
+def test_noise_is_not_magnified(rng, roughness):
+    smooth = on_hills(GRAVITY, count=24)
+    ground = smooth.height + rng.normal(0, roughness, (24, 24))
+    grid = replace(smooth, values=rng.normal(size=(24, 24)), height=ground)
+    x, y, _ = stations(grid, within=7000.0, count=400)
+    found = solved(grid, (x, y, qg.Integrator(grid).surface_height(x, y)), tolerance=1e-4)
+    assert 0.7 < rms(found) < 1.15
+
+
+def test_cell_means():
+    def on_ground(longitude, latitude):
+        return DEEP.field(GRAVITY, longitude, latitude, hills(longitude, latitude))
+
+    grid = on_hills(GRAVITY)
+    x, y, _ = nodes(grid)
+    rule = list(zip(*np.polynomial.legendre.leggauss(3), strict=True))
+    half_x, half_y = (x[0, 1] - x[0, 0]) / 2, (y[1, 0] - y[0, 0]) / 2
+    means = sum(u * v / 4 * on_ground(x + a * half_x, y + b * half_y) for a, u in rule for b, v in rule)
+    points = stations(grid)
+    assert (
+        error(solved(replace(grid, values=means, sampling="mean"), points), DEEP.field(GRAVITY, *points)) < 1
+    )
+
+
+def test_holes(mountain):
+    grid, points, _ = mountain
+    holes = np.zeros(grid.values.shape, bool)
+    holes[:9, 30:] = holes[12, 11] = True
+    holed = replace(
+        grid, values=np.where(holes, np.nan, grid.values), height=np.where(holes, np.nan, grid.height)
+    )
+    with pytest.warns(qg.CoverageWarning):
+        found = solved(holed, points)
+    assert error(found, DEEP.field(GRAVITY, *points)) < 1
+
+
+@pytest.mark.parametrize(("outer", "inner", "cut_out"), [(0.0, 1500.0, False), (1500.0, 500.0, True)])
+def test_nested_grids_at_different_heights(outer, inner, cut_out):
+    masses = Masses.local(*np.mean(axes(), axis=1), depth=5000.0, size=6000.0, ellipsoid=boule.GRS80)
+    coarse, fine = (
+        masses.grid(GRAVITY, *axes(30, 2200.0), outer),
+        masses.grid(GRAVITY, *axes(24, 700.0), inner),
+    )
+    if cut_out:
+        coarse = replace(coarse, values=np.where(np.pad(np.ones((4, 4), bool), 13), np.nan, coarse.values))
+    points = stations(fine)
+    assert error(solved([fine, coarse], points, "deflection"), masses.field("deflection", *points)) < 1
+
+
+@pytest.mark.parametrize(
+    ("quantity", "target", "relief"),
+    [
+        ("gravity_anomaly", "height_anomaly", 0),
+        (GRAVITY, "deflection", 0),
+        (GRAVITY, "vertical_gradient", 0),
+        ("vertical_gradient", "potential", 0),
+        ("deflection", "vertical_gradient", 0),
+        ("potential", "potential", 0),
+        ("gravity_anomaly", "height_anomaly", 3000),
+    ],
+)
+def test_every_degree_on_the_ellipsoid(rng, quantity, target, relief):
+    masses = replace(Masses.deep(depth=4000e3), ellipsoid=boule.GRS80)
+    longitude, latitude = np.arange(0.0, 361, 5), np.arange(-90.0, 91, 5)
+    ground = relief * np.sin(np.radians(3 * longitude)) * np.cos(np.radians(latitude[:, None])) ** 3
+    grid = masses.grid(quantity, longitude, latitude, ground if relief else 0.0)
+    points = rng.uniform(0, 360, 50), rng.uniform(-90, 90, 50), relief + np.resize([0.0, 5e4], 50)
+    assert error(solved(grid, points, target), masses.field(target, *points)) < 1
+
+
+def test_on_a_level_sphere_the_boundaries_agree():
+    grid = Masses.deep().grid("gravity_anomaly", centres(0, 360, 6), centres(-90, 90, 6))
+    assert solved(grid, (12.3, 45.6, 0), "potential") == qg.integrate(grid, (12.3, 45.6, 0), "potential")
+
+
+def test_a_cap_and_a_modification_apply_to_the_solved_field(mountain):
+    _, points, integrator = mountain
+    level = DEEP.grid(GRAVITY, *axes(), 500.0)
+    options = {"cap": 0.06, "modification": qg.WongGore(2000)}
+    points = tuple(each[:12] for each in points)
+    expected = qg.integrate(level, points, "potential", **options)
+    assert error(DEEP.field("potential", *points), expected) > 1e-9
+    assert error(integrator.integrate(points, "potential", **options), expected) < 1
+
+
+def test_an_integrator_solves_once(mountain, monkeypatch):
+    _, points, integrator = mountain
+    first = integrator.integrate(points, GRAVITY)
+    monkeypatch.delattr(source, "solve")
+    np.testing.assert_array_equal(integrator.integrate(points, GRAVITY), first)
+
+
+@pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning")
+def test_tiles_of_a_file_share_one_solution(mountain, tmp_path):
+    grid, _, integrator = mountain
+    grid.save(tmp_path / "grid.nc")
+    points = stations(grid, count=300)
+    with ThreadPoolExecutor(2) as threads:
+        found = solved(tmp_path / "grid.nc", points, cap=0.05, executor=threads)
+    assert error(found, integrator.integrate(points, GRAVITY, cap=0.05)) < 3e-6
+
+
+def test_a_solve_that_stops_short_says_so_at_every_call(monkeypatch, capsys):
+    monkeypatch.setattr(exact, "MOST_STEPS", 1)
+    grid = on_hills(GRAVITY, count=30)
+    integrator = qg.Integrator(grid, boundary="exact")
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="did not converge") as caught:
+            found = integrator.integrate(nodes(grid), GRAVITY, progress=True)
+        assert caught[0].message.diagnostic.amounts[0] == pytest.approx(error(found, grid.values), rel=0.1)
+    assert "solving" in capsys.readouterr().err
+
+
+def test_deflections_that_are_no_gradient_are_reported():
+    grid = on_hills("deflection", count=24)
+    with pytest.warns(qg.BoundaryWarning, match="of the deflections' RMS is left out"):
+        solved(
+            replace(grid, values=grid.values * np.array([1, -1])[:, None, None]),
+            stations(grid),
+            tolerance=1e-3,
+        )
+
+
+def test_zeros_have_no_field():
+    grid = replace(on_hills(GRAVITY, count=8), values=np.zeros((8, 8)))
+    assert not solved(grid, nodes(grid), "deflection").any()
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "cause"),
+    [
+        (GRAVITY, {"quadrature": "glq"}, "needs quadrature='spline'"),
+        (GRAVITY, {"method": "fft"}, "needs a level source surface"),
+        (qg.Kernel.from_spectrum([1, 1]), {}, "boundary='exact' needs a quantity of the field"),
+        (GRAVITY, {"boundary": "exakt"}, "Did you mean 'exact'"),
+        (GRAVITY, {}, "m below the source surface"),
+    ],
+)
+def test_refusals(target, options, cause):
+    grid = grid_of(1.0, [0, 1], [40, 41], height=[[0, 10], [20, 30]], ellipsoid=SPHERE)
+    with pytest.raises(ValueError, match=cause):
+        qg.integrate(grid, (0.5, 40.5, 5), target, **{"boundary": "exact", **options})
