@@ -1,5 +1,6 @@
 """boundary="exact" against fields in closed form."""
 
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -29,14 +30,18 @@ def mountain():
 @pytest.mark.parametrize(
     ("quantity", "bounds"),
     [
-        (GRAVITY, {"potential": 1, "deflection": 1, "gravity_anomaly": 1, "vertical_gradient": 1}),
-        ("gravity_anomaly", {"height_anomaly": 1, "gravity_anomaly": 1}),
-        ("height_anomaly", {"height_anomaly": 1, GRAVITY: 1}),
-        ("vertical_gradient", {GRAVITY: 1}),
-        ("deflection", {GRAVITY: 1, "deflection": 1}),
+        (
+            GRAVITY,
+            {"potential": 4e-3, "deflection": 2e-4, "gravity_anomaly": 1e-4, "vertical_gradient": 4e-4},
+        ),
+        ("gravity_anomaly", {"height_anomaly": 4e-3, "gravity_anomaly": 1e-4}),
+        ("height_anomaly", {"height_anomaly": 5e-5, GRAVITY: 2e-4}),
+        ("vertical_gradient", {GRAVITY: 7e-4}),
+        ("deflection", {GRAVITY: 2e-4, "deflection": 3e-4}),
     ],
 )
 def test_data_on_mountains(quantity, bounds):
+    """An integral of the data also lacks what lies beyond this small grid."""
     grid = on_hills(quantity)
     points = stations(grid)
     for target, found in solved(grid, points, list(bounds)).items():
@@ -47,14 +52,15 @@ def test_masses_inside_the_terrain():
     masses = inside_hills(1500.0)
     grid = on_hills(GRAVITY, masses, spacing=450.0)
     points = stations(grid)
-    assert error(solved(grid, points, "deflection"), masses.field("deflection", *points)) < 1
+    assert error(solved(grid, points, "deflection"), masses.field("deflection", *points)) < 1.2e-3
 
 
-@pytest.mark.filterwarnings("ignore::quadgeo.BoundaryWarning")
 def test_a_uniform_field_comes_back_at_every_node_with_relief_at_the_border():
     grid = replace(on_hills(GRAVITY, count=20), values=np.full((20, 20), 50.0))
-    assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() > 10
-    assert np.abs(solved(grid, nodes(grid)) - 50).max() < 1
+    with pytest.warns(qg.BoundaryWarning):
+        assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() > 10
+    with warnings.catch_warnings(action="ignore", category=qg.BoundaryWarning):
+        assert np.abs(solved(grid, nodes(grid)) - 50).max() < 5e-3
 
 
 @pytest.mark.parametrize("roughness", [0.0, 250.0])
@@ -78,7 +84,8 @@ def test_cell_means():
     means = sum(u * v / 4 * on_ground(x + a * half_x, y + b * half_y) for a, u in rule for b, v in rule)
     points = stations(grid)
     assert (
-        error(solved(replace(grid, values=means, sampling="mean"), points), DEEP.field(GRAVITY, *points)) < 1
+        error(solved(replace(grid, values=means, sampling="mean"), points), DEEP.field(GRAVITY, *points))
+        < 3e-4
     )
 
 
@@ -91,7 +98,7 @@ def test_holes(mountain):
     )
     with pytest.warns(qg.CoverageWarning):
         found = solved(holed, points)
-    assert error(found, DEEP.field(GRAVITY, *points)) < 1
+    assert error(found, DEEP.field(GRAVITY, *points)) < 1e-4
 
 
 @pytest.mark.parametrize(("outer", "inner", "cut_out"), [(0.0, 1500.0, False), (1500.0, 500.0, True)])
@@ -104,7 +111,7 @@ def test_nested_grids_at_different_heights(outer, inner, cut_out):
     if cut_out:
         coarse = replace(coarse, values=np.where(np.pad(np.ones((4, 4), bool), 13), np.nan, coarse.values))
     points = stations(fine)
-    assert error(solved([fine, coarse], points, "deflection"), masses.field("deflection", *points)) < 1
+    assert error(solved([fine, coarse], points, "deflection"), masses.field("deflection", *points)) < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -125,7 +132,7 @@ def test_every_degree_on_the_ellipsoid(rng, quantity, target, relief):
     ground = relief * np.sin(np.radians(3 * longitude)) * np.cos(np.radians(latitude[:, None])) ** 3
     grid = masses.grid(quantity, longitude, latitude, ground if relief else 0.0)
     points = rng.uniform(0, 360, 50), rng.uniform(-90, 90, 50), relief + np.resize([0.0, 5e4], 50)
-    assert error(solved(grid, points, target), masses.field(target, *points)) < 1
+    assert error(solved(grid, points, target), masses.field(target, *points)) < 2e-5
 
 
 def test_on_a_level_sphere_the_boundaries_agree():
@@ -133,14 +140,23 @@ def test_on_a_level_sphere_the_boundaries_agree():
     assert solved(grid, (12.3, 45.6, 0), "potential") == qg.integrate(grid, (12.3, 45.6, 0), "potential")
 
 
-def test_a_cap_and_a_modification_apply_to_the_solved_field(mountain):
-    _, points, integrator = mountain
-    level = DEEP.grid(GRAVITY, *axes(), 500.0)
-    options = {"cap": 0.06, "modification": qg.WongGore(2000)}
-    points = tuple(each[:12] for each in points)
-    expected = qg.integrate(level, points, "potential", **options)
-    assert error(DEEP.field("potential", *points), expected) > 1e-9
-    assert error(integrator.integrate(points, "potential", **options), expected) < 1
+def test_a_cap_and_a_modification_apply_to_the_solved_field(rng):
+    model, globe = (
+        qg.read_model("EGM2008"),
+        {"longitude": centres(0, 360, 5), "latitude": centres(-90, 90, 5)},
+    )
+    x, y = np.radians(np.meshgrid(*globe.values()))
+    ground = 2e4 * np.sin(3 * x) * np.cos(y) ** 3
+    uneven, level = (
+        model.grid(GRAVITY, **globe, height=h, degrees=(3, 8), ellipsoid=SPHERE) for h in (ground, -4e4)
+    )
+    points = rng.uniform(0, 360, 30), rng.uniform(-90, 90, 30), 2e4
+    integrator = qg.Integrator(uneven, boundary="exact")
+    found = integrator.integrate(points, "potential", modification=qg.WongGore(5))
+    assert error(found, model.evaluate(points, "potential", degrees=(6, 8), ellipsoid=SPHERE)) < 1e-5
+    capped = qg.integrate(level, points, "potential", cap=10)
+    assert error(qg.integrate(level, points, "potential"), capped) > 0.1
+    assert error(integrator.integrate(points, "potential", cap=10), capped) < 1e-2
 
 
 def test_an_integrator_solves_once(mountain, monkeypatch):

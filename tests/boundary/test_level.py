@@ -9,7 +9,7 @@ import pytest
 from boundary.worlds import DEEP, axes, error, hills, stations
 from hypothesis import given
 from hypothesis import strategies as st
-from integrals.truth import SPHERE, Masses, R, centres, grid_of
+from integrals.truth import SPHERE, Masses, R, centres, frame, grid_of
 
 import quadgeo as qg
 
@@ -97,14 +97,14 @@ def test_points_off_the_grid_are_named():
         ("height_anomaly", "gravity_anomaly"),
     ],
 )
-def test_detrending_gives_the_field_of_a_mass_near_the_centre(rng, quantity, target):
-    local = Masses.local(10.5, 45.5, 8e3, 6e3)
-    # Its degree 1 is as large as its degree 0 would be for a single mass.
-    places, strengths = [[0, 0, 0], [300.0, 0, -400], [-300.0, 0, 400]], [-2e9, 1e14, -1e14]
+def test_detrending_gives_the_field_of_degrees_0_and_1_with_the_rest(rng, quantity, target):
+    local = Masses.local(10.5, 45.5, 14e3, 6e3)
+    north = frame(10.5, 45.5, 0.0, SPHERE)[2]
+    places, strengths = [0 * north, 500 * north, -500 * north], [-2e9, 1e14, -1e14]
     masses = Masses(np.vstack([local.positions, places]), np.append(local.strengths, strengths))
     points = rng.uniform(10.01, 10.99, 40), rng.uniform(45.01, 45.99, 40), rng.uniform(0, 1e4, 40)
     found = qg.integrate(masses.grid(quantity, *SQUARE), points, target, detrend=True)
-    assert error(found, masses.field(target, *points)) < 1
+    assert error(found, masses.field(target, *points)) < 5e-4
 
 
 @given(

@@ -82,3 +82,23 @@ def test_a_cap_beyond_the_grid_is_one_line_of_warning(shell, field):
 )
 def test_mistakes_get_one_line(shell, arguments, cause):
     assert cause in shell.refuses(f"integrate -t potential {arguments}")
+
+
+def test_the_exact_boundary_is_offered_and_cures(shell, field):
+    longitude, latitude = np.arange(0, 360, 5), np.arange(-90, 91, 5)
+    relief = -2e4 * (1 + np.sin(np.radians(4 * longitude))) * np.cos(np.radians(latitude[:, None])) ** 4
+    field.grid(longitude, latitude, relief).save("uneven.h5")
+    command = "integrate uneven.h5 points.csv --target potential"
+    assert "--boundary exact" in shell(command).stderr
+    found = shell.table(f"{command} --boundary exact")
+    truth = field(found["lon"], found["lat"], found["h"])["potential"]
+    np.testing.assert_allclose(np.float64(found["potential"]), truth, rtol=2e-5)
+
+
+def test_a_trend_is_reported_and_restored(shell):
+    axes = {"longitude": np.arange(9.5, 11, 0.05), "latitude": np.arange(44.5, 46, 0.05)}
+    qg.Grid(np.full((30, 30), -120.0), **axes, quantity="gravity_anomaly").save("bouguer.nc")
+    command = "integrate bouguer.nc --region 10/10.5/45/45.5 --spacing 30m --height 1e4 -t gravity_anomaly"
+    assert "--detrend" in shell(f"{command} -o cut.nc").stderr
+    shell.ok(f"{command} --detrend -o up.nc")
+    np.testing.assert_allclose(qg.read_grid("up.nc").values, -120 * (6371 / 6381) ** 2, rtol=1e-6)

@@ -1,5 +1,6 @@
 """Downward continuation, against the fields of point masses."""
 
+import warnings
 from dataclasses import replace
 
 import boule
@@ -48,6 +49,38 @@ def test_every_quantity_comes_down(quantity):
     found, truth = qg.continue_down(survey(quantity=quantity), height=500, noise=0), field(quantity, 500.0)
     assert (found.converged, found.grid.height, found.grid.quantity) == (True, 500, quantity)
     assert rms(found.grid.values - truth) < 0.01 * rms(truth)
+
+
+def test_deflections_come_down_without_magnifying_noise(rng):
+    flown = survey(SURFACES["flight"], rng.normal(0, 0.1, (2, *LON.shape)), "deflection")
+    found, truth = qg.continue_down(flown, noise=0.1), field("deflection", 0.0)
+    assert found.converged
+    assert rms(found.grid.values - truth) < 0.15 * rms(truth)
+
+
+@pytest.mark.parametrize("quantity", ["gravity_anomaly", "height_anomaly", "deflection"])
+def test_onto_the_terrain(quantity):
+    ground = SURFACES["terrain"]
+    found, truth = (
+        qg.continue_down(survey(quantity=quantity), height=ground, noise=0),
+        field(quantity, ground),
+    )
+    np.testing.assert_array_equal(found.grid.height, ground)
+    assert rms(found.grid.values - truth) < 0.01 * rms(truth)
+
+
+@pytest.mark.parametrize(("depth", "noise"), [(2500.0, 0.1), (4000.0, 0.1), (12e3, 0.1)])
+def test_the_damped_share_is_near_what_a_shallow_mass_loses(rng, depth, noise):
+    mass = Masses(frame([180.1], [45.78], -depth, GRS80)[0], np.array([50e-5 * depth**2]), GRS80)
+    flown, truth = (mass.grid("gravity_disturbance", *AXES.values(), height) for height in (6000.0, 0.0))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = qg.continue_down(
+            replace(flown, values=flown.values + rng.normal(0, noise, LON.shape)), noise=noise
+        )
+    lost = rms(found.grid.values - truth.values) / truth.values.std()
+    assert 0.7 < found.damped / lost < 1.4
+    assert ["had to damp" in str(each.message) for each in caught] == [True] * int(lost > 0.2)
 
 
 @pytest.mark.parametrize("surface", SURFACES)
@@ -155,6 +188,7 @@ def test_too_few_iterations_are_reported():
     [
         (TRUTH, {}, "must be a Grid"),
         (survey(), {"height": 4001}, "above the lowest data"),
+        (survey(), {"height": np.zeros((3, 3))}, "height has shape"),
         (survey(), {"noise": -1}, "noise"),
         (survey(), {"cap": 0}, "cap"),
         (survey(), {"max_iterations": 0}, "max_iterations"),

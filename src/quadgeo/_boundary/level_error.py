@@ -11,21 +11,22 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._boundary.nodes import cell_sides, coarsest_first, heights_of, known_in, planes_of, with_means_of
 from quadgeo._boundary.trend import MATTERS
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.form import KernelForm
 
 RINGS = 48
 # Only the longest waves feel the ellipsoid. A grid or a cap narrower than this, in degrees, has none.
 WIDE = 20.0
-# Their spectrum comes from this many block means along each side.
-BLOCKS = 48
+# Degrees up to LOWEST come from so many blocks along each side. The rest count as one typical degree.
+LOWEST, BLOCKS, TYPICAL_DEGREE = 16, 100, 50
 # Nothing is harmed by a surface that varies less, in metres.
 LEVEL_WITHIN = 0.01
 
@@ -99,7 +100,7 @@ class LevelError:
             if (known := known_in(grid)).any():
                 data = np.where(known, planes_of(grid), 0)
                 relief = np.where(known, heights_of(grid) - heights_of(grid)[known].mean(), 0) / self._radius
-                degree = self._degrees(grid, known.shape)
+                degree = self._degrees(grid)
                 spectrum = _transform(data)
                 misfit = _inverse(degree * _transform(relief * data)) - relief * _inverse(degree * spectrum)
                 found.append(_in_rings(degree, spectrum**2, _transform(misfit * known) ** 2))
@@ -111,27 +112,45 @@ class LevelError:
         flattening = grid.ellipsoid.flattening
         if flattening == 0 or min(np.ptp(grid.longitude), np.ptp(grid.latitude)) < WIDE:
             return []
-        means = planes_of(grid)
-        means = np.nan_to_num(means) if np.isnan(means.sum()) else means
-        whole = np.mean(means[:, :: 1 + means.shape[1] // 99, :: 1 + means.shape[2] // 99] ** 2)
-        for axis in (2, 1):
-            starts = np.unique(np.linspace(0, means.shape[axis], BLOCKS, endpoint=False).astype(int))
-            counts = np.diff(starts, append=means.shape[axis])
-            means = np.add.reduceat(means, starts, axis) / counts.reshape(-1, *[1] * (2 - axis))
-        degree, power = self._degrees(grid, means.shape[1:]), _transform(means) ** 2
-        # What the means have lost is shorter than any of their waves.
-        power[0, -1, -1] += max(whole * means.size - power.sum(), 0)
+        planes = planes_of(grid)
+        planes = np.nan_to_num(planes) if np.isnan(planes.sum()) else planes
+        areas = (
+            np.cos(np.radians(grid.latitude))
+            * step_of(grid.latitude)
+            * step_of(grid.longitude)
+            * np.pi
+            / 360**2
+        )
+        every = 1 + planes.shape[1] // 99
+        whole = every * (planes[:, ::every] ** 2).sum(axis=(0, 2)) @ areas[::every]
+        power = _lowest_degrees(grid, planes, areas)
+        degree = np.append(np.arange(LOWEST + 1.0).clip(1), TYPICAL_DEGREE)
+        power = np.append(power, max(whole - power.sum(), 0))
         lowest = np.maximum(degree, 2)
-        return [_in_rings(degree, power, power * (flattening * (1 + 2 / lowest) / lowest) ** 2)]
+        return [_Powers(degree, power, power * (flattening * (1 + 2 / lowest) / lowest) ** 2)]
 
-    def _degrees(self, grid: Grid, shape: tuple[int, ...]) -> Array:
-        """Of each term of a cosine transform, for the grid's area in so many cells."""
+    def _degrees(self, grid: Grid) -> Array:
+        """Of each term of a cosine transform."""
         north, east = cell_sides(grid)
-        sides = north * grid.latitude.size, east.mean() * grid.longitude.size
         down, across = (
-            np.pi * self._radius / side * np.arange(n) for side, n in zip(sides, shape, strict=True)
+            np.pi * self._radius / side * np.arange(axis.size) / axis.size
+            for side, axis in ((north, grid.latitude), (east.mean(), grid.longitude))
         )
         return np.hypot(down[:, None], across)
+
+
+def _lowest_degrees(grid: Grid, planes: Array, areas: Array) -> Array:
+    """The degree variances, where `areas` are the shares of the sphere of a cell in each row."""
+    rows, columns = (np.arange(0, size, 1 + size // BLOCKS) for size in planes.shape[1:])
+    sums = np.add.reduceat(np.add.reduceat(planes, columns, 2) * areas[:, None], rows, 1)
+    latitude, longitude = (
+        np.radians(np.add.reduceat(axis, starts) / np.diff(starts, append=axis.size))
+        for axis, starts in ((grid.latitude, rows), (grid.longitude, columns))
+    )
+    orders = np.arange(LOWEST + 1)
+    legendre = special.sph_legendre_p_all(LOWEST, LOWEST, np.pi / 2 - latitude)[0, :, : LOWEST + 1]
+    coefficients = np.einsum("nmy,cym->cnm", legendre, sums @ np.exp(1j * longitude[:, None] * orders))
+    return 4 * np.pi * (np.abs(coefficients) ** 2).sum(axis=0) @ np.minimum(orders + 1, 2)
 
 
 def _transform(planes: Array) -> Array:

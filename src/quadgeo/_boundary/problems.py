@@ -150,7 +150,7 @@ class UnevenProblem:
                 )
             if layers[0].quantity == "deflection":
                 effect[:, own] += part.planar_field(
-                    np.array([_no_gradient(layer, precision) for layer in layers])
+                    np.array([no_gradient(layer, precision) for layer in layers])
                 )
         return _joined(guesses), effect
 
@@ -168,7 +168,7 @@ def _degrees_0_and_1(layer: Grid, points: Points) -> Array:
     return weighted.sum() + np.einsum("a,ap->p", first, directions(*points[:2]))
 
 
-def _no_gradient(layer: Grid, precision: float) -> Array:
+def no_gradient(layer: Grid, precision: float) -> Array:
     """[component, row, column]: the part of a layer of deflections that has no field."""
     known, level = known_in(layer), _on_sphere(layer)
     planes = np.zeros(layer.values.shape)

@@ -12,7 +12,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.ellipsoid import si_factor
+from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._boundary.nodes import Mask, cells_under, directions, known_in, nodes_of, planes_of
@@ -60,11 +60,11 @@ def can_restore(source: str, target: str) -> bool:
 class Trend:
     """The least-squares fit to values at some points. Values are in their quantity's unit."""
 
-    def __init__(self, grid: Grid, points: Points, values: Array) -> None:
-        self._quantity, self._ellipsoid = grid.quantity, grid.ellipsoid
+    def __init__(self, quantity: str, ellipsoid: Ellipsoid, points: Points, values: Array) -> None:
+        self._quantity, self._ellipsoid = quantity, ellipsoid
         centre = directions(*points[:2]).mean(axis=1)
         self._tangents = np.linalg.svd(centre[None])[2][1:]
-        self._factors = np.linalg.lstsq(self._harmonics(points, grid.quantity).T, values, rcond=1e-6)[0]
+        self._factors = np.linalg.lstsq(self._harmonics(points, quantity).T, values, rcond=1e-6)[0]
 
     def at(self, points: Points, target: str) -> Array:
         """[component, point] of a target that it `can_restore`."""
@@ -109,7 +109,7 @@ class Border:
             points, values = nodes_of(grid, edge), planes_of(grid)[:, edge]
             self._height = float(points.height.mean())
             if len(values) == 1:
-                self.trend = Trend(grid, points, values[0])
+                self.trend = Trend(grid.quantity, grid.ellipsoid, points, values[0])
             self._size = rms(self.trend.at(points, grid.quantity) if self.trend else values.mean(axis=1))
             some = planes_of(grid)[:, :: 1 + grid.latitude.size // 64, :: 1 + grid.longitude.size // 64]
             self._share = self._size / max(rms(np.append(some[~np.isnan(some)], values[:, :64])), 1e-300)

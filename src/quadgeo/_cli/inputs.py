@@ -1,7 +1,7 @@
 """Opening the files that commands are given."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -58,25 +58,20 @@ def _on_surface(grid: Grid, options: Options) -> Grid:
     surface = height_file(options)
     if surface is None:
         return grid
-    if not surface.exists():
-        raise ValueError(f"--source-height {surface} is neither a number nor a file")
-    kept = {
-        name: getattr(grid, name) for name in ("longitude", "latitude", "quantity", "ellipsoid", "sampling")
-    }
-    heights = _on_nodes(read_grid(surface, quantity="elevation", columns=options["columns"]), grid)
-    return Grid(grid.values, height=heights, metadata=grid.metadata, **kept)
+    return replace(grid, height=heights_on(grid, surface, "--source-height", options))
 
 
-def _on_nodes(surface: Grid, grid: Grid) -> Array:
-    """The part of `surface` that lies on the nodes of `grid`."""
+def heights_on(grid: Grid, path: Path, option: str, options: Options) -> Array:
+    """The part of the grid of heights that `option` names which lies on the nodes of `grid`."""
+    if not path.exists():
+        raise ValueError(f"{option} {path} is neither a number nor a file")
+    surface = read_grid(path, quantity="elevation", columns=options["columns"])
     places = []
     for name in ("latitude", "longitude"):
         axis, step = getattr(surface, name), step_of(getattr(surface, name))
         steps = ((getattr(grid, name) - axis[0] + step / 2) % 360 - step / 2) / step
         if np.abs(steps - np.rint(steps)).max() > 0.01 or steps.max() > axis.size - 0.5:
-            raise ValueError(
-                f"--source-height must have a node on each of the grid's, but {surface} is not {grid}"
-            )
+            raise ValueError(f"{option} must have a node on each of the grid's, but {surface} is not {grid}")
         places.append(np.rint(steps).astype(int))
     return surface.values[np.ix_(*places)]
 

@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import click
 
+from quadgeo._cli.continue_down import continue_down
 from quadgeo._cli.convert import convert
 from quadgeo._cli.demo import demo
 from quadgeo._cli.geoid import geoid
@@ -74,7 +75,7 @@ def _stop(message: str, status: int) -> NoReturn:
 
 @click.group(
     cls=_Program,
-    commands=[integrate, terrain, geoid, synth, info, convert, plot, demo],
+    commands=[integrate, continue_down, terrain, geoid, synth, info, convert, plot, demo],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="quadgeo", prog_name="quadgeo")

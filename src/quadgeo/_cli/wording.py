@@ -5,6 +5,7 @@ import click
 from quadgeo._base.voice import Voice, listed
 
 _FUNCTIONS = {
+    "continue_down": "`quadgeo continue`",
     "read_model": "`quadgeo synth`",
     "read_grid": "`quadgeo integrate`",
     "integrate": "`quadgeo integrate`",

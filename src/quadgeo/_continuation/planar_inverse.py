@@ -11,8 +11,9 @@ from scipy import fft, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from quadgeo._base.coordinates import Array
-from quadgeo._continuation.power_spectrum import fit_spectrum, wavenumbers
-from quadgeo._continuation.whitening import Whitening, layers_between
+from quadgeo._boundary.planar import levels_between, wavenumbers
+from quadgeo._continuation.power_spectrum import fit_spectrum
+from quadgeo._continuation.whitening import Whitening
 
 MOST_STEPS = 400
 
@@ -33,7 +34,7 @@ class PlanarInverse:
         self._steps, self._wavenumber = steps, wavenumbers(self.shape, steps)
         heights = clearance[self.known]
         self._mean_height = float(heights.mean())
-        layers, self._shares = layers_between(heights, self._wavenumber.max())
+        layers, self._shares = levels_between(heights, self._wavenumber.max())
         self._attenuation = np.exp(-layers[:, None, None] * self._wavenumber)
         self._whitening = Whitening(clearance, steps)
 
@@ -78,6 +79,23 @@ class PlanarInverse:
         phase = self._wavenumber * radius
         response = special.j0(phase) - phase * (1 - special.itj0y0(phase)[0] + special.j1(phase))
         return self._in_window(fft.rfft2(field) * response)[self.known]
+
+    def raised(self, field: Array, clearance: Array) -> Array:
+        """The field at so many metres over each datum's node."""
+        levels, shares = levels_between(clearance, self._wavenumber.max())
+        spectrum = fft.rfft2(field)
+        planes = (self._in_window(spectrum * np.exp(-level * self._wavenumber)) for level in levels)
+        return np.sum(
+            [share * plane[self.known] for share, plane in zip(shares, planes, strict=True)], axis=0
+        )
+
+    def loss(self, clearance: Array) -> tuple[float, float]:
+        """The RMS that the noise hides of the field at such heights, and the longest wave that it halves."""
+        k = self._wavenumber
+        hidden = self.noise**2 / (self._power * np.exp(-2 * self._mean_height * k) + self.noise**2)
+        heights = np.quantile(clearance, np.arange(0.1, 1, 0.2))
+        lost = np.mean([self._power * hidden * np.exp(-2 * height * k) for height in heights])
+        return math.sqrt(lost), 2 * math.pi / float(k[(hidden > 0.5) & (k > 0)].min(initial=math.inf))
 
     def _in_window(self, spectrum: Array) -> Array:
         return fft.irfft2(spectrum, self.shape)[self.window]

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage, optimize, special
 
 from quadgeo._base.coordinates import Array
+from quadgeo._boundary.planar import wavenumbers
 
 RINGS = 60
 KNOTS = 16
@@ -13,11 +14,6 @@ KNOTS = 16
 MOST_WAVES = 100
 # The stated noise gives way to a measured one that is this many times larger.
 CLEARLY_MORE = 1.3
-
-
-def wavenumbers(shape: tuple[int, ...], steps: tuple[float, float]) -> Array:
-    """Radians per metre, for each term of a real 2-D FFT."""
-    return 2 * np.pi * np.hypot(fft.fftfreq(shape[0], steps[0])[:, None], fft.rfftfreq(shape[1], steps[1]))
 
 
 def _rings(values: Array, steps: tuple[float, float]) -> tuple[Array, Array, Array]:

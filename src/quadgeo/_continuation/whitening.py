@@ -7,27 +7,15 @@ by their transposes, which keeps it symmetric.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy import fft, ndimage, sparse, special
+from scipy import fft, ndimage, sparse
 from scipy.sparse.linalg import splu
 
 from quadgeo._base.coordinates import Array
+from quadgeo._boundary.planar import levels_between
 
-MOST_LAYERS = 10
 # The filling fades to zero this many cells from the data.
 FILL_DEPTH = 12
-
-
-def layers_between(heights: Array, wavenumber: float) -> tuple[Array, Array]:
-    """Levels to interpolate exp(-kh) between, and each one's share at each of `heights`."""
-    middle, half = (heights.max() + heights.min()) / 2, np.ptp(heights) / 2
-    errors = special.ive(np.arange(1, MOST_LAYERS), wavenumber * half)
-    nodes = chebyshev.chebpts1(1 + int((errors > 2e-3).sum()))
-    at_nodes, at_heights = (
-        chebyshev.chebvander(x, nodes.size - 1) for x in (nodes, (heights.ravel() - middle) / (half or 1))
-    )
-    return middle + half * nodes, np.linalg.solve(at_nodes.T, at_heights.T).reshape(-1, *heights.shape)
 
 
 class _Filling:
@@ -65,7 +53,7 @@ class Whitening:
         self._mean_height = clearance[known].mean()
         relief = clearance[known] - self._mean_height
         filled = self.filling.forward(relief).clip(relief.min(), relief.max())
-        self._layers, self._shares = layers_between(filled, self._wavenumber.max())
+        self._layers, self._shares = levels_between(filled, self._wavenumber.max())
 
     def operator(self, power: Callable[[Array], Array], noise: float) -> Callable[[Array], Array]:
         """Roughly the inverse of the data's covariance, for a field of this `power` by wavenumber."""

@@ -1,0 +1,72 @@
+"""`quadgeo continue`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from quadgeo._cli import values
+from quadgeo._cli.options import INPUT, OUTPUT, Options, format_option, grid_options, show_progress
+
+
+@click.command("continue", short_help="A grid from flight height or the terrain down to a lower surface.")
+@click.argument("grid", type=INPUT)
+@click.option("--output", "-o", type=OUTPUT, required=True, help="The grid to write.")
+@format_option
+@click.option(
+    "--height",
+    default="0",
+    show_default=True,
+    metavar="METRES|GRID",
+    help="Where to continue to: a level, or a grid of heights on the same nodes.",
+)
+@click.option(
+    "--noise",
+    type=values.number,
+    required=True,
+    metavar="VALUE",
+    help="The standard deviation of the grid's errors, in its unit. Waves that it hides are damped.",
+)
+@click.option(
+    "--cap",
+    type=values.number,
+    metavar="DEGREES",
+    help="Sum no further than this, to save time.  [default: all]",
+)
+@click.option("--max-iterations", type=int, default=12, show_default=True, metavar="N")
+@grid_options(with_points=False)
+def continue_down(
+    grid: Path, output: Path, format: str | None, height: str, grid_file: Options, **settings: Any
+) -> None:
+    """Continue GRID down from its own height, which its file or --source-height gives.
+
+    \b
+    quadgeo continue flown.nc --noise 1 -o level.nc
+    quadgeo continue flown.xyz --quantity gravity_disturbance --source-height 4000 \\
+        --height dem.nc --noise 1.5 -o ground.nc
+    """
+    from dataclasses import replace
+
+    import numpy as np
+
+    from quadgeo._cli.inputs import height_file, heights_on, load_grid
+    from quadgeo._cli.outputs import check_output, grid_format
+    from quadgeo._continuation import downward
+
+    surface = height_file({"height": height})
+    check_output(output, [grid, height_file(grid_file), surface])
+    data = load_grid(grid, grid_file)
+    lower = heights_on(data, surface, "--height", grid_file) if surface else float(height)
+    format = grid_format(output, format, data.quantity, float(np.nanmax(np.abs(lower))))
+    if np.all(data.height == lower):
+        raise ValueError(
+            f"{grid} is at that height already: if its file lacks the data's, give --source-height"
+        )
+    found = downward.continue_down(data, height=lower, progress=show_progress(), **settings)
+    notes = {"continued_from": grid.name, "noise": f"{found.noise:.3g}", "damped": f"{found.damped:.3g}"}
+    replace(found.grid, metadata={**data.metadata, **notes}).save(output, format=format)
+    click.echo(
+        f"quadgeo: residual {found.residuals[-1]:.3g} after {found.iterations} iterations; "
+        f"about {found.damped:.0%} of the field's RMS was damped",
+        err=True,
+    )
