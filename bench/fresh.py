@@ -70,10 +70,30 @@ def peak_memory(rows, count, variant):
     if variant == "fft":
         points = longitude, latitude[:, None], 0.0
     found = qg.integrate(grid, points, "potential", tolerance=1e-3 if variant == "loose" else 1e-6, **options)
-    # getrusage would report the parent's peak, which a child inherits.
-    kilobytes = Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]
     assert np.isfinite(found).all()
-    return {"peak_mb": int(kilobytes) * 1024 / 1e6, "grid_mb": grid.values.nbytes / 1e6}
+    return {"peak_mb": _peak_mb(), "grid_mb": grid.values.nbytes / 1e6}
+
+
+def _peak_mb():
+    # getrusage would report the parent's peak, which a child inherits.
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
+
+
+def exact_boundary(side):
+    """Seconds and megabytes to solve for gravity that is as rough as the relief under it."""
+    import warnings
+    from dataclasses import replace
+
+    from workloads import fractal, on_relief
+
+    import quadgeo as qg
+
+    warnings.simplefilter("error", RuntimeWarning)
+    _, grid, points = on_relief(side)
+    grid = replace(grid, values=0.1 * (grid.height - grid.height.mean()) + 3 * fractal(side, 7))
+    start = time.perf_counter()
+    qg.integrate(grid, points, "deflection", boundary="exact")
+    return {"seconds": time.perf_counter() - start, "peak_mb": _peak_mb()}
 
 
 def race(path, count):

@@ -4,7 +4,7 @@ from functools import cache
 
 import boule
 import numpy as np
-from integrals.truth import SPHERE, R, centres, grid_of, rms
+from integrals.truth import SPHERE, Masses, R, centres, grid_of, rms
 
 import quadgeo as qg
 from quadgeo._base.normal_harmonics import zonal_coefficients
@@ -44,6 +44,24 @@ def waves(rows=480, columns=600, ellipsoid=SPHERE):
     longitude, latitude = np.arange(columns) / 60, 41 + np.arange(rows) / 60
     values = 20 * np.outer(np.cos(12 * latitude), np.sin(9 * longitude))
     return grid_of(values, longitude, latitude, "gravity_anomaly", ellipsoid=ellipsoid)
+
+
+def fractal(side, seed):
+    """A surface with the spectrum of mountains, whose neighbouring cells differ by 1 in RMS."""
+    waves = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
+    noise = np.fft.rfft2(np.random.default_rng(seed).normal(size=(side, side)))
+    surface = np.fft.irfft2(noise * np.hypot(waves, 0.02) ** -2, (side, side))
+    return surface / rms(np.diff(surface))
+
+
+def on_relief(side, relief=1.0):
+    """Masses, their gravity on 30″ cells of relief, and points on it. `relief` 1 is like the Rockies."""
+    longitude, latitude = -106 + (np.arange(side) - side / 2) / 120, 39 + (np.arange(side) - side / 2) / 120
+    height = 90 * relief * fractal(side, 6)
+    masses = Masses.local(-106, 39, 3000 - height.min(), 6000, boule.GRS80)
+    grid = masses.grid("gravity_disturbance", longitude, latitude, height)
+    x, y = np.array([[-106], [39]]) + np.random.default_rng(7).uniform(-0.12, 0.12, (2, 500))
+    return masses, grid, (x, y, qg.Integrator(grid).surface_height(x, y))
 
 
 def worldwide(count, height=0.0):

@@ -42,9 +42,9 @@ class Integration:
             components_of(kernels), reach, spline_margin(self.tolerance), tile_points, self.method == "fft"
         )
 
-    def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
+    def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         source = self.source_of(nested)
-        source.engine_for(source.kernels_and_cap(self.targets, self.modification, self.cap)[0])
+        source.prepare(source.kernels_and_cap(self.targets, self.modification, self.cap)[0], progress)
 
         def evaluate(points: Points, progress: bool) -> list[Array]:
             options: dict[str, Any] = {

@@ -76,7 +76,7 @@ class TerrainEffect:
         beyond = 2 * math.pi / self._sectors
         return Needs(components, cap and cap * (1 + beyond), MARGIN, SLOW_TILE_POINTS)
 
-    def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
+    def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         try:
             masses = Masses(nested, **self.numbers, **fields)
         except AllVoidsError:

@@ -7,6 +7,7 @@ flattening over n. A target weighs the waves of these misfits as it does those o
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -23,6 +24,8 @@ from quadgeo._grid.grid import Grid
 from quadgeo._kernels.form import KernelForm
 
 RINGS = 48
+# The most cells along each side that are transformed.
+WINDOW = 640
 # Only the longest waves feel the ellipsoid. A grid or a cap narrower than this, in degrees, has none.
 WIDE = 20.0
 # Degrees up to LOWEST come from so many blocks along each side. The rest count as one typical degree.
@@ -94,17 +97,21 @@ class LevelError:
     def _of_surface(self) -> list[_Powers]:
         if level_of(self._grids, LEVEL_WITHIN) is not None:
             return []
-        grids, found = coarsest_first(self._grids), []
-        for index, grid in enumerate(grids):
-            grid = with_means_of(grid, grids[index + 1 :], replacing=True)
-            if (known := known_in(grid)).any():
-                data = np.where(known, planes_of(grid), 0)
-                relief = np.where(known, heights_of(grid) - heights_of(grid)[known].mean(), 0) / self._radius
-                degree = self._degrees(grid)
-                spectrum = _transform(data)
-                misfit = _inverse(degree * _transform(relief * data)) - relief * _inverse(degree * spectrum)
-                found.append(_in_rings(degree, spectrum**2, _transform(misfit * known) ** 2))
-        return found
+        grids = coarsest_first(self._grids)
+        parts = (
+            with_means_of(part, grids[index + 1 :], replacing=True)
+            for index, grid in enumerate(grids)
+            for part in _samples_of(grid)
+        )
+        return [self._of_relief(part) for part in parts if known_in(part).any()]
+
+    def _of_relief(self, grid: Grid) -> _Powers:
+        known, degree = known_in(grid), self._degrees(grid)
+        data = np.where(known, planes_of(grid), 0)
+        relief = np.where(known, heights_of(grid) - heights_of(grid)[known].mean(), 0) / self._radius
+        spectrum = _transform(data)
+        misfit = _inverse(degree * _transform(relief * data)) - relief * _inverse(degree * spectrum)
+        return _in_rings(degree, spectrum**2, _transform(misfit * known) ** 2)
 
     @cached_property
     def _of_figure(self) -> list[_Powers]:
@@ -137,6 +144,28 @@ class LevelError:
             for side, axis in ((north, grid.latitude), (east.mean(), grid.longitude))
         )
         return np.hypot(down[:, None], across)
+
+
+def _samples_of(grid: Grid) -> list[Grid]:
+    """The grid, or of a large one every few nodes and a window around its steepest place."""
+    heights = heights_of(grid)
+    if heights.size <= WINDOW**2:
+        return [grid]
+    strides = [-(-size // WINDOW) for size in heights.shape]
+    thinned = tuple(slice(None, None, stride) for stride in strides)
+    steepness = np.nan_to_num(np.hypot(*np.gradient(heights[thinned])))
+    steepest = np.multiply(np.unravel_index(steepness.argmax(), steepness.shape), strides)
+    window = tuple(slice(max(at - WINDOW // 2, 0), at + WINDOW // 2) for at in steepest)
+    return [
+        replace(
+            grid,
+            values=grid.values[..., rows, columns],
+            height=heights[rows, columns],
+            latitude=grid.latitude[rows],
+            longitude=grid.longitude[columns],
+        )
+        for rows, columns in (thinned, window)
+    ]
 
 
 def _lowest_degrees(grid: Grid, planes: Array, areas: Array) -> Array:

@@ -13,6 +13,7 @@ from quadgeo._base.errors import check_choice
 from quadgeo._boundary.exact import LayerSource, Solution, solve
 from quadgeo._boundary.level_error import LevelError, level_of
 from quadgeo._boundary.trend import NO_TREND, Border, can_restore
+from quadgeo._engine.batching import chunks
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import onto_surface
 from quadgeo._integrals.prepared import PreparedSource, components_of
@@ -85,12 +86,19 @@ class BoundedSource(PreparedSource):
             self._border.warn_of_points_beyond(points)
         for kernel, result in zip(kernels, results, strict=True):
             if self._detrend and self._border.trend:
-                result += self._border.trend.at(points, str(kernel.target))
+                for place, part in chunks(points):
+                    result[:, place] += self._border.trend.at(part, str(kernel.target))
             elif cap is None and not form_of(kernel).modification:
                 self._border.warn_of_trend(points, str(kernel.target), result)
         return results
 
-    def solved(self, progress: bool) -> tuple[Solution, list[LayerSource]]:
+    def prepare(self, kernels: list[Kernel], progress: bool) -> None:
+        """Do the work that does not depend on the points."""
+        self.engine_for(kernels)
+        if self._needs_solving:
+            self._solution(progress)
+
+    def _solution(self, progress: bool) -> tuple[Solution, list[LayerSource]]:
         """The first thread to ask solves, while the others wait."""
         with self._solving:
             if self._solved is None:
@@ -117,7 +125,7 @@ class BoundedSource(PreparedSource):
     def _of_layers(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
     ) -> list[Array]:
-        solution, layers = self.solved(progress)
+        solution, layers = self._solution(progress)
         for doubt in solution.doubts:
             warn(doubt)
         points = onto_surface(self.engine_for(kernels), points)

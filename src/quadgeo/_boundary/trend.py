@@ -17,6 +17,7 @@ from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._boundary.nodes import Mask, cells_under, directions, known_in, nodes_of, planes_of
 from quadgeo._boundary.solver import rms
+from quadgeo._engine.batching import chunks
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
@@ -115,10 +116,15 @@ class Border:
             self._share = self._size / max(rms(np.append(some[~np.isnan(some)], values[:, :64])), 1e-300)
 
     def warn_of_points_beyond(self, points: Points) -> None:
-        if self.exists:
-            inside = [cells_under(grid, points.longitude, points.latitude)[1] for grid in self._grids]
-            if (rows := np.flatnonzero(~np.any(inside, axis=0))).size:
-                warn(OFF_GRID.at(rows, points.height.size))
+        axes = (points.longitude, self._grid.longitude), (points.latitude, self._grid.latitude)
+        if not self.exists or all(axis[0] <= at.min() and at.max() <= axis[-1] for at, axis in axes):
+            return
+        inside = np.zeros(points.height.size, bool)
+        for place, part in chunks(points):
+            for grid in self._grids:
+                inside[place] |= cells_under(grid, part.longitude, part.latitude)[1]
+        if not inside.all():
+            warn(OFF_GRID.at(np.flatnonzero(~inside), inside.size))
 
     def warn_of_trend(self, points: Points, target: str, results: Array) -> None:
         source = self._grid.quantity
@@ -127,7 +133,7 @@ class Border:
             if self._share > DOMINANT:
                 warn(LONG_WAVES_MISSING(**facts))
         elif self._share > NOTABLE:
-            effect = self._effect(points, target)
+            effect = np.concatenate([self._effect(part, target) for _, part in chunks(points)])
             if (rows := np.flatnonzero(effect > MATTERS * rms(results))).size:
                 unit = "E" if FUNCTIONALS[target].order == 2 else QUANTITIES[target].unit
                 warn(TREND_CUT_OFF.at(rows, points.height.size, effect[rows], target_unit=unit, **facts))

@@ -33,7 +33,7 @@ class Calculation(Protocol):
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         """Refuse bad options, given a few cells of each grid."""
 
-    def prepare(self, nested: list[Grid], fields: dict[str, Grid]) -> Evaluator:
+    def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         """Do all the work that does not depend on the points."""
 
 

@@ -59,7 +59,7 @@ def in_tiles(
         if checkpoint and done:
             checkpoint.say(f"resumed from {checkpoint.path}: {done} of {total} points were done")
         tiles = plan(points, np.flatnonzero(missing), inputs, needs, pool.workers if pool else 0)
-        tasks = _Tasks(calculation, inputs, points)
+        tasks = _Tasks(calculation, inputs, points, progress and not pool)
         stack.callback(forget, tasks.job)
         own_bar = progress and not pool and len(tiles) == 1
         hidden = own_bar or not progress
@@ -80,7 +80,8 @@ def in_tiles(
 class _Tasks:
     """Tiles as tasks, with no more of the grids in them than a worker has shown that it needs."""
 
-    def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points) -> None:
+    def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points, watched: bool) -> None:
+        self._watched = watched
         self._calculation, self._inputs, self._points = calculation, inputs, points
         self.job = uuid.uuid4().hex
         self.notes: list[Diagnostic] = []
@@ -102,6 +103,7 @@ class _Tasks:
             self._points.height.size,
             inputs,
             "" if tile.windows else self.job,
+            self._watched,
         )
 
     def run_here(self, tiles: Iterable[Tile], progress: bool) -> Generator[tuple[Tile, Outcome], None, None]:

@@ -36,9 +36,11 @@ class Task:
         total: int,
         inputs: InputGrids | None,
         job: str = "",
+        watched: bool = False,
     ) -> None:
         self.calculation, self.points, self.inputs, self.job = calculation, points, inputs, job
         self.rows, self.total = rows, total  # its points among the caller's
+        self.watched = watched  # whether preparing the grids may show its progress
 
 
 class _Prepared:
@@ -49,11 +51,11 @@ class _Prepared:
         self._lock = threading.Lock()
         self._ready: tuple[Evaluator, list[Diagnostic]] | None = None
 
-    def get(self) -> tuple[Evaluator, list[Diagnostic]]:
+    def get(self, progress: bool) -> tuple[Evaluator, list[Diagnostic]]:
         with self._lock:
             if self._ready is None:
                 with collected() as notes:
-                    self._ready = self._calculation.prepare(*self._inputs.grids()), notes
+                    self._ready = self._calculation.prepare(*self._inputs.grids(), progress), notes
             return self._ready
 
 
@@ -77,7 +79,7 @@ def run_tile(task: Task, progress: bool = False) -> Outcome | None:
             prepared = _kept.setdefault(task.job, prepared)
             for job in list(_kept)[:-JOBS_KEPT]:
                 forget(job)
-    evaluate, about_grids = prepared.get()
+    evaluate, about_grids = prepared.get(task.watched)
     with collected() as notes, errors_among(task.rows, task.total):
         values = np.concatenate(evaluate(task.points, progress))
     return Outcome(values, about_grids + [note.among(task.rows, task.total) for note in notes])
