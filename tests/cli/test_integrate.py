@@ -56,7 +56,15 @@ def test_settings_reach_the_integral(shell, field, monkeypatch):
         "integrate anomaly.h5 points.csv -t potential -t deflection --nest fine.h5 "
         "--cap 2 --quadrature glq --method direct --tolerance 1e-4"
     )
-    settings = {"cap": 2, "quadrature": "glq", "method": "direct", "tolerance": 1e-4, "progress": False}
+    settings = {
+        "cap": 2,
+        "quadrature": "glq",
+        "method": "direct",
+        "tolerance": 1e-4,
+        "progress": False,
+        "boundary": "level",
+        "detrend": False,
+    }
     assert calls == [([(90, 180), (2, 3)], ["potential", "deflection"], settings)]
     assert (table["potential"], table["xi"]) == (table["lon"], table["lat"])
 
