@@ -21,7 +21,7 @@ def test_one_wording_serves_python_the_command_line_and_a_job():
     texts = advice.text(), advice.text(CommandVoice(command)), advice.within(aliases=keys).text()
     assert [text.removeprefix("method='x' {a} --b needs ") for text in texts] == [
         "water_density, method='fft' or quadgeo.continue_down",
-        "--water-density, --method fft or quadgeo.continue_down in Python",
+        "--water-density, --method fft or `quadgeo continue`",
         'sea.density, sum.method = "fft" or down.apply',
     ]
     assert advice.arguments == ("water_density", "method")

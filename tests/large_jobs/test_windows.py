@@ -99,8 +99,8 @@ def test_nested_files_and_grids(saved):
 
 
 def test_a_warning_about_the_grid_comes_once(saved):
-    grid = rough(*REGION, height=np.add.outer(REGION[1] ** 2, REGION[0]))
-    with pytest.warns(UserWarning, match="source surface varies.*one tile") as caught:
+    grid = rough(*REGION, height=2e3 * np.sin(np.add.outer(3 * REGION[1], 2 * REGION[0])))
+    with pytest.warns(UserWarning, match="no level surface.*one tile") as caught:
         qg.integrate(saved(grid), scattered(30, 1, 19, 41, 54, 5e3), "vertical_gradient", cap=0.2)
     assert len(caught) == 1
 
