@@ -1,12 +1,17 @@
 """Speed and memory of global models: pytest bench/test_models.py"""
 
+import time
 import tracemalloc
 
+import ducc0
 import numpy as np
 import pytest
+from boule import GRS80
+from scipy.special import roots_legendre
 
-from quadgeo import Model, read_model
+from quadgeo import DegreeVariances, Kernel, Model, integrate, read_model
 from quadgeo._harmonics.analysis import analyse
+from quadgeo._harmonics.legendre import normalisation, sum_rings
 
 LONGITUDE, LATITUDE = (np.arange(2160) + 0.5) / 6, (np.arange(1080) + 0.5) / 6 - 90
 
@@ -27,13 +32,20 @@ def scattered(count):
     return np.random.default_rng(1).uniform([0, 40, 0], [10, 50, 4000], (count, 3)).T
 
 
+def assert_like_single_points(model, points, quantity, values):
+    """To 0.01 mm or 1e-4 mGal."""
+    alone = model.evaluate(points[:, :32], quantity)
+    limit = 1e-5 if quantity == "height_anomaly" else 1e-4
+    np.testing.assert_allclose(values[:32], alone, rtol=0, atol=limit)
+
+
 @pytest.mark.parametrize("relief", [0, 5000])
 def test_global_10_minute_grid(benchmark, models, relief):
     heights = np.random.default_rng(2).uniform(0, relief, (LATITUDE.size, LONGITUDE.size))
     nodes = {"longitude": LONGITUDE, "latitude": LATITUDE, "height": heights if relief else 0.0}
     grid = benchmark.pedantic(models[360].grid, ("gravity_anomaly",), nodes, rounds=2)
     alone = models[360].evaluate((LONGITUDE[::2], LATITUDE, np.diag(heights[:, ::2])), "gravity_anomaly")
-    np.testing.assert_allclose(np.diag(grid.values[:, ::2]), alone, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(np.diag(grid.values[:, ::2]), alone, rtol=0, atol=1e-5)
 
 
 def test_meshgrid_points(benchmark, models):
@@ -43,12 +55,75 @@ def test_meshgrid_points(benchmark, models):
 
 
 @pytest.mark.parametrize("quantity", ["height_anomaly", "gravity_anomaly"])
-@pytest.mark.parametrize(("degree", "count"), [(360, 20_000), (2190, 1024)])
+@pytest.mark.parametrize(("degree", "count"), [(360, 20_000), (2190, 256), (2190, 100_000)])
 def test_scattered_points(benchmark, models, degree, count, quantity):
     benchmark.extra_info["points"] = count
     points = scattered(count)
     values = benchmark.pedantic(models[degree].evaluate, (points, quantity), rounds=2)
-    np.testing.assert_array_equal(values[:3], models[degree].evaluate(points[:, :3], quantity))
+    assert_like_single_points(models[degree], points, quantity, values)
+
+
+@pytest.mark.parametrize("quantity", ["height_anomaly", "gravity_anomaly"])
+def test_degree_2190_on_terrain(benchmark, models, quantity):
+    nodes = {"longitude": np.arange(600) / 120, "latitude": 45 + np.arange(600) / 120}
+    nodes["height"] = np.random.default_rng(2).uniform(0, 4000, (600, 600))
+    grid = benchmark.pedantic(models[2190].grid, (quantity,), nodes, rounds=2)
+    diagonal = np.array([grid.longitude, grid.latitude, np.diag(grid.height)])
+    assert_like_single_points(models[2190], diagonal, quantity, np.diag(grid.values))
+
+
+def test_degree_2190_at_global_points_beside_ducc(benchmark, models):
+    longitude, sine, height = np.random.default_rng(3).uniform([0, -1, 0], [360, 1, 9000], (100_000, 3)).T
+    points = np.array([longitude, np.degrees(np.arcsin(sine)), height])
+    began = time.perf_counter()
+    values = benchmark.pedantic(models[2190].evaluate, (points, "height_anomaly"), rounds=1)
+    ours = time.perf_counter() - began
+    assert_like_single_points(models[2190], points, "height_anomaly", values)
+
+    m, n = np.triu_indices(2191)
+    alm = (models[2190].cosine[n, m] - 1j * models[2190].sine[n, m])[None]
+    places = np.column_stack([np.arccos(sine), np.radians(longitude)])
+    began = time.perf_counter()
+    for radius in np.linspace(1, 1.005, 12):
+        ducc0.sht.synthesis_general(
+            alm=alm / radius**n, spin=0, lmax=2190, loc=places, epsilon=1e-7, nthreads=0
+        )
+    benchmark.extra_info["time over ducc0's"] = ratio = ours / (time.perf_counter() - began)
+    assert ratio < 2
+
+
+def test_far_zone_of_degree_360_on_grs80(benchmark, models):
+    kernel, points = Kernel("gravity_anomaly", "height_anomaly", cap=2), scattered(20_000)
+    far = benchmark.pedantic(kernel.far_zone, (models[360], points), rounds=2)
+    axes = {"longitude": np.arange(-4, 14, 0.05), "latitude": np.arange(37, 53, 0.05)}
+    near = integrate(models[360].grid("gravity_anomaly", **axes), points[:, :200], kernel)
+    error = near + far[:200] - models[360].evaluate(points[:, :200], "height_anomaly")
+    benchmark.extra_info["largest error (mm)"] = 1e3 * np.abs(error).max()
+    assert np.abs(error).max() < 1e-4
+
+
+def test_degree_variances_of_a_buried_layer_to_degree_2190(benchmark):
+    """Random masses, 8 km under GRS80. On a sphere, their degree n has the variance 0.99875²ⁿ/(2n + 1)."""
+    sines, shares = roots_legendre(2300)
+    place = 0.99875 * np.array([(1 - GRS80.flattening) * sines, np.sqrt(1 - sines**2)])
+    masses = np.random.default_rng(4).normal(size=(2191, 2300, 2)) @ [1, 1j] * np.sqrt(shares / 4)
+    series = sum_rings(masses, np.vstack([place / np.hypot(*place), np.hypot(*place)])) * normalisation(2190)
+    n = np.arange(2191)
+    series = (series * (n > 20) / (2 * n + 1)).T
+    model = Model(
+        series.real,
+        series.imag,
+        cosine_sigma=abs(series.real),
+        sine_sigma=abs(series.imag),
+        geocentric_grav_const=GRS80.geocentric_grav_const,
+        radius=GRS80.semimajor_axis,
+    )
+    want = (GRS80.geocentric_grav_const / GRS80.semimajor_axis) ** 2 * 0.99875 ** (2 * n) / (2 * n + 1)
+    signal = benchmark.pedantic(DegreeVariances.from_model, (model,), rounds=1)
+    for name, found in ("signal", signal), ("errors", DegreeVariances.from_model_errors(model)):
+        ratio = np.sqrt(found.of("potential")[1441:2150].sum() / want[1441:2150].sum())
+        benchmark.extra_info[f"{name} over the sphere's"] = ratio
+        assert ratio == pytest.approx(1, abs=0.02)
 
 
 def test_analysis_of_a_10_minute_grid(benchmark):

@@ -12,7 +12,7 @@ from scipy.special import sph_harm_y_all
 from quadgeo import Model
 from quadgeo._base.normal_harmonics import zonal_coefficients
 from quadgeo._base.quantities import FIELD_QUANTITIES
-from quadgeo._harmonics import synthesis
+from quadgeo._harmonics import lattice, synthesis
 from quadgeo._harmonics.model import weighted_field
 from quadgeo._harmonics.parallels import group_points
 from quadgeo._harmonics.variances import error_degree_variances, signal_degree_variances
@@ -83,6 +83,22 @@ def test_point_masses_from_the_ground_to_orbit_and_at_the_poles(rng, ellipsoid, 
     np.testing.assert_allclose(got, want, rtol=0, atol=1e-9 * np.abs(want).max())
 
 
+FLAT = boule.Ellipsoid(
+    name="flat", semimajor_axis=7.1e6, flattening=0.1, geocentric_grav_const=GM, angular_velocity=7e-5
+)
+
+
+@pytest.mark.parametrize("ellipsoid", [boule.GRS80, SPHERE, FLAT], ids=["GRS80", "sphere", "flat"])
+@pytest.mark.parametrize("quantity", FIELD_QUANTITIES)
+def test_point_masses_by_interpolation(rng, monkeypatch, ellipsoid, quantity):
+    monkeypatch.setattr(lattice, "_direct_cost", lambda *_: np.inf)
+    latitude = np.r_[rng.uniform(-90, 90, 396), 90, -90, 89.999999, 0]
+    points = (rng.uniform(-180, 360, 400), latitude, 10 ** rng.uniform(2, 7, 400))
+    want = field_of_masses(ellipsoid, *points)[quantity]
+    got = with_masses(ellipsoid, 90).evaluate(points, quantity, ellipsoid=ellipsoid)
+    np.testing.assert_allclose(got, want, rtol=0, atol=1e-7 * np.abs(want).max())
+
+
 def test_the_normal_field_is_boules_closed_form():
     nothing = np.zeros((21, 21))
     points = (10.0, np.linspace(-90, 90, 13), np.linspace(0, 4e5, 13))
@@ -135,7 +151,8 @@ def test_weights_per_degree_turn_potential_into_anomaly_on_a_sphere(egm2008, rng
 
 @pytest.mark.parametrize("quantity", ["height_anomaly", "deflection", "anomaly_gradient"])
 @pytest.mark.parametrize("relief", [0.0, 1e-9, 9e3, 1e5, 2e7])
-def test_shared_parallels_give_what_single_points_give(egm2008, rng, quantity, relief):
+def test_shared_parallels_give_what_single_points_give(egm2008, rng, monkeypatch, quantity, relief):
+    monkeypatch.setattr(lattice, "_lattice_cost", lambda *_: np.inf)
     longitude, latitude = np.meshgrid(np.linspace(-180, 180, 300), [-90.0, -33.0, 61.5], indexing="ij")
     points = np.array([longitude, latitude, rng.uniform(0, relief, latitude.shape)])
     together = egm2008.evaluate(points, quantity)
@@ -177,16 +194,16 @@ def test_grid_puts_axes_heights_and_holes_in_order(egm2008, rng):
 def test_degree_variances_are_mean_squares_over_the_sphere(egm2008):
     sines, weights = np.polynomial.legendre.leggauss(12)
     points = (np.arange(24.0) * 15, np.degrees(np.arcsin(sines))[:, None], 0)
-    variances = signal_degree_variances(egm2008, SPHERE, SPHERE.radius)
+    variances = signal_degree_variances(egm2008, SPHERE)
     for n in (0, 2, 9):
         potential = egm2008.evaluate(points, "potential", degrees=(n, n), ellipsoid=SPHERE)
-        assert variances[n] == pytest.approx(weights @ (potential**2).mean(axis=1) / 2, rel=1e-12)
+        assert variances[n] == pytest.approx(weights @ (potential**2).mean(axis=1) / 2, rel=1e-9)
     sigma = np.tril(np.full((4, 4), 1e-9))
     model = Model(0 * sigma, 0 * sigma, cosine_sigma=sigma, sine_sigma=sigma, **CONSTANTS)
-    want = (1e-9 * GM / RADIUS) ** 2 * np.array([1 / 4, 3 / 16, 5 / 64, 7 / 256])
-    np.testing.assert_allclose(error_degree_variances(model, 2 * RADIUS), want)
+    want = (1e-9 * GM / SPHERE.radius * (RADIUS / SPHERE.radius) ** np.arange(4)) ** 2 * [1, 3, 5, 7]
+    np.testing.assert_allclose(error_degree_variances(model, SPHERE), want)
     with pytest.raises(ValueError, match="no sigmas"):
-        error_degree_variances(egm2008, RADIUS)
+        error_degree_variances(egm2008, SPHERE)
 
 
 def test_shapes(egm2008):

@@ -68,7 +68,9 @@ class Chain:
 
     def _checked_kernel(self) -> Kernel:
         model, stated = self.reference.model, self._job["integral"]
-        modification = parse_modification(stated["modification"], model=model, quantity=self.quantity)
+        modification = parse_modification(
+            stated["modification"], model=model, quantity=self.quantity, ellipsoid=self.reference.ellipsoid
+        )
         for step in steps_of(modification):
             # Sjöberg's kernels weigh that loss, and a band limit leaves nothing to the model.
             if isinstance(step, Sjoberg | BandLimit):

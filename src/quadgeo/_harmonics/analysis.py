@@ -1,4 +1,4 @@
-"""From a global grid to spherical harmonic coefficients.
+"""From a global grid, or a field on an ellipsoid, to spherical harmonic coefficients.
 
 In the angle θ from a pole, a Legendre function of degree at most N is a cosine series if its order is
 even and a sine series if it is odd, with no frequency above N. So the data enter only through their
@@ -8,11 +8,14 @@ weights for the functions' values on N + 1 rings.
 
 import numpy as np
 from scipy import fft
+from scipy.special import roots_legendre
 
 from quadgeo._base.coordinates import Array, finite_array
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_degree
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
-from quadgeo._harmonics.legendre import Complex, normalisation, sum_rings
+from quadgeo._harmonics.legendre import Complex, normalisation, sum_degrees, sum_rings
+from quadgeo._harmonics.operators import field_operators, tabulated
 
 _ROWS_AT_ONCE = 64
 
@@ -50,7 +53,37 @@ def analyse(
         weights[odd::2] = (fft.dst if odd else fft.dct)(moments, type=3) / count
     theta = np.pi * (np.arange(count) + 0.5) / count
     rings = np.stack([-np.cos(theta), np.sin(theta), np.ones(count)])
-    coefficients = (sum_rings(weights, rings) * normalisation(degree) / 2).T
+    return _coefficients(weights, rings)
+
+
+def analyse_on_ellipsoid(
+    coefficients: Complex, radius: float, quantity: str, ellipsoid: Ellipsoid, height: float
+) -> tuple[Array, Array]:
+    """Cₙₘ and Sₙₘ of a scalar quantity in SI units at one height, as a function of geodetic latitude.
+
+    The potential has `packed` coefficients that refer to `radius`. The flattening spreads each of its
+    degrees over the neighbouring ones, so the result goes a little higher.
+    """
+    orders = len(coefficients)
+    spread = 2 * orders * ((1 - ellipsoid.flattening) ** -2 - 1) + 16 if ellipsoid.flattening else 0
+    half = int(orders + spread) // 2 + 1
+    sines, shares = roots_legendre(2 * half)
+    weights = np.zeros((2 * half, 2 * half), dtype=np.complex128)
+    for start in range(0, half, _ROWS_AT_ONCE):
+        south = np.arange(start, min(start + _ROWS_AT_ONCE, half))
+        rows = np.append(south, 2 * half - 1 - south[::-1])
+        places = np.degrees(np.arcsin(sines[rows])), np.full(rows.size, height)
+        rings, operators = field_operators(quantity, ellipsoid, radius, *places, si=True)
+        terms, multiples = tabulated(operators, rows.size)
+        sums = sum_degrees(coefficients, terms, rings[:, : south.size], mirrored=True)
+        weights[:orders, rows] = np.einsum("rmt,rt->mr", sums, multiples[:, 0]) * shares[rows]
+    weights[1:] /= 2
+    return _coefficients(weights, np.stack([sines, np.sqrt((1 - sines) * (1 + sines)), np.ones(sines.size)]))
+
+
+def _coefficients(weights: Complex, rings: Array) -> tuple[Array, Array]:
+    """Cₙₘ and Sₙₘ from the means of f exp(-imλ) on rings, times their weights in ∫ d(sin φ)."""
+    coefficients = (sum_rings(weights, rings) * normalisation(len(weights) - 1) / 2).T
     sine = -coefficients.imag
     sine[:, 0] = 0.0
     return np.ascontiguousarray(coefficients.real), np.ascontiguousarray(sine)

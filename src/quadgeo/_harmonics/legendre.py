@@ -16,8 +16,9 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.progress import batches
-from quadgeo._jit.compile import entry_point, fused
-from quadgeo._jit.memory import aligned_zeros
+from quadgeo._jit.compile import entry_point, fused, inlined, lean
+from quadgeo._jit.lanes import WIDTH, Lanes, if_positive
+from quadgeo._jit.memory import aligned_zeros, load, spread, store, total
 from quadgeo._jit.threads import share_out
 
 Complex = NDArray[np.complex128]
@@ -30,7 +31,10 @@ MAX_DERIVATIVE = 2
 # Rows of the work array, which is flat so that the compiler can see that they do not overlap.
 # Its first STEPS rows hold the functions of STEPS consecutive degrees.
 _CURRENT, _PREVIOUS, _SINE, _SQUARE, _EXPONENT, _WORK_SIZE = (LANES * (STEPS + row) for row in range(6))
-_UNROLL = 8
+# The rings that the inner loops hold in registers.
+_STRIP = 2 * WIDTH
+# Each series has this many sums for a block of rings: real and imaginary, of even and of odd functions.
+_SUMS = 4 * LANES
 
 # A step of the extra exponent, in bits. STEPS degrees raise a value by less than half of it.
 _BITS = 600
@@ -67,62 +71,77 @@ def _start(work: Array, order: int, top: int, rings: Array, first: int) -> bool:
     needed = False
     for lane in range(LANES):
         value, exponent, sine, ratio = 0.0, 1.0, 0.0, 0.0
-        if first + lane < rings.shape[1] and order <= top * rings[1, first + lane] + margin:
+        if first + lane < rings.shape[1] and order <= top * abs(rings[1, first + lane]) + margin:
             sine, cosine, ratio = rings[0, first + lane], rings[1, first + lane], rings[2, first + lane]
-            bits = order * math.log2(max(cosine * ratio, 1e-300))
+            bits = order * math.log2(max(abs(cosine) * ratio, 1e-300))
             exponent = max(0.0, np.floor(0.5 - bits / _BITS))
-            value = ratio * np.exp2(bits + exponent * _BITS)
+            value = (-ratio if cosine < 0 and order % 2 else ratio) * np.exp2(bits + exponent * _BITS)
             needed = True
         work[_CURRENT + lane], work[_PREVIOUS + lane], work[_EXPONENT + lane] = value, 0.0, exponent
         work[_SINE + lane], work[_SQUARE + lane] = sine * ratio, ratio * ratio
     return needed
 
 
-@fused
-def _advance(work: Array, gain: Array, start: int) -> bool:
-    """Fill the table with the next STEPS degrees. False if every ring is still out of range."""
-    for row in range(0, STEPS, _UNROLL):
-        factors = _eight(gain, start + row)
-        for lane in range(LANES):
-            current, previous = work[_CURRENT + lane], work[_PREVIOUS + lane]
-            sine, square = work[_SINE + lane], work[_SQUARE + lane]
-            in_range = work[_EXPONENT + lane] == 0
-            for step in range(_UNROLL):
-                work[(row + step) * LANES + lane] = current if in_range else 0.0
-                current, previous = factors[step] * sine * current - square * previous, current
-            work[_CURRENT + lane], work[_PREVIOUS + lane] = current, previous
-    live = 0
-    for lane in range(LANES):
-        current, exponent = work[_CURRENT + lane], work[_EXPONENT + lane]
-        live += exponent == 0
-        shrink = (exponent > 0) & (abs(current) > _LARGE)
-        work[_CURRENT + lane] *= _SHRINK if shrink else 1.0
-        work[_PREVIOUS + lane] *= _SHRINK if shrink else 1.0
-        work[_EXPONENT + lane] = exponent - shrink
-    return live > 0
+@lean
+def _advance(work: Array, gain: Array, start: int, count: int) -> bool:
+    """Fill the table with the next STEPS degrees of `count` rings. False if all are still out of range."""
+    live = False
+    for lane in range(0, count, _STRIP):
+        other = lane + WIDTH
+        current, next_current = load(work, _CURRENT + lane), load(work, _CURRENT + other)
+        previous, next_previous = load(work, _PREVIOUS + lane), load(work, _PREVIOUS + other)
+        for step in range(STEPS):
+            factor = gain[np.uint64(start + step)]
+            store(work, step * LANES + lane, current)
+            store(work, step * LANES + other, next_current)
+            rise, next_rise = factor * load(work, _SINE + lane), factor * load(work, _SINE + other)
+            fall, next_fall = (
+                load(work, _SQUARE + lane) * previous,
+                load(work, _SQUARE + other) * next_previous,
+            )
+            current, previous = rise * current - fall, current
+            next_current, next_previous = next_rise * next_current - next_fall, next_current
+        live |= _keep(work, lane, current, previous) | _keep(work, other, next_current, next_previous)
+    return live
 
 
-@fused
-def _eight(v: Array, at: int) -> tuple[float, ...]:
-    """Values as a tuple, which stays in registers while a loop stores to memory."""
-    return v[at], v[at + 1], v[at + 2], v[at + 3], v[at + 4], v[at + 5], v[at + 6], v[at + 7]
+@inlined
+def _keep(work: Array, lane: int, current: Lanes, previous: Lanes) -> bool:
+    """Store the recursion's state, and clear the table for rings out of range. False if all of them are."""
+    exponent, live = load(work, _EXPONENT + lane), True
+    if total(exponent) > 0:
+        live = total(if_positive(exponent, 0.0, 1.0)) > 0
+        for step in range(STEPS):
+            store(work, step * LANES + lane, if_positive(exponent, 0.0, load(work, step * LANES + lane)))
+        excess = exponent * (abs(current) - _LARGE)
+        factor = if_positive(excess, _SHRINK, 1.0)
+        current, previous = current * factor, previous * factor
+        store(work, _EXPONENT + lane, if_positive(excess, exponent - 1, exponent))
+    store(work, _CURRENT + lane, current)
+    store(work, _PREVIOUS + lane, previous)
+    return live
 
 
-@fused
-def _accumulate(work: Array, series: Array, start: int, length: int, sums: Array) -> None:
-    """Add the table's rows, times each term's coefficients from `start` on, to that term's sums."""
-    for term in range(sums.size // (2 * LANES)):
-        real, imaginary = 2 * term * LANES, (2 * term + 1) * LANES
-        for row in range(0, STEPS, _UNROLL):
-            a = _eight(series, 2 * term * length + start + row)
-            b = _eight(series, (2 * term + 1) * length + start + row)
-            for lane in range(LANES):
-                x, y = sums[np.uint64(real + lane)], sums[np.uint64(imaginary + lane)]
-                for step in range(_UNROLL):
-                    value = work[(row + step) * LANES + lane]
-                    x += a[step] * value
-                    y += b[step] * value
-                sums[np.uint64(real + lane)], sums[np.uint64(imaginary + lane)] = x, y
+@lean
+def _accumulate(work: Array, series: Array, start: int, length: int, sums: Array, count: int) -> None:
+    """Add the table's rows, times each series from `start` on, to its sums for `count` rings."""
+    for index in range(sums.size // _SUMS):
+        real = 2 * index * length + start
+        for parity in range(2):
+            for lane in range(0, count, _STRIP):
+                at = index * _SUMS + 2 * parity * LANES + lane
+                x, next_x = load(sums, at), load(sums, at + WIDTH)
+                y, next_y = load(sums, at + LANES), load(sums, at + LANES + WIDTH)
+                for step in range(STEPS // 2):
+                    row = 2 * step + parity
+                    a, b = series[np.uint64(real + row)], series[np.uint64(real + length + row)]
+                    value, next_value = load(work, row * LANES + lane), load(work, row * LANES + lane + WIDTH)
+                    x, next_x = x + a * value, next_x + a * next_value
+                    y, next_y = y + b * value, next_y + b * next_value
+                store(sums, at, x)
+                store(sums, at + WIDTH, next_x)
+                store(sums, at + LANES, y)
+                store(sums, at + LANES + WIDTH, next_y)
 
 
 @fused
@@ -143,6 +162,19 @@ def _differentiated(coefficients: Complex, terms: Index, rising: Array, order: i
 
 
 @fused
+def _at_levels(series: Array, attenuation: Array, lowest: int, length: int) -> Array:
+    """The series, whose rows of `length` start at degree `lowest`, times each level's attenuation."""
+    out = np.empty(len(attenuation) * series.size)
+    for level in range(len(attenuation)):
+        factors = attenuation[level, lowest : lowest + length]
+        for start in range(0, series.size, length):
+            row, target = series[start : start + length], out[level * series.size + start :]
+            for i in range(length):
+                target[i] = row[i] * factors[i]
+    return out
+
+
+@inlined
 def _weigh(work: Array, factors: Array, lowest: int, first: int, count: int) -> None:
     """Multiply the table, whose first row stands for degree `lowest`, by each ring's own factors."""
     for n in range(max(lowest, 0), min(lowest + STEPS, len(factors))):
@@ -157,29 +189,45 @@ def _synthesise(
     rising: Array,
     rings: Array,
     factors: Array,
+    attenuation: Array,
     out: Complex,
     orders: Index,
 ) -> None:
-    degree = coefficients.shape[0] - 1
+    degree, ring_count = coefficients.shape[0] - 1, rings.shape[1]
     top = degree + MAX_DERIVATIVE
-    work, sums = aligned_zeros(_WORK_SIZE), aligned_zeros(len(terms) * 2 * LANES)
+    work, sums = aligned_zeros(_WORK_SIZE), aligned_zeros(out.shape[2] * _SUMS)
     for order in orders:
         gain, scale = _recursion_factors(abs(order), top)
         series = _differentiated(coefficients, terms, rising, order, scale)
-        for first in range(0, rings.shape[1], LANES):
-            count = min(LANES, rings.shape[1] - first)
+        if len(attenuation):
+            series = _at_levels(series, attenuation, abs(order), gain.size)
+        for first in range(0, ring_count, LANES):
+            count = min(LANES, ring_count - first)
             sums.fill(0.0)
             for start in range(0, gain.size if _start(work, abs(order), top, rings, first) else 0, STEPS):
-                if _advance(work, gain, start):
+                if _advance(work, gain, start, count):
                     _weigh(work, factors, abs(order) + start - terms[0, 0], first, count)
-                    _accumulate(work, series, start, gain.size, sums)
-            for term in range(len(terms)):
-                m, at = order - terms[term, 1], 2 * term * LANES
+                    _accumulate(work, series, start, gain.size, sums, count)
+            for index in range(out.shape[2]):
+                m = order - terms[index % len(terms), 1]
                 for lane in range(count if 0 <= m <= degree else 0):
-                    out[first + lane, m, term] = complex(sums[at + lane], sums[at + LANES + lane])
+                    at = index * _SUMS + lane
+                    even = complex(sums[at], sums[at + LANES])
+                    odd = complex(sums[at + 2 * LANES], sums[at + 3 * LANES])
+                    out[first + lane, m, index] = even + odd
+                    if len(out) > ring_count:
+                        out[len(out) - 1 - first - lane, m, index] = even - odd
 
 
-def sum_degrees(coefficients: Complex, terms: Index, rings: Array, factors: Array | None = None) -> Complex:
+def sum_degrees(
+    coefficients: Complex,
+    terms: Index,
+    rings: Array,
+    factors: Array | None = None,
+    *,
+    levels: Array | None = None,
+    mirrored: bool = False,
+) -> Complex:
     """Sum a series and its Cartesian derivatives over the degree, giving an array (ring, order, term).
 
     Parameters
@@ -191,41 +239,51 @@ def sum_degrees(coefficients: Complex, terms: Index, rings: Array, factors: Arra
         is made of the harmonics (n + k, m + s), and the term is their sum
         Σₙ cₙₘ √((n+k-m-s)! (n+k+m+s)! / ((n-m)! (n+m)!)) Yₙ₊ₖ,ₘ₊ₛ. None is singular at the poles.
     rings : array (3, ring)
-        sin φ, cos φ and q. It is quickest if they are sorted by latitude.
+        sin φ, cos φ and q. It is quickest if they are sorted by latitude. Beyond a pole, cos φ is negative.
     factors : array (degree, ring), optional
         An extra factor on each cₙₘ. All terms must then have the same k.
+    levels : 1-D array, optional
+        Give the terms at exp(level) times each ring's radius, one level after another on the last axis.
+        The levels share the recursion.
+    mirrored : bool
+        Follow the rings with their mirror images in the equator, in reverse order, at almost no cost.
     """
     degree = len(coefficients) - 1
     steps = np.arange(2 * degree + 1.0) + np.arange(1, 2 * MAX_DERIVATIVE + 1)[:, None]
     rising = np.sqrt(np.cumprod(np.vstack([np.ones(2 * degree + 1), steps]), axis=0))
     orders = np.arange(terms[:, 1].min(), degree + terms[:, 1].max() + 1)
     factors = np.empty((0, 0)) if factors is None else np.ascontiguousarray(factors)
-    out = np.empty((rings.shape[1], degree + 1, len(terms)), dtype=np.complex128)
+    powers = np.arange(1, degree + MAX_DERIVATIVE + STEPS + 1)
+    attenuation = np.empty((0, 0)) if levels is None else np.exp(-np.outer(levels, powers))
+    shape = rings.shape[1] * (1 + mirrored), degree + 1, len(terms) * max(len(attenuation), 1)
+    out = np.empty(shape, dtype=np.complex128)
     rings = np.ascontiguousarray(rings)
-    share_out(partial(_synthesise, coefficients, terms, rising, rings, factors, out), orders)
+    share_out(partial(_synthesise, coefficients, terms, rising, rings, factors, attenuation, out), orders)
     return out
 
 
-@fused
-def _project(work: Array, weights: Complex, row: int) -> complex:
-    """The sum over a block of rings of their weights times one row of the table."""
-    x = y = 0.0
-    for lane in range(weights.size):
-        x += weights[lane].real * work[row * LANES + lane]
-        y += weights[lane].imag * work[row * LANES + lane]
-    return complex(x, y)
+@inlined
+def _project(work: Array, weights: Array, row: int) -> complex:
+    """The sum over a block of rings of their weights, real parts first, times one row of the table."""
+    x = y = spread(0.0)
+    for lane in range(0, LANES, WIDTH):
+        value = load(work, row * LANES + lane)
+        x, y = x + value * load(weights, lane), y + value * load(weights, LANES + lane)
+    return complex(total(x), total(y))
 
 
 @entry_point()
 def _analyse(weights: Complex, rings: Array, out: Complex, orders: Index) -> None:
     degree = len(out) - 1
-    work = aligned_zeros(_WORK_SIZE)
+    work, block = aligned_zeros(_WORK_SIZE), aligned_zeros(2 * LANES)
     for order in orders:
         gain, scale = _recursion_factors(order, degree)
         for first in range(0, rings.shape[1], LANES):
-            block = weights[order, first : first + LANES]
+            for lane in range(LANES):
+                weight = weights[order, first + lane] if first + lane < rings.shape[1] else 0j
+                block[lane], block[LANES + lane] = weight.real, weight.imag
             for start in range(0, gain.size if _start(work, order, degree, rings, first) else 0, STEPS):
-                if _advance(work, gain, start):
+                if _advance(work, gain, start, LANES):
                     for i in range(start, min(start + STEPS, degree + 1 - order)):
                         out[order, order + i] += scale[i] * _project(work, block, i - start)
 

@@ -15,7 +15,7 @@ from quadgeo._base.quantities import FIELD_QUANTITIES
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
-from quadgeo._harmonics.legendre import packed
+from quadgeo._harmonics.legendre import Complex, packed
 from quadgeo._harmonics.synthesis import synthesise_field
 
 OTHER_BODY = Kind(
@@ -111,7 +111,8 @@ class Model:
     ) -> Array:
         """The disturbing field, which is the model minus the ellipsoid's normal field, at points.
 
-        Points that share a latitude share nearly all of the work, in whatever order they come.
+        Many points share nearly all of the work, in whatever order they come. Where it is quicker they
+        are interpolated, to about 1e-7 of the field's shortest waves.
 
         Parameters
         ----------
@@ -206,11 +207,10 @@ def weighted_field(
     Degrees beyond the end of `weights` are left out.
     """
     quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
-    cosine, sine = disturbing_coefficients(model, ellipsoid, len(weights) - 1)
+    coefficients = weighted_coefficients(model, weights, ellipsoid)
     lowest = coordinates[2].min(initial=0.0)
     if lowest < -ellipsoid.semiminor_axis / 10:
         raise ValueError(f"height {lowest:.10g} m is deep inside the body, where the model does not hold")
-    coefficients = packed(cosine, sine, weights * model.geocentric_grav_const / model.radius)
     values = synthesise_field(coefficients, model.radius, coordinates, quantity, ellipsoid, progress=progress)
     if not np.isfinite([values.min(initial=0.0), values.max(initial=0.0)]).all():
         raise ValueError(
@@ -219,9 +219,25 @@ def weighted_field(
     return values
 
 
+def weighted_coefficients(model: Model, weights: Array, ellipsoid: Ellipsoid) -> Complex:
+    """The `packed` coefficients of Σ weights[n] Tₙ, in m²/s² at the model's radius."""
+    cosine, sine = disturbing_coefficients(model, ellipsoid, len(weights) - 1)
+    return packed(cosine, sine, weights * model.geocentric_grav_const / model.radius)
+
+
 def disturbing_coefficients(model: Model, ellipsoid: Ellipsoid, degree: int) -> tuple[Array, Array]:
     """Cₙₘ and Sₙₘ to `degree` of the model minus the normal field, in the model's own GM and radius."""
     check_degrees((0, degree), model.max_degree)
+    size, mass = check_same_body(model, ellipsoid)
+    zonals = zonal_coefficients(ellipsoid, degree)
+    n = np.flatnonzero(zonals)
+    cosine = model.cosine[: degree + 1, : degree + 1].copy()
+    cosine[n, 0] += zonals[n] * mass * size**n / np.sqrt(2 * n + 1)
+    return cosine, model.sine[: degree + 1, : degree + 1]
+
+
+def check_same_body(model: Model, ellipsoid: Ellipsoid) -> tuple[float, float]:
+    """The ellipsoid's radius and GM over the model's, if both are near 1."""
     size = check_ellipsoid(ellipsoid).semimajor_axis / model.radius
     mass = ellipsoid.geocentric_grav_const / model.geocentric_grav_const
     if not (0.8 < size < 1.25 and 0.8 < mass < 1.25):
@@ -232,11 +248,7 @@ def disturbing_coefficients(model: Model, ellipsoid: Ellipsoid, degree: int) -> 
             axis=ellipsoid.semimajor_axis,
             normal_gm=ellipsoid.geocentric_grav_const,
         ).exception()
-    zonals = zonal_coefficients(ellipsoid, degree)
-    n = np.flatnonzero(zonals)
-    cosine = model.cosine[: degree + 1, : degree + 1].copy()
-    cosine[n, 0] += zonals[n] * mass * size**n / np.sqrt(2 * n + 1)
-    return cosine, model.sine[: degree + 1, : degree + 1]
+    return size, mass
 
 
 def check_degrees(degrees: tuple[int, int] | None, max_degree: int) -> tuple[int, int]:

@@ -58,11 +58,12 @@ def tabulated(operators: list[Operator], ring_count: int) -> tuple[Index, Comple
 
 
 def field_operators(
-    quantity: str, ellipsoid: Ellipsoid, radius: float, latitude: Array, height: Array
+    quantity: str, ellipsoid: Ellipsoid, radius: float, latitude: Array, height: Array, *, si: bool = False
 ) -> tuple[Array, list[Operator]]:
     """The rings at geodetic latitudes and heights, and what gives each component of `quantity` there.
 
-    The series is the potential in m²/s², referred to `radius`. The result is in the quantity's unit.
+    The series is the potential in m²/s², referred to `radius`. The result is in the quantity's unit, or with
+    `si` in SI units and not divided by normal gravity.
     """
     outward, axial = meridian_position(ellipsoid, latitude, height)
     r = np.hypot(outward, axial)
@@ -78,6 +79,6 @@ def field_operators(
         "vertical_gradient": [[(1.0, twice(up))]],
         "anomaly_gradient": [[(-1.0, twice(up)), (-2 / r, up), (2 * rise / r**2, IDENTITY)]],
     }[quantity]  # type: ignore[assignment]
-    unit = si_factor(quantity, ellipsoid, latitude, height)
+    unit = 1.0 if si else si_factor(quantity, ellipsoid, latitude, height)
     operators = [combined((1 / unit, combined(*parts))) for parts in components]
     return np.stack([axial / r, outward / r, radius / r]), operators

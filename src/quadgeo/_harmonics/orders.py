@@ -8,7 +8,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._harmonics.legendre import Complex, Index
 from quadgeo._harmonics.parallels import Groups
-from quadgeo._jit.compile import entry_point, fused
+from quadgeo._jit.compile import entry_point, fused, inlined
 from quadgeo._jit.memory import aligned_zeros
 from quadgeo._jit.threads import share_out
 
@@ -17,8 +17,9 @@ _COSINE, _SINE, _REAL, _IMAGINARY, _WORK_SIZE = (_TILE * row for row in range(5)
 _UNROLL = 4
 
 
-@fused
-def _fourier(sums: Complex, weights: Complex, order: int) -> complex:
+@inlined
+def fourier_coefficient(sums: Complex, weights: Complex, order: int) -> complex:
+    """One order of a ring's `sums` (order, term), with the terms added up by their `weights`."""
     total = 0j
     for term in range(weights.size if order >= 0 and order < len(sums) else 0):
         total += weights[term] * sums[order, term]
@@ -32,10 +33,10 @@ def _horner(sums: Complex, weights: Complex, work: Array, count: int) -> None:
         work[_REAL + lane] = work[_IMAGINARY + lane] = 0.0
     for m in range((len(sums) - 1) // _UNROLL * _UNROLL, -1, -_UNROLL):
         a = (
-            _fourier(sums, weights, m + 3),
-            _fourier(sums, weights, m + 2),
-            _fourier(sums, weights, m + 1),
-            _fourier(sums, weights, m),
+            fourier_coefficient(sums, weights, m + 3),
+            fourier_coefficient(sums, weights, m + 2),
+            fourier_coefficient(sums, weights, m + 1),
+            fourier_coefficient(sums, weights, m),
         )
         for lane in range(count):
             cosine, sine = work[_COSINE + lane], work[_SINE + lane]

@@ -56,6 +56,21 @@ def group_exactly(latitude: Array, level: Array) -> Groups:
     return Groups(points, edges, np.arange(edges.size), latitude[starts], level[starts])
 
 
+def rings_needed(degree: int, relief: Array | float, radius: float) -> Index:
+    """How many heights give the field to rounding error over a range of `relief` metres."""
+    # The k-th derivative of r⁻ⁿ has the factor n (n+1) ... (n+k-1), hence the degrees added.
+    return np.asarray(np.searchsorted(_REACH, (degree + 30) * relief / (2 * radius)) + 1)
+
+
+def count_rings(latitude: Array, height: Array, degree: int, radius: float) -> tuple[int, int]:
+    """About how many rings `group_points` makes, and at how many of them each point is summed."""
+    parallels, heights = np.unique(latitude).size, np.unique(height).size
+    nodes = int(rings_needed(degree, np.ptp(height), radius))
+    if nodes < min(heights, latitude.size / parallels) and nodes <= _REACH.size:
+        return parallels * nodes, nodes
+    return min(parallels * heights, latitude.size), 1
+
+
 def group_points(latitude: Array, height: Array, degree: int, radius: float) -> Groups:
     """Group points for a field of `degree` around a body of `radius`, so that they need few rings."""
     exact = group_exactly(latitude, height)
@@ -63,8 +78,7 @@ def group_points(latitude: Array, height: Array, degree: int, radius: float) -> 
     first = np.flatnonzero(new_parallel)
     distinct = np.diff(first, append=new_parallel.size)
     low, high = exact.height[first], exact.height[first + distinct - 1]
-    # The k-th derivative of r⁻ⁿ has the factor n (n+1) ... (n+k-1), hence the degrees added.
-    nodes = np.searchsorted(_REACH, (degree + 30) * (high - low) / (2 * radius)) + 1
+    nodes = rings_needed(degree, high - low, radius)
     # Far out normal gravity vanishes, and a quantity divided by it is no longer smooth.
     near = np.maximum(high, -low) < radius / 10
     merged = (nodes < distinct) & (nodes <= _REACH.size) & near

@@ -2,13 +2,15 @@
 
 from collections.abc import Iterator
 
+import boule
 import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.progress import batches
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._harmonics.lattice import interpolate, plan_lattices
 from quadgeo._harmonics.legendre import Complex, packed, sum_degrees
 from quadgeo._harmonics.operators import IDENTITY, along, eastward, field_operators, tabulated
 from quadgeo._harmonics.orders import sum_orders
@@ -16,6 +18,8 @@ from quadgeo._harmonics.parallels import group_exactly, group_points
 
 # Points are sorted into parallels this many at a time, which keeps memory flat.
 SLAB = 2**20
+
+_UNIT_SPHERE = boule.Sphere(name="unit", radius=1, geocentric_grav_const=1, angular_velocity=0)
 
 
 def synthesise_field(
@@ -38,15 +42,43 @@ def synthesise_field(
     def work() -> Iterator[int]:
         for slab in _slabs(out.shape[1]):
             longitude, latitude, height = (axis.flat[slab] for axis in coordinates)
+            direct = np.ones(height.size, dtype=bool)
+            for lattice in plan_lattices(coefficients, radius, latitude, height, quantity, ellipsoid):
+                at = lattice.points
+                values = yield from interpolate(
+                    lattice, coefficients, radius, longitude[at], quantity, ellipsoid
+                )
+                out[:, slab.start + at] = values / si_factor(quantity, ellipsoid, latitude[at], height[at])
+                direct[at] = False
+                yield 1
+            rest = np.flatnonzero(direct)
+            if rest.size == 0:
+                continue
+            if rest.size < direct.size:
+                longitude, latitude, height = longitude[rest], latitude[rest], height[rest]
             for piece in group_points(latitude, height, degree, ellipsoid.semiminor_axis).pieces(degree):
                 rings, operators = field_operators(quantity, ellipsoid, radius, piece.latitude, piece.height)
                 terms, weights = tabulated(operators, piece.latitude.size)
                 sums = sum_degrees(coefficients, terms, rings)
-                out[:, slab.start + piece.points] = sum_orders(sums, weights, piece, longitude, height)
+                out[:, slab.start + rest[piece.points]] = sum_orders(sums, weights, piece, longitude, height)
                 yield piece.points.size
 
     _run(work(), out.shape[1], progress)
     return out.reshape(((len(components),) if components else ()) + coordinates[0].shape)
+
+
+def synthesise_on_sphere(
+    cosine: Array, sine: Array, longitude: Array, latitude: Array, *, gradient: bool, progress: bool
+) -> Array:
+    """As `synthesise_surface` without factors, but interpolated where the points are many."""
+    coordinates, quantity = (
+        (longitude, latitude, np.zeros(latitude.size)),
+        "deflection" if gradient else "potential",
+    )
+    values = synthesise_field(
+        packed(cosine, sine), 1.0, coordinates, quantity, _UNIT_SPHERE, progress=progress
+    )
+    return values * -QUANTITIES[quantity].to_si if gradient else values
 
 
 def synthesise_surface(

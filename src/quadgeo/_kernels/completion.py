@@ -1,29 +1,27 @@
 """The part of a kernel that deals with what its integral leaves out."""
 
-from collections.abc import Callable
-
 import boule
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_degree, check_number
-from quadgeo._harmonics.model import Model, check_degrees
+from quadgeo._harmonics.model import Model, check_degrees, weighted_field
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.forms import PairForm
 from quadgeo._kernels.modifications.design import design
 from quadgeo._kernels.modifications.model_terms import (
-    Budget,
     ExpectedError,
     budget,
     expected_error,
-    weighted_at_heights,
+    integral_of_model,
 )
 from quadgeo._kernels.modifications.variances import (
-    MEAN_RADIUS,
     DegreeVariances,
     check_model,
     check_variances,
+    mean_sphere,
+    shared_ellipsoid,
 )
 
 # A point this many metres below the surface is there by rounding.
@@ -52,7 +50,8 @@ class Completion:
     ) -> Array:
         """What a model adds to this kernel's integral of data from which it was not removed.
 
-        That is the zone beyond the cap, and whatever the modification left to the model.
+        That is the zone beyond the cap, whatever the modification left to the model, and what the
+        integral misses by taking the ellipsoid as a sphere at each node.
 
         Parameters
         ----------
@@ -67,9 +66,8 @@ class Completion:
         array
             In the target's unit, and of the shape that `integrate` gives.
         """
-        points = self._above(coordinates, source_height)
         return self._model_term(
-            lambda b: b.supplied, model, points, degrees, source_height, ellipsoid, progress
+            model, coordinates, degrees, source_height, ellipsoid, progress, removed=False
         )
 
     def restore(
@@ -86,15 +84,7 @@ class Completion:
 
         That is the model's own value, except with `Sjoberg`. The parameters are those of `far_zone`.
         """
-        points, pair = self._above(coordinates, source_height), self._pair()
-        source, target = pair.quantities
-        check_model(model)
-        own = model.evaluate(coordinates, target, degrees=degrees, ellipsoid=ellipsoid, progress=progress)
-        if not design(source, pair.modification, pair.cap).weights_model:
-            return own
-        return own + self._model_term(
-            lambda b: b.supplied - b.lacking, model, points, degrees, source_height, ellipsoid, progress
-        )
+        return self._model_term(model, coordinates, degrees, source_height, ellipsoid, progress, removed=True)
 
     def expected_error(
         self,
@@ -121,7 +111,8 @@ class Completion:
         named tuple (truncation, model, terrestrial, total)
             In the target's unit; for deflections, of √(ξ² + η²).
         """
-        source, target = self._pair().quantities
+        pair = self._pair()
+        source, target = pair.quantities
         if model_degree is not None:
             model_degree = check_degree("model_degree", model_degree)
         named = {"signal": signal, "model_error": model_error, "data_error": data_error}
@@ -134,18 +125,14 @@ class Completion:
             raise ValueError("give at least one of signal, model_error and data_error")
         if model_degree is None:
             model_degree = -1 if model_error is None else model_error.max_degree
-        ratio = radius_ratio(height)
-        found = self._budget(max(tops), ratio)
+        ratio = radius_ratio(height, shared_ellipsoid(*named.values()))
+        found = budget(design(source, pair.modification, pair.cap), pair.series, max(tops), ratio)
         return expected_error(found, source, target, ratio, model_degree, tuple(named.values()))
 
     def _pair(self) -> PairForm:
         if not isinstance(self._form, PairForm):
             raise ValueError(f"{self!r} belongs to no quantity of the field: use its truncation_coefficients")
         return self._form
-
-    def _budget(self, degree: int, ratio: float) -> Budget:
-        pair = self._pair()
-        return budget(design(pair.quantities[0], pair.modification, pair.cap), pair.series, degree, ratio)
 
     @staticmethod
     def _above(coordinates: Coordinates, source_height: float) -> Points:
@@ -158,21 +145,31 @@ class Completion:
 
     def _model_term(
         self,
-        share: Callable[[Budget], Array],
         model: Model,
-        points: Points,
+        coordinates: Coordinates,
         degrees: tuple[int, int] | None,
         source_height: float,
         ellipsoid: Ellipsoid,
         progress: bool,
+        *,
+        removed: bool,
     ) -> Array:
+        """The model's shares of the whole target and of what the integral lacks of that.
+
+        If the model was `removed` from the data, its own integral is missing as well.
+        """
+        points, pair = self._above(coordinates, source_height), self._pair()
         low, high = check_degrees(degrees, check_model(model).max_degree)
-
-        def weights(ratio: float) -> Array:
-            return share(self._budget(high, ratio)) * (np.arange(high + 1) >= low)
-
-        place = (source_height, check_ellipsoid(ellipsoid), progress)
-        return points.shaped(weighted_at_heights(model, points, self._pair().quantities[1], weights, *place))
+        used, options = np.arange(high + 1) >= low, (source_height, check_ellipsoid(ellipsoid), progress)
+        of_lacking, of_whole = design(pair.quantities[0], pair.modification, pair.cap).model_shares(high)
+        shares = used * (of_lacking + of_whole)
+        whole = weighted_field(
+            model, points[:3], pair.quantities[1], shares, ellipsoid=ellipsoid, progress=progress
+        )
+        shares = used * (of_lacking - removed)
+        return points.shaped(
+            whole - integral_of_model(model, shares, points, pair.quantities, pair.series, *options)
+        )
 
 
 def form_of(kernel: Completion) -> KernelForm:
@@ -180,5 +177,7 @@ def form_of(kernel: Completion) -> KernelForm:
     return kernel._form
 
 
-def radius_ratio(height: float) -> float:
-    return MEAN_RADIUS / (MEAN_RADIUS + check_number("height", height, 0))
+def radius_ratio(height: float, ellipsoid: Ellipsoid | None = None) -> float:
+    """r'/r at a height above the mean sphere, by default the Earth's."""
+    radius = mean_sphere(ellipsoid)[0]
+    return radius / (radius + check_number("height", height, 0))

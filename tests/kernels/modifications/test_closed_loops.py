@@ -79,7 +79,45 @@ def test_egm2008_on_grs80(rng, target, modification, cap):
     axes = {"longitude": np.arange(-14, 26, 0.1), "latitude": np.arange(33, 59, 0.1)}
     grid = model.grid("gravity_anomaly", **axes, degrees=degrees, ellipsoid=boule.GRS80)
     points = rng.uniform(4, 8, 12), rng.uniform(44, 48, 12), rng.choice([0, 4000], 12)
-    assert misfit(model, grid, points, target, modification, cap, degrees) < 6e-3
+    assert misfit(model, grid, points, target, modification, cap, degrees) < 1e-4
+
+
+def test_the_long_waves_on_grs80_to_a_tenth_of_a_millimetre(points):
+    model, degrees = qg.read_model("EGM2008"), (2, 200)
+    axes = {"longitude": np.arange(0.125, 360, 0.25), "latitude": np.arange(-89.875, 90, 0.25)}
+    kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
+    near = qg.integrate(model.grid("gravity_anomaly", **axes, degrees=degrees), points, kernel)
+    whole = model.evaluate(points, "height_anomaly", degrees=degrees)
+    assert np.abs(near + kernel.far_zone(model, points, degrees=degrees) - whole).max() < 1e-4
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "modification", "cap", "height"),
+    [
+        ("gravity_anomaly", "height_anomaly", qg.Meissl(), 0.7, 0),
+        ("gravity_anomaly", "height_anomaly", qg.WongGore(20), None, 0),
+        ("gravity_anomaly", "gravity_anomaly", qg.HeckGruninger(20), 6, 0),
+        ("gravity_disturbance", "deflection", qg.Featherstone(20), 6, 4000),
+        ("deflection", "height_anomaly", qg.VanicekKleusberg(20), 6, 0),
+        ("deflection", "deflection", qg.WongGore(20), 6, 0),
+        ("height_anomaly", "gravity_disturbance", qg.HeckGruninger(20), 6, 0),
+    ],
+    ids=str,
+)
+def test_near_and_far_make_the_whole_on_grs80(points, source, target, modification, cap, height):
+    model, degrees = qg.read_model("EGM2008"), (2, 60)
+    grid = model.grid(source, **GLOBE, height=height, degrees=degrees)
+    assert misfit(model, grid, (*points[:2], points[2] + height), target, modification, cap, degrees) < 2e-5
+
+
+def test_restore_and_far_zone_agree_on_grs80_when_the_model_is_weighted(spectra, points):
+    model, degrees = qg.read_model("EGM2008"), (2, 30)
+    modification = qg.Sjoberg(30, **spectra, estimator="biased")
+    kernel = qg.Kernel("gravity_anomaly", "height_anomaly", modification=modification, cap=8)
+    removed = qg.integrate(model.grid("gravity_anomaly", **GLOBE, degrees=degrees), points, kernel)
+    restored, far = (each(model, points, degrees=degrees) for each in (kernel.restore, kernel.far_zone))
+    assert rms(restored - model.evaluate(points, "height_anomaly", degrees=degrees)) > 0.01
+    assert rms(removed + far - restored) < 2e-4
 
 
 @pytest.mark.parametrize("target", ["height_anomaly", "deflection"])

@@ -1,9 +1,11 @@
 """Truncation coefficients, degree variances and expected errors."""
 
+import boule
 import mpmath
 import numpy as np
 import pytest
 from numpy.polynomial import legendre
+from scipy.special import sph_legendre_p_all
 
 import quadgeo as qg
 from quadgeo._kernels.modifications.truncation import leakage, truncation_coefficients
@@ -81,7 +83,65 @@ def test_errors_of_a_model(sphere):
     constants = {"geocentric_grav_const": sphere.geocentric_grav_const, "radius": sphere.radius}
     model = qg.Model(zero, zero, cosine_sigma=sigma, sine_sigma=sigma, **constants)
     want = (1e-9 * sphere.radius) ** 2 * np.array([1, 3, 5, 7])
-    np.testing.assert_allclose(Variances.from_model_errors(model).of("height_anomaly"), want)
+    np.testing.assert_allclose(
+        Variances.from_model_errors(model, ellipsoid=sphere).of("height_anomaly"), want
+    )
+    np.testing.assert_allclose(Variances.from_model_errors(model).of("height_anomaly"), want, rtol=1e-4)
+
+
+def test_variances_are_those_on_the_ellipsoid():
+    model = qg.read_model("EGM2008")
+    *points, weights = gauss_points(380)
+    variances = Variances.from_model(model)
+    whole = model.evaluate((*points, 0), "potential")
+    assert variances.of("potential").sum() == pytest.approx((weights * whole**2).sum(), rel=1e-9)
+    band = model.evaluate((*points, 0), "gravity_anomaly", degrees=(181, 360))
+    assert variances.of("gravity_anomaly")[181:].sum() == pytest.approx((weights * band**2).sum(), rel=0.02)
+
+
+def test_short_waves_are_not_blown_up():
+    """Masses at one depth under a flat ellipsoid, whose degree 60 is like the Earth's 900."""
+    flat = boule.Ellipsoid(
+        name="flat", semimajor_axis=1, flattening=0.05, geocentric_grav_const=1, angular_velocity=0
+    )
+    sines, weights = legendre.leggauss(80)
+    rings = np.array([np.sqrt(1 - sines**2), 0.95 * sines]) * 0.96
+    n, m = np.ogrid[:61, :61]
+    functions = sph_legendre_p_all(60, 60, np.arctan2(*rings))[0, :, :61] ** 2
+    # The RMS of each coefficient, for masses of random sign at any longitude.
+    squares = (functions * weights * np.hypot(*rings) ** (2 * n[..., None])).sum(axis=-1) * 2 * np.pi
+    sigma = np.sqrt(squares) / (2 * n + 1) * (m <= n)
+    model = qg.Model(sigma, sigma, cosine_sigma=sigma, sine_sigma=sigma, geocentric_grav_const=1, radius=1)
+    found = Variances.from_model_errors(model, ellipsoid=flat).of("potential")
+    # On a sphere they are (0.96ⁿ)²/(2n + 1), and here the depth varies by 5% about that.
+    degrees = np.array([20, 40, 60])
+    np.testing.assert_allclose(found[degrees], 0.96 ** (2 * degrees) / (2 * degrees + 1), rtol=0.1)
+
+
+def test_another_body():
+    moon, n = boule.Moon2015, np.arange(13)[:, None]
+    sigma = np.tril(np.full((13, 13), 1e-6)) * (n > 1)
+    constants = {"geocentric_grav_const": moon.geocentric_grav_const, "radius": moon.radius}
+    model = qg.Model(sigma + (n + n.T == 0), sigma, cosine_sigma=sigma, sine_sigma=sigma, **constants)
+    *points, weights = gauss_points(12)
+    signal, errors = Variances.from_model(model, ellipsoid=moon), Variances.from_model_errors(model)
+    gravity = (weights * model.evaluate((*points, 0), "gravity_anomaly", ellipsoid=moon) ** 2).sum()
+    for variances in signal, errors, signal.extended(Variances([0] * 20, quantity="deflection")):
+        assert variances.of("gravity_anomaly").sum() == pytest.approx(gravity, rel=1e-9)
+
+    # Noise states no body, so it takes the signal's.
+    noise = Variances(signal.of("gravity_anomaly"), quantity="gravity_anomaly")
+    aloft = (weights * model.evaluate((*points, 1e5), "potential", ellipsoid=moon) ** 2).sum()
+    error = qg.Kernel("gravity_anomaly", "potential").expected_error(
+        signal=signal, data_error=noise, height=1e5
+    )
+    assert error.terrestrial**2 == pytest.approx(aloft, rel=1e-9)
+    halved = qg.Kernel(
+        "gravity_anomaly", "potential", modification=qg.Wenzel(12, model_error=errors, data_error=noise)
+    )
+    assert halved.spectrum(5) == pytest.approx(0.5 / 4)
+    with pytest.raises(ValueError, match="not of one body"):
+        signal.extended(Variances([1], quantity="potential", ellipsoid=boule.GRS80))
 
 
 def plus(first, second, sign=1):

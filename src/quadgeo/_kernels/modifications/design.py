@@ -100,9 +100,7 @@ class Design:
     def _removed_share(self, step: kinds.Band, band: Degrees) -> Array:
         if not isinstance(step, kinds.Wenzel):
             return _taper(step, band)
-        model, data = (
-            as_kernels_see(v, self._quantity, step.degree) for v in (step.model_error, step.data_error)
-        )
+        model, data = as_kernels_see((step.model_error, step.data_error), self._quantity, step.degree)
         return _share(data, model)[band]
 
     def _factors(self, degrees: Degrees) -> Array:
@@ -156,7 +154,7 @@ class Design:
             max(step.signal.max_degree, step.data_error.max_degree),
             kinds.model_degree_of(step),
         )
-        signal, model, data = (as_kernels_see(variances, self._quantity, top) for variances in given)
+        signal, model, data = as_kernels_see(given, self._quantity, top)
         n = np.arange(top + 1)
         modelled, ours = n <= model_degree, n >= band[0]
         trust = _share(signal, model) if step.estimator in ("optimum", "spectral") else np.ones(n.size)

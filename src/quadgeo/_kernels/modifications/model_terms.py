@@ -7,16 +7,20 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, si_factor
+from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
-from quadgeo._harmonics.model import Model, weighted_field
+from quadgeo._harmonics.analysis import analyse_on_ellipsoid
+from quadgeo._harmonics.model import Model, weighted_coefficients
+from quadgeo._harmonics.synthesis import synthesise_on_sphere
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._kernels.modifications.design import Design
+from quadgeo._kernels.modifications.flattening import flattening_multiples, sums_of_forms
 from quadgeo._kernels.modifications.series import Series
 from quadgeo._kernels.modifications.variances import (
     DegreeVariances,
     as_kernels_see,
     padded,
+    shared_ellipsoid,
     shift_product,
     unit_potential,
 )
@@ -43,11 +47,17 @@ class ExpectedError(NamedTuple):
     total: float
 
 
+def capped_spectrum(series: Series, degree: int, ratio: float) -> Array:
+    """What the capped, modified kernel multiplies each degree by on a sphere, for r'/r = `ratio`."""
+    n = np.arange(degree + 1)
+    return (series.factors(n) * ratio**n - series.lost(degree, ratio)) * ratio ** (1 + series.target.order)
+
+
 def budget(design: Design, series: Series, degree: int, ratio: float) -> Budget:
     """The budget of the degrees up to `degree`, for r'/r = `ratio`."""
     n, target = np.arange(degree + 1), series.target
     attenuation, shared = ratio**n, ratio ** (1 + target.order)
-    spectrum = (series.factors(n) * attenuation - series.lost(degree, ratio)) * shared
+    spectrum = capped_spectrum(series, degree, ratio)
     whole = target.sign * shift_product(target.shifts, n) * attenuation * shared
     lacking = whole - spectrum * shift_product(series.source.divisors, n)
     of_lacking, of_whole = design.model_shares(degree)
@@ -63,58 +73,78 @@ def expected_error(
     variances: tuple[DegreeVariances | None, ...],
 ) -> ExpectedError:
     """The errors from the variances of the signal, the model's error and the data's."""
-    n = np.arange(found.spectrum.size)
-    signal, model = (padded(given, "potential", n.size - 1) for given in variances[:2])
-    data = as_kernels_see(variances[2], source, n.size - 1)
+    n, ellipsoid = np.arange(found.spectrum.size), shared_ellipsoid(*variances)
+    signal, model = (padded(given, "potential", n.size - 1, ellipsoid) for given in variances[:2])
+    data = as_kernels_see(variances, source, n.size - 1)[2]
     supplied = found.supplied * (n <= model_degree)
     squares = np.array(
         [signal * (found.lacking - supplied) ** 2, model * supplied**2, data * found.spectrum**2]
     )
-    sums = squares @ (n * (n + 1.0)) ** FUNCTIONALS[target].horizontal / unit_potential(target) ** 2
+    sums = (
+        squares @ (n * (n + 1.0)) ** FUNCTIONALS[target].horizontal / unit_potential(target, ellipsoid) ** 2
+    )
     if target in OVER_NORMAL_GRAVITY:
         sums /= ratio**4
     return ExpectedError(*np.sqrt([*sums, sums.sum()]).tolist())
 
 
-def weighted_at_heights(
+def integral_of_model(
     model: Model,
+    weights: Array,
     points: Points,
-    target: str,
-    weights: Callable[[float], Array],
+    quantities: tuple[str, str],
+    series: Series,
     source_height: float,
     ellipsoid: Ellipsoid,
     progress: bool,
 ) -> Array:
-    """The target whose degree n is weights(r'/r)[n] times that of T on the source surface below it."""
-    functional, radius = FUNCTIONALS[target], ellipsoid.semiaxes_mean_radius
-    below = (points.longitude, points.latitude, np.full(points.height.size, source_height))
-    quantity = "deflection" if functional.horizontal else "potential"
-    total = np.zeros((2, points.height.size) if functional.horizontal else points.height.size)
-    if points.height.size == 0:
+    """What `integrate` makes of Σ weights[n] Tₙ as data at one height, worked out from spectra.
+
+    The cap is a circle on the sphere of the ellipsoid's normals, so the data are expanded on that sphere.
+    """
+    source, target = quantities
+    total = np.zeros((2, points.height.size) if series.target.horizontal else points.height.size)
+    if points.height.size == 0 or not weights.any():
         return total
-    ratios = np.minimum((radius + source_height) / (radius + points.height), 1.0)
-    for rows, shares in _separated(weights, ratios):
-        if rows.any():
-            total += shares * weighted_field(
-                model, below, quantity, rows, ellipsoid=ellipsoid, progress=progress
-            )
-    total *= si_factor(quantity, ellipsoid, points.latitude, source_height)
-    total /= np.hypot(*meridian_position(ellipsoid, points.latitude, source_height)) ** len(functional.shifts)
+    coefficients = weighted_coefficients(model, weights[: np.flatnonzero(weights)[-1] + 1], ellipsoid)
+    # Deflections are the slopes of the potential along the source surface.
+    scalar = "potential" if series.source.horizontal else source
+    data = np.array(analyse_on_ellipsoid(coefficients, model.radius, scalar, ellipsoid, source_height))
+    n, radius = np.arange(data.shape[1]), ellipsoid.semiaxes_mean_radius + source_height
+    by_degree = n * (n + 1.0) / radius if series.source.horizontal else 1.0
+    by_degree *= radius ** (series.source.order - len(series.target.shifts) - series.target.horizontal)
+
+    def on_sphere(ratio: float) -> Array:
+        return capped_spectrum(series, n.size - 1, ratio)
+
+    ratios = np.minimum(radius / (ellipsoid.semiaxes_mean_radius + points.height), 1.0)
+    options = {"gradient": series.target.horizontal, "progress": progress}
+    for ratio, shares in _levels(on_sphere, ratios):
+        clearance = radius / ratio - radius
+        multiples = flattening_multiples(series, ellipsoid, source_height, clearance, n.size - 1)
+        multiples[0] += on_sphere(ratio) * by_degree * (-1 if series.target.horizontal else 1)
+        for power, (cosine, sine) in enumerate(sums_of_forms(data, multiples)):
+            found = synthesise_on_sphere(cosine, sine, points.longitude, points.latitude, **options)
+            total += shares * np.sin(np.radians(points.latitude)) ** power * found
     return total / si_factor(target, ellipsoid, points.latitude, points.height)
 
 
-def _separated(weights: Callable[[float], Array], ratios: Array) -> Iterator[tuple[Array, Array]]:
-    """A few pairs (by degree, by point) whose products add up to weights(ratio) at every point."""
+def _levels(spectrum: Callable[[float], Array], ratios: Array) -> Iterator[tuple[float, Array]]:
+    """A few ratios, each with its share in every point, between which `spectrum` can be interpolated."""
     levels = np.unique(ratios)
     middle, half = (levels[-1] + levels[0]) / 2, (levels[-1] - levels[0]) / 2
     count = 4
     while levels.size > count:
         nodes = chebyshev.chebpts1(count)
-        terms = chebyshev.chebfit(nodes, [weights(middle + half * node) for node in nodes], count - 1)
+        terms = chebyshev.chebfit(nodes, [spectrum(middle + half * node) for node in nodes], count - 1)
         sizes = np.abs(terms).max(axis=1)
-        needed = np.flatnonzero(sizes > HEIGHT_PRECISION * sizes.max()).max(initial=-1) + 1
+        needed = np.flatnonzero(sizes > HEIGHT_PRECISION * sizes.max()).max(initial=0) + 1
         if needed < count - 1 or count >= MOST_HEIGHTS:
-            angle = np.arccos(np.clip((ratios - middle) / half, -1, 1))
-            return ((terms[k], np.cos(k * angle)) for k in range(needed))
+            nodes, places = chebyshev.chebpts1(needed), (ratios - middle) / half
+            lagrange = chebyshev.chebfit(nodes, np.eye(needed), needed - 1).T
+            return (
+                (middle + half * node, chebyshev.chebval(places, own))
+                for node, own in zip(nodes, lagrange, strict=True)
+            )
         count *= 2
-    return ((weights(level), ratios == level) for level in levels)
+    return ((level, ratios == level) for level in levels)

@@ -7,6 +7,9 @@ from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
 
+import boule
+
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice, check_degree
 from quadgeo._kernels.modifications import kinds
 from quadgeo._kernels.modifications.variances import DEFAULT_DEGREE, DegreeVariances
@@ -35,14 +38,15 @@ def parse_modification(
     model: "Model | None" = None,
     model_degree: int | None = None,
     quantity: str = "gravity_anomaly",
+    ellipsoid: Ellipsoid = boule.GRS80,
 ) -> kinds.Modification | None:
     """The modification that a text, a table or a list of them describes; None for "none".
 
     A text is ``KIND[:DEGREE][,KEY=VALUE...]``, and several join with ``+``. A table has the keys `kind`
     and `degree`. Further keys are the class's keywords.
 
-    "wenzel" and "sjoberg" take the errors of `model`, and its signal continued by Tscherning and Rapp's.
-    The data's error, in the unit of `quantity`, is `noise`: white up to `data_degree`, or with a
+    "wenzel" and "sjoberg" take the errors of `model` on `ellipsoid`, and its signal continued by Tscherning
+    and Rapp's. The data's error, in the unit of `quantity`, is `noise`: white up to `data_degree`, or with a
     `correlation_length` in degrees.
 
     Examples
@@ -57,7 +61,7 @@ def parse_modification(
     tables = _tables(given)
     if not tables:
         raise ValueError('modification is an empty list: write "none" for no modification')
-    return reduce(add, (_step(table, model, model_degree, quantity) for table in tables))
+    return reduce(add, (_step(table, model, model_degree, quantity, ellipsoid) for table in tables))
 
 
 def _tables(given: object) -> list[dict[str, Any]]:
@@ -91,7 +95,13 @@ def _value(text: str) -> Any:
     return {"true": True, "false": False}.get(word, word)
 
 
-def _step(table: dict[str, Any], model: "Model | None", model_degree: int | None, quantity: str) -> Any:
+def _step(
+    table: dict[str, Any],
+    model: "Model | None",
+    model_degree: int | None,
+    quantity: str,
+    ellipsoid: Ellipsoid,
+) -> Any:
     if "kind" not in table:
         raise ValueError(f"a modification needs a kind: one of {', '.join(KINDS)}")
     name = check_choice(
@@ -110,14 +120,14 @@ def _step(table: dict[str, Any], model: "Model | None", model_degree: int | None
         if model is None:
             raise ValueError(f"{name} weighs the data against a model's errors, and no model is given here")
         table["data_error"] = _data_error(name, table, quantity)
-        table["model_error"] = DegreeVariances.from_model_errors(model)
+        table["model_error"] = DegreeVariances.from_model_errors(model, ellipsoid=ellipsoid)
         if "signal" in keywords:
             top = table.setdefault("model_degree", model.max_degree if model_degree is None else model_degree)
             # Above the degrees in use, a satellite-only model has lost much of the signal.
-            own = DegreeVariances.from_model(model).of("potential")[
+            own = DegreeVariances.from_model(model, ellipsoid=ellipsoid).of("potential")[
                 : check_degree("model_degree", top, 2) + 1
             ]
-            table["signal"] = DegreeVariances(own, quantity="potential").extended(
+            table["signal"] = DegreeVariances(own, quantity="potential", ellipsoid=ellipsoid).extended(
                 DegreeVariances.tscherning_rapp()
             )
     return KINDS[name](**table)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, finite_array
-from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, OVER_NORMAL_GRAVITY, QUANTITIES
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
@@ -19,15 +19,23 @@ if TYPE_CHECKING:
     from quadgeo._harmonics.model import Model
 
 MEAN_RADIUS = boule.GRS80.semiaxes_mean_radius
-MEAN_GRAVITY = boule.GRS80.geocentric_grav_const / MEAN_RADIUS**2
+# Radii within this share are of one body. That of Venus is 5% less than the Earth's.
+SAME_BODY = 0.02
 # The resolution of a 1' grid.
 DEFAULT_DEGREE = 10_800
 
 
-def unit_potential(quantity: str) -> float:
+def mean_sphere(ellipsoid: Ellipsoid | None) -> tuple[float, float]:
+    """The mean radius and the attraction there, by default of the Earth."""
+    body = ellipsoid or boule.GRS80
+    return body.semiaxes_mean_radius, body.geocentric_grav_const / body.semiaxes_mean_radius**2
+
+
+def unit_potential(quantity: str, ellipsoid: Ellipsoid | None) -> float:
     """One unit of a quantity times the mean radius to its order of derivative, in m²/s²."""
-    gravity = MEAN_GRAVITY if quantity in OVER_NORMAL_GRAVITY else 1.0
-    return float(QUANTITIES[quantity].to_si * gravity * MEAN_RADIUS ** FUNCTIONALS[quantity].order)
+    radius, gravity = mean_sphere(ellipsoid)
+    to_si = QUANTITIES[quantity].to_si * (gravity if quantity in OVER_NORMAL_GRAVITY else 1.0)
+    return float(to_si * radius ** FUNCTIONALS[quantity].order)
 
 
 def shift_product(shifts: tuple[int, ...], degrees: Degrees) -> Array:
@@ -35,16 +43,16 @@ def shift_product(shifts: tuple[int, ...], degrees: Degrees) -> Array:
     return np.prod(np.add.outer(np.array(shifts, dtype=float), degrees), axis=0)
 
 
-def _power(quantity: str, degrees: Degrees) -> Array:
+def _power(quantity: str, degrees: Degrees, ellipsoid: Ellipsoid | None) -> Array:
     """The mean square of a quantity whose potential has a mean square of 1 m⁴/s⁴."""
     functional = FUNCTIONALS[quantity]
     power = shift_product(functional.divisors, degrees) ** (1 if functional.horizontal else 2)
-    return power / unit_potential(quantity) ** 2
+    return power / unit_potential(quantity, ellipsoid) ** 2
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class DegreeVariances:
-    """The mean square of each degree of a field or an error, over the Earth's mean sphere.
+    """The mean square of each degree of a field or an error, on the ellipsoid.
 
     Parameters
     ----------
@@ -52,6 +60,9 @@ class DegreeVariances:
         One for each degree from 0, in the square of the quantity's unit. Higher degrees count as zero.
     quantity : str
         What they are variances of. For "deflection" that is ξ² + η².
+    ellipsoid : boule.Ellipsoid or boule.Sphere, optional
+        Its mean radius and GM convert between quantities. By default it is that of the variances that
+        these are used with, or else GRS80.
 
     Examples
     --------
@@ -62,8 +73,9 @@ class DegreeVariances:
 
     _values: tuple[float, ...]
     quantity: str
+    ellipsoid: Ellipsoid | None = None
 
-    def __init__(self, values: ArrayLike, *, quantity: str) -> None:
+    def __init__(self, values: ArrayLike, *, quantity: str, ellipsoid: Ellipsoid | None = None) -> None:
         array = finite_array("degree variances", values)
         if array.ndim != 1 or array.size == 0:
             raise ValueError(
@@ -73,6 +85,8 @@ class DegreeVariances:
             raise ValueError(f"degree variances must not be negative, but hold {array.min():g}")
         quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
         vars(self).update(_values=tuple(array.tolist()), quantity=quantity)
+        if ellipsoid is not None:  # the keys of older checkpoints are made of the other attributes alone
+            vars(self).update(ellipsoid=check_ellipsoid(ellipsoid))
 
     def __repr__(self) -> str:
         return f"<DegreeVariances of {self.quantity} to degree {self.max_degree}>"
@@ -88,33 +102,42 @@ class DegreeVariances:
         if check_choice("quantity", quantity, FIELD_QUANTITIES) == self.quantity:
             return values
         n = np.arange(values.size)
-        own = _power(self.quantity, n)
-        return np.divide(values * _power(quantity, n), own, out=np.zeros(n.size), where=own > 0)
+        own = _power(self.quantity, n, self.ellipsoid)
+        return np.divide(
+            values * _power(quantity, n, self.ellipsoid), own, out=np.zeros(n.size), where=own > 0
+        )
 
     def extended(self, other: "DegreeVariances") -> "DegreeVariances":
         """These variances, continued above their highest degree by those of `other`."""
-        above = check_variances("other", other).of(self.quantity)[len(self._values) :]
-        return DegreeVariances(np.append(self._values, above), quantity=self.quantity)
+        ellipsoid = shared_ellipsoid(self, check_variances("other", other))
+        above = padded(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
+        return DegreeVariances(np.append(self._values, above), quantity=self.quantity, ellipsoid=ellipsoid)
 
     @classmethod
     def from_model(cls, model: "Model", *, ellipsoid: Ellipsoid = boule.GRS80) -> "DegreeVariances":
-        """The signal of a model, less the ellipsoid's normal field."""
+        """The signal that a model has on the ellipsoid, less the normal field."""
         from quadgeo._harmonics.variances import signal_degree_variances
 
-        return cls(signal_degree_variances(check_model(model), ellipsoid, MEAN_RADIUS), quantity="potential")
+        values = signal_degree_variances(check_model(model), ellipsoid)
+        return cls(values, quantity="potential", ellipsoid=ellipsoid)
 
     @classmethod
-    def from_model_errors(cls, model: "Model") -> "DegreeVariances":
-        """The error of a model, from its sigmas."""
+    def from_model_errors(cls, model: "Model", *, ellipsoid: Ellipsoid | None = None) -> "DegreeVariances":
+        """The error of a model on the ellipsoid, from its sigmas.
+
+        The default is GRS80, or for a model of another body the sphere of the model's radius.
+        """
         from quadgeo._harmonics.variances import error_degree_variances
 
-        return cls(error_degree_variances(check_model(model), MEAN_RADIUS), quantity="potential")
+        check_model(model)
+        ellipsoid = _ellipsoid_of(model) if ellipsoid is None else ellipsoid
+        return cls(error_degree_variances(model, ellipsoid), quantity="potential", ellipsoid=ellipsoid)
 
     @classmethod
     def kaula(cls, *, max_degree: int = DEFAULT_DEGREE) -> "DegreeVariances":
         """Kaula's rule: each normalised coefficient from degree 2 has an RMS of 10⁻⁵/n²."""
         n = _from_degree_2(max_degree)
-        values = (2 * n + 1) * (MEAN_GRAVITY * MEAN_RADIUS * 1e-5 / n**2) ** 2
+        values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / MEAN_RADIUS * 1e-5 / n**2) ** 2
         return cls(np.append([0, 0], values), quantity="potential")
 
     @classmethod
@@ -163,6 +186,22 @@ def _from_degree_2(max_degree: int) -> Array:
     return np.arange(2.0, check_degree("max_degree", max_degree, 2) + 1)
 
 
+def _ellipsoid_of(model: "Model") -> Ellipsoid:
+    if math.isclose(model.radius, MEAN_RADIUS, rel_tol=SAME_BODY):
+        return boule.GRS80
+    constants = {"radius": model.radius, "geocentric_grav_const": model.geocentric_grav_const}
+    return boule.Sphere(name=f"sphere of {model.radius:.7g} m", angular_velocity=0, **constants)
+
+
+def shared_ellipsoid(*variances: DegreeVariances | None) -> Ellipsoid | None:
+    """The first ellipsoid that any of the variances states. All must be of one body."""
+    stated = [each.ellipsoid for each in variances if each is not None and each.ellipsoid is not None]
+    for other in stated[1:]:
+        if not math.isclose(other.semiaxes_mean_radius, stated[0].semiaxes_mean_radius, rel_tol=SAME_BODY):
+            raise ValueError(f"degree variances on {stated[0].name} and on {other.name} are not of one body")
+    return stated[0] if stated else None
+
+
 def check_variances(name: str, value: object, degree: int = 0) -> DegreeVariances:
     """Return `value` if it holds degree variances up to `degree`."""
     if not isinstance(value, DegreeVariances):
@@ -181,14 +220,20 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def padded(variances: DegreeVariances | None, quantity: str, degree: int) -> Array:
-    """The variances of `quantity` from degree 0 to exactly `degree`."""
-    values = np.zeros(0) if variances is None else variances.of(quantity)[: degree + 1]
+def padded(
+    variances: DegreeVariances | None, quantity: str, degree: int, ellipsoid: Ellipsoid | None
+) -> Array:
+    """The variances of `quantity` from degree 0 to exactly `degree`, converted on `ellipsoid`."""
+    if variances is None:
+        return np.zeros(degree + 1)
+    own = DegreeVariances(variances.of(variances.quantity), quantity=variances.quantity, ellipsoid=ellipsoid)
+    values = own.of(quantity)[: degree + 1]
     return np.pad(values, (0, degree + 1 - values.size))
 
 
-def as_kernels_see(variances: DegreeVariances | None, source: str, degree: int) -> Array:
-    """The variances of Tₙ times the source's divisors, which is what a kernel's spectrum multiplies."""
-    n = np.arange(degree + 1.0)
+def as_kernels_see(variances: tuple[DegreeVariances | None, ...], source: str, degree: int) -> Array:
+    """For each, the variances of Tₙ times the source's divisors, which a kernel's spectrum multiplies."""
+    n, ellipsoid = np.arange(degree + 1.0), shared_ellipsoid(*variances)
     slopes = n * (n + 1) if FUNCTIONALS[source].horizontal else 1.0
-    return padded(variances, source, degree) * unit_potential(source) ** 2 * slopes
+    values = np.array([padded(each, source, degree, ellipsoid) for each in variances])
+    return values * unit_potential(source, ellipsoid) ** 2 * slopes

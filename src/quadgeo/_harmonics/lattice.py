@@ -1,0 +1,227 @@
+"""A model at many points, by synthesis on a lattice around them and interpolation.
+
+A place is exp(u) (a cos β, b sin β) in its meridian: it has a *level* u and a reduced latitude β. The
+lattice's rings are evenly spaced in β, as closely as the degree needs, and go on over the poles. Its levels
+are Chebyshev nodes. All levels of a ring and of its mirror image share one Legendre recursion.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from scipy.fft import next_fast_len
+from scipy.special import ive
+
+from quadgeo._base.coordinates import Array
+from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
+from quadgeo._harmonics.interpolation import (
+    COLUMN_STENCIL,
+    COLUMNS_PER_WAVE,
+    RING_STENCIL,
+    RINGS_PER_WAVE,
+    add_interpolated,
+    on_columns,
+)
+from quadgeo._harmonics.legendre import LANES, Complex, Index, sum_degrees
+from quadgeo._harmonics.operators import field_operators, tabulated
+from quadgeo._harmonics.parallels import count_rings
+
+# The error between levels, as a share of the shortest wave at the lowest point.
+LEVEL_PRECISION = 3e-8
+# One lattice spans heights over which the shortest wave falls by at most this power of e.
+THICKNESS = 8.0
+# High up, degrees whose second derivatives are below this share of the largest are left out.
+NEGLIGIBLE = 1e-12
+# Derivatives and their turning frames act like this many more degrees.
+ADDED_DEGREES = 12
+
+# Rings x orders x series that are summed at once, which bounds memory and the wait for Ctrl-C.
+PIECE_SIZE = 5 * 2**20
+
+# Costs in nanoseconds on two cores. They are fixed, so that no machine or thread count changes the route.
+_SETUP = 15.0  # for a coefficient, in each piece
+_RECURSION, _SERIES = 0.17, 0.07  # for a coefficient on a ring, and for each series that it enters
+_RING, _ORDER = 1500.0, 15.0  # for a ring of the direct sum, and for each of its orders
+_HORNER = 0.2  # for an order at a point
+_COLUMN = 7.0  # for a sample of the lattice
+_POINT, _STENCIL = 250.0, 45.0  # for a point, and for each level and component there
+_LATTICE = 3e6
+
+
+class Lattice(NamedTuple):
+    """The rings and levels around some points."""
+
+    degree: int
+    levels: Array
+    rings: Index  # ring j lies at β = (j + ½) `_ring_step`. Ascending, and symmetric about the equator.
+    points: Index  # from south to north
+    rows: Array  # for each point the place in `rings` of its stencil's first, plus its fraction of a step
+    point_levels: Array
+
+
+def plan_lattices(
+    coefficients: Complex, radius: float, latitude: Array, height: Array, quantity: str, ellipsoid: Ellipsoid
+) -> Iterator[Lattice]:
+    """A lattice for each layer of points that is quicker so than by the direct sum."""
+    if latitude.size <= RING_STENCIL:
+        return
+    terms, weights = tabulated(field_operators(quantity, ellipsoid, radius, latitude[:1], height[:1])[1], 1)
+    sizes = len(terms), weights.shape[1]
+
+    def direct_cost(points: Index | slice) -> float:
+        return _direct_cost(latitude[points], height[points], len(coefficients) - 1, ellipsoid, *sizes)
+
+    whole = direct_cost(slice(None))
+    if whole < _LATTICE + latitude.size * (_POINT + _STENCIL):
+        return
+    outward, axial = meridian_position(ellipsoid, latitude, height)
+    outward, axial = outward / ellipsoid.semimajor_axis, axial / ellipsoid.semiminor_axis
+    level, reduced = np.log(np.hypot(outward, axial)), np.arctan2(axial, outward)
+    for degree, points in _layers(coefficients, level, ellipsoid.semiminor_axis / radius):
+        place = reduced[points] / _ring_step(degree, ellipsoid) - 0.5
+        first = np.floor(place).astype(np.int64) - (RING_STENCIL // 2 - 1)
+        used = np.unique(first)[:, None] + np.arange(RING_STENCIL)
+        rings, levels = np.union1d(used, -1 - used), _levels(level[points], degree)
+        cost = _lattice_cost(degree, levels.size, rings.size // 2, np.unique(used).size, points.size, *sizes)
+        if cost < (whole if points.size == level.size else direct_cost(points)):
+            rows = np.searchsorted(rings, first) + (place - np.floor(place))
+            order = np.argsort(rows)
+            yield Lattice(degree, levels, rings, points[order], rows[order], level[points[order]])
+
+
+def _layers(coefficients: Complex, level: Array, polar_radius: float) -> Iterator[tuple[int, Index]]:
+    """The points in layers from the lowest up, each with the highest degree that counts there."""
+    n, sizes = np.arange(len(coefficients)), None
+    rest = np.arange(level.size)
+    while rest.size > RING_STENCIL:
+        bottom, degree = level[rest].min(), len(coefficients) - 1
+        decay = bottom + math.log(polar_radius)
+        if decay * degree > THICKNESS:
+            sizes = np.abs(coefficients).max(axis=0) * (n + 1.0) ** 2 if sizes is None else sizes
+            left = sizes * np.exp(-decay * n)
+            degree = int(np.flatnonzero(left >= NEGLIGIBLE * left.max())[-1])
+        inside = level[rest] <= bottom + THICKNESS / (degree + ADDED_DEGREES)
+        yield degree, rest[inside]
+        rest = rest[~inside]
+
+
+def _levels(level: Array, degree: int) -> Array:
+    """Enough Chebyshev nodes for exp(-degree level), whose Chebyshev coefficients are Bessel functions."""
+    middle, half = (level.max() + level.min()) / 2, np.ptp(level) / 2
+    counts = np.arange(1, 32)
+    enough = 2 * ive(counts, (degree + ADDED_DEGREES) * half) < LEVEL_PRECISION
+    return middle + half * chebyshev.chebpts1(counts[np.argmax(enough)])
+
+
+def _ring_step(degree: int, ellipsoid: Ellipsoid) -> float:
+    # In β, waves are shorter by b/a at the poles, and the change of their size with the radius adds to that.
+    return 2 * math.pi * (1 - ellipsoid.flattening) ** 3 / (RINGS_PER_WAVE * (degree + ADDED_DEGREES))
+
+
+def _columns(degree: int) -> int:
+    return int(next_fast_len(math.ceil(COLUMNS_PER_WAVE * (degree + 2)), real=True))
+
+
+def _direct_cost(
+    latitude: Array, height: Array, degree: int, ellipsoid: Ellipsoid, terms: int, components: int
+) -> float:
+    rings, each = count_rings(latitude, height, degree, ellipsoid.semiminor_axis)
+    summing = (degree + ADDED_DEGREES) ** 2 / 2 * ((rings + LANES) * _RECURSION + rings * terms * _SERIES)
+    return summing + rings * (_RING + degree * _ORDER) + latitude.size * each * components * degree * _HORNER
+
+
+def _lattice_cost(
+    degree: int, levels: int, summed: int, sampled: int, points: int, terms: int, components: int
+) -> float:
+    """The cost with `summed` rings in one hemisphere, and `sampled` of those and their mirror images."""
+    ring_count, level_count = _piece_shape(degree, levels, terms, 2 if sampled > summed else 1)
+    passes = math.ceil(levels / level_count)
+    by_coefficient = passes * math.ceil(summed / ring_count) * _SETUP
+    by_coefficient += summed * passes * _RECURSION + summed * levels * terms * _SERIES
+    return (
+        _LATTICE
+        + by_coefficient * (degree + ADDED_DEGREES) ** 2 / 2
+        + sampled * levels * components * _columns(degree) * _COLUMN
+        + points * (_POINT + levels * components * _STENCIL)
+    )
+
+
+def _piece_shape(degree: int, levels: int, terms: int, sides: int) -> tuple[int, int]:
+    """How many rings and levels are summed at once."""
+    room = PIECE_SIZE // (sides * (degree + 1) * terms)
+    rings = 2 * LANES if room >= 2 * LANES else LANES
+    return rings, math.ceil(levels / math.ceil(levels / max(room // rings, 1)))
+
+
+def interpolate(
+    lattice: Lattice,
+    coefficients: Complex,
+    radius: float,
+    longitude: Array,
+    quantity: str,
+    ellipsoid: Ellipsoid,
+) -> Generator[int, None, Array]:
+    """Return the quantity (component, point) in SI units. It yields progress, in all one point too few."""
+    degree, levels, rings, _, rows, _ = lattice
+    coefficients = np.ascontiguousarray(coefficients[: degree + 1, : degree + 1])
+    columns, half = _columns(degree), rings.size // 2
+    first_column = (longitude % 360 * (columns / 360) + (columns + 1 - COLUMN_STENCIL // 2)) % columns
+    places = np.column_stack([rows, first_column, lattice.point_levels])
+
+    angle = (rings + 0.5) * _ring_step(degree, ellipsoid)
+    outward, axial = ellipsoid.semimajor_axis * np.cos(angle), ellipsoid.semiminor_axis * np.sin(angle)
+    middle = levels.mean()
+    geometry = np.stack([axial, outward, np.full(rings.size, radius / math.exp(middle))]) / np.hypot(
+        outward, axial
+    )
+    nodes = _geodetic(ellipsoid, *(np.outer(axis, np.exp(levels)).ravel() for axis in (outward, axial)))
+    terms, weights = tabulated(
+        field_operators(quantity, ellipsoid, radius, *nodes, si=True)[1], nodes[0].size
+    )
+    weights = weights.reshape(rings.size, levels.size, *weights.shape[1:])
+
+    def touching(start: int, stop: int) -> slice:
+        return slice(*np.searchsorted(rows, [start + 1 - RING_STENCIL, stop]))
+
+    def is_used(start: int, stop: int) -> bool:
+        return bool(rows[touching(start, stop)].size)
+
+    out, told = np.zeros((rows.size, weights.shape[2])), 0
+    sides = is_used(0, half) + is_used(half, 2 * half)
+    ring_count, level_count = _piece_shape(degree, levels.size, len(terms), sides)
+    pieces = [(a, b) for a in range(0, half, ring_count) for b in range(0, levels.size, level_count)]
+    for done, (start, level) in enumerate(pieces, 1):
+        stop, chosen = min(start + ring_count, half), slice(level, level + level_count)
+        spans = [
+            span for span in ((half - stop, half - start), (half + start, half + stop)) if is_used(*span)
+        ]
+        own = geometry[:, slice(*spans[0])]
+        sums = sum_degrees(coefficients, terms, own, levels=levels[chosen] - middle, mirrored=len(spans) > 1)
+        for (low, high), side in zip(spans, np.split(sums, len(spans)), strict=True):
+            for first in range(low, high, LANES):
+                last = min(first + LANES, high)
+                multiples = np.ascontiguousarray(weights[first:last, chosen])
+                samples = on_columns(side[first - low : last - low], multiples, columns)
+                near = touching(first, last)
+                # In the order of their columns, neighbouring points find their samples in the cache.
+                points = near.start + np.argsort((first_column[near] / 8).astype(np.int16), kind="stable")
+                add_interpolated(samples, first, level, levels, places, points, out)
+        del sums, side, samples
+        share = (rows.size - 1) * done // len(pieces)
+        yield share - told
+        told = share
+    return out.T
+
+
+def _geodetic(ellipsoid: Ellipsoid, outward: Array, axial: Array) -> tuple[Array, Array]:
+    """The inverse of `meridian_position`. Past the axis, the latitude goes on beyond 90 degrees."""
+    a, squared = ellipsoid.semimajor_axis, ellipsoid.first_eccentricity**2
+    angle = np.arctan2(axial, outward)
+    # Each step multiplies the error by about the squared eccentricity.
+    for _ in range(math.ceil(-40 / math.log(squared)) if squared else 0):
+        sine = np.sin(angle)
+        angle = np.arctan2(axial + a * squared * sine / np.sqrt(1 - squared * sine**2), outward)
+    sine = np.sin(angle)
+    return np.degrees(angle), outward * np.cos(angle) + axial * sine - a * np.sqrt(1 - squared * sine**2)
