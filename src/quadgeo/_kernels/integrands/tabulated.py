@@ -1,7 +1,8 @@
 """Kernels from tables: Legendre series, which modify a closed form, and functions of distance.
 
-A table holds quintic pieces in x = tan(ψ/4), or in ln x for a function that may be singular, each
-with a Chebyshev series in 1 - r'/r. A node costs the same whatever the degree of the series.
+A series is held in long polynomial pieces in x = tan(ψ/4), each with a Chebyshev series in 1 - r'/r. The
+nodes of a block lie on one or two pieces, so a node costs little, whatever the degree and the heights.
+A function may be singular, so it is held in short quintic pieces in ln x, and each node looks up its own.
 """
 
 import math
@@ -15,26 +16,23 @@ from numpy.polynomial import chebyshev
 from quadgeo._base.coordinates import Array
 from quadgeo._jit.compile import formula
 from quadgeo._jit.elementary import log
-from quadgeo._jit.lanes import Lanes, floor, maximum, minimum, sqrt
-from quadgeo._jit.memory import gather
+from quadgeo._jit.lanes import Lanes, floor, if_positive, maximum, minimum, sqrt
+from quadgeo._jit.memory import BLOCK, gather, total
 from quadgeo._kernels.integrands.blocks import POINT_HEIGHT, Node, Pointer, compile_kernel
 from quadgeo._kernels.integrands.legendre import legendre_sums
 from quadgeo._kernels.integrands.pairs import integrand_of, triangle
 from quadgeo._kernels.integrands.parts import Part, kernel_name
 from quadgeo._kernels.integrands.spectra import Functional
 
-LOGARITHMIC, START, SCALE, PIECES, MEAN_RADIUS, MIDDLE, HEIGHT_SCALE, HEIGHT_TERMS, HEADER = range(9)
-POWERS = 6
-# Radians of the shortest wave's phase on one piece, for errors near 1e-10.
-PHASE_PER_PIECE = 0.25
+START, SCALE, PIECES, MEAN_RADIUS, MIDDLE, HEIGHT_SCALE, HEIGHT_TERMS, HEADER = range(8)
+SERIES_POWERS, FUNCTION_POWERS = 16, 6
+# Radians of the shortest wave's phase on one piece of a series, for errors near 1e-11.
+PHASE_PER_PIECE = 5.4
 # Blocks that the cap cuts have nodes outside it.
 BEYOND_CAP = 1.7
 # tan(ψ/4) for a micrometre on the Earth.
 NEAREST = 4e-14
 MOST_PIECES = 2**18
-
-_FIT_NODES = (chebyshev.chebpts1(POWERS) + 1) / 2
-_FIT = np.linalg.inv(np.vander(_FIT_NODES, increasing=True))
 
 
 class Reach(NamedTuple):
@@ -47,28 +45,64 @@ class Reach(NamedTuple):
 
 
 @formula
-def _look_up(node: Node, table: Pointer, plane: int) -> Lanes:
+def _quarter_tangent(node: Node) -> Lanes:
     t, _, length, _ = triangle(node)
     haversine = minimum(maximum((length - (1 - t)) * (length + (1 - t)) / (4 * t), NEAREST**2), 1)
-    x = sqrt(haversine) / (1 + sqrt(1 - haversine))
-    if table[LOGARITHMIC]:
-        x = log(x)
-    place = minimum(maximum((x - table[START]) * table[SCALE], 0), table[PIECES])
-    piece = minimum(floor(place), table[PIECES] - 1)
-    fraction, terms = place - piece, int(table[HEIGHT_TERMS])
-    starts = (piece + plane * table[PIECES]) * (terms * POWERS)
+    return sqrt(haversine) / (1 + sqrt(1 - haversine))
 
+
+@formula
+def _piece_and_offset(variable: Lanes, table: Pointer) -> tuple[Lanes, Lanes]:
+    """The offset runs from -1 to 1 along the piece."""
+    place = minimum(maximum((variable - table[START]) * table[SCALE], 0), table[PIECES])
+    piece = minimum(floor(place), table[PIECES] - 1)
+    return piece, 2 * (place - piece) - 1
+
+
+@formula
+def _function(node: Node, table: Pointer) -> Lanes:
+    piece, offset = _piece_and_offset(log(_quarter_tangent(node)), table)
+    value = gather(table, HEADER + FUNCTION_POWERS - 1, piece * FUNCTION_POWERS)
+    for power in range(FUNCTION_POWERS - 2, -1, -1):
+        value = value * offset + gather(table, HEADER + power, piece * FUNCTION_POWERS)
+    return value
+
+
+@formula
+def _on_piece(table: Pointer, piece: int, offset: Lanes, level: Lanes) -> Lanes:
+    """Horner's scheme in the offset, around Clenshaw's in the level, which may be one for all lanes."""
+    terms, value = int(table[HEIGHT_TERMS]), 0 * offset
+    for power in range(SERIES_POWERS - 1, -1, -1):
+        first = HEADER + (piece * SERIES_POWERS + power) * terms
+        current = previous = 0 * level
+        for term in range(terms - 1, 0, -1):
+            current, previous = table[first + term] - previous + 2 * level * current, current
+        value = value * offset + (table[first] - previous + level * current)
+    return value
+
+
+@formula
+def _look_up(node: Node, table: Pointer, plane: int) -> Lanes:
+    pieces, offset = _piece_and_offset(_quarter_tangent(node), table)
     # The mean radius keeps r'/r free of the ellipsoid's shape, which high degrees would magnify.
-    height = node.point[POINT_HEIGHT]
-    level = ((height - node.height) / (table[MEAN_RADIUS] + height) - table[MIDDLE]) * table[HEIGHT_SCALE]
-    value, previous, current = 0 * x, level, 1 + 0 * x
-    for term in range(terms):
-        first = HEADER + term * POWERS
-        found = gather(table, first + POWERS - 1, starts)
-        for power in range(POWERS - 2, -1, -1):
-            found = found * fraction + gather(table, first + power, starts)
-        value += current * found
-        previous, current = current, 2 * level * current - previous
+    height, value = node.point[POINT_HEIGHT], 0 * offset
+    levels = ((height - node.height) / (table[MEAN_RADIUS] + height) - table[MIDDLE]) * table[
+        HEIGHT_SCALE
+    ] + value
+    level = total(levels) / BLOCK
+    uneven = total(abs(levels - level)) > 0
+    # The pieces are tried from the middle one outward, until every node has had its own.
+    piece, step, left = int(total(pieces) / BLOCK + 0.5), 1, float(BLOCK)
+    while left > 0:
+        own = if_positive(abs(pieces - piece), 0, 1)
+        count = total(own)
+        if count > 0:
+            place = piece + plane * int(table[PIECES])
+            found = (
+                _on_piece(table, place, offset, levels) if uneven else _on_piece(table, place, offset, level)
+            )
+            value, left = if_positive(own, found, value), left - count
+        piece, step = piece + (step if step % 2 else -step), step + 1
     return value
 
 
@@ -91,6 +125,12 @@ def _compiled(source_order: int, source_horizontal: bool, target_order: int, tar
     return compile_kernel(name, integrand, 1 + target_horizontal)
 
 
+@cache
+def _compiled_function() -> Any:
+    integrand = integrand_of(Functional(), Functional(), _function, _function, _function)
+    return compile_kernel("function_table", integrand, 1)
+
+
 def _height_ratios(degree: int, reach: Reach) -> Array:
     """The r'/r at enough Chebyshev nodes to follow its power of `degree` over the reach."""
     middle, half = (reach.least + reach.most) / 2, (reach.most - reach.least) / 2
@@ -108,20 +148,34 @@ def _height_ratios(degree: int, reach: Reach) -> Array:
     return 1 - middle - half * chebyshev.chebpts1(count)
 
 
-def _table(planes: Sequence[Array], start: float, stop: float, logarithmic: bool, reach: Reach) -> Array:
+def _chebyshev_fit(count: int) -> Array:
+    """[term, node]: from values at Chebyshev's nodes to his series."""
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(count), count - 1)).astype(float)
+
+
+def _in_powers(values: Array) -> Array:
+    """The polynomials through values at Chebyshev's nodes, along the last axis."""
+    count = values.shape[-1]
+    powers = [
+        np.pad(chebyshev.cheb2poly(unit), (0, count - 1 - term)) for term, unit in enumerate(np.eye(count))
+    ]
+    # In two steps, so that the large coefficients of high terms meet small numbers.
+    return values @ _chebyshev_fit(count).T @ np.array(powers)
+
+
+def _table(planes: Sequence[Array], start: float, stop: float, reach: Reach) -> Array:
     """Pack values given as [height node, piece, fit node]."""
     terms, pieces, _ = planes[0].shape
     header = np.zeros(HEADER)
-    header[[LOGARITHMIC, START, SCALE, PIECES]] = logarithmic, start, pieces / (stop - start), pieces
+    header[[START, SCALE, PIECES]] = start, pieces / (stop - start), pieces
     header[[MEAN_RADIUS, MIDDLE, HEIGHT_TERMS]] = reach.radius, (reach.least + reach.most) / 2, terms
     header[HEIGHT_SCALE] = 2 / (reach.most - reach.least) if terms > 1 else 0.0
-    in_height = np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts1(terms), terms - 1))
-    fitted = (np.einsum("th,hpk->ptk", in_height, plane @ _FIT.T).ravel() for plane in planes)
+    fitted = (np.einsum("th,hpk->pkt", _chebyshev_fit(terms), _in_powers(plane)).ravel() for plane in planes)
     return np.concatenate([header, *fitted])
 
 
-def _fit_places(start: float, stop: float, pieces: int, fractions: Array = _FIT_NODES) -> Array:
-    return start + (np.arange(pieces)[:, None] + fractions) * ((stop - start) / pieces)
+def _places(start: float, stop: float, pieces: int, offsets: Array) -> Array:
+    return start + (np.arange(pieces)[:, None] + (offsets + 1) / 2) * ((stop - start) / pieces)
 
 
 def series_part(
@@ -134,7 +188,8 @@ def series_part(
     """The kernel of a pair whose sum is Σ coefficients[n] tⁿ Pₙ(cos ψ) + constant(t)."""
     degree = len(coefficients) - 1
     stop = math.tan(min(BEYOND_CAP * reach.cap, math.pi) / 4)
-    distance = 4 * np.arctan(_fit_places(0, stop, math.ceil(4 * stop * (degree + 4) / PHASE_PER_PIECE)))
+    pieces = math.ceil(4 * stop * (degree + 4) / PHASE_PER_PIECE)
+    distance = 4 * np.arctan(_places(0, stop, pieces, chebyshev.chebpts1(SERIES_POWERS)))
     # A constant taken from a closed form at the cap's edge varies with height on the scale of the cap.
     ratios = _height_ratios(degree + (math.ceil(20 / reach.cap) if constant else 0), reach)
     attenuated = coefficients * ratios[:, None] ** np.arange(degree + 1)
@@ -149,7 +204,7 @@ def series_part(
         1 + target.horizontal,
         singular=False,
         degree=degree,
-        table=_table(planes, 0, stop, False, reach),
+        table=_table(planes, 0, stop, reach),
     )
 
 
@@ -157,15 +212,15 @@ def function_part(function: Callable[[Array], Array], reach: Reach, precision: f
     """(t/4π) ∬ f · function(ψ) dσ, with ψ in radians. The function may be as singular as 1/ψ."""
     start, stop = math.log(NEAREST), math.log(math.tan(min(BEYOND_CAP * reach.cap, math.pi) / 4))
     flat = reach._replace(least=0.0, most=0.0)
-    pieces = 512
+    pieces, offsets = 512, np.append(chebyshev.chebpts1(FUNCTION_POWERS), 0.0)
     while True:
-        distance = 4 * np.arctan(np.exp(_fit_places(start, stop, pieces, np.append(_FIT_NODES, 0.5))))
+        distance = 4 * np.arctan(np.exp(_places(start, stop, pieces, offsets)))
         values = function(distance)
-        miss = np.abs(values[:, :-1] @ _FIT.T @ 0.5 ** np.arange(POWERS) - values[:, -1])
+        miss = np.abs(_in_powers(values[:, :-1])[:, 0] - values[:, -1])
         area = distance[:, -1] ** 2
         if miss @ area <= 0.1 * precision * (np.abs(values[:, -1]) @ area):
-            table = _table([values[None, :, :-1]], start, stop, True, flat)
-            return Part(_compiled(0, False, 0, False), -1, table=table)
+            table = _table([values[None, :, :-1]], start, stop, flat)
+            return Part(_compiled_function(), -1, table=table)
         pieces *= 2
         if pieces > MOST_PIECES:
             worst = math.degrees(distance[np.argmax(miss * area), -1])
