@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import ALONG_X, ALONG_Y, Box, Record, Records
 from quadgeo._engine.source.coverage import EMPTY, MIXED, box_at, cover_of_union, push, push_halves
-from quadgeo._jit.compile import compiled, entry_point
+from quadgeo._jit.compile import entry_point, inlined
 
 # A cap is measured in this many strips, which gives its missing share to 1%.
 STRIPS = 16
@@ -16,7 +16,7 @@ STRIPS = 16
 OVERLAP_DOUBT = 1e-3
 
 
-@compiled
+@inlined
 def _distance(box: Box, longitude: float, latitude: float) -> float:
     """The least spherical distance from a point to a box in radians."""
     middle, half = 0.5 * (box.west + box.east), 0.5 * (box.east - box.west)
@@ -29,7 +29,7 @@ def _distance(box: Box, longitude: float, latitude: float) -> float:
     return 2 * math.asin(math.sqrt(max(least, 0.0)))
 
 
-@compiled
+@inlined
 def _has_gap(
     masks: Records, counts: NDArray[np.uint32], region: Box, circle: tuple[float, float, float], work: Record
 ) -> bool:
@@ -67,7 +67,7 @@ def region_has_gap(masks: Records, counts: NDArray[np.uint32], region: Box, work
     return _has_gap(masks, counts, region, (0.0, 0.0, 4.0), works[0])
 
 
-@compiled
+@inlined
 def _cells_before(mask: Record, counts: NDArray[np.uint32], y: float, x: float) -> float:
     """The area with data south and west of a place, in cells."""
     if mask.counts < 0:
@@ -79,7 +79,7 @@ def _cells_before(mask: Record, counts: NDArray[np.uint32], y: float, x: float) 
     return float((1 - up) * lower + up * ((1 - right) * counts[above] + right * counts[above + 1]))
 
 
-@compiled
+@inlined
 def _share_with_data(mask: Record, counts: NDArray[np.uint32], box: Box) -> float:
     rows, columns = (box.north - box.south) * mask.y_scale, (box.east - box.west) * mask.x_scale
     south, west = box.south * mask.y_scale + mask.y_offset, box.west * mask.x_scale + mask.x_offset
@@ -94,7 +94,7 @@ def _share_with_data(mask: Record, counts: NDArray[np.uint32], box: Box) -> floa
     return cells / (rows * columns) if cells > 0 else 0.0
 
 
-@compiled
+@inlined
 def _share_missing(masks: Records, counts: NDArray[np.uint32], strip: Box, work: Record) -> float:
     """Of a strip's area. Only where several grids each cover a part of it is it cut up."""
     missing, depth = 0.0, push(work, 0, strip, 0)
