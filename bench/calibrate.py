@@ -91,6 +91,7 @@ CASES = {
     "altitude": Case("altitude", targets=("gravity_anomaly",)),
     "direct": Case("level", options=(("method", "direct"),)),
     "fft": Case("level", options=(("method", "fft"),)),
+    "fft_cap": Case("level", options=(("method", "fft"), ("cap", 0.5))),
     "relief": Case("relief"),
     "cliffs": Case("cliffs", tolerances=(1e-6, 1e-8, 1e-10)),
     "terrain": Case("relief", "elevation", ("gravity_disturbance",), clearance=10),

@@ -10,12 +10,10 @@ from quadgeo._base.coordinates import Array, Coordinates, Points
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.prepared import Target, Targets, components_of
+from quadgeo._integrals.route import seem_nodes_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import GridsOrPaths, InputGrids, as_list, names_file, open_nested
-
-# The FFT gives a whole parallel for the price of a few points.
-_TILE_POINTS = {"direct": SLOW_TILE_POINTS, "reference": SLOW_TILE_POINTS, "fft": 16 * TILE_POINTS}
 
 
 @dataclass(frozen=True)
@@ -26,7 +24,7 @@ class Integration:
     cap: float | None = None
     modification: Any = None
     quadrature: str = "spline"
-    method: str = "zones"
+    method: str | None = None
     tolerance: float = 1e-6
     boundary: str = "level"
     detrend: bool = False
@@ -35,12 +33,16 @@ class Integration:
         source = self.source_of(nested)
         kernels, cap = source.kernels_and_cap(self.targets, self.modification, self.cap)
         source.check_without_points(kernels, cap)
-        tile_points = _TILE_POINTS.get(self.method, TILE_POINTS)
+        tile_points = SLOW_TILE_POINTS if self.method in ("direct", "reference") else TILE_POINTS
         # A solution, and a trend, depend on all of the data.
         reach = None if self.boundary == "exact" or self.detrend else cap
-        return Needs(
-            components_of(kernels), reach, spline_margin(self.tolerance), tile_points, self.method == "fft"
-        )
+
+        def by_parallels(points: Points) -> bool:
+            if self.method is None and len(nested) == 1 and np.ptp(nested[0].height) == 0:
+                return seem_nodes_of(nested[0], points)
+            return self.method == "fft"
+
+        return Needs(components_of(kernels), reach, spline_margin(self.tolerance), tile_points, by_parallels)
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         source = self.source_of(nested)
@@ -84,7 +86,7 @@ def integrate(
     boundary: str = "level",
     detrend: bool = False,
     quadrature: str = "spline",
-    method: str = "zones",
+    method: str | None = None,
     tolerance: float = 1e-6,
     progress: bool = False,
     executor: Any = None,
@@ -115,10 +117,11 @@ def integrate(
     quadrature : {"spline", "glq", "analytic", "point"}
         A quintic spline through the data, or constant cells with the kernel's mean over each: by
         Gauss-Legendre quadrature, by planar weighting factors, or taken at the cell's centre.
-    method : {"zones", "direct", "fft", "reference"}
+    method : {"zones", "direct", "fft", "reference"}, optional
         Larger blocks further away; no far zones, as a cross-check; a parallel at a time, for points on the
         nodes of one level grid, all at one height; or the slow, plain sum over cells that the others are
-        tested against, which needs ``quadrature="glq"`` and ignores `tolerance`.
+        tested against, which needs ``quadrature="glq"`` and ignores `tolerance`. By default, the FFT
+        where it can serve and is quicker, and otherwise zones.
     tolerance : float
         The integration error allowed, as a share of the result's RMS.
     progress : bool

@@ -26,7 +26,7 @@ class Integrator:
         boundary: str = "level",
         detrend: bool = False,
         quadrature: str = "spline",
-        method: str = "zones",
+        method: str | None = None,
         tolerance: float = 1e-6,
     ) -> None:
         self._source = BoundedSource(

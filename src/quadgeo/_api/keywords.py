@@ -17,6 +17,6 @@ class IntegrateKeywords(CallKeywords, total=False):
     boundary: str
     detrend: bool
     quadrature: str
-    method: str
+    method: str | None
     tolerance: float
     executor: Any

@@ -46,7 +46,9 @@ from quadgeo._cli.options import (
     show_default=True,
 )
 @click.option(
-    "--method", type=click.Choice(["zones", "direct", "fft", "reference"]), default="zones", show_default=True
+    "--method",
+    type=click.Choice(["zones", "direct", "fft", "reference"]),
+    help="By default, the quicker of zones and fft.",
 )
 @tolerance_option("The error allowed, relative to the result's RMS.")
 @scheduler_option

@@ -224,10 +224,10 @@ class Stencils(NamedTuple):
     weights: Array  # [point, output, y + MARGIN - first row, x + MARGIN], with WIDTH columns to spare
     first_rows: NDArray[np.int64]
     fringe_coefficients: Array  # [y + MARGIN, spline]
-    fringe_columns: NDArray[np.int64]  # on which those splines are centred
+    fringe_columns: NDArray[np.int64]  # on which those splines are centred, counted from their border
     fringe_pieces: Array  # see `piecewise_projections`
-    fringe_sums: Array  # [point, output, column of the grid, lane]
-    period: int  # in columns, or more than any offset
+    fringe_sums: Array  # [point, output, border, column from that border, lane]
+    in_pieces: bool  # the weights' last axis is [x, spline that reaches that cell], and there is no fringe
 
 
 _NO_INDICES, _NO_SUMS = np.zeros(0, np.int64), np.zeros((0, 0, 0, 0))
@@ -240,6 +240,6 @@ NOT_TRACED = Stencils(
     np.zeros((0, 0)),
     _NO_INDICES,
     _NO_SUMS,
-    _NO_SUMS,
-    0,
+    _NO_SUMS[None],
+    False,
 )

@@ -145,9 +145,22 @@ LEAST_SAMPLE_SHARE = 0.5
 MOST_SAMPLE_SHARE = 0.85
 # Fitted to `altitude`: what is left of it when trying half a step back.
 HALF_STEP_SHARE = 0.7
+
+# ---- The FFT
+
 # Derived: TWO_CELL_DIGITS are passed, so no block that samples the spline crosses the edge of a cell, and a
 # border can cut the FFT's weights anywhere.
-LOOSEST_FFT_PRECISION = 1e-7
+LOOSEST_FFT_PRECISION = 3e-7
+# Derived: the share of the error allowed that one interpolation of far rows may take. A parallel has up to
+# eight, whose errors add in squares, and so take under half of it.
+FAR_ROWS_SHARE = 0.15
+# Fitted to `fft_cap`: the share for the one interpolation of a band's weights. On jagged data that converges
+# slowly, and its last terms are less than its error.
+BAND_WEIGHTS_SHARE = 0.1
+# Fitted to `fft`: an interpolation is given up if it needs a trace for fewer parallels than this.
+PARALLELS_PER_TRACE = 2
+# Fitted to `fft_cap`: in cells, the most that the cap's edge may move within one interpolation.
+MOST_EDGE_SHIFT = 6.0
 
 # ---- Memory and threads. These move the cost, and the error hardly or not at all.
 
@@ -166,6 +179,8 @@ LONGEST_RUN = 64
 # Fitted to `noise`: but at least so many runs, so that the threads end together.
 RUNS_PER_THREAD = 16
 # Fitted to `fft`: parallels are traced together until their stencils take this much.
-STENCIL_BYTES = 16 * 2**20
+STENCIL_BYTES = 8 * 2**20
+# Fitted to `fft_cap`: the stencils between which a band is interpolated may take this much.
+BAND_BYTES = 32 * 2**20
 # Fitted to `fft`: a stencil is transformed in strips of this size, which stay in the cache.
 STRIP_BYTES = 2**20

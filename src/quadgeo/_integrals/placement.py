@@ -10,7 +10,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
-from quadgeo._engine.fft.convolution import FourierEngine
+from quadgeo._engine.fft.reach import nodes_of
 from quadgeo._engine.records import Records
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.completion import ROUNDING_DEPTH, form_of
@@ -93,11 +93,11 @@ def check_one_level_grid(grids: Sequence[Grid]) -> None:
         raise FFT_NOT_LEVEL().exception()
 
 
-def check_nodes(engine: FourierEngine, points: Points) -> None:
+def check_nodes(engine: Engine, points: Points) -> None:
     """Refuse points that an FFT along the grid's parallels does not give."""
     for part in _chunks(points):
         part.refuse(part.points.height != points.height[0], FFT_HEIGHTS, height=float(points.height[0]))
-        part.refuse(~engine.nodes_of(part.points)[2], FFT_OFF_NODES)
+        part.refuse(~nodes_of(engine, part.points)[2], FFT_OFF_NODES)
 
 
 def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:

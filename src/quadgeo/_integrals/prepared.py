@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
 from quadgeo._engine.batching import Batch, Sum, chunks, sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.fft.convolution import FourierEngine
 from quadgeo._engine.precision import sufficient_precision
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
@@ -28,6 +28,7 @@ from quadgeo._integrals.placement import (
     onto_surface,
 )
 from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
+from quadgeo._integrals.route import fft_sums, goes_by_fft
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part
@@ -50,14 +51,14 @@ class PreparedSource:
         grid: Grid | Sequence[Grid],
         *,
         quadrature: str = "spline",
-        method: str = "zones",
+        method: str | None = None,
         tolerance: float = 1e-6,
         mirrored: bool = False,
     ) -> None:
         self._mirrored = mirrored
         self._grids = check_grids("grid", grid)
         self.quadrature = check_choice("quadrature", quadrature, QUADRATURES)
-        self._method = check_choice("method", method, METHODS)
+        self._method = None if method is None else check_choice("method", method, METHODS)
         self.tolerance = check_number("tolerance", tolerance, *TOLERANCES)
         self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
         if self._method == "fft":
@@ -93,7 +94,7 @@ class PreparedSource:
             return as_asked(target, gathered((), points, components_of(kernels)), points)
         engine = self.engine_for(kernels)
         check_placement(engine, points, kernels, self.quadrature)
-        if isinstance(engine, FourierEngine):
+        if self._method == "fft":
             check_nodes(engine, points)
         results = self.results(kernels, points, cap, progress)
         warn_of_gaps(find_gaps(engine, points, cap), points, cap)
@@ -173,7 +174,7 @@ class PreparedSource:
                 if times_gravity:
                     values = values * normal_gravity_si(self._ellipsoid, grid.latitude[:, None], grid.height)
                 surfaces.append(replace(surface_of(grid, values, grid.height), mirrored=self._mirrored))
-            self._engines[key] = (FourierEngine if self._method == "fft" else Engine)(
+            self._engines[key] = Engine(
                 of_ones(surfaces) if ones else surfaces,
                 smooth=self.quadrature == "spline",
                 centres=key[2],
@@ -193,15 +194,11 @@ class PreparedSource:
             return reference_sums(engine, kernels, points, cap, progress)
         kernel_set = KernelSet([self.parts(form_of(kernel), reach) for kernel in kernels], reach.cap)
         kernel_set = with_cell_rule(kernel_set, self.quadrature)
+        if goes_by_fft(self._method, engine, kernel_set, points, self.tolerance):
+            return fft_sums(partial(self.summed, engine, kernel_set), points, self.tolerance, progress)
         by_points = self.summed(engine, kernel_set, Engine.sum)
         precision = sufficient_precision(by_points, points, self.tolerance, costly=self._method == "direct")
-        if not isinstance(engine, FourierEngine):
-            return sum_in_batches(by_points, points, precision, progress=progress)
-        by_parallels = self.summed(engine, kernel_set, FourierEngine.convolve)
-        return (
-            (rows, by_parallels(points.take(rows), precision))
-            for rows in engine.in_rows(points, progress=progress)
-        )
+        return sum_in_batches(by_points, points, precision, progress=progress)
 
     def summed(self, engine: Engine, kernel_set: KernelSet, summation: Summation) -> Sum:
         """The kernel set's sum as a function of points and precision, under this source's quadrature."""

@@ -11,6 +11,8 @@ from quadgeo._grid.grid import Grid
 # Each tile finds its precision on a sample of its points, which is a small share of this many.
 TILE_POINTS = 2**14
 SLOW_TILE_POINTS = 2**10
+# The FFT gives a whole parallel for the price of a few points.
+PARALLEL_TILE_POINTS = 2**18
 
 # From points, and whether to show progress, to [component, point] of each target. Threads share one.
 Evaluator = Callable[[Points, bool], list[Array]]
@@ -24,7 +26,7 @@ class Needs:
     cap: float | None
     margin: int  # cells beyond the cap
     tile_points: int = TILE_POINTS
-    by_parallels: bool = False
+    by_parallels: Callable[[Points], bool] | None = None  # whether these points are likely to go by FFT
 
 
 class Calculation(Protocol):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._large_jobs.calculation import Needs
+from quadgeo._large_jobs.calculation import PARALLEL_TILE_POINTS, Needs
 from quadgeo._large_jobs.windows import InputGrids, Region
 
 # A tile's windows hold at most this many cells, or this many times those of a single point.
@@ -61,12 +61,14 @@ class _Splitter:
     def __init__(self, points: Points, inputs: InputGrids, needs: Needs, share: float) -> None:
         self._longitude, self._latitude = _unbroken(points.longitude), points.latitude
         self._inputs, self._needs = inputs, needs
+        self._by_parallels = needs.by_parallels is not None and needs.by_parallels(points)
+        self._tile_points = PARALLEL_TILE_POINTS if self._by_parallels else needs.tile_points
         self._share = max(share, FEWEST_POINTS)
 
     def split(self, indices: Indices, cap: float | None) -> Iterator[Tile]:
         x, y = self._longitude[indices], self._latitude[indices]
         box = Region(x.min(), x.max(), y.min(), y.max())
-        windows, most, too_wide = None, self._needs.tile_points, False
+        windows, most, too_wide = None, self._tile_points, False
         if cap is not None:
             windows = self._windows(box, cap)
             polemost = np.abs(y).argmax()
@@ -78,7 +80,7 @@ class _Splitter:
             yield Tile(np.sort(indices), windows)
             return
         width = (box.east - box.west) * math.cos(math.radians(np.abs(y).min()))
-        by_rows = box.north - box.south > (0 if self._needs.by_parallels and not too_wide else width)
+        by_rows = box.north - box.south > (0 if self._by_parallels and not too_wide else width)
         along = y if by_rows else x
         if parts > 1:
             count = indices.size * (parts // 2) // parts

@@ -2,6 +2,7 @@
 
 Along a parallel those weights only shift, so an FFT can apply them. The B-splines that a grid's western
 or eastern border cuts short are the exception: their pieces, the fringe, are summed here directly.
+Only the cells west of the point are traced, so the eastern fringe is summed in the grid's mirror image.
 """
 
 import math
@@ -28,24 +29,30 @@ class Side(NamedTuple):
 
 
 @inlined
-def _add_weights(stencils: Stencils, work: Record, output: int, rows: Basis, along_x: Basis) -> None:
+def _add_lanes(stencils: Stencils, work: Record, output: int, rows: Basis, place: int) -> None:
+    """Add to each row, at `place`, the weights of the functions in `work.spare`: [node, function]."""
     by_row, first_row, row_count = rows
-    functions, first, count = along_x
     _, outputs, height, width = stencils.weights.shape
     first_row -= stencils.first_rows[work.point_index]
-    origin = ((work.point_index * outputs + output) * height + first_row) * width + first
+    origin = ((work.point_index * outputs + output) * height + first_row) * width + place
+    # Only blocks wholly outside the cap, which weigh nothing, can pass the stencil's edge.
+    for row in range(max(-first_row, 0), min(row_count, height - first_row)):
+        added = combination((pointer(work.spare, 0), 0, WIDTH), pointer(by_row, row * WIDTH), 1)
+        accumulate(stencils.weights, origin + row * width, added)
+
+
+@inlined
+def _add_weights(stencils: Stencils, work: Record, output: int, rows: Basis, along_x: Basis) -> None:
+    functions, first, count = along_x
     for start in range(0, count, WIDTH):
-        # [node, function], so that the sums over the nodes need not cross the lanes.
+        # Turned, so that the sums over the nodes need not cross the lanes.
         for function in range(WIDTH):
             for node in range(WIDTH):
                 known = start + function < count
                 work.spare[node * WIDTH + function] = (
                     functions[(start + function) * WIDTH + node] if known else 0.0
                 )
-        # Only blocks wholly outside the cap, which weigh nothing, can pass the stencil's edge.
-        for row in range(max(-first_row, 0), min(row_count, height - first_row)):
-            added = combination((pointer(work.spare, 0), 0, WIDTH), pointer(by_row, row * WIDTH), 1)
-            accumulate(stencils.weights, origin + row * width + start, added)
+        _add_lanes(stencils, work, output, rows, first + start)
 
 
 @inlined
@@ -62,30 +69,46 @@ def _piece(stencils: Stencils, side: Side, cell: int, offset: int) -> Pointer:
 
 
 @inlined
+def _add_pieces(stencils: Stencils, work: Record, output: int, rows: Basis, side: Side) -> None:
+    """Give each cell a lane for each spline that reaches it, from west to east. The last is left at zero."""
+    for start in range(0, BLOCK, WIDTH):
+        store(work.spare, start, spread(0.0))
+    for cell in range(side.first_cell, side.first_cell + max(side.span, 1)):
+        for spline in range(2 * REACH + 1):
+            piece = _piece(stencils, side, cell, spline - REACH)
+            for node in range(WIDTH):
+                work.spare[node * WIDTH + spline] = piece[node]
+        _add_lanes(stencils, work, output, rows, cell * WIDTH)
+
+
+@inlined
 def _add_fringe(stencils: Stencils, work: Record, output: int, rows: Basis, side: Side) -> None:
-    _, outputs, columns, _ = stencils.fringe_sums.shape
-    sums = pointer(stencils.fringe_sums, (work.point_index * outputs + output) * columns * WIDTH)
-    for spline, centre in enumerate(stencils.fringe_columns):
+    _, outputs, borders, columns, _ = stencils.fringe_sums.shape
+    for spline in range(stencils.fringe_columns.size):
+        border, centre = int(spline >= 2 * REACH), stencils.fringe_columns[spline]
+        sums = pointer(
+            stencils.fringe_sums, ((work.point_index * outputs + output) * borders + border) * columns * WIDTH
+        )
         weights = combination(
             rows, pointer(stencils.fringe_coefficients, spline), stencils.fringe_columns.size
         )
         for column in range(max(centre - REACH, 0), min(centre + REACH + 1, columns)):
-            for cell in range(side.first_cell, side.first_cell + max(side.span, 1)):
-                # The point for which this cell of the stencil falls on that column of the grid.
-                served = column - cell + int(work.x)
-                served += stencils.period * ((served < 0) - (served >= stencils.period))
-                if 0 <= served < columns:
-                    accumulate(
-                        sums, served * WIDTH, weights * load(_piece(stencils, side, cell, centre - column), 0)
-                    )
+            # The cell of the stencil that falls on that column of the grid for the westernmost point.
+            last, stop = column + int(work.x), side.first_cell + max(side.span, 1)
+            for cell in range(max(side.first_cell, last + 1 - columns), min(stop, last + 1)):
+                found = weights * load(_piece(stencils, side, cell, centre - column), 0)
+                accumulate(sums, (last - cell) * WIDTH, found)
 
 
 @lean
 def _spread_out(stencils: Stencils, work: Record, output: int, along_y: Basis, side: Side) -> None:
     """Add the weights in `work.lines`, which are [row of coefficients, node along x]."""
     rows = (pointer(work.lines, 0), along_y[1], along_y[2])
-    _add_weights(stencils, work, output, rows, side.basis)
-    _add_fringe(stencils, work, output, rows, side)
+    if stencils.in_pieces:
+        _add_pieces(stencils, work, output, rows, side)
+    else:
+        _add_weights(stencils, work, output, rows, side.basis)
+        _add_fringe(stencils, work, output, rows, side)
 
 
 @inlined

@@ -1,0 +1,43 @@
+"""The way to a call's sums: the method that is named, or else the quickest."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from quadgeo._base.coordinates import Points
+from quadgeo._engine.batching import Batch, Sum, chunks
+from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._engine.fft.convolution import convolve, sample_of
+from quadgeo._engine.fft.cost import fft_is_quicker
+from quadgeo._engine.precision import sufficient_precision
+from quadgeo._grid.axes import step_of
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.cell_rules import Summation
+
+
+def goes_by_fft(
+    method: str | None, engine: Engine, kernel_set: KernelSet, points: Points, tolerance: float
+) -> bool:
+    return method == "fft" or (method is None and fft_is_quicker(engine, kernel_set, points, tolerance))
+
+
+def seem_nodes_of(corner: Grid, points: Points) -> bool:
+    """Whether a sample of the points is at one height on the nodes of a grid, of which a corner is given."""
+    sample = sample_of(points)
+    cells = np.concatenate(
+        [
+            (sample.longitude - corner.longitude[0]) % 360 / step_of(corner.longitude),
+            (sample.latitude - corner.latitude[0]) / step_of(corner.latitude),
+        ]
+    )
+    return bool(np.ptp(sample.height) == 0 and np.abs(cells - cells.round()).max() < 1e-3)
+
+
+def fft_sums(
+    summed: Callable[[Summation], Sum], points: Points, tolerance: float, progress: bool
+) -> Iterator[Batch]:
+    precision = sufficient_precision(summed(Engine.sum), sample_of(points), tolerance)
+    sums = summed(partial(convolve, tolerance=tolerance, progress=progress))(points, precision)
+    for place, part in chunks(points):
+        yield place.start + np.arange(part.height.size), sums[..., place]
