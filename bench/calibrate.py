@@ -35,11 +35,17 @@ from quadgeo._engine.engine import Engine
 # Compiled code holds these as constants, so each value takes a process and a compilation of its own.
 COMPILED = {
     *("SMOOTH_SHORT_WAVES", "LARGE_BLOCK_MARGIN", "GREATEST_STRETCH", "GRAPH_MARGIN", "POLE_SHARE"),
-    *("INNER_ZONE_CEILING", "GROUP", "LONGEST_RUN", "RUNS_PER_THREAD"),
+    *("GROUP", "LONGEST_RUN", "RUNS_PER_THREAD"),
 }
 # The others are tried at a quarter, half, twice and four times their value.
 SWEEPS = {
     "CAP_MARGIN": [1, 4, 8],
+    "LOOSE_LEAST_RATIO": [1.05, 1.5],
+    "DRAPED_SPAN": [2.0, 8.0],
+    "INNER_ASPECT": [1.0, 3.0],
+    "PANEL_DIGITS": [12.0, 27.0],
+    "SLOWER_DECAY": [0.7, 1.6],
+    "PROXIES_PER_DIGIT": [0.8, 1.6],
     "DERIVATIVE_MARGIN": [1, 10, 1000],
     "TIER_PRECISION": [1e-6, 1e-7, 1e-9],
     "GREATEST_STRETCH": [1.0, 2.0, 8.0],
@@ -72,6 +78,7 @@ class Case(NamedTuple):
     tolerances: tuple[float, ...] = (1e-5, 1e-6, 1e-7)
     clearance: float = 0.0  # the greatest, in metres; half the points are on the surface
     options: tuple[tuple[str, object], ...] = ()
+    crowd: int = 1  # it takes this many times the usual number of points
 
 
 CAP = (("cap", 0.8),)
@@ -94,7 +101,9 @@ CASES = {
     "fft_cap": Case("level", options=(("method", "fft"), ("cap", 0.5))),
     "relief": Case("relief"),
     "cliffs": Case("cliffs", tolerances=(1e-6, 1e-8, 1e-10)),
-    "terrain": Case("relief", "elevation", ("gravity_disturbance",), clearance=10),
+    "loose": Case("relief", targets=("gravity_anomaly",), tolerances=(1e-3, 1e-4, 1e-5), clearance=5e3),
+    "shared": Case("relief", targets=("potential", "deflection"), tolerances=(1e-4, 1e-6), crowd=8),
+    "terrain": Case("relief", "elevation", ("gravity_disturbance",), (1e-4, 1e-5, 1e-6, 1e-7, 1e-8), 10),
 }
 SAMPLE_CHECK = re.compile("SAMPLE|PRECISION_STEP|HALF_STEP")
 
@@ -181,7 +190,7 @@ def replaced(stack, name, value, original):
 
 def run(case, count, fixed_precision, tolerance):
     """The results for each target, and the nodes summed. Without a fixed precision, the sample chooses."""
-    grid, points = grid_and_points(case, count)
+    grid, points = grid_and_points(case, count * case.crowd)
     function, nodes, real = (
         qg.terrain_effect if case.source == "elevation" else qg.integrate,
         [],
@@ -207,7 +216,7 @@ def reference(case, count):
     if case.grid == "harmonic":
         return harmonic(count)[2]
     options = tuple(option for option in case.options if option[0] != "method")
-    with mock.patch(f"{__name__}.grid_and_points", return_value=grid_and_points(case, count)):
+    with mock.patch(f"{__name__}.grid_and_points", return_value=grid_and_points(case, count * case.crowd)):
         return run(case._replace(options=options), count, tuning.TIGHTEST, 1e-12)[0]
 
 
@@ -224,7 +233,7 @@ def measure(name, value, count, expected):
             seconds, nodes = seconds + time.perf_counter() - start, nodes + summed
             for found, truth in zip(results, expected, strict=True):
                 worst = max(worst, np.linalg.norm(found - truth) / np.linalg.norm(truth) / tolerance)
-    return worst, nodes / count / len(case.tolerances) / len(case.targets), seconds
+    return worst, nodes / (count * case.crowd) / len(case.tolerances) / len(case.targets), seconds
 
 
 def measure_apart(name, value, count, expected):

@@ -18,7 +18,6 @@ from quadgeo._engine.source.prepare import new_works
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, KernelSums
 from quadgeo._engine.zones.inner import add_inner_zone
 from quadgeo._engine.zones.node_geometry import cell_size, place_point
-from quadgeo._jit.lanes import ALL_DIGITS
 from quadgeo._jit.memory import pointer
 from quadgeo._kernels.integrands.parts import closed_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
@@ -47,7 +46,7 @@ def inner_zone(source, target, data, height):
     kernel_set = KernelSet([[closed_part(FUNCTIONALS[source], FUNCTIONALS[target], 0)]])
     point = check_coordinates((math.degrees(x * column_step), math.degrees(LATITUDE), height * HALF))
     settings, sums = settings_for(1e-9, kernel_set.demands, False), np.zeros(OUTPUT_SIZE)
-    kernels = kernel_set.packed((ALL_DIGITS, ALL_DIGITS))
+    kernels = kernel_set.packed(1e-9, direct=False)
     _sum(engine.trees[0], settings, *kernels, engine.locate(point)[0], new_works(1), sums)
     return sums.reshape(2, -1).sum(axis=1)
 

@@ -8,9 +8,11 @@ from tqdm import tqdm
 BATCH_SECONDS = 0.2
 
 
-def batches(count: int, *, progress: bool, unit: str = "points", first: int = 16) -> Iterator[slice]:
-    """Slices that cover ``range(count)``, sized so that the caller's work on each takes a moment."""
-    start, size = 0, first
+def batches(
+    count: int, *, progress: bool, unit: str = "points", first: int = 16, fixed: int | None = None
+) -> Iterator[slice]:
+    """Slices that cover ``range(count)``, of a `fixed` size or such that the work on each takes a moment."""
+    start, size = 0, fixed or first
     with tqdm(total=count, unit=f" {unit}", disable=not progress, leave=False) as bar:
         while start < count:
             stop = min(start + size, count)
@@ -18,4 +20,4 @@ def batches(count: int, *, progress: bool, unit: str = "points", first: int = 16
             yield slice(start, stop)
             elapsed = max(time.perf_counter() - began, 1e-6)
             bar.update(stop - start)
-            start, size = stop, max(first, min(8 * size, int(size * BATCH_SECONDS / elapsed)))
+            start, size = stop, fixed or max(first, min(8 * size, int(size * BATCH_SECONDS / elapsed)))

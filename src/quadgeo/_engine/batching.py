@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.progress import batches
+from quadgeo._engine.tuning import FEWEST_SHARING, SHARING_BATCH, SIZE_SAMPLE
 
 # From points and a precision to [result, component, point].
 Sum = Callable[[Points, float], Array]
@@ -35,10 +36,25 @@ def neighbourly_order(points: Points) -> NDArray[np.intp]:
     return (np.sort(keys * np.uint64(CHUNK) + np.arange(keys.size, dtype=np.uint64)) % CHUNK).astype(np.intp)
 
 
+def typical_sizes(compute: Sum, points: Points, precision: float) -> Array | None:
+    """How large each result is, or None if the points are too few to share their far zones."""
+    count = points.height.size
+    if count < FEWEST_SHARING:
+        return None
+    # The golden ratio keeps the sample out of step with the rows of a grid.
+    sample = (np.arange(1, SIZE_SAMPLE + 1) * (5**0.5 - 1) / 2 % 1 * count).astype(np.intp)
+    sizes = np.abs(compute(points.take(np.sort(sample)), precision)).max(axis=1)
+    return np.asarray(np.sqrt((np.sort(sizes)[:, :-2] ** 2).mean(axis=1)))
+
+
 def sum_in_batches(compute: Sum, points: Points, precision: float, *, progress: bool) -> Iterator[Batch]:
-    """The indices of each batch of points, and its results."""
-    order, ordered = np.zeros(0, np.intp), 0
-    for batch in batches(points.height.size, progress=progress):
+    """The indices of each batch of points, and its results.
+
+    The points of a batch share their far zones, so where they are enough for that, the clock has no say.
+    """
+    order, ordered, count = np.zeros(0, np.intp), 0, points.height.size
+    fixed = SHARING_BATCH if count >= FEWEST_SHARING and precision > 0 else None
+    for batch in batches(count, progress=progress, fixed=fixed):
         start = batch.start
         while start < batch.stop:
             if start == ordered:

@@ -2,16 +2,33 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.progress import batches
+from quadgeo._engine.batching import typical_sizes
 from quadgeo._engine.gauss_rules import LONGEST_SPAN
-from quadgeo._engine.records import KERNEL, LOCATED_POINT, NOT_TRACED, Records, Stencils, filled
+from quadgeo._engine.records import (
+    CENTRE,
+    DRAPED,
+    KERNEL,
+    KINDS,
+    LOCATED_POINT,
+    NOT_TRACED,
+    PATCH,
+    STORED,
+    BlockTree,
+    Records,
+    Stencils,
+    filled,
+)
 from quadgeo._engine.settings import NO_BASE, Demands, settings_for
+from quadgeo._engine.sharing import Sharing, sum_sharing
 from quadgeo._engine.source.coefficients import Surface, nested_coefficients
 from quadgeo._engine.source.gaps import (
     caps_with_gaps,
@@ -20,15 +37,18 @@ from quadgeo._engine.source.gaps import (
     region_has_gap,
 )
 from quadgeo._engine.source.masks import Masks
-from quadgeo._engine.source.prepare import new_works, prepare_tree
+from quadgeo._engine.source.prepare import own_works, prepare_tree
 from quadgeo._engine.summation import locate_points, sum_points
-from quadgeo._engine.tuning import DIRECT_MARGIN, FEWER_DIGITS
+from quadgeo._engine.tuning import DIRECT_MARGIN, FEWER_DIGITS, LOOSE_PRECISION
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE
 from quadgeo._engine.zones.height_extrapolation import trial_steps, trial_weight
 from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
 from quadgeo._jit.threads import run_workers, worker_count
 from quadgeo._kernels.integrands.parts import Part
+
+# So many points are summed in one call before the clock is asked.
+FIRST_CALL = 1024
 
 
 @dataclass(frozen=True)
@@ -41,7 +61,8 @@ class KernelSet:
     weighted: bool = False  # and with their planar weighting factors
     any_data: bool = False  # the sum is traced, for other data than the engine's own
     bases: tuple[float, float] = (NO_BASE, NO_BASE)
-    _packed: dict[tuple[int, int], tuple[Records, Array]] = field(
+    sharing: bool = True  # neighbouring points may share their far zones
+    _packed: dict[tuple[bool, bool, bool], tuple[Records, Array]] = field(
         default_factory=dict, init=False, repr=False
     )
 
@@ -54,25 +75,36 @@ class KernelSet:
         parts = self.parts
         plain = all(part.strength != 0 or not part.singular for part in parts)
         order, degree = max(part.order for part in parts), max(part.degree for part in parts)
-        return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases)
+        sheets = all(part.sheets for part in parts)
+        return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases, sheets)
 
-    def packed(self, digits: tuple[int, int]) -> tuple[Records, Array]:
-        """The kernels and tables for the compiled code, given the digits of patches and stored blocks."""
-        if digits not in self._packed:
-            self._packed[digits] = self._pack(digits)
-        return self._packed[digits]
+    def packed(self, precision: float, direct: bool) -> tuple[Records, Array]:
+        """The kernels and tables for the compiled code, with as few digits as the precision allows."""
+        key = precision >= LOOSE_PRECISION, precision >= FEWER_DIGITS, direct
+        if key not in self._packed:
+            self._packed[key] = self._pack(*key)
+        return self._packed[key]
 
-    def _pack(self, digits: tuple[int, int]) -> tuple[Records, Array]:
+    def _addresses(self, part: Part, loose: bool, fewer: bool, direct: bool) -> list[int]:
+        """The function for each kind of block."""
+        addresses = [part.function.address] * KINDS
+        if loose:
+            addresses[PATCH] = addresses[STORED] = part.address(SEVEN_DIGITS)
+        elif fewer and part.order < 0 and not part.sheets:
+            addresses[PATCH] = part.address(ALL_DIGITS if direct else NINE_DIGITS)
+            addresses[STORED] = part.address(SEVEN_DIGITS if direct else NINE_DIGITS)
+        if self.weighted and part.weighted:
+            addresses[CENTRE] = part.weighted().address
+        addresses[DRAPED] = addresses[PATCH] if loose and all(each.shortened for each in self.parts) else 0
+        return addresses
+
+    def _pack(self, loose: bool, fewer: bool, direct: bool) -> tuple[Records, Array]:
         outputs = [output for output, parts in enumerate(self.results) for _ in parts]
         starts = np.cumsum([0, *(part.table.size for part in self.parts)])
         kernels = [
             filled(
                 KERNEL,
-                addresses=[
-                    part.function.address,
-                    *map(part.address, digits),
-                    (part.weighted() if self.weighted and part.weighted else part.function).address,
-                ],
+                addresses=self._addresses(part, loose, fewer, direct),
                 table=start,
                 output=output,
                 singularity=part.order + 1,
@@ -152,7 +184,7 @@ class Engine:
     def locate(self, points: Points, cap: float = math.pi) -> Records:
         """[surface, point]: each point's place on each surface, and what lies under it."""
         located_points = np.zeros((len(self.trees), points.height.size), LOCATED_POINT)
-        works = new_works(1)
+        works = own_works(1)
         for index, (tree, row) in enumerate(zip(self.trees, located_points, strict=True)):
             row["y"], row["x"] = self.cells_of(points, index)
             row["height"] = points.height
@@ -173,7 +205,7 @@ class Engine:
 
     def lacks_data(self, points: Points, cap: float | None) -> NDArray[np.bool_]:
         """Whether each point's cap has a gap; without a cap, whether the surfaces have holes."""
-        masks, works = self._geographic_masks, new_works(1)
+        masks, works = self._geographic_masks, own_works(1)
         if cap is None:
             holes = self._counts.size > 0 and any(
                 region_has_gap(masks, self._counts, surface.region, works) for surface in self.surfaces
@@ -185,7 +217,7 @@ class Engine:
 
     def missing_share(self, points: Points, cap: float | None) -> Array:
         """The share of each point's cap that has no data; without a cap, that of the emptiest surface."""
-        masks, counts, works = self._geographic_masks, self._counts, new_works(1)
+        masks, counts, works = self._geographic_masks, self._counts, own_works(1)
         if cap is None:
             shares = (missing_share_of_region(masks, counts, each.region, works) for each in self.surfaces)
             return np.full(points.height.size, max(shares))
@@ -193,25 +225,37 @@ class Engine:
             masks, counts, np.radians(points.longitude), np.radians(points.latitude), cap, works
         )
 
-    def sum(self, kernel_set: KernelSet, points: Points, precision: float) -> Array:
-        """The sums as [result, component, point], with a relative error of about `precision`."""
-        located_points = self.locate(points, kernel_set.cap)
+    def sum(
+        self, kernel_set: KernelSet, points: Points, precision: float, *, sizes: Array | None = None
+    ) -> Array:
+        """The sums as [result, component, point], with a relative error of about `precision`.
+
+        Many points share their far zones. That error is held against the `typical_sizes` of the results, so a
+        caller that goes on to cancel most of these sums must give the `sizes` of what is left.
+        """
+        located_points, allowed = self.locate(points, kernel_set.cap), None
+        if kernel_set.sharing and not (self._direct or kernel_set.centre_window):
+            if sizes is None:
+                sizes = typical_sizes(partial(self.sum, kernel_set), points, precision)
+            allowed = None if sizes is None or not (sizes > 0).all() else precision * sizes
         step, trials = trial_steps(located_points, kernel_set.demands.order, precision)
         extrapolated = np.flatnonzero(step > 0)
         if extrapolated.size == 0:
-            return self.sum_located(kernel_set, located_points, precision)
+            return self.sum_located(kernel_set, located_points, precision, NOT_TRACED, allowed)
 
         ground = np.where(located_points["covered"], located_points["ground"], -np.inf).max(axis=0)[
             extrapolated
         ]
         place = (points.height[extrapolated] - ground) / step[extrapolated]
         results = np.zeros((len(kernel_set.results), 2, step.size))
-        results[..., step == 0] = self.sum_located(kernel_set, located_points[:, step == 0], precision)
-        raised = located_points[:, extrapolated]
+        plain, raised = located_points[:, step == 0], located_points[:, extrapolated]
+        results[..., step == 0] = self.sum_located(kernel_set, plain, precision, NOT_TRACED, allowed)
+        # The weights of the trials add up to at most this in size.
+        allowed = None if allowed is None else allowed / (2**trials - 1)
         for trial in range(trials):
             raised["height"] = ground + (trial + 1) * step[extrapolated]
             results[..., extrapolated] += trial_weight(trial, trials, place) * self.sum_located(
-                kernel_set, raised, precision
+                kernel_set, raised, precision, NOT_TRACED, allowed
             )
         return results
 
@@ -221,19 +265,49 @@ class Engine:
         located_points: Records,
         precision: float,
         stencils: Stencils = NOT_TRACED,
+        allowed: Array | None = None,
     ) -> Array:
-        """As `sum`, for located points that need no extrapolation in height. A trace goes to `stencils`."""
-        fewer = (ALL_DIGITS, SEVEN_DIGITS) if self._direct else (NINE_DIGITS, NINE_DIGITS)
-        kernels, tables = kernel_set.packed(fewer if precision >= FEWER_DIGITS else (ALL_DIGITS, ALL_DIGITS))
+        """As `sum`, for located points that need no extrapolation in height. A trace goes to `stencils`.
+
+        Far zones are shared if each result is `allowed` an error for that.
+        """
+        kernels, tables = kernel_set.packed(precision, self._direct)
         if self._direct:
             precision /= DIRECT_MARGIN
-        results = np.zeros((len(self.trees), 2 * len(kernel_set.results), located_points.shape[1]))
-        with worker_count() as workers:
-            works = new_works(workers)
-            sums = aligned_zeros(workers * len(kernel_set.results) * OUTPUT_SIZE).reshape(workers, -1)
-            for tree, row, out in zip(self.trees, np.ascontiguousarray(located_points), results, strict=True):
-                settings = settings_for(precision, kernel_set.demands, bool(tree.layout["rough"][0]))
-                arguments = (tree, settings, kernels, tables, row, works, sums, out, stencils)
+        count, demands = located_points.shape[1], kernel_set.demands
+        results = np.zeros((2 * len(kernel_set.results), count))
+        for tree, row in zip(self.trees, np.ascontiguousarray(located_points), strict=True):
+            layout, row["stop"] = tree.layout[0], tree.starts.size
+            settings = settings_for(precision, demands, bool(layout["rough"]), bool(layout["smooth"]))
+            walk = partial(self._walk, settings, kernels, tables, len(kernel_set.results), stencils)
+            if allowed is None:
+                results += walk(tree, row)
+            else:
+                results += sum_sharing(Sharing(walk, tree, settings, allowed.repeat(2), demands.degree), row)
+        return results.reshape(len(kernel_set.results), 2, count)
+
+    def _walk(
+        self,
+        settings: Records,
+        kernels: Records,
+        tables: Array,
+        outputs: int,
+        stencils: Stencils,
+        tree: BlockTree,
+        located_points: Records,
+    ) -> Array:
+        """[result and component, point] from one tree, in calls that are short enough for Ctrl-C."""
+        count, first = located_points.size, FIRST_CALL // (WIDTH if self._direct else 1)
+        whole = count <= first or stencils.tracer
+        results = []
+        for batch in [slice(None)] if whole else batches(count, progress=False, first=first):
+            some = located_points[batch]
+            results.append(np.zeros((2 * outputs, some.size)))
+            with worker_count() if count > 1 else nullcontext(1) as workers:
+                works = own_works(workers)
+                sums = aligned_zeros(workers * outputs * OUTPUT_SIZE).reshape(workers, -1)
+                arguments = (tree, settings, kernels, tables, some, works, sums, results[-1], stencils)
+                works["blocks"] = 0
                 run_workers(sum_points, arguments, workers)
-        self.nodes_summed += BLOCK * int(works["blocks"].sum())
-        return results.sum(axis=0).reshape(len(kernel_set.results), 2, located_points.shape[1])
+            self.nodes_summed += BLOCK * sum(works["blocks"].tolist())
+        return results[0] if whole else np.concatenate(results, axis=1)

@@ -56,6 +56,16 @@ LEGENDRE = np.ascontiguousarray(
 # The same in height, for each number of tiers from 1 to 8.
 TIER_NODES = np.array([np.resize(legendre.leggauss(max(count, 1))[0], WIDTH) for count in range(WIDTH + 1)])
 TIER_LAGRANGE = np.array([_lagrange_table(max(count, 1)) for count in range(WIDTH + 1)])
+# [tiers, fewer, tier, tier of the fewer]: how much of each tier's weight goes to each of fewer tiers.
+TIER_SHARES = np.einsum("atp,bpf->abtf", TIER_NODES[..., None] ** np.arange(WIDTH), TIER_LAGRANGE).copy()
+# The same for a column up to the middle, and sheets at the nodes of one tier fewer: the Lagrange polynomials
+# of those are integrated from the middle.
+SHEET_SHARES = np.ones_like(TIER_SHARES)
+SHEET_SHARES[:, 1:, :, 1:] = np.einsum(
+    "atp,bpf->abtf",
+    TIER_NODES[..., None] ** np.arange(1, WIDTH + 1) / np.arange(1, WIDTH + 1),
+    TIER_LAGRANGE[:-1, :, :-1],
+)
 
 # [k, power]: the k-th of the six B-splines over a span between two knots, in the fraction of the span.
 SPLINE_PIECES = np.array(

@@ -23,14 +23,20 @@ MOST_RADIAL_NODES = 96
 MOST_RAYS = 32
 STACK_DEPTH = 512
 MOST_SHARED = 2048
+# The branches that a box of points can list, and its proxies along one axis.
+MOST_LISTED = 512
+MOST_PROXIES = 14
+# A list marks an accepted branch as ~(index * TIER_SLOTS + tiers). With 0 tiers, each point chooses its own.
+TIER_SLOTS = 16
 ROW_SLOTS = 256
 COLUMN_SLOTS = 1024
 
 ALONG_Y, ALONG_X = 0, 1
 
 # Kinds of block: one whose nodes are not in level rows and columns, a patch, one with stored weights, and a
-# cell near the point that is shrunk to its centre.
-SCATTERED, PATCH, STORED, CENTRE, KINDS = range(5)
+# cell near the point that is shrunk to its centre. A patch may also be too small for fewer digits, or leave
+# it to the kernels to drape its level rows over a rough surface.
+SCATTERED, PATCH, STORED, CENTRE, SMALL_PATCH, DRAPED, KINDS = range(7)
 
 
 class Box(NamedTuple):
@@ -109,7 +115,7 @@ BRANCH = _record(
 
 # One compiled part of a kernel.
 KERNEL = _record(
-    addresses=(int, KINDS),  # for each kind of block
+    addresses=(int, KINDS),  # for each kind of block; 0 if the kernels cannot drape
     table=int,  # the start of its own data
     output=int,
     singularity=int,  # its leading term is strength times this derivative of 1/L by depth
@@ -124,9 +130,11 @@ SETTINGS = _record(
     widest_turn=float,  # and in radians of longitude
     projected_ratio=float,  # the least distance over half-side, where the data are projected
     sampled_ratio=float,  # and where they are sampled
+    overhead_ratio=float,  # and the least height over half-side, right above those
     smooth_ratio=float,  # and for a stored block, however smooth its data
     composite_ratio=(float, 5),  # and for a side of so many cells, each with its own nodes
     tier_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of tiers
+    fewer_tier_ratio=(float, WIDTH + 1),  # and for fewer than a block has
     sampled_span=float,  # the longest side, in cells, along which the spline may be sampled
     clipped_span=float,  # and that may be cut by the cap whatever the data
     clipped_short_waves=float,  # the most of those in a longer block that the cap may cut
@@ -134,10 +142,16 @@ SETTINGS = _record(
     lowest_base=float,
     highest_base=float,
     inner_reach=float,  # the inner zone's greatest half-side, in cells
+    inner_aspect=float,  # how much longer than wide it may be, to fill a constant cell
+    sliver=float,  # in cells: what it leaves of that cell is nothing if it is this thin
+    sheets=bool,  # the kernels are columns, and take sheets in the place of tiers
+    inner_ceiling=float,  # the clearance, in those half-sides, from which a point needs none
+    proxies=int,  # along a side of the first boxes that share their far zones
     trials=int,  # for the limit from above
     trial_step=float,  # in half-sides of the inner zone
     least_grading=float,  # the range of the height, in half-sides, on which the radii crowd in
     most_grading=float,
+    panel_reach=float,  # the rule along a ray is repeated for each so much of its grading
     radial_count=int,
     radial_nodes=(float, MOST_RADIAL_NODES),
     radial_shares=(float, MOST_RADIAL_NODES),
@@ -156,10 +170,22 @@ LOCATED_POINT = _record(
     value=float,  # of the cell, if cells are constant
     scale=float,  # in metres: the size of a cell, or of the cap if that is smaller
     covered=bool,  # whether that square holds data
+    first=np.int32,  # the part of the tree's `starts` that is summed for it
+    stop=np.int32,
+)
+
+# A box of points that share their far zones. Its axes are y, x and height.
+POINT_BOX = _record(
+    low=(float, 3),
+    high=(float, 3),
+    half=(float, 3),  # in radians of arc
+    nearest=float,  # the distance of the nearest branch that it shares
+    count=int,  # of the branches on its list
 )
 
 # A thread's scratch space. The vectors come first, so that they stay aligned.
 _WORK_FIELDS: dict[str, Any] = {
+    "point": (float, POINT_FIELDS),
     "row_cache": (float, ROW_SLOTS * ROW_FIELDS * WIDTH),
     "column_cache": (float, COLUMN_SLOTS * COLUMN_FIELDS * WIDTH),
     "rows": (float, ROW_FIELDS * BLOCK),
@@ -190,7 +216,6 @@ _WORK_FIELDS: dict[str, Any] = {
     "scale": float,  # the point's, in radians
     "inner_y": float,  # the half-sides of the inner zone, in cells
     "inner_x": float,
-    "point": (float, POINT_FIELDS),
     "stamp": int,  # tells this point's cache entries from the last one's
     "y": float,
     "x": float,
@@ -213,6 +238,7 @@ class BlockTree(NamedTuple):
     counts: NDArray[np.uint32]
     branches: Records
     weights: Array  # [tier, component, row, column] for each branch
+    starts: NDArray[np.int64]  # the branches from which walks start: the roots, or the lists of boxes
 
 
 class Stencils(NamedTuple):

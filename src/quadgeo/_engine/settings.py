@@ -14,26 +14,40 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.gauss_rules import ray_rule, unit_rule
-from quadgeo._engine.records import MOST_RADIAL_NODES, MOST_RAYS, SETTINGS, Records, filled
+from quadgeo._engine.records import MOST_PROXIES, MOST_RADIAL_NODES, MOST_RAYS, SETTINGS, Records, filled
 from quadgeo._engine.tuning import (
     CAP_MARGIN,
     CLIP_ALLOWANCE,
     CLIP_ROOT_ALLOWANCE,
+    COLUMN_ALLOWANCE,
     DERIVATIVE_MARGIN,
     DIGITS_PER_EIGHT_RADII,
+    DRAPED_SPAN,
+    FEWER_TIERS_MARGIN,
+    FEWEST_PROXIES,
     FINE_TRIAL_STEP,
     GRADING_PER_DIGIT,
+    INNER_ASPECT,
+    INNER_ZONE_CEILING,
     LEAST_RATIO,
     LEAST_TERRAIN_GRADING,
     LIMIT_RADII,
+    LOOSE_LEAST_RATIO,
+    LOOSE_PRECISION,
     MORE_RADII_DIGITS,
     MORE_RAYS_DIGITS,
     MORE_ROUGH_RAYS_DIGITS,
     MOST_TERRAIN_GRADING,
     ONE_CELL_DIGITS,
+    OVERHEAD_MARGIN,
+    PANEL_DIGITS,
+    PANEL_GRADING,
     PLAIN_GRADING,
+    PROXIES_PER_DIGIT,
     RELIEF_FACTOR,
     SHARP_ALLOWANCE,
+    SLIVER_SHARE,
+    SLOPING_CEILING,
     SMOOTH_MARGIN,
     SMOOTHING_ALLOWANCE,
     SMOOTHING_RADII,
@@ -61,6 +75,7 @@ class Demands:
     centre_window: float = 0.0
     any_data: bool = False  # the data's smoothness may not be counted on
     bases: tuple[float, float] = (NO_BASE, NO_BASE)  # the heights between which columns of terrain start
+    sheets: bool = False  # all kernels are such columns
 
 
 class _RadialRule(NamedTuple):
@@ -69,17 +84,18 @@ class _RadialRule(NamedTuple):
     most_grading: float = math.inf
     trials: int = 1
     trial_step: float = 0.0
+    panel_reach: float = math.inf
 
 
-def _ratio(error: float, degree: int) -> float:
+def _ratio(error: float, degree: int, least: float = LEAST_RATIO) -> float:
     """The distance over half-side at which a kernel's Legendre coefficient of `degree` is `error`."""
     convergence = max(error, 1e-20) ** (-1 / degree)
-    return max(0.5 * (convergence + 1 / convergence), LEAST_RATIO) if convergence > 1 else LEAST_RATIO
+    return max(0.5 * (convergence + 1 / convergence), least) if convergence > 1 else least
 
 
-def projected_ratio(precision: float, order: int) -> float:
+def projected_ratio(precision: float, order: int, least: float = LEAST_RATIO) -> float:
     """Jagged data meet the kernel's first term that 8 nodes cannot interpolate."""
-    return _ratio((SMOOTHING_ALLOWANCE if order < 0 else SHARP_ALLOWANCE) * precision, WIDTH)
+    return _ratio((SMOOTHING_ALLOWANCE if order < 0 else SHARP_ALLOWANCE) * precision, WIDTH, least)
 
 
 def tier_ratios(precision: float) -> Array:
@@ -87,20 +103,34 @@ def tier_ratios(precision: float) -> Array:
     return RELIEF_FACTOR * (TIER_ALLOWANCE * precision) ** (-1 / np.arange(WIDTH + 1).clip(1))
 
 
+def _fewer_tier_ratios(precision: float, demands: Demands) -> Array:
+    """The errors of too few tiers share their sign. A column's field is quadratic, so it takes three."""
+    ratios = tier_ratios(precision / FEWER_TIERS_MARGIN / DERIVATIVE_MARGIN ** max(demands.order, 0))
+    if demands.sheets:
+        ratios[:3] = math.inf
+    return ratios
+
+
 @lru_cache(maxsize=64)
-def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
+def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool = True) -> Records:
     """The engine's settings for a relative error of `precision`."""
     order, digits = demands.order, -math.log10(precision)
+    columns = demands.sheets and not smooth
+    coarse = precision * (COLUMN_ALLOWANCE if columns else 1)
+    near = coarse / DERIVATIVE_MARGIN ** max(order, 0)
+    loose = precision / DERIVATIVE_MARGIN ** max(order, 0) >= LOOSE_PRECISION
+    least = LOOSE_LEAST_RATIO if loose else LEAST_RATIO
     # Smooth data meet only the first term that 8 nodes cannot integrate.
-    near = precision / DERIVATIVE_MARGIN ** max(order, 0)
-    smooth_ratio = _ratio(near / SMOOTH_MARGIN, 2 * WIDTH)
+    smooth_ratio = _ratio(near / SMOOTH_MARGIN, 2 * WIDTH, least)
     # The phase of a wave over a half-side at which its interpolation errs by `precision`.
     phase = 2 * (math.factorial(WIDTH) / 2 * precision) ** (1 / WIDTH)
     radial = _radial_rule(digits, demands, rough)
     nodes, shares = unit_rule(radial.nodes)
-    rays = WIDTH * (1 + (digits > MORE_RAYS_DIGITS) + rough * (1 + (digits > MORE_ROUGH_RAYS_DIGITS)))
+    sloping = rough and smooth
+    rays = WIDTH * (1 + (digits > MORE_RAYS_DIGITS) + sloping * (1 + (digits > MORE_ROUGH_RAYS_DIGITS)))
     tangents, ray_shares = ray_rule(rays)
     span = 2.0 if digits < TWO_CELL_DIGITS else 1.0 if digits < ONE_CELL_DIGITS else 0.5
+    overhead = max(near / OVERHEAD_MARGIN, 1e-20) ** (-1 / (2 * WIDTH))
     cap_margin = CAP_MARGIN if demands.cap < math.pi else 1
     clippable = min(CLIP_ROOT_ALLOWANCE * precision**0.5, CLIP_ALLOWANCE * precision)
     return filled(
@@ -109,24 +139,32 @@ def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
         cap_chord=2 * math.sin(demands.cap / 2),
         widest=phase / max(demands.degree, 1),
         widest_turn=min(TURN_PER_PHASE * phase, WIDEST_TURN),
-        projected_ratio=max(projected_ratio(precision / cap_margin, order), smooth_ratio),
-        sampled_ratio=_ratio(near, 2 * WIDTH),
+        projected_ratio=max(projected_ratio(coarse / cap_margin, order, least), smooth_ratio),
+        sampled_ratio=_ratio(near, 2 * WIDTH, least),
+        overhead_ratio=0.5 * (overhead - 1 / overhead),
         smooth_ratio=smooth_ratio,
         composite_ratio=[
-            1 + _ratio(precision, 2 * WIDTH // max(cells, 1)) / max(cells, 1) for cells in range(5)
+            1 + _ratio(coarse, 2 * WIDTH // max(cells, 1), least) / max(cells, 1) for cells in range(5)
         ],
         tier_ratio=tier_ratios(precision),
-        sampled_span=span,
+        fewer_tier_ratio=_fewer_tier_ratios(precision, demands),
+        sampled_span=DRAPED_SPAN if sloping and loose else span,
         clipped_span=span,
         clipped_short_waves=-1.0 if demands.any_data else clippable,
         centre_window=demands.centre_window,
         lowest_base=demands.bases[0],
         highest_base=demands.bases[1],
         inner_reach=1.0 if digits < TWO_CELL_DIGITS and not rough else 0.5,
+        inner_aspect=INNER_ASPECT if columns and loose else 1.0,
+        sliver=SLIVER_SHARE * precision * columns,
+        sheets=demands.sheets,
+        inner_ceiling=SLOPING_CEILING if sloping else INNER_ZONE_CEILING,
+        proxies=min(max(round(PROXIES_PER_DIGIT * digits), FEWEST_PROXIES), MOST_PROXIES),
         trials=radial.trials,
         trial_step=radial.trial_step,
         least_grading=radial.least_grading,
         most_grading=radial.most_grading,
+        panel_reach=radial.panel_reach,
         radial_count=radial.nodes,
         radial_nodes=np.resize(nodes, MOST_RADIAL_NODES),
         radial_shares=np.resize(shares, MOST_RADIAL_NODES),
@@ -138,6 +176,10 @@ def settings_for(precision: float, demands: Demands, rough: bool) -> Records:
 
 def _radial_rule(digits: float, demands: Demands, rough: bool) -> _RadialRule:
     more = WIDTH * math.ceil(max(digits - MORE_RADII_DIGITS, 0) / DIGITS_PER_EIGHT_RADII)
+    if demands.bases[0] > NO_BASE and not more:
+        return _RadialRule(
+            WIDTH, LEAST_TERRAIN_GRADING, PANEL_GRADING, panel_reach=PANEL_DIGITS / max(digits, 4)
+        )
     if demands.bases[0] > NO_BASE:
         return _RadialRule(TERRAIN_RADII + more, LEAST_TERRAIN_GRADING, MOST_TERRAIN_GRADING)
     if demands.order < 0:

@@ -8,7 +8,6 @@ from quadgeo._engine.source.coverage import FULL, MIXED, cover_of
 from quadgeo._engine.tuning import (
     CAP_SHARE,
     GROUP,
-    INNER_ZONE_CEILING,
     LONGEST_RUN,
     POLE_SHARE,
     RUNS_PER_THREAD,
@@ -78,6 +77,18 @@ def locate_points(tree: BlockTree, cap: float, located_points: Records, works: R
         _locate_point(tree, cap, located_points[index], works[0])
 
 
+@inlined
+def _fill_cell(tree: BlockTree, settings: Record, work: Record, size: float) -> None:
+    """Stretch the inner zone towards the edges of its constant cell, which saves the patches in between."""
+    y, x, reach = work.y, work.x, settings.inner_aspect * size / tree.layout[0].semimajor_axis
+    half_y = min(abs(y - math.floor(y + 0.5)), settings.inner_aspect * work.inner_y)
+    half_x = min(abs(x - math.floor(x + 0.5)), settings.inner_aspect * work.inner_x)
+    box = Box(y - half_y, y + half_y, x - half_x, x + half_x)
+    limit = min(POLE_SHARE * work.point[POINT_COSINE], CAP_SHARE * settings.cap)
+    if reach < limit and cover_of(tree.masks, tree.counts, box)[0] == FULL:
+        work.inner_y, work.inner_x = half_y, half_x
+
+
 @merged
 def _sum_point(
     tree: BlockTree,
@@ -95,9 +106,11 @@ def _sum_point(
     clearance = located.height - max(located.ground, base)
     cell_height, cell_width = cell_size(tree.layout[0], work)
     size = min(located.room, settings.inner_reach * min(cell_height, cell_width))
-    if not (located.covered and (tree.layout[0].rough or clearance < INNER_ZONE_CEILING * size)):
+    if not (located.covered and clearance < settings.inner_ceiling * size):
         size = 0.0
     work.inner_y, work.inner_x = size / cell_height, size / cell_width
+    if settings.inner_aspect > 1 and size > 0:
+        _fill_cell(tree, settings, work, size)
     if inner and size > 0:
         add_inner_zone(tree, settings, kernel_sums, work, size)
     add_zones(tree, settings, kernel_sums, work, shared)
@@ -114,6 +127,15 @@ def _collect(kernel_sums: KernelSums, results: Array, index: int) -> None:
         results[component, index] += total(sums)
 
 
+@inlined
+def _group_size(located_points: Records) -> int:
+    """How many of the first points start their walks from the same branches."""
+    first, count = located_points[0], located_points.size
+    while located_points[count - 1].first != first.first or located_points[count - 1].stop != first.stop:
+        count -= 1
+    return count
+
+
 def sum_points(address: int, worker: int) -> None:
     """One thread's share of the points. A point's sum stays on one thread, so their number changes no bit."""
     counter, tree, settings, kernels, tables, located_points, works, all_sums, results, stencils = (
@@ -128,11 +150,17 @@ def sum_points(address: int, worker: int) -> None:
     work = works[worker]
     for _ in range(0, located_points.size, length):
         own = next_run(counter, located_points.size, length)
-        for first in range(own.start, own.stop, GROUP):
-            group = located_points[first : min(first + GROUP, own.stop)]
-            for first_root in range(0, tree.layout[0].roots, MOST_ROOTS):
+        first = own.start
+        while first < own.stop:
+            size = _group_size(located_points[first : min(first + GROUP, own.stop)])
+            group = located_points[first : first + size]
+            start = group[0].first
+            for first_root in range(start, group[0].stop, MOST_ROOTS):
                 shared = walk_together(tree, settings[0], group, first_root, work)
-                for index in range(group.size):
+                for index in range(size):
                     work.point_index = first + index
-                    _sum_point(tree, settings[0], kernel_sums, group[index], work, shared, first_root == 0)
+                    _sum_point(
+                        tree, settings[0], kernel_sums, group[index], work, shared, first_root == start
+                    )
                     _collect(kernel_sums, results, work.point_index)
+            first += size

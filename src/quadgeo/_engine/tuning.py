@@ -10,6 +10,11 @@ limits and not choices, are in `records`.
 
 # Derived: just over √2, so that however loose the precision, the point is outside a block's corners.
 LEAST_RATIO = 1.5
+# Fitted to `loose`: that holds from LOOSE_PRECISION on with this ratio, as the other half-side counts too.
+LOOSE_LEAST_RATIO = 1.2
+# Fitted to `terrain`: blocks of flat-topped columns may err this many times more, since most of their sum is
+# a plate, which they get right.
+COLUMN_ALLOWANCE = 16
 # Fitted to `noise`: the first term that the nodes cannot interpolate may be this many times the precision,
 # since the terms of many blocks cancel.
 SMOOTHING_ALLOWANCE = 30
@@ -43,8 +48,19 @@ DIRECT_MARGIN = 16
 RELIEF_FACTOR = 0.25
 # Fitted to `relief`: that error may be this many times the precision.
 TIER_ALLOWANCE = 3
+# Fitted to `loose`: a distant block merges its tiers into fewer if those are this much more precise.
+FEWER_TIERS_MARGIN = 3
 # Fitted to `relief`: tiers cannot be added when a sum needs more precision, so they start with this one.
 TIER_PRECISION = 1e-8
+# Fitted to `loose`: or with one this much tighter than that of the sums, if that is looser.
+TIER_MARGIN = 1000
+# Fitted to `loose`: down to this precision, kernels run in single precision outside the inner zone, and
+# blocks on a sloping surface are longer.
+LOOSE_PRECISION = 5e-6
+# Fitted to `loose`: its patches are then up to so many cells long.
+DRAPED_SPAN = 4.0
+# Fitted to `loose`: a patch right under the point is this much more precise.
+OVERHEAD_MARGIN = 30
 # Fitted to `cliffs`: a slope keeps patches further off by its length over its run, but by no more than this.
 GREATEST_STRETCH = 4.0
 # Fitted to `relief`: down to this precision, stored weights sample the spline across its knots.
@@ -75,6 +91,12 @@ POLE_SHARE = 0.3
 CAP_SHARE = 0.6
 # Fitted to `poisson`: it saves blocks until the point is this many half-sides above it.
 INNER_ZONE_CEILING = 3.0
+# Fitted to `loose`: and this many on a sloping surface, where it costs more.
+SLOPING_CEILING = 1.0
+# Fitted to `terrain`: at loose precisions it may be this much longer than wide, to fill a column's cell.
+INNER_ASPECT = 1.7
+# Derived: a strip of that cell narrower than this times the precision is too small a share of it to count.
+SLIVER_SHARE = 0.01
 # Fitted to `tight`: beyond these digits, each side gets eight more rays.
 MORE_RAYS_DIGITS = 7.5
 # Fitted to `cliffs`: and on a rough surface eight more beyond these.
@@ -90,7 +112,12 @@ PLAIN_GRADING = 0.3
 SMOOTHING_RADII = 16
 # Fitted to `relief`: their least grading loses this many digits for each digit of precision.
 GRADING_PER_DIGIT = 0.6
-# Fitted to `terrain`: the nodes on a ray for columns of terrain.
+# Fitted to `terrain`: for columns of terrain, a ray takes eight nodes for each this much of its grading, over
+# the digits of the precision.
+PANEL_DIGITS = 18.0
+# Fitted to `terrain`: that grading is on no more than this share of the half-side.
+PANEL_GRADING = 0.12
+# Fitted to `terrain`: beyond MORE_RADII_DIGITS, it has one rule, of more than so many nodes.
 TERRAIN_RADII = 32
 # Fitted to `terrain`: their least grading.
 LEAST_TERRAIN_GRADING = 1e-9
@@ -118,6 +145,33 @@ CRAMPED_TRIALS = 6
 LINE_STEP_DIVISOR = 100
 # Derived: in cells. The least is ten times the distance at which a point is on an edge.
 LINE_STEP_RANGE = (1e-6, 1e-5)
+
+# ---- Far zones that neighbours share
+
+# Fitted to `shared`: fewer points than this share nothing.
+FEWEST_SHARING = 2048
+# Fitted to `shared`: nor do fewer than this in a box.
+FEWEST_IN_BOX = 32
+# Fitted to `shared`: a box pays if it holds so many points for each proxy.
+POINTS_PER_PROXY = 3.0
+# Fitted to `shared`: what it shares is at least so many of its half-sides away.
+BOX_SEPARATION = 1.0
+# Fitted to `shared`: a nearer branch is opened until it is this small beside the box.
+BOX_OPENING = 1.5
+# Fitted to `shared`: the first boxes have so many proxies along a side for each digit of precision.
+PROXIES_PER_DIGIT = 1.2
+# Derived: the field of a column is quadratic in height, however far off it is.
+FEWEST_PROXIES = 3
+# Fitted to `shared`: the terms of a box's series may fall this much more slowly than those of 1/L.
+SLOWER_DECAY = 1.1
+# Fitted to `shared`: the worst error in a box may be this share of the precision times the result's size.
+INTERPOLATION_SHARE = 3.0
+# Fitted to `shared`: the next boxes get enough proxies for this share of that along each axis.
+AIMED_SHARE = 0.15
+# Derived: that size is judged from so many points, without the two largest. It scatters by a sixth.
+SIZE_SAMPLE = 24
+# Fitted to `shared`: so many points are summed together. Each batch pays for its own largest boxes.
+SHARING_BATCH = 2**15
 
 # ---- Choosing the precision
 

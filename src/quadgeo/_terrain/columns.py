@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._engine.batching import Sum
+from quadgeo._engine.batching import Sum, typical_sizes
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._kernels.integrands.newton import column_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
@@ -35,10 +36,17 @@ def face_engine(layers: Sequence[Layer], precision: float, *, top: bool = True) 
 
 
 def faces_of(bodies: Sequence[Sequence[Layer]], precision: float) -> list[Face]:
-    """Each body as the columns up to its top minus those up to its bottom, so that the base cancels."""
+    """Each body as the columns up to its top minus those up to its bottom, so that the base cancels.
+
+    A level bottom is itself the base, and needs no columns.
+    """
     faces = []
     for layers in bodies:
-        top, bottom = face_engine(layers, precision), face_engine(layers, precision, top=False)
+        top, level = face_engine(layers, precision), layers[0].bottom
+        if all(np.ndim(layer.bottom) == 0 and layer.bottom == level for layer in layers):
+            faces.append(Face(top, (float(level), float(level))))
+            continue
+        bottom = face_engine(layers, precision, top=False)
         heights = (*top.height_range, *bottom.height_range)
         bases = min(heights), max(heights)
         faces += [Face(top, bases), Face(bottom, bases, -1)]
@@ -50,14 +58,21 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
     functionals = [FUNCTIONALS[target] for target in targets]
     jumps = np.array([functional.order == 2 for functional in functionals])
 
+    @cache
+    def kernel_set(jumping: bool, bases: Bases) -> KernelSet:
+        parts = [[column_part(functionals[index])] for index in np.flatnonzero(jumps == jumping)]
+        return KernelSet(parts, math.radians(cap or 180), bases=bases)
+
     def compute(points: Points, precision: float) -> Array:
         results = np.zeros((len(targets), 2, points.height.size))
+        # The faces can be far larger than their sum, by which the error of sharing must be judged.
+        sizes = typical_sizes(compute, points, precision)
         for jumping in set(jumps):
-            parts = [[column_part(functionals[index])] for index in np.flatnonzero(jumps == jumping)]
+            which = jumps == jumping
             at = _off_faces(faces, points) if jumping else points
             for engine, bases, sign in faces:
-                kernel_set = KernelSet(parts, math.radians(cap or 180), bases=bases)
-                results[jumps == jumping] += sign * engine.sum(kernel_set, at, precision)
+                own = None if sizes is None else sizes[which]
+                results[which] += sign * engine.sum(kernel_set(jumping, bases), at, precision, sizes=own)
         return results
 
     return compute
@@ -65,6 +80,8 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
 
 def _off_faces(faces: Sequence[Face], points: Points) -> Points:
     height = points.height
-    for level in np.sort([face.engine.ground(points) for face in faces], axis=0):
+    levels = [face.engine.ground(points) for face in faces]
+    levels += [np.full(height.size, low) for _, (low, high), _ in faces if low == high]
+    for level in np.sort(levels, axis=0):
         height = np.where(np.abs(height - level) < FACE_MARGIN, level + FACE_MARGIN, height)
     return points._replace(height=height)

@@ -176,8 +176,9 @@ class Relief:
             check_cell_centres(engines[0], points, quadrature)
         part = closed_part(FUNCTIONALS["potential"], FUNCTIONALS["gravity_disturbance"], 0)
         kernel_set = with_cell_rule(KernelSet([[part]], math.radians(station_set.cap or 180)), quadrature)
+        # These sums nearly cancel, so no one of them can judge the error of sharing its far zones.
         sums = [
-            each.summed(engine, kernel_set, Engine.sum)
+            each.summed(engine, replace(kernel_set, sharing=False), Engine.sum)
             for each, engine in zip(prepared, engines, strict=True)
         ]
         return sums, engines[0]

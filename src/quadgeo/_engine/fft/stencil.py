@@ -140,9 +140,7 @@ def _trace(
 ) -> None:
     """Move the sums of a thread's latest block to its point's stencils."""
     _, own, _, _, _, _, works, sums, _, stencils = arguments_at("sum_points", address)
-    tree = BlockTree(
-        own.layout, own.coefficients, stencils.projections, own.masks, own.counts, own.branches, own.weights
-    )
+    tree = BlockTree(own.layout, own.coefficients, stencils.projections, *own[3:])
     for output, component in enumerate(stencils.outputs):
         found = pointer(sums, worker * sums.shape[1] + component * BLOCK)
         if kind == SCATTERED:

@@ -1,8 +1,9 @@
 """From a grid's coefficients to values and weights at the nodes of a small block.
 
 Along each side the data are either sampled at the Gauss nodes, which needs them to be nearly one
-polynomial there, or projected onto them, which needs a level surface and whole cells. Constant cells
-at differing heights allow neither, so there two or four cells share out the nodes of a side.
+polynomial there, or projected onto them, which needs whole cells and a surface that is nearly one
+polynomial. Constant cells at differing heights allow neither, so there two or four cells share out the
+nodes of a side.
 """
 
 import math
@@ -24,14 +25,14 @@ Basis = tuple[Pointer, int, int]
 def is_short(layout: Record, span: float, low: float, high: float) -> bool:
     """Whether the data along a side are nearly one polynomial. A `span` below 1 asks for exactly one."""
     if layout.smooth and span >= 1:
-        return high - low <= span
+        return high - low <= min(span, 2.0)
     return high <= 0.5 * math.floor(2 * low) + 0.5 if layout.smooth else high <= math.floor(low) + 1
 
 
 @inlined
 def _is_projected(layout: Record, low: float, high: float) -> bool:
     whole_cells = (low == math.floor(low)) & (high == math.floor(high)) & (high - low <= LONGEST_SPAN)
-    return whole_cells & (not layout.rough) & (not layout.centres)
+    return whole_cells & ((not layout.rough) | (layout.smooth & (high - low > 2))) & (not layout.centres)
 
 
 @inlined
@@ -54,7 +55,8 @@ def patch_sharing(layout: Record, box: Box) -> tuple[int, int]:
 @inlined
 def _is_usable(layout: Record, span: float, low: float, high: float) -> bool:
     shared = 1 < cells_sharing(layout, low, high) <= 4 * span
-    return shared or _is_projected(layout, low, high) or is_short(layout, span, low, high)
+    projected = _is_projected(layout, low, high) and (not layout.rough or high - low <= span)
+    return shared or projected or is_short(layout, span, low, high)
 
 
 @inlined
@@ -187,6 +189,21 @@ def add_outer(sums: tuple[Lanes, ...], by_row: Pointer, row: Lanes) -> tuple[Lan
         sums[5] + by_row[5] * row,
         sums[6] + by_row[6] * row,
         sums[7] + by_row[7] * row,
+    )
+
+
+@inlined
+def add_multiple(sums: tuple[Lanes, ...], factor: float, block: Pointer) -> tuple[Lanes, ...]:
+    """A block plus a multiple of one in memory."""
+    return (
+        sums[0] + factor * load(block, 0),
+        sums[1] + factor * load(block, WIDTH),
+        sums[2] + factor * load(block, 2 * WIDTH),
+        sums[3] + factor * load(block, 3 * WIDTH),
+        sums[4] + factor * load(block, 4 * WIDTH),
+        sums[5] + factor * load(block, 5 * WIDTH),
+        sums[6] + factor * load(block, 6 * WIDTH),
+        sums[7] + factor * load(block, 7 * WIDTH),
     )
 
 

@@ -1,6 +1,7 @@
 """From data on a grid to the tree of weights that the compiled sum reads."""
 
 import math
+import threading
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ from quadgeo._engine.tuning import (
     LEAF_BYTES,
     LEAF_LIMIT_OVER_MEAN,
     LEAST_LEAF_CELLS,
+    LOOSE_PRECISION,
+    TIER_MARGIN,
     TIER_PRECISION,
     TYPICAL_TIERS,
 )
@@ -26,10 +29,22 @@ from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
 from quadgeo._jit.threads import run_workers, worker_count
 
+ROUGH_UNIT = 4
+
+_kept = threading.local()
+
 
 def new_works(count: int) -> Records:
     """Scratch space for so many threads."""
     return aligned_zeros(count * WORK.itemsize // 8).view(WORK)
+
+
+def own_works(count: int) -> Records:
+    """As `new_works`, but kept for the calling thread's next sums, so that small ones start quickly."""
+    if len(getattr(_kept, "works", ())) < count:
+        _kept.works = new_works(count)
+    works: Records = _kept.works[:count]
+    return works
 
 
 def _tiers_needed(tree: BlockTree, precision: float) -> NDArray[np.int16]:
@@ -44,6 +59,13 @@ def _tiers_needed(tree: BlockTree, precision: float) -> NDArray[np.int16]:
         (ratio * relief > free for ratio in tier_ratios(precision)[1:WIDTH]), np.zeros(branches.size)
     )
     return np.where(branches["tiers"] > 0, 1 + too_few, 0).astype(np.int16)
+
+
+def _stored_span(precision: float, smooth: bool) -> float:
+    """The cells along which the stored weights of a rough surface sample its data."""
+    if smooth and precision >= LOOSE_PRECISION:
+        return 2.0
+    return 1.0 if precision > ACROSS_KNOTS_PRECISION else 0.5
 
 
 def prepare_tree(
@@ -74,7 +96,7 @@ def prepare_tree(
         semimajor_axis=surface.semimajor_axis,
         squared_eccentricity=surface.squared_eccentricity,
         level=0.0 if rough else surface.height,
-        stored_span=1.0 if rough and precision > ACROSS_KNOTS_PRECISION else 0.5,
+        stored_span=_stored_span(precision, smooth) if rough else 0.5,
         components=components,
         smooth=smooth,
         rough=rough,
@@ -85,12 +107,10 @@ def prepare_tree(
     else:
         leaf_bytes = BLOCK * 8 * components * (TYPICAL_TIERS if rough else 1)
         leaves = max(LEAF_BYTES, surface.values.nbytes) / leaf_bytes
-        generations = binary_tree(
-            layout[0],
-            rows,
-            columns,
-            max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), LEAST_LEAF_CELLS),
-        )
+        limit = max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), LEAST_LEAF_CELLS)
+        # The patches of a rough surface are four cells long at most, so its leaves are made of such.
+        limit, unit = (2 ** round(math.log2(limit)), ROUGH_UNIT) if rough else (limit, 1)
+        generations = binary_tree(layout[0], rows, columns, limit, unit)
     layout["roots"] = generations[0].size
     bounds = np.cumsum([0, *(generation.size for generation in generations)])
     frame = (surface.south, surface.west, surface.row_step, surface.column_step)
@@ -102,6 +122,7 @@ def prepare_tree(
         masks.counts,
         np.concatenate(generations),
         np.zeros(0),
+        np.arange(generations[0].size, dtype=np.int64),
     )
     del generations
 
@@ -114,7 +135,9 @@ def prepare_tree(
 
     visit_upward(tree, measuring=True)
     if rough:
-        tree.branches["tiers"] = _tiers_needed(tree, min(precision, TIER_PRECISION))
+        tree.branches["tiers"] = _tiers_needed(
+            tree, max(min(precision, TIER_PRECISION), precision / TIER_MARGIN)
+        )
     sizes = tree.branches["tiers"].astype(np.int64) * (components * BLOCK)
     tree.branches["weights"] = sizes.cumsum() - sizes
     # Kernels load a second component whether or not there is one.

@@ -37,8 +37,11 @@ def flat_tiling(layout: Record, rows: int, columns: int, side: int) -> list[Reco
     return [_branches(sides[:, np.lexsort((west, widths))])]
 
 
-def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> list[Records]:
-    """The generations of a tree that cuts each block in two across its longer side on the ground."""
+def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int, unit: int = 1) -> list[Records]:
+    """The generations of a tree that cuts each block in two across its longer side on the ground.
+
+    As far as they can be, sides are multiples of `unit` cells, or of twice that.
+    """
     sides = np.array([[0], [rows], [0], [columns]])
     generations: list[Records] = []
     count = 0
@@ -62,5 +65,7 @@ def binary_tree(layout: Record, rows: int, columns: int, leaf_cells: int) -> lis
         angle = cells * np.where(low_side, layout["column_step"], layout["row_step"])
         pieces = np.maximum(np.ceil(angle / LARGEST_SIDE).astype(int), 2)
         middle = low + np.maximum(cells * (pieces // 2) // pieces, 1)
+        multiple = np.where(cells > 2 * unit, 2 * unit, np.where(cells > unit, unit, 1)) if unit > 1 else 1
+        middle = low + np.maximum(np.rint((middle - low) / multiple), 1).astype(int) * multiple
         sides[low_side + 1, first] = sides[low_side, first + 1] = middle
     return generations

@@ -123,6 +123,16 @@ def axis_to_cut(
 
 
 @inlined
+def tiers_for(settings: Record, branch: Record, distance_squared: float, inverse_radius: float) -> int:
+    """The fewest tiers that will do for a branch that is far enough."""
+    free = math.sqrt(distance_squared) - max(branch.half_y, branch.half_x)
+    relief, tiers = (branch.high - branch.low) * inverse_radius, int(branch.tiers)
+    while tiers > 1 and settings.fewer_tier_ratio[tiers - 1] * relief <= free:
+        tiers -= 1
+    return tiers
+
+
+@inlined
 def is_far_enough(
     settings: Record,
     branch: Record,

@@ -1,7 +1,7 @@
 """The walk down the tree: open each block until it is far enough away for its stored weights."""
 
-from quadgeo._engine.records import STORED, BlockTree, Box, Record
-from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_tiers
+from quadgeo._engine.records import STORED, TIER_SLOTS, BlockTree, Box, Record
+from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_sheets, add_tiers
 from quadgeo._engine.zones.block_distance import (
     BoxGeometry,
     box_of,
@@ -9,6 +9,7 @@ from quadgeo._engine.zones.block_distance import (
     is_far_enough,
     radius_of,
     singular_distance_squared,
+    tiers_for,
 )
 from quadgeo._engine.zones.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights, plainly_against_cap
 from quadgeo._engine.zones.near import add_patches, overlap, square_around
@@ -51,7 +52,8 @@ def add_zones(tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: 
         while depth > 0:
             depth -= 1
             accepted = pending[depth] < 0
-            branch = tree.branches[~pending[depth] if accepted else pending[depth]]
+            index, tiers = divmod(~pending[depth], TIER_SLOTS) if accepted else (pending[depth], 0)
+            branch = tree.branches[index]
             box, place = box_of(branch), INSIDE + 0
             if not accepted:
                 geometry = geometry_of_branch(direction, branch)
@@ -75,7 +77,14 @@ def add_zones(tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: 
                     STORED,
                 )
                 if layout.rough:
-                    add_tiers(kernel_sums, work, block, branch, layout.components)
+                    if tiers == 0:
+                        geometry = geometry_of_branch(direction, branch)
+                        squared = singular_distance_squared(layout, work, geometry, branch.high)
+                        tiers = tiers_for(settings, branch, squared, work.inverse_mean_radius)
+                    if settings.sheets:
+                        add_sheets(kernel_sums, work, block, branch, tiers)
+                    else:
+                        add_tiers(kernel_sums, work, block, branch, tiers, layout.components)
                 else:
                     add_block(kernel_sums, work, block)
             elif branch.child > 0:

@@ -10,7 +10,7 @@ limit, and any height too small to resolve, comes from a polynomial through a fe
 import math
 
 from quadgeo._engine.gauss_rules import ray_rule
-from quadgeo._engine.records import SCATTERED, BlockTree, Box, Record
+from quadgeo._engine.records import MOST_RADIAL_NODES, SCATTERED, BlockTree, Box, Record
 from quadgeo._engine.source.patches import Basis, along_rows, combination, sample_basis
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, KernelSums, add_block, trace_block
 from quadgeo._engine.zones.height_extrapolation import trial_weight
@@ -102,14 +102,21 @@ def _singular_shortfall(settings: Record, work: Record, order: int, height: floa
 
 
 @inlined
-def _grade_radii(settings: Record, work: Record, scale: float) -> None:
-    """Radii scale · sinh(u) for Gauss nodes u, which makes a kernel at that height smooth in u."""
+def _grade_radii(settings: Record, work: Record, scale: float) -> int:
+    """Radii scale · sinh(u) for Gauss nodes u, which makes a kernel at that height smooth in u.
+
+    Return their number.
+    """
     reach = math.asinh(1 / scale)
-    for node in range(settings.radial_count):
-        growth = math.exp(reach * settings.radial_nodes[node])
+    panels = min(int(reach / settings.panel_reach) + 1, MOST_RADIAL_NODES // settings.radial_count)
+    reach /= panels
+    for index in range(panels * settings.radial_count):
+        panel, node = divmod(index, settings.radial_count)
+        growth = math.exp(reach * (panel + settings.radial_nodes[node]))
         radius = 0.5 * scale * (growth - 1 / growth)
-        work.radii[node] = radius
-        work.radial_weights[node] = radius * (scale * growth - radius) * reach * settings.radial_shares[node]
+        work.radii[index] = radius
+        work.radial_weights[index] = radius * (scale * growth - radius) * reach * settings.radial_shares[node]
+    return panels * settings.radial_count
 
 
 @lean
@@ -123,9 +130,12 @@ def add_inner_zone(
     for trial in range(trials):
         work.trial_weights[trial] = trial_weight(trial, trials, height / settings.trial_step)
     # A column of terrain also ends at its base, which may be nearer to the point than its top.
-    above_base = work.point[POINT_HEIGHT] - work.point[POINT_BASE_HEIGHT]
-    scale = min(abs(height), above_base / size) if above_base > ROUNDING else abs(height)
-    _grade_radii(settings, work, min(max(scale, settings.least_grading), settings.most_grading))
+    to_base = abs(work.point[POINT_HEIGHT] - work.point[POINT_BASE_HEIGHT])
+    scale = abs(height)
+    if settings.panel_reach < math.inf and abs(work.clearance) <= ROUNDING:
+        scale = math.inf  # a column that ends at the point has nothing there to resolve
+    scale = min(scale, to_base / size) if to_base > ROUNDING else scale
+    radii = _grade_radii(settings, work, min(max(scale, settings.least_grading), settings.most_grading))
 
     centre = Box(work.y, work.y, work.x, work.x)
     block = Block(
@@ -134,7 +144,7 @@ def add_inner_zone(
     staged = trials > 1 or (layout.rough and layout.smooth)
     for axis in range(2):
         for first_ray in range(0, settings.ray_count, WIDTH):
-            for first_radius in range(0, settings.radial_count, WIDTH):
+            for first_radius in range(0, radii, WIDTH):
                 pair = PolarBlocks(axis, first_ray, first_radius, staged)
                 sideways = prepare_polar_blocks(layout, settings, work, pair)
                 for side in range(2):

@@ -2,7 +2,17 @@
 
 import math
 
-from quadgeo._engine.records import ALONG_X, ALONG_Y, CENTRE, MARGIN, PATCH, BlockTree, Box, Record
+from quadgeo._engine.records import (
+    ALONG_X,
+    ALONG_Y,
+    CENTRE,
+    MARGIN,
+    PATCH,
+    SMALL_PATCH,
+    BlockTree,
+    Box,
+    Record,
+)
 from quadgeo._engine.source.coverage import EMPTY, FULL, MIXED, Verdict, box_at, cover_of, push, push_halves
 from quadgeo._engine.source.patches import (
     centre_of,
@@ -34,6 +44,8 @@ IN_CAP, HAS_DATA, OWN_CELL, AT_CENTRE = 1, 2, 4, 8
 
 # No box is cut for its nearness below this fraction of the point's scale.
 SMALLEST = 1e-9
+# In cells. Powers of the distance of a smaller patch could leave the range of single precision.
+SMALL = 1e-3
 
 
 @inlined
@@ -70,14 +82,17 @@ def _cut_out(box: Box, hole: Box) -> Verdict:
 
 
 @inlined
-def _inner_zone(layout: Record, work: Record, box: Box) -> Box:
+def _inner_zone(layout: Record, settings: Record, work: Record, box: Box) -> Box:
     inner = square_around(layout, work, box, work.inner_y, work.inner_x)
     if layout.smooth:
         return inner
-    # Rounding must not take it past its own cell.
+    # Rounding must not take it past its own cell, nor leave a sliver of that.
     south, west = float(math.floor(work.y)), float(math.floor(0.5 * (inner.west + inner.east)))
     return Box(
-        max(inner.south, south), min(inner.north, south + 1), max(inner.west, west), min(inner.east, west + 1)
+        inner.south if inner.south > south + settings.sliver else south,
+        inner.north if inner.north < south + 1 - settings.sliver else south + 1,
+        inner.west if inner.west > west + settings.sliver else west,
+        inner.east if inner.east < west + 1 - settings.sliver else west + 1,
     )
 
 
@@ -112,6 +127,13 @@ def _too_near(
         ratio_y = settings.sampled_ratio
     if state & IN_CAP and is_short(layout, settings.sampled_span, box.west, box.east):
         ratio_x = settings.sampled_ratio
+    if layout.rough and layout.smooth and ratio_y == ratio_x == settings.sampled_ratio and state & IN_CAP:
+        # The leaf's top says little of the ground under the point. Its slope does, and Gauss's rule gains
+        # more from a singularity above a side than from one in line with it.
+        above = work.point[blocks.POINT_HEIGHT] - max(work.ground, work.point[blocks.POINT_BASE_HEIGHT])
+        gap = max(above, 0.0) * work.inverse_mean_radius / (leaf.stretch * settings.overhead_ratio)
+        if max(box.north - box.south, box.east - box.west) <= 2:
+            distance_squared = max(distance_squared, geometry.chord_squared + gap * gap * (1 + ratio_y**2))
     ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
     ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
     return axis_to_cut(settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch)
@@ -166,7 +188,11 @@ def _try_patch(
         block_rows(layout, work, box, cells_y, side_key(box.south, box.north)),
         block_columns(layout, work, box, cells_x, side_key(box.west, box.east)),
         weights,
-        CENTRE if at_centre else PATCH,
+        CENTRE
+        if at_centre
+        else PATCH
+        if max(box.north - box.south, box.east - box.west) > SMALL
+        else SMALL_PATCH,
     )
     if layout.rough:
         add_rough_patch(kernel_sums, work, block, not layout.smooth and cells_y * cells_x == 1)
@@ -186,7 +212,7 @@ def add_patches(
     while depth > 0:
         depth -= 1
         box, state = box_at(work, depth), work.states[depth]
-        inner = _inner_zone(layout, work, box)
+        inner = _inner_zone(layout, settings, work, box)
         if work.inner_y > 0 and overlap(box, inner):
             kind, axis, cut = _cut_out(box, _frame(layout, inner))
             if kind == EMPTY:

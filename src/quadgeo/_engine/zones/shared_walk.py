@@ -5,7 +5,7 @@ It decides only what each point would decide alone, so no result depends on the 
 
 import math
 
-from quadgeo._engine.records import MOST_SHARED, STACK_DEPTH, BlockTree, Box, Record, Records
+from quadgeo._engine.records import MOST_SHARED, STACK_DEPTH, TIER_SLOTS, BlockTree, Box, Record, Records
 from quadgeo._engine.zones.block_distance import (
     BoxGeometry,
     centre_and_extent,
@@ -48,7 +48,7 @@ def _bounds(layout: Record, group: Records) -> tuple[Box, float, float]:
 def walk_together(tree: BlockTree, settings: Record, group: Records, first_root: int, work: Record) -> int:
     """List in `work.shared` the branches from which each point goes on alone, and return their number.
 
-    A branch that is inside the cap and far enough for all points is listed as the complement of its index.
+    A branch that is inside the cap and far enough for all points is marked as accepted.
     """
     layout, pending, count = tree.layout[0], work.pending, 0
     box, highest, inverse_radius = _bounds(layout, group)
@@ -56,8 +56,12 @@ def walk_together(tree: BlockTree, settings: Record, group: Records, first_root:
     # No point, nor anything of its inner zone or its window of centres, is further from the centre.
     window = (1 + settings.centre_window) * math.sqrt(layout.row_step**2 + layout.column_step**2)
     spread = radius_of(BoxGeometry(0.0, *extent)) + window
-    for root in range(first_root, min(first_root + MOST_ROOTS, layout.roots)):
-        pending[0], depth = root, 1
+    for root in range(first_root, min(first_root + MOST_ROOTS, group[0].stop)):
+        pending[0], depth = tree.starts[root], 1
+        if pending[0] < 0:
+            work.shared[count] = pending[0]
+            count += 1
+            continue
         while depth > 0:
             depth -= 1
             index = pending[depth]
@@ -83,6 +87,6 @@ def walk_together(tree: BlockTree, settings: Record, group: Records, first_root:
             if opened and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH:
                 depth = push_children(work, depth, branch)
             else:
-                work.shared[count] = ~index if accepted else index
+                work.shared[count] = ~(index * TIER_SLOTS) if accepted else index
                 count += 1
     return count

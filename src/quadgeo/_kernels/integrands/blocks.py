@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 from quadgeo._jit.compile import INTEGER, by_name, c_function, formula, inlined
 from quadgeo._jit.elementary import inverse_sqrt
-from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
+from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, POINTER, accumulate, block_loaders, column_sums
 
 Pointer: TypeAlias = Any
@@ -50,8 +50,14 @@ TURN_SINE, TURN_VERSINE, COLUMN_FIELDS = range(3)
     CELL_HEIGHT,
     CELL_WIDTH,
     CELL_DEPTH,
-    POINT_FIELDS,
-) = range(13)
+    SHEETS,  # how many thin sheets of mass go with a block of columns
+    SHEET_RISES,  # their heights above its nodes
+) = range(14)
+SHEET_MASSES = 3 * WIDTH  # a block for each, after those
+POINT_FIELDS = SHEET_MASSES + (WIDTH - 1) * BLOCK
+
+# After the weights of a draped block come the heights of its nodes above its rows.
+RISE = 2 * BLOCK
 
 # Rows, columns, weights, point, the kernel's own table, sums, and whether the nodes are scattered.
 ARGUMENTS = (POINTER, POINTER, POINTER, POINTER, POINTER, POINTER, INTEGER)
@@ -105,7 +111,9 @@ def northward(vector: Vector, point: Pointer) -> Lanes:
 
 
 @cache
-def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[Pointers], Node]:
+def _node_reader(
+    digits: int, scattered: bool, level_sphere: bool, draped: bool
+) -> Callable[[Pointers], Node]:
     """What makes the nodes of a block. On a level sphere both radii are the same for all of them."""
     by_node, by_row, by_column = block_loaders(digits)
     if scattered:
@@ -119,6 +127,15 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
         axis_distance = by_row(rows, AXIS_DISTANCE * stride)
         sine, cosine = by_row(rows, SINE * stride), by_row(rows, COSINE * stride)
         squared, above = by_row(rows, DISTANCE_SQUARED * stride), by_row(rows, ABOVE * stride)
+        outward, axial = by_row(rows, OUTWARD * stride), by_row(rows, AXIAL * stride)
+        area, height = by_row(rows, AREA * stride), by_row(rows, HEIGHT * stride)
+        curvature_radius = by_row(rows, CURVATURE_RADIUS * stride)
+        if draped:
+            rise = by_node(weights, RISE)
+            growth = 1 + rise * (1 / curvature_radius)
+            outward, axial, above = outward - rise * cosine, axial - rise * sine, above - rise
+            squared, axis_distance = outward * outward + axial * axial, axis_distance + rise * cosine
+            area, height, curvature_radius = area * growth * growth, height + rise, curvature_radius + rise
         # L², the height above the tangent plane and r²u are all linear in the sag.
         sag, turn_cosine = point[POINT_AXIS_DISTANCE] * versine, 1 - versine
         distance_squared = squared + axis_distance * (sag + sag)
@@ -131,18 +148,19 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
             u = 0.5 * length_squared + 0.5 * gap
         else:
             radius = by_row(rows, RADIUS * stride)
+            if draped:
+                radius = radius + rise
             lever = axis_distance - radius * cosine
             inverse_radius = inverse_sqrt(squared + radius * (radius + 2 * above) + lever * (sag + sag))
             scale = inverse_radius * inverse_radius
             length_squared = scale * distance_squared
             u = scale * (squared + radius * above + (axis_distance + lever) * sag)
-        area = by_row(rows, AREA * stride)
         north, east = area * by_node(weights, 0), area * by_node(weights, BLOCK)
         return Node(
             (
-                by_row(rows, OUTWARD * stride) + axis_distance * versine,
+                outward + axis_distance * versine,
                 -axis_distance * turn_sine,
-                by_row(rows, AXIAL * stride),
+                axial,
             ),
             distance_squared,
             above - cosine * sag,
@@ -151,8 +169,8 @@ def _node_reader(digits: int, scattered: bool, level_sphere: bool) -> Callable[[
             inverse_radius,
             length_squared,
             u,
-            by_row(rows, HEIGHT * stride),
-            by_row(rows, CURVATURE_RADIUS * stride),
+            height,
+            curvature_radius,
             north,
             (
                 -north * sine * turn_cosine - east * turn_sine,
@@ -172,9 +190,11 @@ _block_sum_named = by_name(_BLOCK_SUMS)
 def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
     """A C function that adds `integrand` at each node of a block to that node's place in the sums.
 
-    With fewer `digits` it is faster, and takes no scattered nodes.
+    With fewer `digits` it is faster, and takes no scattered nodes. With seven it takes draped ones instead.
     """
-    scattered_nodes, sphere_nodes, nodes = (_node_reader(digits, kind == 0, kind == 1) for kind in range(3))
+    draped = digits == SEVEN_DIGITS
+    uneven_nodes = _node_reader(digits, not draped, False, draped)
+    sphere_nodes, nodes = (_node_reader(digits, False, sphere, False) for sphere in (True, False))
 
     @inlined
     def add(sums: Pointer, values: tuple[Lanes, Lanes]) -> None:
@@ -185,8 +205,8 @@ def compile_kernel(name: str, integrand: Integrand, components: int, digits: int
                 accumulate(sums, component * BLOCK, column_sums(values[component]))
 
     def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        if digits == ALL_DIGITS and scattered:
-            add(sums, integrand(scattered_nodes(block), table))
+        if digits != NINE_DIGITS and scattered:
+            add(sums, integrand(uneven_nodes(block), table))
         elif block[3][POINT_ON_SPHERE]:
             add(sums, integrand(sphere_nodes(block), table))
         else:

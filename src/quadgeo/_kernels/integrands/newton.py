@@ -4,17 +4,25 @@ A column follows the ellipsoid's normal from a base to the node, and widens with
 does. Terrain is the columns up to its top minus those up to its bottom, so the base cancels; putting
 it at the point's height keeps both small. σ is the height above the foot of the perpendicular from
 the point, whose length is p.
+
+A distant block of rough terrain is columns up to its middle height, and a few thin sheets for its relief.
+A sheet costs a tenth of what another tier of columns would.
 """
 
 from functools import cache
+from typing import Any
 
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._jit.compile import formula
 from quadgeo._jit.elementary import inverse_sqrt, log_precise_near_1
-from quadgeo._jit.lanes import Lanes, if_positive
+from quadgeo._jit.lanes import ALL_DIGITS, Lanes, if_positive
+from quadgeo._jit.memory import BLOCK, block_loaders
 from quadgeo._kernels.integrands.blocks import (
     POINT_BASE_HEIGHT,
     POINT_INVERSE_RADIUS,
+    SHEET_MASSES,
+    SHEET_RISES,
+    SHEETS,
     Integrand,
     Node,
     Pointer,
@@ -47,7 +55,8 @@ def _over_distance_cubed(squared: Lanes, ends: Pair, lengths: Pair) -> Lanes:
     return above / (below * lengths[0] * lengths[1])
 
 
-def _column_integrand(target: Functional) -> Integrand:
+def _column_integrand(target: Functional, digits: int) -> Integrand:
+    by_node = block_loaders(digits).by_node
     of_value, of_first, of_second = target.vertical_multiples
     order, horizontal = len(target.shifts), target.horizontal
 
@@ -66,30 +75,48 @@ def _column_integrand(target: Functional) -> Integrand:
         a0, a1, a2 = at_foot * at_foot, 2 * at_foot * curvature, curvature * curvature
 
         # iₖ, jₖ and kₖ are ∫ σᵏ dσ over L, L³ and L⁵.
-        i0, i1 = _over_distance(squared, (low, high), lengths), lengths[1] - lengths[0]
-        j0, j1 = _over_distance_cubed(squared, (low, high), lengths), inverse_low - inverse_high
+        i0 = _over_distance(squared, (low, high), lengths)
+        i1 = (high - low) * (high + low) / (lengths[0] + lengths[1])
+        j0, j1 = _over_distance_cubed(squared, (low, high), lengths), i1 * inverse_low * inverse_high
         j2, j3 = i0 - squared * j0, i1 - squared * j1
         pull_across, pull_along = a0 * j0 + a1 * j1 + a2 * j2, a0 * j1 + a1 * j2 + a2 * j3
-        mass = GRAVITATIONAL_CONSTANT * node.value
-        if horizontal:
-            north = pull_across * northward(across, point) - pull_along * northward(normal, point)
-            return mass * north, mass * (pull_across * across[1] - pull_along * normal[1])
-
         rise, lean = upward(across, point), upward(normal, point)
-        result = of_first * (pull_along * lean - pull_across * rise)
+        potential = second = i0
         if of_value:
             i2 = 0.5 * (high * lengths[1] - low * lengths[0] - squared * i0)
-            potential = of_value * (a0 * i0 + a1 * i1 + a2 * i2)
-            result = result + potential * point[POINT_INVERSE_RADIUS] if order else potential
+            potential = a0 * i0 + a1 * i1 + a2 * i2
         if order == 2:
             sine_low, sine_high = low * inverse_low, high * inverse_high
             k1 = j1 * (inverse_low * (inverse_low + inverse_high) + inverse_high * inverse_high) / 3
             k2 = j0 * (sine_low * (sine_low + sine_high) + sine_high * sine_high) / 3
             k0, k3, k4 = (j0 - k2) / squared, j1 - squared * k1, j2 - squared * k2
             spread = rise * (rise * (a0 * k0 + a1 * k1 + a2 * k2) - 2 * lean * (a0 * k1 + a1 * k2 + a2 * k3))
-            second = 3 * (spread + lean * lean * (a0 * k2 + a1 * k3 + a2 * k4)) - pull_across
-            result = result * point[POINT_INVERSE_RADIUS] + of_second * second
-        return mass * result, result
+            second = spread + lean * lean * (a0 * k2 + a1 * k3 + a2 * k4)
+        potential, second = node.value * potential, node.value * second
+        pull_across, pull_along = node.value * pull_across, node.value * pull_along
+
+        for sheet in range(int(point[SHEETS])):
+            along = high + point[SHEET_RISES + sheet]
+            inverse = inverse_sqrt(squared + along * along)
+            over_length = by_node(point, SHEET_MASSES + sheet * BLOCK) * inverse
+            over_cube = over_length * (inverse * inverse)
+            steep = (rise - along * lean) * inverse
+            potential, second = potential + over_length, second + over_cube * steep * steep
+            pull_across, pull_along = pull_across + over_cube, pull_along + over_cube * along
+
+        if horizontal:
+            north = pull_across * northward(across, point) - pull_along * northward(normal, point)
+            east = pull_across * across[1] - pull_along * normal[1]
+            return GRAVITATIONAL_CONSTANT * north, GRAVITATIONAL_CONSTANT * east
+        if order == 0:
+            result = of_value * potential
+        else:
+            result = of_first * (pull_along * lean - pull_across * rise)
+            if of_value:
+                result = result + of_value * point[POINT_INVERSE_RADIUS] * potential
+        if order == 2:
+            result = result * point[POINT_INVERSE_RADIUS] + of_second * (3 * second - pull_across)
+        return GRAVITATIONAL_CONSTANT * result, result
 
     return integrand
 
@@ -97,7 +124,12 @@ def _column_integrand(target: Functional) -> Integrand:
 @cache
 def column_part(target: Functional) -> Part:
     """From density in kg/m³ to a functional of the potential of the columns, in SI units."""
-    name = kernel_name("column", target.code)
-    return Part(
-        compile_kernel(name, _column_integrand(target), 1 + target.horizontal), -1, 1 + target.horizontal
-    )
+    name, components = kernel_name("column", target.code), 1 + target.horizontal
+
+    @cache
+    def compiled(digits: int) -> Any:
+        return compile_kernel(name, _column_integrand(target, digits), components, digits)
+
+    # A second derivative is a small difference of its terms, and needs all digits.
+    shortened = compiled if len(target.shifts) < 2 else None
+    return Part(compiled(ALL_DIGITS), -1, components, shortened=shortened, sheets=True)

@@ -30,6 +30,7 @@ class Part:
     table: Array = field(default_factory=lambda: np.zeros(0))
     shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
     weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
+    sheets: bool = False  # it is a column, and adds the sheets that stand for the relief of its top
 
     def address(self, digits: int) -> int:
         """Of the fastest function that keeps so many digits."""
@@ -79,7 +80,7 @@ def _pair_part(name: str, integrand: Integrand, source: Functional, target: Func
         order,
         components,
         strength=target.sign / (2 * math.pi) if scalar and order >= -1 else 0.0,
-        shortened=cache(partial(compile_kernel, name, integrand, components)) if order < 0 else None,
+        shortened=cache(partial(compile_kernel, name, integrand, components)) if order <= 0 else None,
     )
 
 
