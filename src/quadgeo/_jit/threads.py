@@ -125,7 +125,8 @@ def share_out(work: Callable[[NDArray[np.int64]], None], items: NDArray[np.int64
                 failures[worker] = failure
 
         callback = _PYTHON_WORKER(do_share)
-        _in_parallel(ctypes.cast(callback, ctypes.c_void_p).value or 0, 0, count)
+        # `ctypes.cast` would make a cycle, which keeps the work's arrays until the next garbage collection.
+        _in_parallel(ctypes.c_void_p.from_buffer(callback).value or 0, 0, count)
     for failure in failures.values():
         raise failure
 
