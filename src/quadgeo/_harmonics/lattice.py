@@ -163,7 +163,7 @@ def interpolate(
     quantity: str,
     ellipsoid: Ellipsoid,
 ) -> Generator[int, None, Array]:
-    """Return the quantity (component, point) in SI units. It yields progress, in all one point too few."""
+    """Return the quantity (component, point) in SI units. It yields its progress, in points."""
     degree, levels, rings, _, rows, _ = lattice
     coefficients = np.ascontiguousarray(coefficients[: degree + 1, : degree + 1])
     columns, half = _columns(degree), rings.size // 2
@@ -209,7 +209,7 @@ def interpolate(
                 points = near.start + np.argsort((first_column[near] / 8).astype(np.int16), kind="stable")
                 add_interpolated(samples, first, level, levels, places, points, out)
         del sums, side, samples
-        share = (rows.size - 1) * done // len(pieces)
+        share = rows.size * done // len(pieces)
         yield share - told
         told = share
     return out.T

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import boule
 import numpy as np
 from numpy.typing import NDArray
+from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
-from quadgeo._base.progress import batches
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._harmonics.lattice import interpolate, plan_lattices
 from quadgeo._harmonics.legendre import Complex, packed, sum_degrees
@@ -18,6 +18,8 @@ from quadgeo._harmonics.parallels import group_exactly, group_points
 
 # Points are sorted into parallels this many at a time, which keeps memory flat.
 SLAB = 2**20
+# Normal gravity takes dozens of temporary arrays.
+_UNITS_AT_ONCE = 2**14
 
 _UNIT_SPHERE = boule.Sphere(name="unit", radius=1, geocentric_grav_const=1, angular_velocity=0)
 
@@ -36,45 +38,55 @@ def synthesise_field(
     The geodetic `coordinates` have one shape, and may be broadcast views. The result has that shape,
     after a leading axis for the components if the quantity has any.
     """
-    degree, components = len(coefficients) - 1, QUANTITIES[quantity].components
+    components = QUANTITIES[quantity].components
     out = np.empty((len(components) or 1, coordinates[0].size))
 
     def work() -> Iterator[int]:
         for slab in _slabs(out.shape[1]):
-            longitude, latitude, height = (axis.flat[slab] for axis in coordinates)
-            direct = np.ones(height.size, dtype=bool)
-            for lattice in plan_lattices(coefficients, radius, latitude, height, quantity, ellipsoid):
-                at = lattice.points
-                values = yield from interpolate(
-                    lattice, coefficients, radius, longitude[at], quantity, ellipsoid
-                )
-                out[:, slab.start + at] = values / si_factor(quantity, ellipsoid, latitude[at], height[at])
-                direct[at] = False
-                yield 1
-            rest = np.flatnonzero(direct)
-            if rest.size == 0:
-                continue
-            if rest.size < direct.size:
-                longitude, latitude, height = longitude[rest], latitude[rest], height[rest]
-            for piece in group_points(latitude, height, degree, ellipsoid.semiminor_axis).pieces(degree):
-                rings, operators = field_operators(quantity, ellipsoid, radius, piece.latitude, piece.height)
-                terms, weights = tabulated(operators, piece.latitude.size)
-                sums = sum_degrees(coefficients, terms, rings)
-                out[:, slab.start + rest[piece.points]] = sum_orders(sums, weights, piece, longitude, height)
-                yield piece.points.size
+            some = (axis.flat[slab] for axis in coordinates)
+            yield from _fill(out[:, slab], coefficients, radius, quantity, ellipsoid, *some)
 
     _run(work(), out.shape[1], progress)
     return out.reshape(((len(components),) if components else ()) + coordinates[0].shape)
+
+
+def _fill(
+    out: Array,
+    coefficients: Complex,
+    radius: float,
+    quantity: str,
+    ellipsoid: Ellipsoid,
+    longitude: Array,
+    latitude: Array,
+    height: Array,
+) -> Iterator[int]:
+    """Interpolate the points for which that is quicker, and sum the rest directly. It yields its progress."""
+    degree, direct = len(coefficients) - 1, np.ones(height.size, dtype=bool)
+    for lattice in plan_lattices(coefficients, radius, latitude, height, quantity, ellipsoid):
+        at = lattice.points
+        out[:, at] = yield from interpolate(lattice, coefficients, radius, longitude[at], quantity, ellipsoid)
+        for some in np.array_split(at, 1 + at.size // _UNITS_AT_ONCE):
+            out[:, some] /= si_factor(quantity, ellipsoid, latitude[some], height[some])
+        direct[at] = False
+    rest = np.flatnonzero(direct)
+    if rest.size == 0:
+        return
+    if rest.size < direct.size:
+        longitude, latitude, height = longitude[rest], latitude[rest], height[rest]
+    for piece in group_points(latitude, height, degree, ellipsoid.semiminor_axis).pieces(degree):
+        rings, operators = field_operators(quantity, ellipsoid, radius, piece.latitude, piece.height)
+        terms, weights = tabulated(operators, piece.latitude.size)
+        sums = sum_degrees(coefficients, terms, rings)
+        out[:, rest[piece.points]] = sum_orders(sums, weights, piece, longitude, height)
+        yield piece.points.size
 
 
 def synthesise_on_sphere(
     cosine: Array, sine: Array, longitude: Array, latitude: Array, *, gradient: bool, progress: bool
 ) -> Array:
     """As `synthesise_surface` without factors, but interpolated where the points are many."""
-    coordinates, quantity = (
-        (longitude, latitude, np.zeros(latitude.size)),
-        "deflection" if gradient else "potential",
-    )
+    coordinates = longitude, latitude, np.zeros(latitude.size)
+    quantity = "deflection" if gradient else "potential"
     values = synthesise_field(
         packed(cosine, sine), 1.0, coordinates, quantity, _UNIT_SPHERE, progress=progress
     )
@@ -139,11 +151,7 @@ def _slabs(count: int) -> Iterator[slice]:
 
 
 def _run(work: Iterator[int], count: int, progress: bool) -> None:
-    """Drive `work`, which yields how many points it has done.
-
-    The clock paces only the progress bar: were it to cut the groups, it would change the last digits.
-    """
-    done = 0
-    for part in batches(count, progress=progress):
-        while done < part.stop:
-            done += next(work)
+    """Drive `work`, which yields how many points it has done. A clock in it would change digits."""
+    with tqdm(total=count, unit=" points", disable=not progress, leave=False) as bar:
+        for done in work:
+            bar.update(done)

@@ -21,6 +21,7 @@ from scipy.special import factorial
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._harmonics.axial import axial_sum
 from quadgeo._kernels.integrands import blocks
 from quadgeo._kernels.integrands.blocks import Integrand, Node
 from quadgeo._kernels.integrands.legendre import graded_rule, legendre_moments, legendre_sums
@@ -38,7 +39,6 @@ _AZIMUTHS = (np.arange(8) + 0.5) * np.pi / 8
 # On the surface many kernels have only a limit. So the points are lifted by this share of the cap or of
 # the shortest wave's radian, which changes the small result by about as much.
 _LIFT = 1e-3
-_ORDERS_AT_ONCE = 16
 
 
 class _Scene(NamedTuple):
@@ -205,30 +205,6 @@ def sums_of_forms(data: Array, multiples: Array) -> Iterator[Array]:
 
     Like them, `data` is [cosine or sine, n, m]. Its four highest degrees must be negligible.
     """
-    if len(multiples) == 1:
-        yield data * multiples[0, :, None]
-        return
-    by_powers = dict(zip(_EVEN + _ODD, multiples[:, :, None], strict=False))
-    for powers in (_EVEN, _ODD)[: 1 + (len(multiples) > len(_EVEN))]:
-        total = np.zeros(data.shape)
-        for first in range(0, data.shape[2], _ORDERS_AT_ONCE):
-            part = np.s_[:, first:, first : first + _ORDERS_AT_ONCE]
-            total[part] = _sum_of_forms(data[part], first, {each: by_powers[each][first:] for each in powers})
-        yield total
-
-
-def _sum_of_forms(data: Array, first: int, multiples: dict[tuple[int, int], Array]) -> Array:
-    """For the degrees and orders from `first` on, by Horner's scheme in z."""
-    n, m = np.ogrid[first : first + data.shape[1], first : first + data.shape[2]]
-    # z P̄ₙₘ = link[n + 1] P̄ₙ₊₁,ₘ + link[n] P̄ₙ₋₁,ₘ, and L gives 2n + 1 times the second term.
-    link = np.sqrt(np.maximum(n * n - m * m, 0) / np.abs(4.0 * n * n - 1))
-    total = np.zeros(data.shape)
-    for power in range(max(a for a, _ in multiples), -1, -1):
-        total = np.roll(total * link, -1, axis=1) + link * np.roll(total, 1, axis=1)
-        for (a, b), factors in multiples.items():
-            if a == power:
-                term = data * factors
-                for _ in range(b):
-                    term = np.roll(term * (link * (2 * n + 1)), -1, axis=1)
-                total += term
-    return total
+    yield axial_sum(data, _EVEN[: len(multiples)], multiples[: len(_EVEN)])
+    if len(multiples) > len(_EVEN):
+        yield axial_sum(data, _ODD, multiples[len(_EVEN) :])
