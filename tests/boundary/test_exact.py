@@ -197,6 +197,14 @@ def test_deflections_that_are_no_gradient_are_reported():
         )
 
 
+def test_a_cliff_is_solved_for_and_reported(rng):
+    flat = on_hills(GRAVITY, count=12, spacing=100.0)
+    grid = replace(flat, values=rng.normal(size=(12, 12)), height=350.0 * (np.indices((12, 12))[1] > 5))
+    with pytest.warns(qg.BoundaryWarning, match="as steep as 74°"):
+        found = solved(grid, nodes(grid), tolerance=1e-4)
+    assert error(found, grid.values) < 3e-3
+
+
 def test_zeros_have_no_field():
     grid = replace(on_hills(GRAVITY, count=8), values=np.zeros((8, 8)))
     assert not solved(grid, nodes(grid), "deflection").any()

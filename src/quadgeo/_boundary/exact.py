@@ -13,7 +13,15 @@ from quadgeo._base.ellipsoid import normal_gravity_si
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
 from quadgeo._boundary.level_error import level_of
-from quadgeo._boundary.nodes import coarsest_first, each_column_once, known_in, nodes_of, own_field
+from quadgeo._boundary.nodes import (
+    cell_sides,
+    coarsest_first,
+    each_column_once,
+    heights_of,
+    known_in,
+    nodes_of,
+    own_field,
+)
 from quadgeo._boundary.problems import Layers, LevelProblem, UnevenProblem
 from quadgeo._boundary.solver import iterates, rms
 from quadgeo._engine.engine import Engine
@@ -33,12 +41,20 @@ MOST_STEPS = 40
 PATIENCE = 6
 # The share of deflections that may be left out without a word.
 UNEXPLAINED = 0.01
+# In degrees: on steeper ground between neighbouring nodes, the sums miss their precision.
+STEEPEST = 70.0
 
 NOT_CONVERGED = Kind(
     "not_converged",
     "{set:boundary=exact} did not converge: after {steps} steps the field misses the data by {most:.1e} of "
     "their RMS, not {goal:.0e}. Look for cliffs or spikes in the heights, or raise {arg:tolerance}",
     RuntimeWarning,
+)
+TOO_STEEP = Kind(
+    "too_steep",
+    "the data's surface is as steep as {most:.0f}° at {place}: the grid does not resolve it, and results within "
+    "a few cells of such places may be some percent off",
+    BoundaryWarning,
 )
 NO_GRADIENT = Kind(
     "no_gradient",
@@ -81,7 +97,7 @@ def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
                 break
         else:
             raise NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal).exception()
-    doubts = []
+    doubts = [] if level is not None else [doubt for grid in grids for doubt in _cliffs(grid)]
     if residuals[-1] > goal:
         doubts.append(NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal))
     if grids[0].quantity == "deflection" and (share := _unexplained(grids, layers)) > UNEXPLAINED:
@@ -94,6 +110,17 @@ def _times_gravity(grid: Grid) -> Grid:
         return grid
     gravity = normal_gravity_si(grid.ellipsoid, grid.latitude[:, None], grid.height)
     return replace(grid, values=grid.values * gravity)
+
+
+def _cliffs(grid: Grid) -> list[Diagnostic]:
+    (north, east), heights = cell_sides(grid), np.where(known_in(grid), heights_of(grid), np.nan)
+    slopes = np.fmax(
+        np.abs(np.diff(heights, axis=0, append=np.nan)) / north,
+        np.abs(np.diff(heights, axis=1, append=np.nan)) / np.maximum(east, 1.0)[:, None],
+    )
+    steepest = np.arange(slopes.size).reshape(slopes.shape) == np.nan_to_num(slopes).argmax()
+    angle = float(np.degrees(np.arctan(slopes[steepest][0])))
+    return [TOO_STEEP(angle, place=nodes_of(grid, steepest).describe(0))] if angle > STEEPEST else []
 
 
 def _unexplained(grids: Sequence[Grid], layers: Layers) -> float:

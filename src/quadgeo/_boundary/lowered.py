@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from quadgeo._base.coordinates import Array
+from quadgeo._boundary.filling import Filling
 from quadgeo._boundary.nodes import (
     Mask,
     cell_sides,
@@ -35,10 +36,12 @@ from quadgeo._grid.grid import Grid
 DEPTH, LEAST_DEPTH, SMOOTHING = 0.9, 0.6, 1.5
 # Between these depths of the main layer, the second layer's share of the shortest waves grows to its most.
 TOO_DEEP, RELIEF_SHARE = (1.3, 1.7), 0.3
-# The data fade to zero over so many cells beyond their border, since a step would ring between the nodes.
-RIM = 4
-# Holes that reach no further than this from the data are bridged without fading.
-BRIDGE = 2
+# At a cliff the main layer follows the ground too, no deeper than this.
+MOST_DEPTH = 2.5
+# The data fade to zero over so many cells beyond their edge, since a step would ring between the nodes.
+FADING = 4
+# And the layers reach so far beyond it.
+RIM = FADING + 2
 # A cell counts as at least this share of its height wide, and as at most this share of the body's radius.
 NARROWEST, LARGEST = 0.1, 0.003
 # One plane serves the rows whose cells differ in width by this factor.
@@ -54,21 +57,22 @@ class LoweredLayers:
         wide = _with_rim(grid, self._periodic)
         self.known = known_in(wide)
         self.points, self.data = nodes_of(wide, self.known), planes_of(wide)[:, self.known]
-        self._nearest, distance = _nearest_known(self.known, self._periodic)
-        beside = ~self.known & covered_by(coarser, wide.longitude, wide.latitude[:, None])
-        bridged = ~self._widened(distance > BRIDGE, BRIDGE + 1) | self.known
-        self._fading = np.cos(np.pi / 2 * np.minimum(distance * ~bridged / (RIM + 0.5), 1)) ** 2 * ~beside
+        self._filling = Filling(self.known, FADING)
+        # A coarser grid's layer holds the field beside this grid, so nothing is left to fade out there.
+        self._own = self.known | ~covered_by(coarser, wide.longitude, wide.latitude[:, None])
 
         north, east = cell_sides(wide)
         east = np.maximum(east, NARROWEST * north)
         cell = np.minimum(np.minimum(east, north), LARGEST * grid.ellipsoid.semiaxes_mean_radius)
         cell = ndimage.gaussian_filter1d(cell, RIM)[:, None]
-        ground = self.points.height[self._nearest]
+        distance, nearest = ndimage.distance_transform_edt(~self.known, return_indices=True)
+        ground = heights_of(wide)[tuple(nearest)]
         ground = np.where(self.known, ground, self._smoothed(ground))
         floor = _lowest_data(wide, np.where(self.known, ground, np.inf), finer)
         height = self._smoothed(ground) - DEPTH * cell
         for _ in range(3):
             height -= self._smoothed(self._widened(np.maximum(height + LEAST_DEPTH * cell - floor, 0), 1))
+        height = np.maximum(height, np.minimum(ground - MOST_DEPTH * cell, floor - LEAST_DEPTH * cell))
         depth = np.where(self.known, ground - height, DEPTH * cell)
         share = self._widened(np.interp(depth / cell, TOO_DEEP, (0, RELIEF_SHARE)), 1)
 
@@ -83,12 +87,7 @@ class LoweredLayers:
 
     def guess(self, residual: Array) -> Array:
         """[layer, component, row, column], whose field is nearly the residual at the nodes."""
-        planes = residual[:, self._nearest]
-        for _ in range(RIM):
-            planes = np.where(
-                self.known, planes, ndimage.uniform_filter(planes, 3, mode=self._edges, axes=(1, 2))
-            )
-        main = self._main.inverse(planes * self._fading)
+        main = self._main.inverse(np.array([self._filling.forward(each) for each in residual]) * self._own)
         return np.array([main, *(layer.inverse(self._main.left_over(main)) for layer in self._layers[1:])])
 
     def planar_field(self, values: Array) -> Array:
@@ -184,16 +183,6 @@ def _with_rim(grid: Grid, periodic: bool) -> Grid:
         longitude=longitude - 360 * round(longitude.mean() / 360),
         latitude=grid.latitude[0] + north * np.arange(-below, grid.latitude.size + above),
     )
-
-
-def _nearest_known(known: Mask, periodic: bool) -> tuple[NDArray[np.intp], Array]:
-    """For each cell, the number of the nearest datum and how many cells away it is."""
-    aside = (RIM + 1) * periodic
-    numbers = np.where(known, known.cumsum().reshape(known.shape) - 1, -1)
-    numbers = np.pad(numbers, ((0, 0), (aside, aside)), "wrap")
-    distance, cells = ndimage.distance_transform_edt(numbers < 0, return_indices=True)
-    inner = np.s_[:, aside : aside + known.shape[1]]
-    return numbers[tuple(cells)][inner], distance[inner]
 
 
 def _lowest_data(grid: Grid, heights: Array, finer: Sequence[Grid]) -> Array:

@@ -7,38 +7,14 @@ by their transposes, which keeps it symmetric.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft, ndimage, sparse
-from scipy.sparse.linalg import splu
+from scipy import fft
 
 from quadgeo._base.coordinates import Array
+from quadgeo._boundary.filling import Filling
 from quadgeo._boundary.planar import levels_between
 
 # The filling fades to zero this many cells from the data.
 FILL_DEPTH = 12
-
-
-class _Filling:
-    """The linear map from data to the whole grid that bends least in the holes."""
-
-    def __init__(self, known: NDArray[np.bool_]) -> None:
-        self._known = known
-        self._filled = ~known & ndimage.binary_dilation(known, iterations=FILL_DEPTH)
-        differences = (
-            sparse.csr_array(sparse.eye(n - 1, n, 1) - sparse.eye(n - 1, n)) for n in known.shape[::-1]
-        )
-        laplacian = sparse.csr_array(sparse.kronsum(*(d.T @ d for d in differences)))
-        bending = laplacian[self._filled.ravel()] @ laplacian
-        self._pull = -bending[:, known.ravel()]
-        self._solve = splu(bending[:, self._filled.ravel()].tocsc()).solve if self._filled.any() else np.copy
-
-    def forward(self, data: Array) -> Array:
-        plane = np.zeros(self._known.shape)
-        plane[self._known], plane[self._filled] = data, self._solve(self._pull @ data)
-        return plane
-
-    def transposed(self, plane: Array) -> Array:
-        return plane[self._known] + self._pull.T @ self._solve(plane[self._filled])
 
 
 class Whitening:
@@ -46,7 +22,7 @@ class Whitening:
 
     def __init__(self, clearance: Array, steps: tuple[float, float]) -> None:
         known = ~np.isnan(clearance)
-        self.filling = _Filling(known)
+        self.filling = Filling(known, FILL_DEPTH)
         # A cosine transform mirrors the data at their border, which a periodic one would see as a step.
         north, east = (np.pi * np.arange(n) / (n * step) for n, step in zip(known.shape, steps, strict=True))
         self._wavenumber = np.hypot(north[:, None], east)
