@@ -207,6 +207,7 @@ def run(case, count, fixed_precision, tolerance):
         if fixed_precision:
             original = precision.sufficient_precision
             replaced(stack, "sufficient_precision", lambda *_, **__: fixed_precision, original)
+            stack.enter_context(mock.patch("quadgeo._integrals.driver.mend_worst"))
         options = dict(case.options) | {"tolerance": tolerance}
         return [function(grid, points, target, **options) for target in case.targets], sum(nodes)
 

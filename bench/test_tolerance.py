@@ -30,6 +30,7 @@ def test_stokes(case, monkeypatch, field, tolerance):
     grid, reference = grid_and_reference(field)
     error = relative(case.integrate(grid, POINTS, tolerance=tolerance).result[:SAMPLE], reference)
     case.error(error, tolerance)
-    monkeypatch.setattr("quadgeo._integrals.prepared.sufficient_precision", lambda *_, **__: tolerance)
+    monkeypatch.setattr("quadgeo._integrals.driver.sufficient_precision", lambda *_, **__: tolerance)
+    monkeypatch.setattr("quadgeo._integrals.driver.mend_worst", lambda *_: None)
     unchecked = qg.integrate(grid, first(SAMPLE, POINTS), "potential", tolerance=tolerance)
     case.note(share=error / tolerance, unchecked=relative(unchecked, reference) / tolerance)

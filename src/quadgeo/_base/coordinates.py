@@ -75,6 +75,12 @@ def check_angles(name: str, degrees: Array) -> None:
         raise ValueError(f"latitude {worst:.10g} is beyond 90 degrees: are longitude and latitude swapped?")
 
 
+def _is_plain_point(longitude: object, latitude: object, height: object) -> bool:
+    """Whether these are three numbers within their limits, which NumPy would take long to find out."""
+    limits = (longitude, LONGITUDE_LIMIT), (latitude, 90), (height, HEIGHT_LIMIT)
+    return all(isinstance(value, float | int) and abs(value) <= limit for value, limit in limits)
+
+
 def check_coordinates(coordinates: Coordinates, *, copy: bool = True) -> Points:
     """Check and broadcast ``(longitude, latitude, height)``. Without `copy`, they may be read-only views."""
     names = ("longitude", "latitude", "height")
@@ -82,6 +88,9 @@ def check_coordinates(coordinates: Coordinates, *, copy: bool = True) -> Points:
         given = dict(zip(names, coordinates, strict=True))
     except (TypeError, ValueError):
         raise ValueError("coordinates must be the three items (longitude, latitude, height)") from None
+    if _is_plain_point(*given.values()):
+        longitude, latitude, height = np.array([*given.values()], float)[:, None]
+        return Points(longitude, latitude, height, ())
     arrays = [finite_array(name, values) for name, values in given.items()]
     check_angles("longitude", arrays[0])
     check_angles("latitude", arrays[1])

@@ -52,8 +52,8 @@ NOT_CONVERGED = Kind(
 )
 TOO_STEEP = Kind(
     "too_steep",
-    "the data's surface is as steep as {most:.0f}° at {place}: the grid does not resolve it, and results within "
-    "a few cells of such places may be some percent off",
+    "the data's surface is as steep as {most:.0f}° at {place}: the grid does not resolve it, and results "
+    "within a few cells of such places may be some percent off",
     BoundaryWarning,
 )
 NO_GRADIENT = Kind(

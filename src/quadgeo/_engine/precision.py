@@ -18,10 +18,16 @@ from quadgeo._engine.tuning import (
     SAMPLE_RANGE,
     SAMPLE_SCATTER,
     TIGHTEST,
+    WORST_SAMPLED,
 )
 
 # The sample that checks the precision is spread over at most this many of the points.
 POOL = 2**14
+
+
+def tighter_than(precision: float) -> float:
+    """A precision that can judge this one."""
+    return max(min(precision, DEFAULT_PRECISION / PRECISION_STEP) / PRECISION_STEP, TIGHTEST)
 
 
 def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, costly: bool = False) -> float:
@@ -48,13 +54,16 @@ def sufficient_precision(compute: Sum, points: Points, tolerance: float, *, cost
         return np.concatenate([compute(part, precision) for part in parts], axis=-1)
 
     def passes(precision: float, tighter: float, share: float = 1.0) -> bool:
-        better = results(max(tighter, TIGHTEST))
-        error, size = (np.linalg.norm(sums, axis=(1, 2)) for sums in (results(precision) - better, better))
-        return bool((error <= share * allowed * size).all())
+        better = results(tighter)
+        errors, size = results(precision) - better, share * np.linalg.norm(better, axis=(1, 2))
+        values = count * np.maximum(better.any(axis=2).sum(axis=1), 1)
+        worst = np.abs(errors).max(axis=(1, 2)) * np.sqrt(values)
+        within = np.linalg.norm(errors, axis=(1, 2)) <= allowed * size
+        return bool((within & (worst <= WORST_SAMPLED * tolerance * size)).all())
 
     precision = tolerance
     while precision > TIGHTEST:
-        tighter = min(precision, DEFAULT_PRECISION / PRECISION_STEP) / PRECISION_STEP
+        tighter = tighter_than(precision)
         if passes(precision, tighter):
             # The last step may have been longer than needed. Data that needed it get a wider margin.
             halfway = precision * PRECISION_STEP**0.5

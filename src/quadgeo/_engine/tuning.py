@@ -199,6 +199,9 @@ LEAST_SAMPLE_SHARE = 0.5
 MOST_SAMPLE_SHARE = 0.85
 # Fitted to `altitude`: what is left of it when trying half a step back.
 HALF_STEP_SHARE = 0.7
+# Derived: the worst of thousands of points is up to 2.5 times the sample's worst, and must stay within three
+# times the tolerance.
+WORST_SAMPLED = 1.2
 
 # ---- The FFT
 

@@ -1,9 +1,9 @@
 """From a grid of one quantity of the field to another, at any points."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,12 @@ from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordina
 from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
-from quadgeo._engine.batching import Batch, Sum, chunks, sum_in_batches
+from quadgeo._engine.batching import Sum, chunks
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.precision import sufficient_precision
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
-from quadgeo._integrals.driver import as_asked, gathered
+from quadgeo._integrals.driver import as_asked, evaluate, gathered
+from quadgeo._integrals.few_points import FEW, OCTAVE_HEIGHT, FewPoints
 from quadgeo._integrals.grids import check_grids, find_gaps, surface_of, warn_of_gaps
 from quadgeo._integrals.placement import (
     check_nodes,
@@ -29,6 +29,7 @@ from quadgeo._integrals.placement import (
 )
 from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
 from quadgeo._integrals.route import fft_sums, goes_by_fft
+from quadgeo._integrals.worst_points import Risk
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part
@@ -66,6 +67,8 @@ class PreparedSource:
         if self._method == "reference":
             check_reference_source(self._grids, self.quadrature)
         self._engines: dict[tuple[bool, bool, bool], Engine] = {}
+        self._risks: dict[Engine, Risk] = {}
+        self._few_points = FewPoints(self.tolerance)
 
     @property
     def grids(self) -> tuple[Grid, ...]:
@@ -104,8 +107,7 @@ class PreparedSource:
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
     ) -> list[Array]:
         """[component, point] for each kernel, in its target's unit, at points that have been checked."""
-        sums = self._sums(self.engine_for(kernels), kernels, points, cap, progress)
-        results = gathered(sums, points, components_of(kernels))
+        results = self._sums(self.engine_for(kernels), kernels, points, cap, progress)
         for place, part in chunks(points):
             for kernel, result in zip(kernels, results, strict=True):
                 result[:, place] *= self._unit_factor(kernel, part)
@@ -185,20 +187,37 @@ class PreparedSource:
 
     def _sums(
         self, engine: Engine, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
-    ) -> Iterable[Batch]:
+    ) -> list[Array]:
+        components = components_of(kernels)
+        if self._method == "reference":
+            return gathered(reference_sums(engine, kernels, points, cap, progress), points, components)
         radius, (low, high) = self._ellipsoid.semiaxes_mean_radius, engine.height_range
-        lowest, highest = points.height.min(), points.height.max()
+        lowest, highest = float(points.height.min()), float(points.height.max())
         ratios = (lowest - high) / (radius + lowest), (highest - low) / (radius + highest)
         reach = Reach(math.radians(cap or 180), radius, *ratios)
-        if self._method == "reference":
-            return reference_sums(engine, kernels, points, cap, progress)
-        kernel_set = KernelSet([self.parts(form_of(kernel), reach) for kernel in kernels], reach.cap)
-        kernel_set = with_cell_rule(kernel_set, self.quadrature)
-        if goes_by_fft(self._method, engine, kernel_set, points, self.tolerance):
-            return fft_sums(partial(self.summed, engine, kernel_set), points, self.tolerance, progress)
+        parts = tuple(tuple(self.parts(form_of(kernel), reach)) for kernel in kernels)
+        kernel_set = _kernel_set(parts, reach.cap, self.quadrature)
         by_points = self.summed(engine, kernel_set, Engine.sum)
-        precision = sufficient_precision(by_points, points, self.tolerance, costly=self._method == "direct")
-        return sum_in_batches(by_points, points, precision, progress=progress)
+        if points.height.size <= FEW and self._method in (None, "zones"):
+            octaves = (
+                math.frexp(1 + max(height - low, 0) / OCTAVE_HEIGHT)[1] for height in (lowest, highest)
+            )
+            sums = self._few_points.sums(by_points, points, (parts, cap, *octaves))
+            return [found[:count] for found, count in zip(sums, components, strict=True)]
+        if goes_by_fft(self._method, engine, kernel_set, points, self.tolerance):
+            batches = fft_sums(partial(self.summed, engine, kernel_set), points, self.tolerance, progress)
+            return gathered(batches, points, components)
+        direct = self._method == "direct"
+        risk = None if direct else self._risks.setdefault(engine, Risk(engine))
+        return evaluate(
+            by_points,
+            points,
+            components,
+            tolerance=self.tolerance,
+            progress=progress,
+            risk=risk,
+            costly=direct,
+        )
 
     def summed(self, engine: Engine, kernel_set: KernelSet, summation: Summation) -> Sum:
         """The kernel set's sum as a function of points and precision, under this source's quadrature."""
@@ -212,6 +231,12 @@ class PreparedSource:
             return 1.0
         from_source = QUANTITIES[self._quantity].to_si
         return from_source / si_factor(kernel.target, self._ellipsoid, points.latitude, points.height)
+
+
+@lru_cache(maxsize=4)
+def _kernel_set(parts: tuple[tuple[Part, ...], ...], cap: float, quadrature: str) -> KernelSet:
+    """Kept, since packing it for the engine takes longer than one point's sum."""
+    return with_cell_rule(KernelSet(parts, cap), quadrature)
 
 
 def components_of(kernels: list[Kernel]) -> list[int]:

@@ -10,6 +10,7 @@ from quadgeo._engine.batching import Sum
 from quadgeo._integrals.driver import evaluate
 from quadgeo._integrals.grids import find_gaps
 from quadgeo._integrals.prepared import TOLERANCES
+from quadgeo._integrals.worst_points import Risk
 from quadgeo._terrain.columns import Face, column_sum
 from quadgeo._terrain.masses import Masses
 from quadgeo._terrain.stations import STATION_HEIGHTS, placed, report_coverage
@@ -68,12 +69,18 @@ class StationSet:
         report_coverage(
             self.points, self.ground.height, find_gaps(faces[0].engine, self.points, self.cap), self.cap
         )
-        return self.field(column_sum(faces, targets, self.cap), targets, self.tolerance)
+        return self.field(
+            column_sum(faces, targets, self.cap), targets, self.tolerance, Risk(faces[0].engine)
+        )
 
-    def field(self, compute: Sum, targets: Sequence[str], tolerance: float | None) -> list[Array]:
+    def field(
+        self, compute: Sum, targets: Sequence[str], tolerance: float | None, risk: Risk | None = None
+    ) -> list[Array]:
         """[component, point] of each target, from a sum in SI units."""
         components = [len(QUANTITIES[target].columns) for target in targets]
-        results = evaluate(compute, self.points, components, tolerance=tolerance, progress=self.progress)
+        results = evaluate(
+            compute, self.points, components, tolerance=tolerance, progress=self.progress, risk=risk
+        )
         return [self.in_unit(target, result) for target, result in zip(targets, results, strict=True)]
 
     def in_unit(self, target: str, values: Array) -> Array:

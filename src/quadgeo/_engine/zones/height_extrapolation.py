@@ -37,12 +37,11 @@ def trial_steps(located_points: Records, order: int, precision: float) -> tuple[
     if order > 0:
         least_room, step, trials = CRAMPED_ROOM, CRAMPED_STEP, CRAMPED_TRIALS
     else:
-        least_room, step, trials = (
-            0.0,
-            float(np.clip(precision**0.5 / LINE_STEP_DIVISOR, *LINE_STEP_RANGE)),
-            2,
-        )
+        shortest, longest = LINE_STEP_RANGE
+        least_room, step, trials = 0.0, min(max(precision**0.5 / LINE_STEP_DIVISOR, shortest), longest), 2
     cramped = located_points["room"] <= least_room * located_points["scale"]
+    if not cramped.any():
+        return np.zeros(cramped.shape[1]), trials
     steps = np.where(cramped, step * located_points["scale"], np.inf).min(axis=0)
     clearance = located_points["height"] - located_points["ground"]
     needed = (cramped & located_points["covered"] & (clearance >= 0) & (clearance < steps)).any(axis=0)
