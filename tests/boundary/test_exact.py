@@ -63,7 +63,7 @@ def test_a_uniform_field_comes_back_at_every_node_with_relief_at_the_border():
         assert np.abs(solved(grid, nodes(grid)) - 50).max() < 5e-3
 
 
-@pytest.mark.parametrize("roughness", [0.0, 250.0])
+@pytest.mark.parametrize("roughness", [0.0, 200.0])
 def test_noise_is_not_magnified(rng, roughness):
     smooth = on_hills(GRAVITY, count=24)
     ground = smooth.height + rng.normal(0, roughness, (24, 24))

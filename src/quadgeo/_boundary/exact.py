@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from quadgeo._boundary.nodes import (
     nodes_of,
     own_field,
 )
-from quadgeo._boundary.problems import Layers, LevelProblem, UnevenProblem
+from quadgeo._boundary.problems import Layers, LevelProblem, Problem, UnevenProblem
 from quadgeo._boundary.solver import iterates, rms
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
@@ -36,6 +37,9 @@ from quadgeo._kernels.kernel import Kernel
 RESIDUAL_PER_TOLERANCE, LOOSEST_RESIDUAL = 10.0, 0.1
 # A step's error counts in proportion to the residual that it removes, so late sums are loose.
 SUM_SHARE, LOOSEST_SUM = 0.5, 1e-3
+# If precise sums show over this many times the goal, the solve goes on with those.
+TRUE_MARGIN = 3.0
+PRECISE_SHARE, PRECISE_SUM = 0.1, 1e-6
 MOST_STEPS = 40
 # The iteration has stalled if so many steps have not halved the residual.
 PATIENCE = 6
@@ -77,32 +81,48 @@ def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
         return Solution([], [], [])
     level = level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
-    size, goal = rms(problem.data), min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
-    if size == 0:
+    goal = min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
+    if not problem.data.any():
         return Solution([], [], [])
 
-    def step(residual: Array) -> tuple[Array, Array]:
-        return problem.step(residual, min(SUM_SHARE * goal * size / rms(residual), LOOSEST_SUM))
-
-    layers: Layers = []
-    residuals = [1.0]
-    with tqdm(desc="solving", unit=" steps", disable=not progress, leave=False) as bar:
-        for unknowns, residual in iterates(problem.data, step):
-            residuals.append(rms(residual) / size)
-            bar.set_postfix_str(f"residual {residuals[-1]:.1e}, goal {goal:.0e}", refresh=False)
-            bar.update()
-            stalled = len(residuals) > PATIENCE and residuals[-1] > residuals[-1 - PATIENCE] / 2
-            if residuals[-1] <= goal or stalled or len(residuals) > MOST_STEPS:
-                layers = problem.layers(unknowns, residual)
-                break
-        else:
-            raise NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal).exception()
+    layers, residuals = _iterate(problem, goal, progress)
     doubts = [] if level is not None else [doubt for grid in grids for doubt in _cliffs(grid)]
-    if residuals[-1] > goal:
+    if residuals[-1] > TRUE_MARGIN * goal:
         doubts.append(NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal))
     if grids[0].quantity == "deflection" and (share := _unexplained(grids, layers)) > UNEXPLAINED:
         doubts.append(NO_GRADIENT(share))
     return Solution(layers, residuals[1:], doubts)
+
+
+def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, list[float]]:
+    """The layers, and the residual at the start and after each step."""
+    size, precise = rms(problem.data), min(PRECISE_SHARE * goal, PRECISE_SUM)
+    unknowns, left, residuals = np.zeros(()), problem.data, [1.0]
+
+    def step(loosest: float, residual: Array) -> tuple[Array, Array]:
+        return problem.step(residual, min(SUM_SHARE * goal * size / rms(residual), loosest))
+
+    with tqdm(desc="solving", unit=" steps", disable=not progress, leave=False) as bar:
+        for loosest in (LOOSEST_SUM, precise):
+            start, first = unknowns, len(residuals)
+            for found, left in iterates(left, partial(step, loosest)):  # noqa: B020
+                unknowns = start + found
+                residuals.append(rms(left) / size)
+                bar.set_postfix_str(f"residual {residuals[-1]:.1e}, goal {goal:.0e}", refresh=False)
+                bar.update()
+                stalled = len(residuals) - first > PATIENCE and residuals[-1] > residuals[-1 - PATIENCE] / 2
+                if residuals[-1] <= goal or stalled or len(residuals) > MOST_STEPS:
+                    break
+            if unknowns.ndim == 0:
+                raise NOT_CONVERGED(1.0, steps=0, goal=goal).exception()
+            # The steps' own residual knows nothing of the errors of their sums.
+            true = problem.true_residual(unknowns, TRUE_MARGIN * goal * size, precise)
+            if true is None:
+                break
+            left, residuals[-1] = true, rms(true) / size
+            if residuals[-1] <= TRUE_MARGIN * goal or len(residuals) > MOST_STEPS:
+                break
+    return problem.layers(unknowns, left), residuals
 
 
 def _times_gravity(grid: Grid) -> Grid:

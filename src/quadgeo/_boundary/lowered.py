@@ -74,6 +74,7 @@ class LoweredLayers:
             height -= self._smoothed(self._widened(np.maximum(height + LEAST_DEPTH * cell - floor, 0), 1))
         height = np.maximum(height, np.minimum(ground - MOST_DEPTH * cell, floor - LEAST_DEPTH * cell))
         depth = np.where(self.known, ground - height, DEPTH * cell)
+        self.relief = self._widened(np.abs(depth / cell - DEPTH), 1)[self.known]
         share = self._widened(np.interp(depth / cell, TOO_DEEP, (0, RELIEF_SHARE)), 1)
 
         self._main = _Layer(wide, height, depth, share, distance <= RIM, (north, east))

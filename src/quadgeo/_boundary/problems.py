@@ -18,6 +18,7 @@ from scipy.interpolate import make_interp_spline
 from quadgeo._base.coordinates import Array, Points, check_coordinates
 from quadgeo._boundary.lowered import LoweredLayers
 from quadgeo._boundary.nodes import (
+    Mask,
     at_nodes,
     coarsest_first,
     covered_by,
@@ -29,6 +30,7 @@ from quadgeo._boundary.nodes import (
     with_means_of,
     with_planes,
 )
+from quadgeo._boundary.solver import rms
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 
@@ -36,6 +38,8 @@ from quadgeo._grid.grid import Grid
 SAMPLE_SPACING, FEWEST_SAMPLES = 1.25, 48
 # It is a difference of two sums, and in the lowest degrees a geoid magnifies their errors.
 SAMPLE_PRECISION = 1e-7
+# A solution is checked at about so many nodes all over the grids, and at as many on the roughest ground.
+CHECKED_NODES = 128
 
 # Layers that are nested make one item. The fields of the items add up.
 Layers = list[list[Grid]]
@@ -46,6 +50,9 @@ class Problem(Protocol):
 
     def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
         """A guess of the unknowns for this residual, and its field at the data, summed to `precision`."""
+
+    def true_residual(self, unknowns: Array, allowed: float, precision: float) -> Array | None:
+        """The residual by precise sums, unless a sample shows that its RMS is within what is `allowed`."""
 
     def layers(self, unknowns: Array, residual: Array) -> Layers: ...
 
@@ -97,6 +104,9 @@ class LevelProblem:
             excess.append(planes[:, known])
         return residual, residual + _joined(excess)
 
+    def true_residual(self, unknowns: Array, allowed: float, precision: float) -> None:
+        """Its sums are precise from the start."""
+
     def layers(self, unknowns: Array, residual: Array) -> Layers:
         # The residual is its own best guess, so adding it is one more step for nothing.
         return [self._filled(unknowns + residual)]
@@ -134,29 +144,47 @@ class UnevenProblem:
         # Where a grid replaces a coarser one, its layers and finer ones do not count in that one's equations.
         self._reached, replaced = [], np.zeros(owners.size, bool)
         for index, grid in enumerate(grids):
-            replaced |= (owners < index) & covered_by([grid], *self._points[:2])
-            self._reached.append(np.flatnonzero(~replaced))
+            replaced = replaced | (owners < index) & covered_by([grid], *self._points[:2])
+            self._reached.append(~replaced)
 
     def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
         guesses, effect = [], np.zeros(residual.shape)
-        for part, own, reached in zip(self._parts, self._own, self._reached, strict=True):
+        for index, (part, own) in enumerate(zip(self._parts, self._own, strict=True)):
             guesses.append(part.guess((residual - effect)[:, own]))
-            layers = part.grids(guesses[-1])
-            for layer in layers:
-                effect[:, reached] += own_field([layer], self._points.take(reached), precision)
-            if layers[0].quantity == "gravity_anomaly":
-                effect[:, reached] += sum(
-                    _degrees_0_and_1(layer, self._points.take(reached)) for layer in layers
-                )
-            if layers[0].quantity == "deflection":
-                effect[:, own] += part.planar_field(
-                    np.array([no_gradient(layer, precision) for layer in layers])
-                )
+            effect += self._field(index, guesses[-1], np.ones(own.size, bool), precision)
         return _joined(guesses), effect
+
+    def true_residual(self, unknowns: Array, allowed: float, precision: float) -> Array | None:
+        values, count = _pieces(unknowns, [part.shape for part in self._parts]), self.data.shape[1]
+
+        def misfit(wanted: Mask) -> Array:
+            fields = (self._field(index, own, wanted, precision) for index, own in enumerate(values))
+            return (self.data - sum(fields)) * wanted
+
+        # Each node of the sample stands for so many. Loose sums fail first where the ground is roughest.
+        weights, stride = np.zeros(count), (count // CHECKED_NODES) | 1
+        weights[::stride] = stride
+        weights[np.argsort(np.concatenate([part.relief for part in self._parts]))[-CHECKED_NODES:]] = 1
+        if rms(misfit(weights > 0) * np.sqrt(weights)) <= allowed:
+            return None
+        return misfit(np.ones(count, bool))
 
     def layers(self, unknowns: Array, residual: Array) -> Layers:
         values = _pieces(unknowns, [part.shape for part in self._parts])
         return [[grid] for part, own in zip(self._parts, values, strict=True) for grid in part.grids(own)]
+
+    def _field(self, index: int, values: Array, wanted: Mask, precision: float) -> Array:
+        """[component, node]: what one grid's layers add to the equations of the wanted nodes."""
+        part, rows = self._parts[index], np.flatnonzero(wanted & self._reached[index])
+        layers, points, field = part.grids(values), self._points.take(rows), np.zeros(self.data.shape)
+        for layer in layers:
+            field[:, rows] += own_field([layer], points, precision)
+            if layer.quantity == "gravity_anomaly":
+                field[:, rows] += _degrees_0_and_1(layer, points)
+        if layers[0].quantity == "deflection":
+            rest = np.array([no_gradient(layer, precision) for layer in layers])
+            field[:, self._own[index]] += part.planar_field(rest)
+        return field
 
 
 def _degrees_0_and_1(layer: Grid, points: Points) -> Array:
