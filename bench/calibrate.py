@@ -88,6 +88,7 @@ CASES = {
     "smooth": Case("smooth globe"),
     "pole": Case("pole"),
     "cap": Case("blurred", options=CAP),
+    "loose_cap": Case("blurred", tolerances=(1e-3, 1e-4, 3e-5), options=CAP),
     "tight": Case(
         "blurred", targets=("potential", "gravity_disturbance"), tolerances=(1e-8, 1e-9), options=CAP
     ),

@@ -75,8 +75,10 @@ class KernelSet:
         parts = self.parts
         plain = all(part.strength != 0 or not part.singular for part in parts)
         order, degree = max(part.order for part in parts), max(part.degree for part in parts)
-        sheets = all(part.sheets for part in parts)
-        return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases, sheets)
+        sheets, vanishing = all(part.sheets for part in parts), min(part.vanishing for part in parts)
+        return Demands(
+            order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases, sheets, vanishing
+        )
 
     def packed(self, precision: float, direct: bool) -> tuple[Records, Array]:
         """The kernels and tables for the compiled code, with as few digits as the precision allows."""

@@ -45,6 +45,8 @@ for _cells in (1, 2, 4):
     _nodes, _shares = unit_rule(WIDTH // _cells)
     COMPOSITE_NODES[_cells] = (2 * (np.arange(_cells)[:, None] + _nodes) / _cells - 1).ravel()
     COMPOSITE_SHARES[_cells] = np.tile(_shares, _cells) / _cells
+# [cells, cell, node]: 1 where the node is in that cell.
+IN_CELL = np.array([np.arange(WIDTH) * cells // WIDTH == np.arange(4)[:, None] for cells in range(5)], float)
 LAGRANGE = _lagrange_table(WIDTH)
 # The integral of each Lagrange polynomial from -1, as a fraction of its whole.
 LAGRANGE_FRACTION = np.ascontiguousarray(np.polynomial.polynomial.polyint(LAGRANGE, lbnd=-1) / (2 * SHARES))

@@ -32,12 +32,14 @@ from quadgeo._engine.tuning import (
     LEAST_RATIO,
     LEAST_TERRAIN_GRADING,
     LIMIT_RADII,
+    LONG_CLIP_PRECISION,
     LOOSE_LEAST_RATIO,
     LOOSE_PRECISION,
     MORE_RADII_DIGITS,
     MORE_RAYS_DIGITS,
     MORE_ROUGH_RAYS_DIGITS,
     MOST_TERRAIN_GRADING,
+    NEGLIGIBLE_SHARE,
     ONE_CELL_DIGITS,
     OVERHEAD_MARGIN,
     PANEL_DIGITS,
@@ -46,8 +48,8 @@ from quadgeo._engine.tuning import (
     PROXIES_PER_DIGIT,
     RELIEF_FACTOR,
     SHARP_ALLOWANCE,
-    SLIVER_SHARE,
     SLOPING_CEILING,
+    SMALLEST,
     SMOOTH_MARGIN,
     SMOOTHING_ALLOWANCE,
     SMOOTHING_RADII,
@@ -76,6 +78,7 @@ class Demands:
     any_data: bool = False  # the data's smoothness may not be counted on
     bases: tuple[float, float] = (NO_BASE, NO_BASE)  # the heights between which columns of terrain start
     sheets: bool = False  # all kernels are such columns
+    vanishing: int = 0  # the least of the parts
 
 
 class _RadialRule(NamedTuple):
@@ -143,21 +146,25 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         sampled_ratio=_ratio(near, 2 * WIDTH, least),
         overhead_ratio=0.5 * (overhead - 1 / overhead),
         smooth_ratio=smooth_ratio,
+        # The errors of cells with few nodes share their sign, and the further out, the more cells there are.
         composite_ratio=[
-            1 + _ratio(coarse, 2 * WIDTH // max(cells, 1), least) / max(cells, 1) for cells in range(5)
+            _ratio(coarse * (2 / cells) ** 2, 2 * WIDTH // cells, least) for cells in (1, 1, 2, 3, 4)
         ],
         tier_ratio=tier_ratios(precision),
         fewer_tier_ratio=_fewer_tier_ratios(precision, demands),
         sampled_span=DRAPED_SPAN if sloping and loose else span,
-        clipped_span=span,
+        clipped_span=2 * span if precision >= LONG_CLIP_PRECISION and not demands.any_data else span,
         clipped_short_waves=-1.0 if demands.any_data else clippable,
         centre_window=demands.centre_window,
         lowest_base=demands.bases[0],
         highest_base=demands.bases[1],
         inner_reach=1.0 if digits < TWO_CELL_DIGITS and not rough else 0.5,
         inner_aspect=INNER_ASPECT if columns and loose else 1.0,
-        sliver=SLIVER_SHARE * precision * columns,
+        sliver=NEGLIGIBLE_SHARE * precision * columns,
         sheets=demands.sheets,
+        smallest=max(
+            (NEGLIGIBLE_SHARE * precision) ** (1 / demands.vanishing) if demands.vanishing else 0, SMALLEST
+        ),
         inner_ceiling=SLOPING_CEILING if sloping else INNER_ZONE_CEILING,
         proxies=min(max(round(PROXIES_PER_DIGIT * digits), FEWEST_PROXIES), MOST_PROXIES),
         trials=radial.trials,

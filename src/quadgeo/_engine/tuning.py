@@ -73,6 +73,10 @@ ACROSS_KNOTS_PRECISION = 3e-7
 TWO_CELL_DIGITS = 6.5
 # Fitted to `tight`: with fewer than this it samples over one cell, and otherwise only between two knots.
 ONE_CELL_DIGITS = 8.5
+# Derived: no box is cut for its nearness below this share of a cell, far less than puts a point on an edge.
+SMALLEST = 1e-9
+# Fitted to `loose_cap`: down to this precision, the cap may cut a patch of four cells whatever its data.
+LONG_CLIP_PRECISION = 1e-4
 # Fitted to `cap`: the cap may cut a block whose short waves are below this times the root of the precision,
 CLIP_ROOT_ALLOWANCE = 3
 # Fitted to `tight`: and below this times the precision.
@@ -95,8 +99,8 @@ INNER_ZONE_CEILING = 3.0
 SLOPING_CEILING = 1.0
 # Fitted to `terrain`: at loose precisions it may be this much longer than wide, to fill a column's cell.
 INNER_ASPECT = 1.7
-# Derived: a strip of that cell narrower than this times the precision is too small a share of it to count.
-SLIVER_SHARE = 0.01
+# Derived: a part of that cell that gives this times the precision of its field is too little to count.
+NEGLIGIBLE_SHARE = 0.01
 # Fitted to `tight`: beyond these digits, each side gets eight more rays.
 MORE_RAYS_DIGITS = 7.5
 # Fitted to `cliffs`: and on a rough surface eight more beyond these.
@@ -157,7 +161,7 @@ POINTS_PER_PROXY = 3.0
 # Fitted to `shared`: what it shares is at least so many of its half-sides away.
 BOX_SEPARATION = 1.0
 # Fitted to `shared`: a nearer branch is opened until it is this small beside the box.
-BOX_OPENING = 1.5
+BOX_OPENING = 1.8
 # Fitted to `shared`: the first boxes have so many proxies along a side for each digit of precision.
 PROXIES_PER_DIGIT = 1.2
 # Derived: the field of a column is quadratic in height, however far off it is.

@@ -9,7 +9,14 @@ nodes of a side.
 import math
 
 from quadgeo._base.coordinates import Array
-from quadgeo._engine.gauss_rules import COMPOSITE_NODES, COMPOSITE_SHARES, LONGEST_SPAN, REACH, SPLINE_PIECES
+from quadgeo._engine.gauss_rules import (
+    COMPOSITE_NODES,
+    COMPOSITE_SHARES,
+    IN_CELL,
+    LONGEST_SPAN,
+    REACH,
+    SPLINE_PIECES,
+)
 from quadgeo._engine.records import ALONG_X, ALONG_Y, MARGIN, BlockTree, Box, Record
 from quadgeo._engine.source.coverage import FULL, MIXED, Verdict
 from quadgeo._jit.compile import inlined, lean
@@ -120,15 +127,6 @@ def sample_basis(layout: Record, low: float, high: float, above_low: Lanes, scra
 def side_basis(tree: BlockTree, low: float, high: float, scratch: Pointer, stored: bool) -> Basis:
     """The basis along a side. That of a `stored` block is projected, even if cells act from their centres."""
     layout = tree.layout[0]
-    cells = cells_sharing(layout, low, high)
-    if cells > 1:
-        for cell in range(cells):
-            store(
-                scratch,
-                cell * WIDTH,
-                if_positive(0.5 - abs(gauss_nodes(low, high, low + cell + 0.5, cells)), 1, 0),
-            )
-        return scratch, int(low) + MARGIN, cells
     if not (stored or _is_projected(layout, low, high)):
         return sample_basis(layout, low, high, gauss_nodes(low, high, low), scratch)
     cells, reach = int(high - low), REACH if layout.smooth else 0
@@ -213,14 +211,34 @@ def empty_block() -> tuple[Lanes, ...]:
     return zero, zero, zero, zero, zero, zero, zero, zero
 
 
+@inlined
+def _fill_steps(tree: BlockTree, box: Box, cells_y: int, cells_x: int, shares: Lanes, work: Record) -> None:
+    """As `fill_patch` on a stepped surface, where each node has the numbers of its cell."""
+    components, (_, rows, width) = tree.layout[0].components, tree.coefficients.shape
+    south = math.floor(0.5 * (box.south + box.north - cells_y + 1)) + MARGIN
+    west = math.floor(0.5 * (box.west + box.east - cells_x + 1)) + MARGIN
+    along_x, nodes = (pointer(IN_CELL, cells_x * 4 * WIDTH), west, cells_x), WIDTH >> (cells_y >> 1)
+    for cell in range(cells_y):
+        line = pointer(tree.coefficients, (south + cell) * width)
+        heights = combination(along_x, pointer(line, components * rows * width), 1)
+        for plane in range(components):
+            values = shares * combination(along_x, pointer(line, plane * rows * width), 1)
+            for row in range(cell * nodes, (cell + 1) * nodes):
+                store(work.weights, plane * BLOCK + row * WIDTH, values * COMPOSITE_SHARES[cells_y, row])
+                store(work.heights, row * WIDTH, heights)
+
+
 @lean
 def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
     """Put a box's weights in `work.weights`, and on a rough surface its heights in `work.heights`."""
     layout = tree.layout[0]
-    along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), False)
-    along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), False)
     cells_y, cells_x = patch_sharing(layout, box)
     column_shares = (box.north - box.south) * (box.east - box.west) * load(COMPOSITE_SHARES, cells_x * WIDTH)
+    if _is_stepped(layout):
+        _fill_steps(tree, box, cells_y, cells_x, column_shares, work)
+        return
+    along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), False)
+    along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), False)
     for plane in range(layout.components + layout.rough):
         values = empty_block()
         along_rows(tree.coefficients, plane, along_y, along_x, pointer(work.lines, 0))

@@ -42,8 +42,6 @@ from quadgeo._kernels.integrands import blocks
 # What is known of a box holds for its parts.
 IN_CAP, HAS_DATA, OWN_CELL, AT_CENTRE = 1, 2, 4, 8
 
-# No box is cut for its nearness below this fraction of the point's scale.
-SMALLEST = 1e-9
 # In cells. Powers of the distance of a smaller patch could leave the range of single precision.
 SMALL = 1e-3
 
@@ -109,17 +107,31 @@ def _frame(layout: Record, inner: Box) -> Box:
 
 
 @inlined
+def _nearest_cell(layout: Record, work: Record, box: Box) -> Box:
+    """The part of a box that is in the cell nearest to the point. A side is whole cells, or within one."""
+    south = max(min(math.floor(work.y), box.north - 1), box.south)
+    west = max(min(math.floor(nearest_x(layout, work, box)), box.east - 1), box.west)
+    return Box(south, min(south + 1, box.north), west, min(west + 1, box.east))
+
+
+@inlined
 def _too_near(
     tree: BlockTree, settings: Record, work: Record, box: Box, geometry: BoxGeometry, leaf: Record, state: int
 ) -> int:
     layout, top = tree.layout[0], leaf.high
-    if max(geometry.half_y, geometry.half_x) < SMALLEST * work.scale:
+    if max(geometry.half_y, geometry.half_x) < settings.smallest * work.scale:
         return FAR_ENOUGH
     cells_y, cells_x = patch_sharing(layout, box)
     if cells_y * cells_x > 1 and not state & IN_CAP:
         return ALONG_Y if cells_y > cells_x else ALONG_X
     if layout.rough and not layout.smooth and cells_y * cells_x == 1:
         top = tree.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
+    if cells_y * cells_x > 1:
+        # Each cell has a rule of its own, so the nearest decides, unless the whole is too wide.
+        axis = axis_to_cut(settings, geometry, math.inf, 0.0, 0.0)
+        if axis != FAR_ENOUGH:
+            return axis
+        geometry = geometry_of_box(layout, work, _nearest_cell(layout, work, box))
     distance_squared = singular_distance_squared(layout, work, geometry, top)
     ratio_y = ratio_x = least_ratio(settings, leaf, state & IN_CAP != 0)
     # Gauss's double order needs short sides, and the whole of the block: a cap must not cut it.

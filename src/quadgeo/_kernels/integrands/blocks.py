@@ -187,10 +187,13 @@ _BLOCK_SUMS: dict[str, Callable[..., None]] = {}
 _block_sum_named = by_name(_BLOCK_SUMS)
 
 
-def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
+def compile_kernel(
+    name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS, *, radii: bool = True
+) -> Any:
     """A C function that adds `integrand` at each node of a block to that node's place in the sums.
 
     With fewer `digits` it is faster, and takes no scattered nodes. With seven it takes draped ones instead.
+    An integrand that uses no `radii` needs no form of its own for the sphere.
     """
     draped = digits == SEVEN_DIGITS
     uneven_nodes = _node_reader(digits, not draped, False, draped)
@@ -207,7 +210,7 @@ def compile_kernel(name: str, integrand: Integrand, components: int, digits: int
     def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
         if digits != NINE_DIGITS and scattered:
             add(sums, integrand(uneven_nodes(block), table))
-        elif block[3][POINT_ON_SPHERE]:
+        elif radii and block[3][POINT_ON_SPHERE]:
             add(sums, integrand(sphere_nodes(block), table))
         else:
             add(sums, integrand(nodes(block), table))

@@ -15,7 +15,7 @@ from typing import Any
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._jit.compile import formula
 from quadgeo._jit.elementary import inverse_sqrt, log_precise_near_1
-from quadgeo._jit.lanes import ALL_DIGITS, Lanes, if_positive
+from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, Lanes, if_positive, maximum
 from quadgeo._jit.memory import BLOCK, block_loaders
 from quadgeo._kernels.integrands.blocks import (
     POINT_BASE_HEIGHT,
@@ -38,33 +38,28 @@ Pair = tuple[Lanes, Lanes]
 
 
 @formula
-def _over_distance(squared: Lanes, ends: Pair, lengths: Pair) -> Lanes:
-    """∫ dσ/L = ln(σ + L), with σ + L as p²/(L - σ) where it would cancel."""
+def _opening(squared: Lanes, ends: Pair, lengths: Pair, roughly: bool) -> Lanes:
+    """Half of (L₀ + L₁)² - (σ₁ - σ₀)², which cancels beside a column that passes the point."""
     low, high = ends
-    above = if_positive(high, high + lengths[1], squared) * if_positive(low, 1, lengths[0] - low)
-    below = if_positive(low, low + lengths[0], squared) * if_positive(high, 1, lengths[1] - high)
-    return log_precise_near_1(above / below)
-
-
-@formula
-def _over_distance_cubed(squared: Lanes, ends: Pair, lengths: Pair) -> Lanes:
-    """∫ dσ/L³ = σ/(p²L), without dividing by p² if the column does not pass the point."""
-    low, high = ends
-    above = if_positive(low * high, (high - low) * (high + low), high * lengths[0] - low * lengths[1])
-    below = if_positive(low * high, high * lengths[0] + low * lengths[1], squared)
-    return above / (below * lengths[0] * lengths[1])
+    if roughly:
+        return squared + maximum(lengths[0] * lengths[1] + low * high, squared)
+    apart = lengths[0] * lengths[1] + abs(low * high)
+    return squared + if_positive(low * high, apart, squared * (squared + low * low + high * high) / apart)
 
 
 def _column_integrand(target: Functional, digits: int) -> Integrand:
     by_node = block_loaders(digits).by_node
     of_value, of_first, of_second = target.vertical_multiples
     order, horizontal = len(target.shifts), target.horizontal
+    # In the vertical attraction, the opening counts only through the Earth's curvature.
+    roughly = digits == SEVEN_DIGITS and order == 1 and not horizontal
 
     @formula
     def integrand(node: Node, table: Pointer) -> Pair:
         point, normal, offset = node.point, node.normal, node.offset
         high = -node.above
-        low = high + (point[POINT_BASE_HEIGHT] - node.height)
+        length = node.height - point[POINT_BASE_HEIGHT]
+        low = high - length
         across = (offset[0] + high * normal[0], offset[1] + high * normal[1], offset[2] + high * normal[2])
         squared = dot(across, across) + 1e-30
         inverse_low, inverse_high = inverse_sqrt(squared + low * low), inverse_sqrt(squared + high * high)
@@ -75,9 +70,12 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
         a0, a1, a2 = at_foot * at_foot, 2 * at_foot * curvature, curvature * curvature
 
         # iₖ, jₖ and kₖ are ∫ σᵏ dσ over L, L³ and L⁵.
-        i0 = _over_distance(squared, (low, high), lengths)
-        i1 = (high - low) * (high + low) / (lengths[0] + lengths[1])
-        j0, j1 = _over_distance_cubed(squared, (low, high), lengths), i1 * inverse_low * inverse_high
+        both, opening = lengths[0] + lengths[1], _opening(squared, (low, high), lengths, roughly)
+        inverse = 1 / (both * opening)
+        outer, over_opening, over_lengths = both + abs(length), both * inverse, inverse_low * inverse_high
+        i0 = log_precise_near_1(0.5 * outer * outer * over_opening)
+        i0, i1 = if_positive(length, i0, -i0), length * (high + low) * (opening * inverse)
+        j0, j1 = length * both * over_lengths * over_opening, i1 * over_lengths
         j2, j3 = i0 - squared * j0, i1 - squared * j1
         pull_across, pull_along = a0 * j0 + a1 * j1 + a2 * j2, a0 * j1 + a1 * j2 + a2 * j3
         rise, lean = upward(across, point), upward(normal, point)
@@ -128,8 +126,10 @@ def column_part(target: Functional) -> Part:
 
     @cache
     def compiled(digits: int) -> Any:
-        return compile_kernel(name, _column_integrand(target, digits), components, digits)
+        return compile_kernel(name, _column_integrand(target, digits), components, digits, radii=False)
 
     # A second derivative is a small difference of its terms, and needs all digits.
     shortened = compiled if len(target.shifts) < 2 else None
-    return Part(compiled(ALL_DIGITS), -1, components, shortened=shortened, sheets=True)
+    return Part(
+        compiled(ALL_DIGITS), -1, components, shortened=shortened, sheets=True, vanishing=2 - target.order
+    )

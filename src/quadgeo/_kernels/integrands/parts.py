@@ -30,6 +30,7 @@ class Part:
     table: Array = field(default_factory=lambda: np.zeros(0))
     shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
     weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
+    vanishing: int = 0  # the power of its size with which a small box at the point stops counting, if known
     sheets: bool = False  # it is a column, and adds the sheets that stand for the relief of its top
 
     def address(self, digits: int) -> int:
