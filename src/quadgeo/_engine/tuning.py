@@ -11,7 +11,7 @@ limits and not choices, are in `records`.
 # Derived: just over √2, so that however loose the precision, the point is outside a block's corners.
 LEAST_RATIO = 1.5
 # Fitted to `loose`: that holds from LOOSE_PRECISION on with this ratio, as the other half-side counts too.
-LOOSE_LEAST_RATIO = 1.2
+LOOSE_LEAST_RATIO = 1.35
 # Fitted to `terrain`: blocks of flat-topped columns may err this many times more, since most of their sum is
 # a plate, which they get right.
 COLUMN_ALLOWANCE = 16

@@ -63,10 +63,8 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
         parts = [[column_part(functionals[index])] for index in np.flatnonzero(jumps == jumping)]
         return KernelSet(parts, math.radians(cap or 180), bases=bases)
 
-    def compute(points: Points, precision: float) -> Array:
+    def of_faces(points: Points, precision: float, sizes: Array | None = None) -> Array:
         results = np.zeros((len(targets), 2, points.height.size))
-        # The faces can be far larger than their sum, by which the error of sharing must be judged.
-        sizes = typical_sizes(compute, points, precision)
         for jumping in set(jumps):
             which = jumps == jumping
             at = _off_faces(faces, points) if jumping else points
@@ -75,7 +73,8 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
                 results[which] += sign * engine.sum(kernel_set(jumping, bases), at, precision, sizes=own)
         return results
 
-    return compute
+    # The faces can be far larger than their sum, by which the error of sharing must be judged.
+    return lambda points, precision: of_faces(points, precision, typical_sizes(of_faces, points, precision))
 
 
 def _off_faces(faces: Sequence[Face], points: Points) -> Points:
