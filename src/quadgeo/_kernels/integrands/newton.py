@@ -74,7 +74,12 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
         inverse = 1 / (both * opening)
         outer, over_opening, over_lengths = both + abs(length), both * inverse, inverse_low * inverse_high
         i0 = log_precise_near_1(0.5 * outer * outer * over_opening)
-        i0, i1 = if_positive(length, i0, -i0), length * (high + low) * (opening * inverse)
+        i0, slim = if_positive(length, i0, -i0), length * (opening * inverse)
+        if digits == SEVEN_DIGITS:
+            # i₀ is 2 artanh(slim). For a distant column the logarithm would keep too few of its digits.
+            square = slim * slim
+            i0 = if_positive(square - 0.01, i0, slim * (2 + square * (2 / 3 + 0.4 * square)))
+        i1 = slim * (high + low)
         j0, j1 = length * both * over_lengths * over_opening, i1 * over_lengths
         j2, j3 = i0 - squared * j0, i1 - squared * j1
         pull_across, pull_along = a0 * j0 + a1 * j1 + a2 * j2, a0 * j1 + a1 * j2 + a2 * j3
