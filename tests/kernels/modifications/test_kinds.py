@@ -10,6 +10,8 @@ from numpy.polynomial import legendre
 
 import quadgeo as qg
 from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.modifications.design import design
+from quadgeo._kernels.modifications.model_terms import budget
 
 N = np.arange(61)
 HOTINE = 1 / (N + 1)
@@ -92,7 +94,9 @@ def test_stochastic_weights(spectra):
         np.testing.assert_allclose(
             kernel.truncation_coefficients(N[2:]), np.append(s, np.zeros(20)), atol=1e-14
         )
-        b = 2 * kernel._budget(30, 1.0).supplied[low] * HOTINE[low]
+        form = form_of(kernel)
+        found = budget(design("gravity_disturbance", form.modification, None), form.series, 30, 1.0)
+        b = 2 * found.supplied[low] * HOTINE[low]
         np.testing.assert_allclose(b, 2 * data[low] * c[low] * HOTINE[low] / d)
 
 
