@@ -1,7 +1,7 @@
 """From grids in users' units to the engine's surfaces."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +10,15 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, Rows, warn
 from quadgeo._base.ellipsoid import same_ellipsoid
 from quadgeo._base.errors import CoverageWarning
-from quadgeo._engine.batching import chunks
+from quadgeo._engine.batching import CHUNK
 from quadgeo._engine.engine import Engine
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
+from quadgeo._jit.threads import share_out
+
+# A thread looks for gaps around so many points at a time.
+GAP_RUN = 2**13
 
 GAPS_IN_GRID = Kind(
     "gaps_in_grid",
@@ -88,13 +92,21 @@ class Gaps(NamedTuple):
 
 def find_gaps(engine: Engine, points: Points, cap: float | None) -> Gaps:
     """For a cap in degrees."""
-    radius, found = None if cap is None else math.radians(cap), [Gaps()]
-    for place, part in chunks(points):
-        if (rows := np.flatnonzero(engine.lacks_data(part, radius))).size:
-            # Rounded, so that a window of a grid gives what the whole does.
-            shares = engine.missing_share(part.take(rows), radius).round(4).clip(1e-4, 1)
-            found.append(Gaps(place.start + rows, shares))
-    return Gaps(*map(np.concatenate, zip(*found, strict=True)))
+    radius, found = None if cap is None else math.radians(cap), {}
+
+    def search(starts: Iterable[int]) -> None:
+        for start in starts:
+            part = points.take(slice(start, start + GAP_RUN))
+            if (rows := np.flatnonzero(engine.lacks_data(part, radius))).size:
+                # Rounded, so that a window of a grid gives what the whole does.
+                shares = engine.missing_share(part.take(rows), radius).round(4).clip(1e-4, 1)
+                found[start] = Gaps(start + rows, shares)
+
+    # The first run is not shared out, so that it is compiled here and small calls stay quick.
+    search([0])
+    for start in range(GAP_RUN, points.height.size, CHUNK):
+        share_out(search, np.arange(start, min(start + CHUNK, points.height.size), GAP_RUN))
+    return Gaps(*map(np.concatenate, zip(Gaps(), *(found[start] for start in sorted(found)), strict=True)))
 
 
 def warn_of_gaps(gaps: Gaps, points: Points, cap: float | None) -> None:

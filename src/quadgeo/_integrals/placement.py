@@ -97,7 +97,7 @@ def check_nodes(engine: Engine, points: Points) -> None:
     """Refuse points that an FFT along the grid's parallels does not give."""
     for part in _chunks(points):
         part.refuse(part.points.height != points.height[0], FFT_HEIGHTS, height=float(points.height[0]))
-        part.refuse(~nodes_of(engine, part.points)[2], FFT_OFF_NODES)
+        part.refuse(nodes_of(engine, part.points) < 0, FFT_OFF_NODES)
 
 
 def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:

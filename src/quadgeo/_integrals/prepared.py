@@ -28,7 +28,7 @@ from quadgeo._integrals.placement import (
     onto_surface,
 )
 from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
-from quadgeo._integrals.route import fft_sums, goes_by_fft
+from quadgeo._integrals.route import fft_sums, nodes_for_fft
 from quadgeo._integrals.worst_points import Risk
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.form import KernelForm
@@ -204,8 +204,8 @@ class PreparedSource:
             )
             sums = self._few_points.sums(by_points, points, (parts, cap, *octaves))
             return [found[:count] for found, count in zip(sums, components, strict=True)]
-        if goes_by_fft(self._method, engine, kernel_set, points, self.tolerance):
-            batches = fft_sums(partial(self.summed, engine, kernel_set), points, self.tolerance, progress)
+        if (nodes := nodes_for_fft(self._method, engine, kernel_set, points, self.tolerance)) is not None:
+            batches = fft_sums(partial(self.summed, engine, kernel_set), points, nodes, self.tolerance, progress)
             return gathered(batches, points, components)
         direct = self._method == "direct"
         risk = None if direct else self._risks.setdefault(engine, Risk(engine))

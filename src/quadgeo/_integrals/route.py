@@ -10,16 +10,36 @@ from quadgeo._engine.batching import Batch, Sum, chunks
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.convolution import convolve, sample_of
 from quadgeo._engine.fft.cost import fft_is_quicker
+from quadgeo._engine.fft.parallels import Indices
+from quadgeo._engine.fft.reach import nodes_of
 from quadgeo._engine.precision import sufficient_precision
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation
 
+# Fewer points are not worth an estimate of the cost.
+FEWEST_POINTS = 256
 
-def goes_by_fft(
+
+def nodes_for_fft(
     method: str | None, engine: Engine, kernel_set: KernelSet, points: Points, tolerance: float
-) -> bool:
-    return method == "fft" or (method is None and fft_is_quicker(engine, kernel_set, points, tolerance))
+) -> Indices | None:
+    """The points' grid nodes, if they are to go by FFT."""
+    if method is not None:
+        return _nodes(engine, points) if method == "fft" else None
+    if points.height.size < FEWEST_POINTS or len(engine.surfaces) > 1 or engine.surfaces[0].rough:
+        return None
+    if _nodes(engine, sample_of(points)) is None or (nodes := _nodes(engine, points)) is None:
+        return None
+    return nodes if fft_is_quicker(engine, kernel_set, nodes, points.height[0], tolerance) else None
+
+
+def _nodes(engine: Engine, points: Points) -> Indices | None:
+    """Each point's grid node, if all have one and they are at one height."""
+    nodes = np.empty(points.height.size, np.intp)
+    for place, part in chunks(points):
+        nodes[place] = nodes_of(engine, part)
+    return nodes if nodes.min() >= 0 and np.ptp(points.height) == 0 else None
 
 
 def seem_nodes_of(corner: Grid, points: Points) -> bool:
@@ -35,9 +55,9 @@ def seem_nodes_of(corner: Grid, points: Points) -> bool:
 
 
 def fft_sums(
-    summed: Callable[[Summation], Sum], points: Points, tolerance: float, progress: bool
+    summed: Callable[[Summation], Sum], points: Points, nodes: Indices, tolerance: float, progress: bool
 ) -> Iterator[Batch]:
     precision = sufficient_precision(summed(Engine.sum), sample_of(points), tolerance)
-    sums = summed(partial(convolve, tolerance=tolerance, progress=progress))(points, precision)
+    sums = summed(partial(convolve, nodes=nodes, tolerance=tolerance, progress=progress))(points, precision)
     for place, part in chunks(points):
         yield place.start + np.arange(part.height.size), sums[..., place]

@@ -15,14 +15,35 @@ from quadgeo._engine.fft.reach import EASTWARD, rows_reached
 from quadgeo._engine.gauss_rules import REACH
 from quadgeo._engine.records import MARGIN
 from quadgeo._engine.tuning import BAND_BYTES
-from quadgeo._jit.compile import entry_point
-from quadgeo._jit.lanes import WIDTH, LanesType
+from quadgeo._jit.compile import entry_point, inlined
+from quadgeo._jit.lanes import WIDTH, Lanes, LanesType
 from quadgeo._jit.memory import accumulate, aligned_zeros, loader, pointer
 from quadgeo._jit.threads import share_out, thread_count
 
 # So many numbers of a stencil's row are mixed at a time.
 RUN = 2 * WIDTH
 _load_run = loader(LanesType(RUN))
+
+
+@inlined
+def _mixed(stencils: Array, row: int, place: int, shares: Array, one: int, other: int) -> tuple[Lanes, Lanes]:
+    """A run of two parallels' mixtures, which share their loads."""
+    (_, rows, width), count = stencils.shape, shares.shape[1]
+    line = pointer(stencils, row * width + place)
+    first_shares, second_shares = pointer(shares, one * count), pointer(shares, other * count)
+    first, second = first_shares[0] * _load_run(line, 0), second_shares[0] * _load_run(line, 0)
+    for trace in range(1, count):
+        run = _load_run(line, trace * rows * width)
+        first, second = first + first_shares[trace] * run, second + second_shares[trace] * run
+    return first, second
+
+
+@inlined
+def _add_times(run: Lanes, data: Array, row: int, sums: Array, parallel: int, place: int) -> None:
+    period, width = data.shape[2], sums.shape[2]
+    for plane in range(2):
+        found = run * _load_run(data, (2 * row + plane) * period + (place if period == width else 0))
+        accumulate(sums, (2 * parallel + plane) * width + place, found)
 
 
 @entry_point()
@@ -34,30 +55,18 @@ def _mix_and_multiply(
     The arrays are [trace, row, place], [parallel, trace], [row, plane, place] and [parallel, plane, place].
     Data that are narrower than the stencils repeat. Each of the `parts` is a range of places.
     """
-    _, rows, width = stencils.shape
-    period, last = data.shape[2], shares.shape[0] - 1
+    rows, last = stencils.shape[1], shares.shape[0] - 1
     for part in parts:
-        for row in range(rows):
+        # A run of a few rows stays in the fastest cache for all the parallels.
+        for start in range(0, rows, WIDTH):
             for place in range(part[0], part[1], RUN):
-                line, across = pointer(stencils, row * width + place), place if period == width else 0
-                # Two parallels at a time share their loads.
                 for parallel in range(0, last + 1, 2):
-                    other, run = min(parallel + 1, last), _load_run(line, 0)
-                    first, second = shares[parallel, 0] * run, shares[other, 0] * run
-                    for trace in range(1, shares.shape[1]):
-                        run = _load_run(line, trace * rows * width)
-                        first, second = (
-                            first + shares[parallel, trace] * run,
-                            second + shares[other, trace] * run,
-                        )
-                    for plane in range(2):
-                        at = (2 * (first_rows[parallel] + row) + plane) * period + across
-                        accumulate(sums, (2 * parallel + plane) * width + place, first * _load_run(data, at))
+                    other = min(parallel + 1, last)
+                    for row in range(start, min(start + WIDTH, rows)):
+                        first, second = _mixed(stencils, row, place, shares, parallel, other)
+                        _add_times(first, data, first_rows[parallel] + row, sums, parallel, place)
                         if other > parallel:
-                            at = (2 * (first_rows[other] + row) + plane) * period + across
-                            accumulate(
-                                sums, (2 * other + plane) * width + place, second * _load_run(data, at)
-                            )
+                            _add_times(second, data, first_rows[other] + row, sums, other, place)
 
 
 @entry_point()

@@ -71,8 +71,9 @@ class Bands:
         else:
             self._add_one_by_one(self._rows, range(parallels.rows))
 
-    def sums_at(self, row: Indices, column: Indices) -> Array:
+    def sums_at(self, nodes: Indices) -> Array:
         """[output, grid node]"""
+        row, column = np.divmod(nodes, self._parallels.columns)
         return self._sums[self._places[row], :, column].T
 
     def _add(self, rows: Indices, sums: Array) -> None:
@@ -129,8 +130,8 @@ class Bands:
         tips = self._tips(rows, least_width, most_width)
         weights, interpolation = BandWeights(parallels, rows, most, tips), Interpolation(rows)
         # Every cell is well inside the cap of a row that is judged.
-        judged = rows[np.unique((rows - rows[0]) // max(reach // 4, 1), return_index=True)[1]]
-        counts = range(fewest, most + 1)
+        judged = rows[np.unique((rows - rows[0]) // max(reach // 2, 1), return_index=True)[1]]
+        counts = range(min(fewest + 2 * round(shift / 2), most), most + 1)
         if converges(interpolation, weights, counts, judged, self._wanted[judged], self._allowed):
             served, shares = rows, interpolation.shares()
         else:

@@ -10,7 +10,7 @@ from quadgeo._engine.batching import chunks, sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.bands import Bands
 from quadgeo._engine.fft.parallels import Indices, Parallels
-from quadgeo._engine.fft.reach import beyond_convolution, nodes_of
+from quadgeo._engine.fft.reach import beyond_convolution
 from quadgeo._engine.tuning import PRECISION_STEP, SAMPLE_RANGE
 from quadgeo._engine.zones.height_extrapolation import trial_steps
 
@@ -29,15 +29,15 @@ def convolve(
     points: Points,
     precision: float,
     *,
+    nodes: Indices,
     tolerance: float,
     progress: bool,
 ) -> Array:
-    """As `Engine.sum`, for grid nodes at one height. It falls back on that near holes and at the poles."""
+    """As `Engine.sum`, for points on `nodes`, at one height. It falls back on that near holes and at the poles."""
     # This comes first, since the tracer can only be compiled after a sum.
     sample = engine.sum(kernel_set, sample_of(points), precision)
-    wanted = convolved_nodes(engine, kernel_set, points, precision)
+    wanted = convolved_nodes(engine, kernel_set, nodes, float(points.height[0]), precision)
     results = np.zeros((len(kernel_set.results), 2, points.height.size))
-    alone = np.ones(points.height.size, bool)
     if wanted.any():
         parallels = Parallels(engine, kernel_set, float(points.height[0]), precision)
         # A vector's two components share its error.
@@ -47,11 +47,9 @@ def convolve(
         ) as bar:
             bands = Bands(parallels, wanted, precision, tolerance, sizes, bar.update)
             bands.add_all()
-        for place, part in chunks(points):
-            row, column, _ = nodes_of(engine, part)
-            alone[place] = ~wanted[row, column]
-            results[parallels.outputs // 2, parallels.outputs % 2, place] = bands.sums_at(row, column)
-    rest = np.flatnonzero(alone)
+        for place, _ in chunks(points):
+            results[parallels.outputs // 2, parallels.outputs % 2, place] = bands.sums_at(nodes[place])
+    rest = np.flatnonzero(~wanted.ravel()[nodes])
     by_points = partial(engine.sum, kernel_set)
     for indices, sums in sum_in_batches(
         by_points, points.take(rest), precision / PRECISION_STEP, progress=progress
@@ -60,17 +58,18 @@ def convolve(
     return results
 
 
-def convolved_nodes(engine: Engine, kernel_set: KernelSet, points: Points, precision: float) -> Indices:
-    """[row, column]: whether a grid node is among the points, and a convolution can serve it."""
-    wanted = np.zeros(engine.surfaces[0].values.shape[1:], bool)
-    members = np.zeros(len(wanted), np.intp)
-    beyond = beyond_convolution(engine, kernel_set.cap)
-    for place, part in chunks(points):
-        row, column, _ = nodes_of(engine, part)
-        served = np.flatnonzero(~beyond[row, column])
-        wanted[row[served], column[served]] = True
-        members[row[served]] = place.start + served
+def convolved_nodes(
+    engine: Engine, kernel_set: KernelSet, nodes: Indices, height: float, precision: float
+) -> Indices:
+    """[row, column]: whether a grid node is among the `nodes`, and a convolution can serve it."""
+    (surface,) = engine.surfaces
+    wanted = np.zeros(surface.values.shape[1:], bool)
+    wanted.ravel()[nodes] = True
+    wanted &= ~beyond_convolution(engine, kernel_set.cap)
     rows = np.flatnonzero(wanted.any(axis=1))
-    located = engine.locate(points.take(members[rows]), kernel_set.cap)
+    longitude = np.degrees(surface.west + (wanted[rows].argmax(axis=1) + 0.5) * surface.column_step)
+    latitude = np.degrees(surface.south + (rows + 0.5) * surface.row_step).clip(-90, 90)
+    heights = np.full(rows.size, max(height, engine.height_range[0]))
+    located = engine.locate(Points(longitude, latitude, heights, rows.shape), kernel_set.cap)
     wanted[rows[trial_steps(located, kernel_set.demands.order, precision)[0] > 0]] = False
     return wanted

@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from quadgeo._base.coordinates import Points
-from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.fft.convolution import convolved_nodes, sample_of
-from quadgeo._engine.fft.reach import cap_width, cuts_nothing, latitude_at, nodes_of, rows_reached
+from quadgeo._engine.fft.convolution import convolved_nodes
+from quadgeo._engine.fft.parallels import Indices
+from quadgeo._engine.fft.reach import cap_width, cuts_nothing, latitude_at, rows_reached
 
 # All are fitted to the cases of ``bench/test_fft.py::test_choice_of_route``.
 SET_UP = 20e3
@@ -24,22 +23,12 @@ PER_POINT_FOR_EDGE = 25.0
 PER_SQUARE_RADIAN = 0.25  # of the phase of a kernel's shortest wave
 # One of a band's many parallels takes so many rows without a cap, and this share of a trace with one.
 ROWS_IN_BAND, SHARE_IN_BAND, FEWEST_IN_BAND = 250, 0.4, 64
-# Fewer points are not worth the estimate.
-FEWEST_POINTS = 256
 
 
-def are_nodes(engine: Engine, points: Points) -> bool:
-    """Whether all the points are grid nodes of one level surface, at one height."""
-    if len(engine.surfaces) > 1 or engine.surfaces[0].rough:
-        return False
-    parts = (sample_of(points), *(part for _, part in chunks(points)))
-    return all((part.height == points.height[0]).all() and nodes_of(engine, part)[2].all() for part in parts)
-
-
-def fft_is_quicker(engine: Engine, kernel_set: KernelSet, points: Points, precision: float) -> bool:
-    if points.height.size < FEWEST_POINTS or not are_nodes(engine, points):
-        return False
-    wanted = convolved_nodes(engine, kernel_set, points, precision)
+def fft_is_quicker(
+    engine: Engine, kernel_set: KernelSet, nodes: Indices, height: float, precision: float
+) -> bool:
+    wanted = convolved_nodes(engine, kernel_set, nodes, height, precision)
     served, cap, (surface,) = np.flatnonzero(wanted.any(axis=1)), kernel_set.cap, engine.surfaces
     if served.size == 0:
         return False

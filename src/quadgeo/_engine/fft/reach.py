@@ -18,16 +18,15 @@ ON_NODE = 1e-6
 EASTWARD = 2 * REACH - 1
 
 
-def nodes_of(
-    engine: Engine, points: Points
-) -> tuple[NDArray[np.int32], NDArray[np.int32], NDArray[np.bool_]]:
-    """The row and column of each point, and whether it is on that cell's grid node."""
+def nodes_of(engine: Engine, points: Points) -> NDArray[np.intp]:
+    """Each point's grid node, counted along the rows, or -1 if it is on none."""
     y, x = engine.cells_of(points, 0)
     rows, columns = engine.surfaces[0].values.shape[1:]
     row, column = np.floor(y), np.floor(x)
     on_node = (np.abs(y - row - 0.5) < ON_NODE) & (np.abs(x - column - 0.5) < ON_NODE)
-    on_node &= (y > 0) & (y < rows) & (x < columns)
-    return row.astype(np.int32), column.astype(np.int32), on_node
+    return np.where(on_node & (y > 0) & (y < rows) & (x < columns), row * columns + column, -1).astype(
+        np.intp
+    )
 
 
 def latitude_at(surface: Surface, y: float) -> float:
