@@ -23,6 +23,9 @@ TRACES_PER_DIGIT = 1 / math.log10(2 + math.sqrt(3))
 TOGETHER = 128
 # Columns this share of the edge's shift short of the tips converge quickly again.
 TIP_MARGIN = 0.2
+# The fewest rows in a band without a cap. Each has costs of its own, and the rows around it must hold all the
+# cells that a quadrature treats apart.
+SHORTEST = 32
 # The most rows in a band with a cap, which bounds its copy of their spectra.
 TALLEST = 256
 
@@ -96,10 +99,7 @@ class Bands:
                 self._add(rows, far.sums(interpolation.shares(), rows))
                 cells = near
         halves = _halves(rows)
-        # Each band has costs of its own, and its gaps must hold the cells that a quadrature treats apart.
-        if any(
-            half.size >= 2 * PARALLELS_PER_TRACE * max(self._far_traces(half), 4 * REACH) for half in halves
-        ):
+        if any(half.size >= max(PARALLELS_PER_TRACE * self._far_traces(half), SHORTEST) for half in halves):
             for half in halves:
                 self._add_without_cap(half, cells)
         else:
@@ -108,7 +108,7 @@ class Bands:
     def _far_traces(self, rows: Indices) -> int:
         """The first guess."""
         phase = self._parallels.kernel_set.demands.degree * self._surface.row_step * _span(rows) / 2
-        return math.ceil(TRACES_PER_DIGIT * (self._far_digits + 1) + phase) + 2
+        return math.ceil(TRACES_PER_DIGIT * self._far_digits + phase) + 3
 
     def _add_with_cap(self, rows: Indices) -> None:
         parallels, surface, cap = self._parallels, self._surface, self._parallels.cap

@@ -33,7 +33,7 @@ def convolve(
     tolerance: float,
     progress: bool,
 ) -> Array:
-    """As `Engine.sum`, for points on `nodes`, at one height. It falls back on that near holes and at the poles."""
+    """As `Engine.sum`, for `nodes` at one height. It falls back on that near holes and at the poles."""
     # This comes first, since the tracer can only be compiled after a sum.
     sample = engine.sum(kernel_set, sample_of(points), precision)
     wanted = convolved_nodes(engine, kernel_set, nodes, float(points.height[0]), precision)
