@@ -82,7 +82,8 @@ class KernelSet:
 
     def packed(self, precision: float, direct: bool) -> tuple[Records, Array]:
         """The kernels and tables for the compiled code, with as few digits as the precision allows."""
-        key = precision >= LOOSE_PRECISION, precision >= FEWER_DIGITS, direct
+        # In single precision the nodes' sums are merged, and a trace needs each.
+        key = precision >= LOOSE_PRECISION and not self.any_data, precision >= FEWER_DIGITS, direct
         if key not in self._packed:
             self._packed[key] = self._pack(*key)
         return self._packed[key]

@@ -134,6 +134,9 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
     tangents, ray_shares = ray_rule(rays)
     span = 2.0 if digits < TWO_CELL_DIGITS else 1.0 if digits < ONE_CELL_DIGITS else 0.5
     overhead = max(near / OVERHEAD_MARGIN, 1e-20) ** (-1 / (2 * WIDTH))
+    if demands.any_data:
+        # No block that samples the spline crosses the edge of a cell, so a border can cut a trace anywhere.
+        span = min(span, 1.0)
     cap_margin = CAP_MARGIN if demands.cap < math.pi else 1
     clippable = min(CLIP_ROOT_ALLOWANCE * precision**0.5, CLIP_ALLOWANCE * precision)
     return filled(
@@ -158,7 +161,7 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         centre_window=demands.centre_window,
         lowest_base=demands.bases[0],
         highest_base=demands.bases[1],
-        inner_reach=1.0 if digits < TWO_CELL_DIGITS and not rough else 0.5,
+        inner_reach=1.0 if span > 1 and not rough else 0.5,
         inner_aspect=INNER_ASPECT if columns and loose else 1.0,
         sliver=NEGLIGIBLE_SHARE * precision * columns,
         sheets=demands.sheets,

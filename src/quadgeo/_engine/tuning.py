@@ -33,6 +33,9 @@ SMOOTH_SHORT_WAVES = 0.1
 # Fitted to `smooth`: for each radian of half-side, a block keeps this much further off. The largest make
 # most of the error.
 LARGE_BLOCK_MARGIN = 0.1
+# Derived: on the smoothest data a block may span this many times more of a kernel's waves. Gauss's double
+# order allows 4.4 times at a precision of 1e-6, and more at tighter ones.
+SMOOTH_WIDENING = 3.5
 # Fitted to `noise`: the most half-side in longitude, over the phase that nodes interpolate to the precision.
 TURN_PER_PHASE = 0.56
 # Fitted to `noise`: and its limit in radians.
@@ -209,9 +212,6 @@ WORST_SAMPLED = 1.2
 
 # ---- The FFT
 
-# Derived: TWO_CELL_DIGITS are passed, so no block that samples the spline crosses the edge of a cell, and a
-# border can cut the FFT's weights anywhere.
-LOOSEST_FFT_PRECISION = 3e-7
 # Derived: the share of the error allowed that one interpolation of far rows may take. A parallel has up to
 # eight, whose errors add in squares, and so take under half of it.
 FAR_ROWS_SHARE = 0.15

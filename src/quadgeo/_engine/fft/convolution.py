@@ -40,8 +40,9 @@ def convolve(
     results = np.zeros((len(kernel_set.results), 2, points.height.size))
     if wanted.any():
         parallels = Parallels(engine, kernel_set, float(points.height[0]), precision)
-        # A vector's two components share its error.
-        sizes = np.sqrt((sample**2).mean(axis=(1, 2)))[parallels.outputs // 2]
+        # A vector's two components share its error. A spike that the sample happens on must not loosen that.
+        squares = np.sort((sample**2).mean(axis=1))[:, : max(sample.shape[2] - 2, 1)]
+        sizes = np.sqrt(squares.mean(axis=1))[parallels.outputs // 2]
         with tqdm(
             total=wanted.any(axis=1).sum(), unit=" parallels", disable=not progress, leave=False
         ) as bar:

@@ -19,7 +19,7 @@ from quadgeo._engine.fft.reach import EASTWARD, columns_traced, latitude_at, row
 from quadgeo._engine.fft.stencil import tracer
 from quadgeo._engine.gauss_rules import REACH, piecewise_projections, projections
 from quadgeo._engine.records import MARGIN, Stencils
-from quadgeo._engine.tuning import LOOSEST_FFT_PRECISION, PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES
+from quadgeo._engine.tuning import PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES
 from quadgeo._jit.compile import entry_point
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import aligned_zeros
@@ -53,7 +53,7 @@ class Parallels:
     def __init__(self, engine: Engine, kernel_set: KernelSet, height: float, precision: float) -> None:
         (self.surface,), (tree,) = engine.surfaces, engine.trees
         self.kernel_set, self.cap, self._height = replace(kernel_set, any_data=True), kernel_set.cap, height
-        self._precision = min(precision / PRECISION_STEP, LOOSEST_FFT_PRECISION)
+        self._precision = precision / PRECISION_STEP
         self.smooth, self._centres = (bool(tree.layout[name][0]) for name in ("smooth", "centres"))
         surface = self.surface
         planes, self.rows, self.columns = surface.values.shape

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from quadgeo._engine.records import ALONG_X, ALONG_Y, Box, Record
+from quadgeo._engine.tuning import SMOOTH_WIDENING
 from quadgeo._engine.zones.node_geometry import nearest_x
 from quadgeo._jit.compile import inlined
 from quadgeo._jit.lanes import polynomial
@@ -107,15 +108,28 @@ def least_ratio(settings: Record, branch: Record, in_cap: bool) -> float:
 
 
 @inlined
+def widest_side(settings: Record, branch: Record, in_cap: bool) -> float:
+    """The half-side that a kernel's waves allow. Smooth data allow more, unless they are cut."""
+    return (
+        settings.widest / min(max(branch.nearness, 1 / SMOOTH_WIDENING), 1.0) if in_cap else settings.widest
+    )
+
+
+@inlined
 def axis_to_cut(
-    settings: Record, geometry: BoxGeometry, distance_squared: float, ratio_y: float, ratio_x: float
+    settings: Record,
+    geometry: BoxGeometry,
+    distance_squared: float,
+    ratio_y: float,
+    ratio_x: float,
+    widest: float,
 ) -> int:
     """The axis along which a box is too long, or FAR_ENOUGH."""
     square_y, square_x = geometry.half_y * geometry.half_y, geometry.half_x * geometry.half_x
     need_y, need_x = ratio_y * ratio_y * square_y + square_x, ratio_x * ratio_x * square_x + square_y
     if geometry.half_turn > settings.widest_turn:
         return ALONG_X
-    if max(geometry.half_y, geometry.half_x) > settings.widest:
+    if max(geometry.half_y, geometry.half_x) > widest:
         return longer_axis(geometry)
     if distance_squared >= max(need_y, need_x):
         return FAR_ENOUGH
@@ -142,8 +156,8 @@ def is_far_enough(
     inverse_radius: float,
 ) -> bool:
     """Whether a branch's stored weights are precise enough from this distance, and so from further."""
-    ratio = least_ratio(settings, branch, in_cap)
-    if axis_to_cut(settings, geometry, distance_squared, ratio, ratio) != FAR_ENOUGH:
+    ratio, widest = least_ratio(settings, branch, in_cap), widest_side(settings, branch, in_cap)
+    if axis_to_cut(settings, geometry, distance_squared, ratio, ratio, widest) != FAR_ENOUGH:
         return False
     if branch.high == branch.low:
         return True

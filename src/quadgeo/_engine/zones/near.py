@@ -32,6 +32,7 @@ from quadgeo._engine.zones.block_distance import (
     least_ratio,
     longer_axis,
     singular_distance_squared,
+    widest_side,
 )
 from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, short_waves_of
 from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
@@ -148,7 +149,10 @@ def _too_near(
             distance_squared = max(distance_squared, geometry.chord_squared + gap * gap * (1 + ratio_y**2))
     ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
     ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
-    return axis_to_cut(settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch)
+    widest = widest_side(settings, leaf, state & IN_CAP != 0)
+    return axis_to_cut(
+        settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch, widest
+    )
 
 
 @lean
@@ -184,9 +188,11 @@ def _try_patch(
 ) -> bool:
     """Add a box that is far enough away, unless the cap cuts it and its data are too jagged for that."""
     layout, weights = tree.layout[0], pointer(work.weights, 0)
+    large = max(box.north - box.south, box.east - box.west) > settings.clipped_span
+    if large and not state & IN_CAP and settings.clipped_short_waves < 0:
+        return False
     fill_patch(tree, box, work)
     if not state & IN_CAP:
-        large = max(box.north - box.south, box.east - box.west) > settings.clipped_span
         if large and short_waves_of(weights, layout.components) > settings.clipped_short_waves:
             return False
         clip_weights(work, weights, layout.components)
