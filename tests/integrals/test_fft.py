@@ -11,7 +11,7 @@ from scipy.special import eval_legendre
 import quadgeo as qg
 from quadgeo._engine.fft.parallels import Parallels
 
-pytestmark = pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning", "ignore::quadgeo.BoundaryWarning")
 
 REGION = 175 + np.arange(60) / 6, 50 + np.arange(24) / 6
 SHAPES = {
@@ -94,6 +94,7 @@ def test_grids_so_large_that_far_blocks_are_used_whole(rows, columns, quadrature
         (TALL, "gravity_anomaly", "potential", {"cap": 0.3}),
         (TALL, "gravity_anomaly", "potential", {"cap": 0.05}),
         (TALL, "gravity_anomaly", "potential", {"cap": 0.3, "tolerance": 1e-3}),
+        (TALL, "gravity_anomaly", "deflection", {"tolerance": 1e-2}),
         (TALL, "gravity_anomaly", "potential", {"cap": 0.3, "tolerance": 1e-9}),
         ((TALL[0], -TALL[1][::-1]), "deflection", "gravity_anomaly", {"cap": 0.3}),
         (TALL, "gravity_anomaly", "deflection", {"cap": 0.3, "modification": qg.WongGore(2160)}),

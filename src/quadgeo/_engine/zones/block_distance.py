@@ -108,11 +108,9 @@ def least_ratio(settings: Record, branch: Record, in_cap: bool) -> float:
 
 
 @inlined
-def widest_side(settings: Record, branch: Record, in_cap: bool) -> float:
-    """The half-side that a kernel's waves allow. Smooth data allow more, unless they are cut."""
-    return (
-        settings.widest / min(max(branch.nearness, 1 / SMOOTH_WIDENING), 1.0) if in_cap else settings.widest
-    )
+def wave_share(branch: Record, in_cap: bool) -> float:
+    """How much of a side counts against a kernel's waves: less if the data are smooth, and not cut."""
+    return min(max(branch.nearness, 1 / SMOOTH_WIDENING), 1.0) if in_cap else 1.0
 
 
 @inlined
@@ -122,14 +120,14 @@ def axis_to_cut(
     distance_squared: float,
     ratio_y: float,
     ratio_x: float,
-    widest: float,
+    share: float,
 ) -> int:
     """The axis along which a box is too long, or FAR_ENOUGH."""
     square_y, square_x = geometry.half_y * geometry.half_y, geometry.half_x * geometry.half_x
     need_y, need_x = ratio_y * ratio_y * square_y + square_x, ratio_x * ratio_x * square_x + square_y
     if geometry.half_turn > settings.widest_turn:
         return ALONG_X
-    if max(geometry.half_y, geometry.half_x) > widest:
+    if share * max(geometry.half_y, geometry.half_x) > settings.widest:
         return longer_axis(geometry)
     if distance_squared >= max(need_y, need_x):
         return FAR_ENOUGH
@@ -156,8 +154,8 @@ def is_far_enough(
     inverse_radius: float,
 ) -> bool:
     """Whether a branch's stored weights are precise enough from this distance, and so from further."""
-    ratio, widest = least_ratio(settings, branch, in_cap), widest_side(settings, branch, in_cap)
-    if axis_to_cut(settings, geometry, distance_squared, ratio, ratio, widest) != FAR_ENOUGH:
+    ratio, share = least_ratio(settings, branch, in_cap), wave_share(branch, in_cap)
+    if axis_to_cut(settings, geometry, distance_squared, ratio, ratio, share) != FAR_ENOUGH:
         return False
     if branch.high == branch.low:
         return True

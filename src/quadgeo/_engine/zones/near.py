@@ -32,7 +32,7 @@ from quadgeo._engine.zones.block_distance import (
     least_ratio,
     longer_axis,
     singular_distance_squared,
-    widest_side,
+    wave_share,
 )
 from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, short_waves_of
 from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
@@ -149,9 +149,9 @@ def _too_near(
             distance_squared = max(distance_squared, geometry.chord_squared + gap * gap * (1 + ratio_y**2))
     ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
     ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
-    widest = widest_side(settings, leaf, state & IN_CAP != 0)
+    share = wave_share(leaf, state & IN_CAP != 0)
     return axis_to_cut(
-        settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch, widest
+        settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch, share
     )
 
 
