@@ -116,6 +116,26 @@ def test_parallels_that_share_traces_hold_at_every_distance_from_a_border(axes, 
     assert misfit(found[..., row, column], expected) < tolerance
 
 
+@settings(max_examples=12)
+@given(st.integers(0, 2**32))
+def test_any_grid_cap_and_choice_of_parallels(seed):
+    rng = np.random.default_rng(seed)
+    rows, columns, step = rng.integers(12, 200), rng.integers(4, 60), 10 ** rng.uniform(-2.5, -0.5)
+    south = rng.uniform(-89, 89 - rows * step)
+    axes = (
+        rng.uniform(-180, 180) + np.arange(columns) * step * rng.uniform(0.5, 3),
+        south + np.arange(rows) * step,
+    )
+    options = {"cap": None if rng.random() < 0.2 else min(step * 10 ** rng.uniform(-0.3, 2), 180)}
+    row, column = np.nonzero(rng.random((rows, columns)) < rng.choice([0.03, 0.3, 1]))
+    grid, nodes = noise(axes), (axes[0][np.r_[0, column]], axes[1][np.r_[0, row]], rng.choice([0, 300]))
+    found = qg.integrate(grid, nodes, "potential", method="fft", **options)
+    some = slice(None, None, -(-found.size // 150))
+    nodes = nodes[0][some], nodes[1][some], nodes[2]
+    error = found[some] - qg.integrate(grid, nodes, "potential", method="zones", tolerance=1e-8, **options)
+    assert np.sqrt(np.mean(error**2) / np.mean(found**2)) < 1e-6
+
+
 def test_few_parallels_are_traced_and_fewer_at_a_looser_tolerance(traced):
     grid, counts = noise(TALL), []
     for tolerance in (1e-8, 1e-3):

@@ -64,6 +64,8 @@ def sums():
         (grid(height=HILLS), (X, Y, 950), {"quadrature": "glq", "cap": 0.3, "tolerance": 1e-9}),
         (grid(), (X, Y, 0), {"method": "direct", "tolerance": 1e-9}),
         (grid(), (LONGITUDE, LATITUDE[::29, None], 0), {"method": "fft", "cap": 0.3, "tolerance": 1e-9}),
+        (grid(), (LONGITUDE, LATITUDE[:, None], 0), {"method": "fft", "cap": 0.3, "tolerance": 1e-3}),
+        (grid(), (X, Y, [0, 9, 900, 90]), {"modification": qg.WongGore(900), "tolerance": 1e-9}),
         (globe, ([0, 359.9, 77], [90, 3, -89.9], 0), {"cap": 100, "tolerance": 1e-9}),
     ]
     with warnings.catch_warnings(action="ignore", category=qg.CoverageWarning):
