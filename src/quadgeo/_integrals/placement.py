@@ -70,7 +70,12 @@ def _lowest_allowed(engine: Engine, points: Points) -> Array:
 
 def onto_surface(engine: Engine, points: Points) -> Points:
     """The points, with those that rounding put below the surface on it."""
-    return points._replace(height=np.maximum(points.height, _lowest_allowed(engine, points)))
+    lowest = _lowest_allowed(engine, points)
+    return (
+        points._replace(height=np.maximum(points.height, lowest))
+        if (points.height < lowest).any()
+        else points
+    )
 
 
 def check_placement(engine: Engine, points: Points, kernels: Sequence[Kernel], quadrature: str) -> None:

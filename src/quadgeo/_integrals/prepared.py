@@ -205,7 +205,9 @@ class PreparedSource:
             sums = self._few_points.sums(by_points, points, (parts, cap, *octaves))
             return [found[:count] for found, count in zip(sums, components, strict=True)]
         if (nodes := nodes_for_fft(self._method, engine, kernel_set, points, self.tolerance)) is not None:
-            batches = fft_sums(partial(self.summed, engine, kernel_set), points, nodes, self.tolerance, progress)
+            batches = fft_sums(
+                partial(self.summed, engine, kernel_set), points, nodes, self.tolerance, progress
+            )
             return gathered(batches, points, components)
         direct = self._method == "direct"
         risk = None if direct else self._risks.setdefault(engine, Risk(engine))

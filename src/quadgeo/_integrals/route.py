@@ -36,7 +36,7 @@ def nodes_for_fft(
 
 def _nodes(engine: Engine, points: Points) -> Indices | None:
     """Each point's grid node, if all have one and they are at one height."""
-    nodes = np.empty(points.height.size, np.intp)
+    nodes = np.empty(points.height.size, np.int32 if engine.surfaces[0].values.size < 2**31 else np.int64)
     for place, part in chunks(points):
         nodes[place] = nodes_of(engine, part)
     return nodes if nodes.min() >= 0 and np.ptp(points.height) == 0 else None

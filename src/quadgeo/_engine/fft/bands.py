@@ -65,7 +65,8 @@ class Bands:
         self._rows, self._places = np.flatnonzero(wanted.any(axis=1)), np.cumsum(wanted.any(axis=1)) - 1
         self._sums = np.zeros((self._rows.size, parallels.outputs.size, parallels.columns))
 
-    def add_all(self) -> None:
+    def sums(self) -> Array:
+        """[row with wanted grid nodes, output, column]"""
         parallels = self._parallels
         if cuts_nothing(self._surface, parallels.cap):
             self._add_without_cap(self._rows, range(parallels.rows))
@@ -73,11 +74,7 @@ class Bands:
             self._add_with_cap(self._rows)
         else:
             self._add_one_by_one(self._rows, range(parallels.rows))
-
-    def sums_at(self, nodes: Indices) -> Array:
-        """[output, grid node]"""
-        row, column = np.divmod(nodes, self._parallels.columns)
-        return self._sums[self._places[row], :, column].T
+        return self._sums
 
     def _add(self, rows: Indices, sums: Array) -> None:
         self._sums[self._places[rows]] += sums

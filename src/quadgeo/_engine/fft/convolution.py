@@ -46,10 +46,13 @@ def convolve(
         with tqdm(
             total=wanted.any(axis=1).sum(), unit=" parallels", disable=not progress, leave=False
         ) as bar:
-            bands = Bands(parallels, wanted, precision, tolerance, sizes, bar.update)
-            bands.add_all()
+            on_rows = Bands(parallels, wanted, precision, tolerance, sizes, bar.update).sums()
+        result, component = np.divmod(parallels.outputs, 2)
+        del parallels  # its spectra are as large as the results
+        place_of_row = np.cumsum(wanted.any(axis=1)) - 1
         for place, _ in chunks(points):
-            results[parallels.outputs // 2, parallels.outputs % 2, place] = bands.sums_at(nodes[place])
+            row, column = np.divmod(nodes[place], wanted.shape[1])
+            results[result, component, place] = on_rows[place_of_row[row], :, column].T
     rest = np.flatnonzero(~wanted.ravel()[nodes])
     by_points = partial(engine.sum, kernel_set)
     for indices, sums in sum_in_batches(
