@@ -51,7 +51,7 @@ def test_modified_kernel(case, degree, tolerance):
 
 def test_every_node_of_hirts_experiment(case):
     found = at_every_node(case, egm_grid(), None)
-    case.error(geoid_mm(found, egm_grid("potential").values), 0.05, "mm")
+    case.error(geoid_mm(found, egm_grid("potential").values), 0.02, "mm")
     case.at_most("seconds", 6, goal=4)
 
 

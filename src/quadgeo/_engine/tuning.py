@@ -190,7 +190,7 @@ PRECISION_STEP = 8
 DEFAULT_PRECISION = 1e-6
 # Derived: down to this precision, smoothing kernels keep nine digits, or seven in the direct method. It lies
 # between DEFAULT_PRECISION and the run that checks that, so the check sees what the lost digits cost.
-FEWER_DIGITS = 5e-7
+FEWER_DIGITS = 3e-7
 # Fitted to `altitude`: the sample is one point in so many,
 POINTS_PER_SAMPLED = 50
 # Fitted to `altitude`: but within this range.

@@ -21,8 +21,8 @@ from quadgeo._engine.tuning import PRECISION_STEP, TIGHTEST
 # These are fitted to the cases of tests/integrals/test_worst_points.py, over many seeds.
 # So many points are checked each time that the rank doubles.
 CHECKED_PER_DOUBLING = 20
-# A checked point fails at this many times the tolerance, since its neighbours' errors may be twice its own.
-FAILING = 1.3
+# A checked point fails at this many times the tolerance, since its neighbours' errors may be twice that.
+FAILING = 1.6
 # Points are summed again down to this many times the rank of the last that failed.
 RANK_MARGIN = 4
 # The roughness is gathered over squares of so many cells, then of twice as many, and so on.
