@@ -1,5 +1,6 @@
 """boundary="exact" against fields in closed form."""
 
+import pickle
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -164,6 +165,14 @@ def test_an_integrator_solves_once(mountain, monkeypatch):
     first = integrator.integrate(points, GRAVITY)
     monkeypatch.delattr(source, "solve")
     np.testing.assert_array_equal(integrator.integrate(points, GRAVITY), first)
+
+
+def test_a_used_integrator_can_be_sent_to_another_process(mountain, monkeypatch):
+    _, points, integrator = mountain
+    few = tuple(each[:3] for each in points)
+    expected = integrator.integrate(few, GRAVITY)
+    monkeypatch.delattr(source, "solve")
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(integrator)).integrate(few, GRAVITY), expected)
 
 
 @pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning")

@@ -1,6 +1,5 @@
 """A source with its boundary: taken as level with a word on what that costs, or solved once and kept."""
 
-import threading
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -47,7 +46,7 @@ class BoundedSource(PreparedSource):
         self._exact = check_choice("boundary", boundary, BOUNDARIES) == "exact"
         if not isinstance(detrend, bool | np.bool_):
             raise ValueError(f"detrend must be True or False, not {detrend!r}")
-        self._detrend, self._solving = bool(detrend), threading.Lock()
+        self._detrend = bool(detrend)
         self._solved: tuple[Solution, list[LayerSource]] | None = None
         if self._exact and self.quadrature != "spline":
             raise NEEDS_SPLINE().exception()
@@ -99,16 +98,11 @@ class BoundedSource(PreparedSource):
             self._solution(progress)
 
     def _solution(self, progress: bool) -> tuple[Solution, list[LayerSource]]:
-        """The first thread to ask solves, while the others wait."""
-        with self._solving:
-            if self._solved is None:
-                solution = solve(self.grids, self.tolerance, progress)
-                lowered = level_of(self.grids) is None
-                layers = [
-                    LayerSource(nested, mirrored=lowered, **self._options) for nested in solution.layers
-                ]
-                self._solved = solution, layers
-            return self._solved
+        if self._solved is None:
+            solution, lowered = solve(self.grids, self.tolerance, progress), level_of(self.grids) is None
+            layers = [LayerSource(nested, mirrored=lowered, **self._options) for nested in solution.layers]
+            self._solved = solution, layers
+        return self._solved
 
     @cached_property
     def _needs_solving(self) -> bool:

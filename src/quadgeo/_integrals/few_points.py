@@ -49,5 +49,9 @@ class FewPoints:
             precision, sums = tighter, better
         return sums
 
+    def __getstate__(self) -> dict[str, object]:
+        # The kinds hold compiled kernels.
+        return {**vars(self), "_seen": {}}
+
     def _within(self, errors: Array | float, sums: Array) -> bool:
         return bool((errors**2 * sums.shape[2] <= self._allowed**2 * (sums * sums).sum(axis=(1, 2))).all())
