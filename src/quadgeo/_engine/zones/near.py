@@ -127,9 +127,10 @@ def _too_near(
         return ALONG_Y if cells_y > cells_x else ALONG_X
     if layout.rough and not layout.smooth and cells_y * cells_x == 1:
         top = tree.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
+    share = wave_share(leaf, state & IN_CAP != 0)
     if cells_y * cells_x > 1:
         # Each cell has a rule of its own, so the nearest decides, unless the whole is too wide.
-        axis = axis_to_cut(settings, geometry, math.inf, 0.0, 0.0)
+        axis = axis_to_cut(settings, geometry, math.inf, 0.0, 0.0, share)
         if axis != FAR_ENOUGH:
             return axis
         geometry = geometry_of_box(layout, work, _nearest_cell(layout, work, box))
@@ -149,7 +150,6 @@ def _too_near(
             distance_squared = max(distance_squared, geometry.chord_squared + gap * gap * (1 + ratio_y**2))
     ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
     ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
-    share = wave_share(leaf, state & IN_CAP != 0)
     return axis_to_cut(
         settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch, share
     )
