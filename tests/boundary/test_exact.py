@@ -12,7 +12,7 @@ from boundary.worlds import DEEP, axes, error, hills, inside_hills, nodes, on_hi
 from integrals.truth import SPHERE, Masses, centres, grid_of, rms
 
 import quadgeo as qg
-from quadgeo._boundary import exact, source
+from quadgeo._boundary import exact
 
 pytestmark = pytest.mark.filterwarnings("error::quadgeo.BoundaryWarning", "error::RuntimeWarning")
 GRAVITY = "gravity_disturbance"
@@ -163,7 +163,7 @@ def test_a_cap_and_a_modification_apply_to_the_solved_field(rng):
 def test_an_integrator_solves_once(mountain, monkeypatch):
     _, points, integrator = mountain
     first = integrator.integrate(points, GRAVITY)
-    monkeypatch.delattr(source, "solve")
+    monkeypatch.delattr(exact, "solve")
     np.testing.assert_array_equal(integrator.integrate(points, GRAVITY), first)
 
 
@@ -171,7 +171,7 @@ def test_a_used_integrator_can_be_sent_to_another_process(mountain, monkeypatch)
     _, points, integrator = mountain
     few = tuple(each[:3] for each in points)
     expected = integrator.integrate(few, GRAVITY)
-    monkeypatch.delattr(source, "solve")
+    monkeypatch.delattr(exact, "solve")
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(integrator)).integrate(few, GRAVITY), expected)
 
 

@@ -34,6 +34,17 @@ def test_the_estimate_for_a_surface_is_near_the_true_error(steepness, target):
     assert 1 / 3 < doubts["not_level"].amounts[0] / error(found, DEEP.field(target, *points)) < 3
 
 
+@pytest.mark.parametrize("window", [16, 20, 27, 30, 41])
+@pytest.mark.parametrize("columns", [180, 181])
+def test_a_large_global_grid_is_estimated_from_samples(monkeypatch, window, columns):
+    longitude, latitude = 2.0 * np.arange(columns), centres(-90, 90, 2)
+    ground = 4e4 * np.sin(np.radians(3 * longitude)) * np.cos(np.radians(latitude[:, None])) ** 3
+    problem = grid_of(1.0, longitude, latitude, height=ground), (12.3, 45.6, 4e4), GRAVITY
+    whole = with_doubts(*problem)[1]["not_level"].amounts[0]
+    monkeypatch.setattr("quadgeo._boundary.level_error.WINDOW", window)
+    assert 1 / 2 < with_doubts(*problem)[1]["not_level"].amounts[0] / whole < 2
+
+
 def test_a_surface_that_costs_little_gives_no_warning():
     grid = DEEP.grid(GRAVITY, *axes(), 1500 + 1e-3 * hills(*np.meshgrid(*axes())))
     points = stations(grid)

@@ -152,7 +152,8 @@ def _samples_of(grid: Grid) -> list[Grid]:
     if heights.size <= WINDOW**2:
         return [grid]
     strides = [-(-size // WINDOW) for size in heights.shape]
-    thinned = tuple(slice(None, None, stride) for stride in strides)
+    # Without its last stride, a thinned global grid cannot overlap itself.
+    thinned = tuple(slice(None, -stride if stride > 1 else None, stride) for stride in strides)
     steepness = np.nan_to_num(np.hypot(*np.gradient(heights[thinned])))
     steepest = np.multiply(np.unravel_index(steepness.argmax(), steepness.shape), strides)
     window = tuple(slice(max(at - WINDOW // 2, 0), at + WINDOW // 2) for at in steepest)

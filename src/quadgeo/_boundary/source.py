@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import check_choice
-from quadgeo._boundary.exact import LayerSource, Solution, solve
 from quadgeo._boundary.level_error import LevelError, level_of
 from quadgeo._boundary.trend import NO_TREND, Border, can_restore
 from quadgeo._engine.batching import chunks
@@ -18,6 +17,9 @@ from quadgeo._integrals.placement import onto_surface
 from quadgeo._integrals.prepared import PreparedSource, components_of
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.kernel import Kernel
+
+if TYPE_CHECKING:
+    from quadgeo._boundary.exact import LayerSource, Solution
 
 BOUNDARIES = ("level", "exact")
 
@@ -97,8 +99,11 @@ class BoundedSource(PreparedSource):
         if self._needs_solving:
             self._solution(progress)
 
-    def _solution(self, progress: bool) -> tuple[Solution, list[LayerSource]]:
+    def _solution(self, progress: bool) -> "tuple[Solution, list[LayerSource]]":
         if self._solved is None:
+            # The solver's parts of SciPy would cost every call their time and memory.
+            from quadgeo._boundary.exact import LayerSource, solve
+
             solution, lowered = solve(self.grids, self.tolerance, progress), level_of(self.grids) is None
             layers = [LayerSource(nested, mirrored=lowered, **self._options) for nested in solution.layers]
             self._solved = solution, layers
