@@ -66,10 +66,7 @@ def test_beside_harmonica(benchmark):
     assert times > 300
 
 
-def test_time_per_station_grows_with_the_logarithm(benchmark, monkeypatch):
-    # On the small DEM the stations are dense enough to share their far zones, and on the large one not.
-    monkeypatch.setattr("quadgeo._engine.batching.FEWEST_SHARING", 10**9)
-
+def test_time_per_station_grows_with_the_logarithm(benchmark):
     def per_station(size):
         dem = mountains(size, size, 1 / 3600)
         few, many = (seconds(qg.terrain_effect, dem, stations(dem, n), DOWN) for n in (2000, 42_000))
