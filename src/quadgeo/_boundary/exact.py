@@ -70,7 +70,6 @@ NO_GRADIENT = Kind(
 
 class Solution(NamedTuple):
     layers: Layers  # times normal gravity, where the quantity is over it
-    residuals: list[float]  # after each step, as shares of the data's RMS
     doubts: list[Diagnostic]
 
 
@@ -78,12 +77,12 @@ def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
     """The layers whose field equals the data."""
     grids = [_times_gravity(each_column_once(grid)) for grid in grids if known_in(grid).any()]
     if not grids:
-        return Solution([], [], [])
+        return Solution([], [])
     level = level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
     goal = min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
     if not problem.data.any():
-        return Solution([], [], [])
+        return Solution([], [])
 
     layers, residuals = _iterate(problem, goal, progress)
     doubts = [] if level is not None else [doubt for grid in grids for doubt in _cliffs(grid)]
@@ -91,7 +90,7 @@ def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
         doubts.append(NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal))
     if grids[0].quantity == "deflection" and (share := _unexplained(grids, layers)) > UNEXPLAINED:
         doubts.append(NO_GRADIENT(share))
-    return Solution(layers, residuals[1:], doubts)
+    return Solution(layers, doubts)
 
 
 def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, list[float]]:

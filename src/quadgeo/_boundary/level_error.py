@@ -17,7 +17,15 @@ from scipy import fft, special
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import BoundaryWarning
-from quadgeo._boundary.nodes import cell_sides, coarsest_first, heights_of, known_in, planes_of, with_means_of
+from quadgeo._boundary.nodes import (
+    cell_sides,
+    coarsest_first,
+    heights_of,
+    known_in,
+    planes_of,
+    widest,
+    with_means_of,
+)
 from quadgeo._boundary.trend import MATTERS
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
@@ -115,7 +123,7 @@ class LevelError:
 
     @cached_property
     def _of_figure(self) -> list[_Powers]:
-        grid = max(self._grids, key=lambda grid: np.ptp(grid.longitude) * np.ptp(grid.latitude))
+        grid = widest(self._grids)
         flattening = grid.ellipsoid.flattening
         if flattening == 0 or min(np.ptp(grid.longitude), np.ptp(grid.latitude)) < WIDE:
             return []

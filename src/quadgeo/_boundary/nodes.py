@@ -97,6 +97,10 @@ def coarsest_first(grids: Sequence[Grid]) -> list[Grid]:
     return sorted(grids, key=lambda g: round(math.log(step_of(g.latitude) * step_of(g.longitude)), 6))[::-1]
 
 
+def widest(grids: Sequence[Grid]) -> Grid:
+    return max(grids, key=lambda grid: np.ptp(grid.longitude) * np.ptp(grid.latitude))
+
+
 def with_means_of(grid: Grid, finer: Sequence[Grid], *, replacing: bool = False) -> Grid:
     """The grid, with the means of finer data in its holes, or `replacing` its own too."""
     for other in finer:

@@ -15,7 +15,7 @@ from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._boundary.nodes import Mask, cells_under, directions, known_in, nodes_of, planes_of
+from quadgeo._boundary.nodes import Mask, cells_under, directions, known_in, nodes_of, planes_of, widest
 from quadgeo._boundary.solver import rms
 from quadgeo._engine.batching import chunks
 from quadgeo._grid.axes import columns_per_turn, step_of
@@ -100,7 +100,7 @@ class Border:
 
     def __init__(self, grids: Sequence[Grid]) -> None:
         self._grids = grids
-        self._grid = grid = max(grids, key=lambda grid: np.ptp(grid.longitude) * np.ptp(grid.latitude))
+        self._grid = grid = widest(grids)
         self._periodic = columns_per_turn(grid.longitude) > 0
         self._open = [90 + side > step_of(grid.latitude) for side in (grid.latitude[0], -grid.latitude[-1])]
         self.exists = any(self._open) or not self._periodic

@@ -60,11 +60,6 @@ class Design:
             self.kept, self._source, target, closed=self._closed, cap=self._cap, shifted=shifted
         )
 
-    @property
-    def weights_model(self) -> bool:
-        """Whether a model is to supply anything but just what the integral lacks."""
-        return bool((self._of_lacking != 1).any() or self._of_whole.any())
-
     def model_shares(self, degree: int) -> tuple[Array, Array]:
         """The shares, of what the integral lacks and of the whole field, that a model is to supply."""
         of_lacking, of_whole = self._of_lacking[: degree + 1], self._of_whole[: degree + 1]
