@@ -8,6 +8,9 @@ EOTVOS = 1e-9
 ARCSEC = math.pi / 648_000
 GRAVITATIONAL_CONSTANT = 6.67430e-11
 
+# Harmonica's order: east, north and z, which points down.
+TENSOR_AXES = ("ee", "nn", "zz", "en", "ez", "nz")
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -34,13 +37,15 @@ QUANTITIES = {
         Quantity("deflection", "arcsec", ARCSEC, ("xi", "eta")),
         Quantity("vertical_gradient", "1e-9 s-2", EOTVOS),
         Quantity("anomaly_gradient", "1e-9 s-2", EOTVOS),
+        Quantity("gradient_tensor", "1e-9 s-2", EOTVOS, tuple(f"gradient_{axes}" for axes in TENSOR_AXES)),
+        Quantity("bouguer_anomaly", "mGal", MGAL),
         Quantity("geoid_height", "m", 1.0),
         Quantity("elevation", "m", 1.0),
         Quantity("density", "kg m-3", 1.0),
     )
 }
 
-# The functionals of the disturbing potential: what integrals and models can be asked for.
+# The functionals of the disturbing potential that an integral can start from.
 FIELD_QUANTITIES = (
     "potential",
     "height_anomaly",
@@ -50,6 +55,9 @@ FIELD_QUANTITIES = (
     "vertical_gradient",
     "anomaly_gradient",
 )
+
+# What integrals and models can be asked for.
+TARGETS = (*FIELD_QUANTITIES, "gradient_tensor")
 
 # Those that are a functional of the potential over normal gravity.
 OVER_NORMAL_GRAVITY = ("height_anomaly", "deflection")
