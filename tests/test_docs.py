@@ -6,6 +6,7 @@ import pkgutil
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import quadgeo
@@ -45,7 +46,10 @@ def test_links_lead_somewhere(page):
 
 
 def test_docstring_examples_hold():
-    results = [doctest.testmod(importlib.import_module(name)) for name in MODULES]
+    results = [
+        doctest.testmod(importlib.import_module(name), extraglobs={"qg": quadgeo, "np": np})
+        for name in MODULES
+    ]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
 
