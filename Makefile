@@ -11,7 +11,7 @@ OLDEST := .venv-oldest/$(SCRIPTS)
 INSTALL := -m pip install --quiet
 SUITE := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test test-oldest lint bench baseline
+.PHONY: demo test test-oldest lint docs pictures bench baseline
 
 demo: .venv/core
 	$(BIN)/quadgeo demo
@@ -27,6 +27,13 @@ lint: .venv/test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/docs
+	$(BIN)/mkdocs build
+
+pictures: .venv/test
+	$(BIN)/python tests/manual.py
+	$(BIN)/python bench/pictures.py docs
+
 bench: .venv/test
 	$(BIN)/pytest bench
 
@@ -41,6 +48,10 @@ baseline: .venv/test
 
 .venv/test: .venv/core
 	$(BIN)/python $(INSTALL) --editable ".[all]" --group test --group lint
+	touch $@
+
+.venv/docs: .venv/core
+	$(BIN)/python $(INSTALL) --group docs
 	touch $@
 
 # Every dependency at its lower bound. Those have wheels for Python 3.11 and 3.12 only.

@@ -6,10 +6,8 @@ engine takes the tolerance as its precision, without trying it on a sample of th
 
 from functools import cache
 
-import numpy as np
 import pytest
-from integrals.truth import grid_of
-from workloads import egm_grid, first, global_axes, relative, worldwide
+from workloads import egm_grid, first, relative, white_noise, worldwide
 
 import quadgeo as qg
 
@@ -19,8 +17,7 @@ POINTS = worldwide(3000)
 
 @cache
 def grid_and_reference(field):
-    noise = np.random.default_rng(4).normal(size=(ROWS, 2 * ROWS))
-    grid = grid_of(noise, *global_axes(ROWS), "gravity_anomaly") if field == "noise" else egm_grid(rows=ROWS)
+    grid = white_noise(ROWS) if field == "noise" else egm_grid(rows=ROWS)
     return grid, qg.integrate(grid, first(SAMPLE, POINTS), "potential", method="direct", tolerance=1e-12)
 
 

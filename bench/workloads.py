@@ -35,6 +35,12 @@ def egm_grid(quantity="gravity_anomaly", rows=1080, degree=360):
     )
 
 
+def white_noise(rows):
+    """Anomalies on a global grid, as rough as a grid can be."""
+    noise = np.random.default_rng(4).normal(size=(rows, 2 * rows))
+    return grid_of(noise, *global_axes(rows), "gravity_anomaly")
+
+
 def egm_truth(points, quantity="potential", degree=360):
     return hirts_model().evaluate(points, quantity, degrees=(2, degree), ellipsoid=SPHERE)
 

@@ -48,9 +48,7 @@ def test_docstring_examples_hold():
     assert sum(result.failed for result in results) == 0
 
 
-@pytest.mark.parametrize("module", ["quadgeo", "quadgeo.normal", "quadgeo.terrain"])
-def test_reference_lists_every_public_name(module):
-    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [
-        name for name in importlib.import_module(module).__all__ if not re.search(rf"`{name}\b", reference)
-    ] == []
+def test_reference_holds_every_public_name():
+    reference = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
+    listed = re.findall(r"^::: quadgeo\.(\w+)", reference, re.MULTILINE)
+    assert sorted(listed) == sorted([*quadgeo.__all__, "normal", "terrain"])

@@ -18,7 +18,7 @@ jobs:
       fail-fast: false
       matrix:
         include:
-          - { os: ubuntu-latest, python: "3.11", targets: lint }
+          - { os: ubuntu-latest, python: "3.11", targets: lint docs }
           - { os: ubuntu-latest, python: "3.11", targets: test-oldest }
           - { os: ubuntu-latest, python: "3.13", targets: demo test }
           - { os: macos-latest, python: "3.13", targets: demo test }
