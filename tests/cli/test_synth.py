@@ -19,6 +19,13 @@ def test_points_come_back_with_results(shell, field):
         np.testing.assert_allclose(np.float64(table[name]), want[name], rtol=1e-9)
 
 
+def test_the_tensor_has_six_columns(shell, field):
+    table = shell.table(f"{SYNTH} points.csv -t gradient_tensor -t potential")
+    assert list(table)[4:10] == [f"gradient_{axes}" for axes in ("ee", "nn", "zz", "en", "ez", "nz")]
+    want = 12e9 * np.float64(table["potential"]) / (6371e3 + np.float64(table["h"])) ** 2
+    np.testing.assert_allclose(np.float64(table["gradient_zz"]), want, rtol=1e-4)
+
+
 def test_a_file_gets_what_standard_output_gets(shell):
     command = f"{SYNTH} points.csv -t potential"
     assert shell.ok(f"{command} -o out.csv") == ""

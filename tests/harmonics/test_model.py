@@ -1,5 +1,6 @@
 import dataclasses
 import pickle
+import warnings
 
 import boule
 import numba
@@ -11,7 +12,7 @@ from scipy.special import sph_harm_y_all
 
 from quadgeo import Model
 from quadgeo._base.normal_harmonics import zonal_coefficients
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import TARGETS
 from quadgeo._harmonics import lattice, synthesis
 from quadgeo._harmonics.model import weighted_field
 from quadgeo._harmonics.parallels import group_points
@@ -47,7 +48,9 @@ def field_of_masses(ellipsoid, longitude, latitude, height):
     e2 = ellipsoid.first_eccentricity**2
     normal = ellipsoid.semimajor_axis / np.sqrt(1 - e2 * np.sin(phi) ** 2)
     position = (normal * np.array([[1], [1], [1 - e2]]) + height) * up
-    t = gradient = second = 0
+    north = np.cross(up, east, axis=0)
+    pairs = (east, east), (north, north), (up, up), (east, north), (east, -up), (north, -up)
+    t = gradient = tensor = 0
     for mass, x, theta, distance in MASSES:
         at = (
             distance
@@ -58,10 +61,11 @@ def field_of_masses(ellipsoid, longitude, latitude, height):
         length = np.linalg.norm(offset, axis=0)
         t = t + mass * GM / length
         gradient = gradient - mass * GM * offset / length**3
-        second = second + mass * GM * (3 * (offset * up).sum(0) ** 2 / length**5 - 1 / length**3)
-    r, first = np.linalg.norm(position, axis=0), (gradient * up).sum(0)
+        shape = [3 * (offset * a).sum(0) * (offset * b).sum(0) - length**2 * (a * b).sum(0) for a, b in pairs]
+        tensor = tensor + mass * GM * np.array(shape) / length**5
+    r, first, second = np.linalg.norm(position, axis=0), (gradient * up).sum(0), tensor[2]
     gamma = ellipsoid.normal_gravity((None, latitude, height), si_units=True)
-    slopes = np.stack([(gradient * axis).sum(0) for axis in (np.cross(up, east, axis=0), east)])
+    slopes = np.stack([(gradient * axis).sum(0) for axis in (north, east)])
     return {
         "potential": t,
         "height_anomaly": t / gamma,
@@ -69,12 +73,13 @@ def field_of_masses(ellipsoid, longitude, latitude, height):
         "gravity_anomaly": (-first - 2 * t / r) * 1e5,
         "deflection": -np.degrees(slopes / gamma) * 3600,
         "vertical_gradient": second * 1e9,
+        "gradient_tensor": tensor * 1e9,
         "anomaly_gradient": (-second - 2 * first / r + 2 * t * (position * up).sum(0) / r**3) * 1e9,
     }
 
 
 @pytest.mark.parametrize("ellipsoid", [boule.GRS80, SPHERE], ids=["GRS80", "sphere"])
-@pytest.mark.parametrize("quantity", FIELD_QUANTITIES)
+@pytest.mark.parametrize("quantity", TARGETS)
 def test_point_masses_from_the_ground_to_orbit_and_at_the_poles(rng, ellipsoid, quantity):
     latitude = np.r_[rng.uniform(-90, 90, 80), 90, 90, -90, -90, 89.999999, 0]
     points = (rng.uniform(-180, 360, 86), latitude, 10 ** rng.uniform(-2, 7, 86))
@@ -89,7 +94,7 @@ FLAT = boule.Ellipsoid(
 
 
 @pytest.mark.parametrize("ellipsoid", [boule.GRS80, SPHERE, FLAT], ids=["GRS80", "sphere", "flat"])
-@pytest.mark.parametrize("quantity", FIELD_QUANTITIES)
+@pytest.mark.parametrize("quantity", TARGETS)
 def test_point_masses_by_interpolation(rng, monkeypatch, ellipsoid, quantity):
     monkeypatch.setattr(lattice, "_direct_cost", lambda *_: np.inf)
     latitude = np.r_[rng.uniform(-90, 90, 396), 90, -90, 89.999999, 0]
@@ -103,8 +108,34 @@ def test_the_normal_field_is_boules_closed_form():
     nothing = np.zeros((21, 21))
     points = (10.0, np.linspace(-90, 90, 13), np.linspace(0, 4e5, 13))
     for ellipsoid in (boule.GRS80, boule.WGS84):
-        got = Model(nothing, nothing, **CONSTANTS).evaluate(points, "potential", ellipsoid=ellipsoid)
+        model = Model(nothing, nothing, normal_field="present", **CONSTANTS)
+        got = model.evaluate(points, "potential", ellipsoid=ellipsoid)
         np.testing.assert_allclose(-got, ellipsoid.normal_gravitational_potential(points), rtol=1e-12)
+
+
+@pytest.mark.parametrize("count", [20, 3000], ids=["direct", "interpolated"])
+def test_the_tensor_has_no_trace_and_holds_the_vertical_gradient(egm2008, rng, count):
+    points = rng.uniform([0, 85, 0], [360, 90, 5e3], (count, 3)).T
+    tensor, vertical = (egm2008.evaluate(points, name) for name in ("gradient_tensor", "vertical_gradient"))
+    np.testing.assert_allclose(tensor[2], vertical, rtol=0, atol=1e-9 * vertical.std())
+    np.testing.assert_allclose(tensor[:3].sum(0), 0, atol=1e-9 * vertical.std())
+    grid = egm2008.grid("gradient_tensor", longitude=[0, 90], latitude=[89, 90], degrees=(2, 40))
+    # A quarter turn round the pole makes north of what was west.
+    ee, nn, zz, en, ez, nz = grid.values[:, 1, 0]
+    np.testing.assert_allclose(grid.values[:, 1, 1], [nn, ee, zz, -en, nz, -ez], rtol=1e-9)
+
+
+def test_a_model_without_the_normal_field(egm2008):
+    points, band = ([12.3, 200.0], [47.1, -71.0], 800), (np.arange(361) > 10)[:, None]
+    residual = Model(egm2008.cosine * band, egm2008.sine * band, **CONSTANTS)
+    want = egm2008.evaluate(points, "height_anomaly", degrees=(11, 360))
+    got = dataclasses.replace(residual, normal_field="absent").evaluate(points, "height_anomaly")
+    np.testing.assert_allclose(got, want, rtol=0, atol=1e-8)
+    for degrees, sign in ((0, 360), "C00 is 0 and not 1"), ((3, 360), "C20 is 0 and not -0.000484"):
+        with pytest.warns(UserWarning, match=f"{sign}.*normal_field='absent'"):
+            residual.evaluate(points, "height_anomaly", degrees=degrees)
+    with warnings.catch_warnings(action="error"):
+        residual.evaluate(points, "height_anomaly", degrees=(11, 360))
 
 
 def test_zonals_of_grs80_are_the_published_ones():
@@ -132,7 +163,7 @@ def test_vertical_derivatives_match_differences(egm2008, rng, quantity, derivati
     np.testing.assert_allclose(got, factor * (above - below) / 2, rtol=0, atol=1e-7 * got.std())
 
 
-@given(split=st.integers(0, 39), quantity=st.sampled_from(FIELD_QUANTITIES))
+@given(split=st.integers(0, 39), quantity=st.sampled_from(TARGETS))
 def test_bands_of_degrees_add_up(egm2008, split, quantity):
     points = ([12.3, 200.0], [47.1, -71.0], 800)
     low, high, whole = (

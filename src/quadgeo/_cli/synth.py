@@ -4,14 +4,14 @@ from typing import Any
 
 import click
 
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import TARGETS
 from quadgeo._cli import values
 from quadgeo._cli.options import Options, model_options, point_options, show_progress, target_option
 
 
 @click.command(short_help="A global model's field at points or on a grid.")
 @click.argument("name", metavar="MODEL")
-@target_option(FIELD_QUANTITIES, "--quantity")
+@target_option(TARGETS, "--quantity")
 @point_options
 @click.option(
     "--degrees", type=values.degrees, metavar="LOW:HIGH", help="The degrees to use.  [default: all]"
@@ -28,7 +28,8 @@ from quadgeo._cli.options import Options, model_options, point_options, show_pro
 def synth(name: str, targets: list[str], where: Options, model_file: Options, **settings: Any) -> None:
     """Synthesise the disturbing field of MODEL, at the points in the table POINTS or on a --region.
 
-    MODEL is a .gfc or .egm file, or EGM2008 for the model to degree 360 that comes with quadgeo.
+    MODEL is a .gfc, .egm or GRACE file, a table of coefficients, or EGM2008 for the model to degree 360
+    that comes with quadgeo. gradient_tensor gives six columns, along east, true north and down.
 
     \b
     quadgeo synth EGM2008 stations.csv --target height_anomaly -o out.csv

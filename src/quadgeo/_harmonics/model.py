@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
-from quadgeo._base.diagnostics import Kind
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.normal_harmonics import zonal_coefficients
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
@@ -24,7 +24,19 @@ OTHER_BODY = Kind(
     "GM {normal_gm:.7g} m³/s²) are not of one body: give its {arg:ellipsoid}",
 )
 
+NOTHING_TO_SUBTRACT = Kind(
+    "nothing_to_subtract",
+    "the normal field of {name} is subtracted from a model that seems to hold none, since its {lacking}: "
+    "for a residual or topographic model give {set:normal_field=absent}, or else {set:normal_field=present}",
+    UserWarning,
+)
+
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
+NORMAL_FIELD = ("present", "absent")
+# A coefficient below this share of the normal field's shows that the model does not hold that field.
+LACKING = 0.25
+# Above this degree the normal field is below 0.1 mm of height anomaly.
+_LAST_NORMAL_DEGREE = 8
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -61,6 +73,7 @@ class Model:
     cosine_sigma: Array | None
     sine_sigma: Array | None
     tide_system: str | None
+    normal_field: str | None
     name: str
 
     def __init__(
@@ -73,6 +86,7 @@ class Model:
         cosine_sigma: ArrayLike | None = None,
         sine_sigma: ArrayLike | None = None,
         tide_system: str | None = None,
+        normal_field: str | None = None,
         name: str = "",
     ) -> None:
         cosine = _triangle("cosine", cosine)
@@ -88,6 +102,9 @@ class Model:
             tide_system=None
             if tide_system is None
             else check_choice("tide_system", tide_system, TIDE_SYSTEMS),
+            normal_field=None
+            if normal_field is None
+            else check_choice("normal_field", normal_field, NORMAL_FIELD),
             name=str(name),
         )
 
@@ -98,7 +115,8 @@ class Model:
 
     def __repr__(self) -> str:
         tide = f", {self.tide_system}" if self.tide_system else ""
-        return f"<Model {self.name + ' ' if self.name else ''}to degree {self.max_degree}{tide}>"
+        normal = ", no normal field" if self.normal_field == "absent" else ""
+        return f"<Model {self.name + ' ' if self.name else ''}to degree {self.max_degree}{tide}{normal}>"
 
     def evaluate(
         self,
@@ -206,7 +224,7 @@ def weighted_field(
 
     Degrees beyond the end of `weights` are left out.
     """
-    quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
+    quantity = check_choice("quantity", quantity, TARGETS)
     coefficients = weighted_coefficients(model, weights, ellipsoid)
     lowest = coordinates[2].min(initial=0.0)
     if lowest < -ellipsoid.semiminor_axis / 10:
@@ -222,18 +240,37 @@ def weighted_field(
 def weighted_coefficients(model: Model, weights: Array, ellipsoid: Ellipsoid) -> Complex:
     """The `packed` coefficients of Σ weights[n] Tₙ, in m²/s² at the model's radius."""
     cosine, sine = disturbing_coefficients(model, ellipsoid, len(weights) - 1)
+    if model.normal_field is None:
+        _warn_of_missing_normal_field(model, weights, ellipsoid)
     return packed(cosine, sine, weights * model.geocentric_grav_const / model.radius)
 
 
 def disturbing_coefficients(model: Model, ellipsoid: Ellipsoid, degree: int) -> tuple[Array, Array]:
     """Cₙₘ and Sₙₘ to `degree` of the model minus the normal field, in the model's own GM and radius."""
     check_degrees((0, degree), model.max_degree)
+    normal = normal_zonals(model, ellipsoid, degree)
+    cosine = model.cosine[: degree + 1, : degree + 1].copy()
+    if model.normal_field != "absent":
+        cosine[:, 0] -= normal
+    return cosine, model.sine[: degree + 1, : degree + 1]
+
+
+def normal_zonals(model: Model, ellipsoid: Ellipsoid, degree: int) -> Array:
+    """The normal field's fully normalised Cₙ₀, in the model's own GM and radius."""
     size, mass = check_same_body(model, ellipsoid)
     zonals = zonal_coefficients(ellipsoid, degree)
     n = np.flatnonzero(zonals)
-    cosine = model.cosine[: degree + 1, : degree + 1].copy()
-    cosine[n, 0] += zonals[n] * mass * size**n / np.sqrt(2 * n + 1)
-    return cosine, model.sine[: degree + 1, : degree + 1]
+    zonals[n] = -zonals[n] * mass * size**n / np.sqrt(2 * n + 1)
+    return zonals
+
+
+def _warn_of_missing_normal_field(model: Model, weights: Array, ellipsoid: Ellipsoid) -> None:
+    normal = normal_zonals(model, ellipsoid, 2)
+    for n, used in (0, weights[:1]), (2, weights[2 : _LAST_NORMAL_DEGREE + 1 : 2]):
+        if used.any() and abs(model.cosine[n, 0]) < LACKING * abs(normal[n]):
+            lacking = f"C{n}0 is {model.cosine[n, 0]:z.3g} and not {normal[n]:.3g}"
+            warn(NOTHING_TO_SUBTRACT(name=ellipsoid.name, lacking=lacking))
+            return
 
 
 def check_same_body(model: Model, ellipsoid: Ellipsoid) -> tuple[float, float]:

@@ -3,6 +3,7 @@
 An operator maps the terms (k, s) of `legendre.sum_degrees` to their weights, one per ring.
 """
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, si_factor
+from quadgeo._base.quantities import TENSOR_AXES
 from quadgeo._harmonics.legendre import Complex, Index
 
 Weight: TypeAlias = NDArray[Any] | complex
@@ -37,12 +39,12 @@ def combined(*parts: tuple[Weight, Operator]) -> Operator:
     return total
 
 
-def twice(operator: Operator) -> Operator:
-    """A derivative in a fixed direction, applied twice."""
+def product(first: Operator, second: Operator) -> Operator:
+    """Two derivatives in fixed directions, one after the other."""
     return combined(
         *(
-            (outer, {(k + j, s + t): inner for (j, t), inner in operator.items()})
-            for (k, s), outer in operator.items()
+            (outer, {(k + j, s + t): inner for (j, t), inner in second.items()})
+            for (k, s), outer in first.items()
         )
     )
 
@@ -68,17 +70,21 @@ def field_operators(
     outward, axial = meridian_position(ellipsoid, latitude, height)
     r = np.hypot(outward, axial)
     sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-    up = along(cosine / radius, sine / radius)
+    up, north = along(cosine / radius, sine / radius), along(-sine / radius, cosine / radius)
+    axes = {"e": eastward(1 / radius), "n": north, "z": combined((-1.0, up))}
     rise = (outward * cosine + axial * sine) / r  # ∂r/∂h
-    components: list[list[tuple[Weight, Operator]]] = {
-        "potential": [[(1.0, IDENTITY)]],
-        "height_anomaly": [[(1.0, IDENTITY)]],
-        "gravity_disturbance": [[(-1.0, up)]],
-        "gravity_anomaly": [[(-1.0, up), (-2 / r, IDENTITY)]],
-        "deflection": [[(-1 / radius, along(-sine, cosine))], [(-1 / radius, eastward(1.0))]],
-        "vertical_gradient": [[(1.0, twice(up))]],
-        "anomaly_gradient": [[(-1.0, twice(up)), (-2 / r, up), (2 * rise / r**2, IDENTITY)]],
-    }[quantity]  # type: ignore[assignment]
+    formulas: dict[str, Callable[[], list[Operator]]] = {
+        "potential": lambda: [IDENTITY],
+        "height_anomaly": lambda: [IDENTITY],
+        "gravity_disturbance": lambda: [axes["z"]],
+        "gravity_anomaly": lambda: [combined((-1.0, up), (-2 / r, IDENTITY))],
+        "deflection": lambda: [combined((-1.0, axes[name])) for name in "ne"],
+        "vertical_gradient": lambda: [product(up, up)],
+        "anomaly_gradient": lambda: [
+            combined((-1.0, product(up, up)), (-2 / r, up), (2 * rise / r**2, IDENTITY))
+        ],
+        "gradient_tensor": lambda: [product(axes[pair[0]], axes[pair[1]]) for pair in TENSOR_AXES],
+    }
     unit = 1.0 if si else si_factor(quantity, ellipsoid, latitude, height)
-    operators = [combined((1 / unit, combined(*parts))) for parts in components]
+    operators = [combined((1 / unit, operator)) for operator in formulas[quantity]()]
     return np.stack([axial / r, outward / r, radius / r]), operators
