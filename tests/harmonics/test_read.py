@@ -1,9 +1,11 @@
 import datetime as dt
 import gzip
+import io
 import lzma
 import math
 import struct
 import warnings
+import zipfile
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 
 from quadgeo import read_model
 from quadgeo._harmonics import lines
+from quadgeo._harmonics.read import holds_model
 
 GM, RADIUS = 3.986004415e14, 6378136.3
 HEAD = """A test field by Förste
@@ -31,7 +34,7 @@ end_of_head ======
 # C, S and their sigmas, with few enough digits to be printed exactly.
 WANT = np.tril(np.random.default_rng(1).integers([[[-999]], [[-999]], [[1]], [[1]]], 999, (4, 5, 5))) / 1e9
 WANT[:, :2] = WANT[1::2, :, 0] = 0
-WANT[0, 0, 0] = 1
+WANT[0, 0, 0], WANT[0, 2, 0] = 1, -4.84e-4
 BY_DEGREE = list(zip(*np.tril_indices(5), strict=True))
 BY_ORDER = sorted(BY_DEGREE, key=lambda place: place[::-1])
 
@@ -64,6 +67,38 @@ asin 4 {m} 4.0e-09 0.0e+00 1.0e-11 1.0e-11 20040702.0000 20101226.0060 1.0
     for m in (3, 4)
 )
 EGM = "EGMF-1\n# A comment\nName small\nModelRadius 6378136.3\nModelMass 3986004.415e8\nID SMALL--A\n"
+YAML = """header:
+  dimensions:
+    degree                : 4
+    order                 : 4
+  global_attributes:
+    summary               : Estimates to degree: 60, not valid YAML
+  non-standard_attributes:
+    normalization         : fully normalized
+    permanent_tide_flag   : inclusive permanent tide
+    earth_gravity_param   :
+      long_name           : gravitational constant times mass of Earth
+      units               : m3/s2
+      value               : 3.9860044150E+14
+    mean_equator_radius   :
+      units               : meters
+      value               : 6.3781363000e+06
+# End of YAML header
+"""
+RECORDS = """FIRST GSM-2_2002095-2002120 SHM
+CMMNT A test
+EARTH 0.3986004415D+15 0.6378136300D+07
+SHM       4    4  1.00 fully normalized inclusive permanent tide
+"""
+GSM = YAML + body(key="GRCOF2").replace("\n", " 20020405.0000 20020501.0000 nnnn\n")
+
+
+def zipped(*contents):
+    stream = io.BytesIO()
+    with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
+        for index, content in enumerate(contents):
+            archive.writestr(f"{index}.gfc", content)
+    return stream.getvalue()
 
 
 def cof(top_order=4):
@@ -113,6 +148,7 @@ DIALECTS = {
     "no last line end": GFC.rstrip(),
     "gzip": gzip.compress(GFC.encode()),
     "xz": lzma.compress(GFC.encode()),
+    "zip": zipped(GFC),
 }
 
 
@@ -127,6 +163,7 @@ def test_gfc_dialects(read, monkeypatch, dialect, block):
 
 
 @given(degree=st.integers(0, 12), seed=st.integers(0, 99), columns=st.sampled_from([2, 4]))
+@pytest.mark.filterwarnings("ignore:the model Test seems")
 def test_gfc_round_trip(read, degree, seed, columns):
     values = np.tril(np.random.default_rng(seed).uniform(size=(columns, degree + 1, degree + 1)) ** 9)
     places = zip(*np.tril_indices(degree + 1), strict=True)
@@ -142,6 +179,83 @@ def test_unnormalised_coefficients(read):
         )
     model = read(HEAD.replace("errors", "norm unnormalized\nerrors") + body(values=WANT * factor))
     np.testing.assert_allclose(arrays(model), WANT, rtol=1e-13)
+    for text in (
+        RECORDS.replace("fully normalized", "unnormalized") + body(values=WANT * factor, key="GRCOF2"),
+        "6378.1363, 398600.4415, 0.0, 4, 4, 0, 0.0, 0.0\n" + body(values=WANT * factor, key=""),
+    ):
+        np.testing.assert_allclose(arrays(read(text)), WANT, rtol=1e-13)
+
+
+GRACE = {
+    "YAML": GSM,
+    "from degree 2": YAML + body(BY_DEGREE[3:], key="GRCOF2"),
+    "records": RECORDS + body(BY_ORDER, key="GRCOF2").replace("e", "D").replace("\n", "      nnnn\n"),
+    "touching": RECORDS + body(key="GRCOEF").replace(" -", "-").replace("\n", " 20020405 ynnn\n"),
+    "rates": GSM + "GRDOTA    2    0 0.1162D-10 0.0D+00 0.0D+00 0.0D+00 20000101.0000 nnnn\n",
+}
+
+
+@pytest.mark.parametrize("dialect", GRACE)
+def test_grace_files(read, dialect):
+    model = read(GRACE[dialect])
+    np.testing.assert_array_equal(arrays(model), WANT)
+    assert (model.geocentric_grav_const, model.radius, model.tide_system) == (GM, RADIUS, "zero_tide")
+    assert read(GRACE[dialect].replace("inclusive", "exclusive")).tide_system == "tide_free"
+
+
+def test_grace_rates_count_from_their_date(read):
+    assert read(GRACE["rates"], epoch=2010).cosine[2, 0] - WANT[0, 2, 0] == pytest.approx(
+        1.162e-10, abs=1e-18
+    )
+
+
+@pytest.mark.parametrize(
+    ("header", "gm", "radius"),
+    [
+        ("6.3781363e+06, 3.986004415e+14, 7.292115e-05, 4", GM, RADIUS),
+        ("# A comment\nA title\n6378136.3 3.986004415D+14 4", GM, RADIUS),
+        ("3.986004415E+14 6.3781363E+06 4 4", GM, RADIUS),
+        (" 0.1738E+04, 0.49028E+04, 0.73E-05, 4, 4, 1, 0.0, 0.0", 4.9028e12, 1738e3),
+        (".32485859E+06, .6051E+04, .6E-02, 4, 4, 1, 0.0, 0.0", 3.2485859e14, 6051e3),
+    ],
+)
+def test_header_lines(read, tmp_path, header, gm, radius):
+    text = f"{header}\n" + body(BY_DEGREE[1:], key="", form=", {:.14e}")
+    for model in read(text), read(text, geocentric_grav_const=gm, radius=radius):
+        np.testing.assert_array_equal(arrays(model), WANT)
+        assert (model.geocentric_grav_const, model.radius) == pytest.approx((gm, radius), rel=1e-14)
+    (tmp_path / "model").write_text(text)
+    assert holds_model(tmp_path / "model")
+
+
+def test_a_given_radius_shows_that_a_small_body_is_in_metres(read):
+    assert read("16000, 446300, 4\n" + body(key=""), radius=16000).geocentric_grav_const == 446300
+
+
+def test_points_near_the_origin_are_no_model(tmp_path):
+    (tmp_path / "points").write_text("0 0 5.0 1\n1 0 6.0 1\n2 0 7.0 1\n")
+    assert not holds_model(tmp_path / "points")
+
+
+def residual(central):
+    values = WANT.copy()
+    values[0, 0, 0], values[0, 2, 0] = central, 1e-9
+    return HEAD + body(values=values)
+
+
+@pytest.mark.parametrize("central", [0, -2e-4])
+def test_a_residual_or_topographic_model_is_found_out(read, central):
+    with pytest.warns(UserWarning, match="no normal field is subtracted"):
+        model = read(residual(central))
+    assert (model.normal_field, model.cosine[0, 0]) == ("absent", central)
+    assert model.evaluate((0, 0, -0.7), "potential", degrees=(0, 0)) == pytest.approx(central * GM / RADIUS)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("central", "said"), [(0, "absent"), (1, "absent"), (0, "present"), (1, None)])
+def test_the_central_term_follows_what_is_said(read, central, said):
+    model = read(residual(central), normal_field=said)
+    assert (model.normal_field, model.cosine[0, 0]) == (said, said != "absent")
 
 
 def test_exponents_of_three_digits():
@@ -228,6 +342,16 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
         (VERSION_2, {"epoch": 2020}, "none holds at 2020"),
         (body(key=""), {}, "no header gives the GM or radius"),
         (body(key="", values=WANT * 2400), {}, "size 2400"),
+        (zipped(GFC, GFC), {}, "several files"),
+        (GFC, {"normal_field": "absent"}, "the Earth's flattening"),
+        (GFC, {"normal_field": False}, "unknown normal_field"),
+        (YAML, {}, "no GRCOF2 records"),
+        (GSM.replace(": 4", ": 60"), {}, "truncated"),
+        (GSM.replace("GRCOF2", "GRDOTA"), {}, "only yearly rates"),
+        (GSM.replace("-4.840", "-4.8x0"), {}, "line 21"),
+        (GSM + "GRDOTA 2 0 1e-11 0.0\n", {"epoch": 2010}, "no date"),
+        ("6378136.3, 3.986e14, 60\n" + body(key=""), {}, "truncated"),
+        ("1738.0, 4902.8, 0.0, 4, 4, 2, 0.0, 0.0\n" + body(key=""), {}, "unknown norm"),
         (EGM, {}, "model.cof, with its coefficients, is not beside it"),
         (EGM, {"beside": cof().replace(b"SMALL", b"OTHER")}, "different models"),
         (EGM, {"beside": cof() + b"\0"}, "length does not fit"),
@@ -287,7 +411,7 @@ JUNK = st.binary(max_size=4) | st.text("0123456789 .-+e\n", max_size=12).map(str
 
 @settings(max_examples=400)
 @given(
-    content=st.sampled_from([GFC, VERSION_1, VERSION_2, body(key=""), EGM, None]),
+    content=st.sampled_from([GFC, VERSION_1, VERSION_2, body(key=""), GRACE["rates"], EGM, None]),
     edits=st.lists(st.tuples(st.integers(0, 3000), st.integers(0, 12), JUNK), min_size=1, max_size=3),
 )
 def test_damage_gives_a_model_or_a_clear_error(read, content, edits):
@@ -297,7 +421,7 @@ def test_damage_gives_a_model_or_a_clear_error(read, content, edits):
     header, beside = (EGM, bytes(data)) if content is None else (bytes(data), cof())
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", "the file has no line")
+        warnings.filterwarnings("ignore", "the file has no line|the model .* seems")
         try:
             model = read(header, beside=beside, epoch=2005, geocentric_grav_const=GM, radius=RADIUS)
         except ValueError as error:

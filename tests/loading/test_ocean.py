@@ -117,6 +117,8 @@ def test_results_have_the_shape_of_the_stations():
     [
         "  n  h  l  k\n 1 -0.3E+00 0.1 0\n 2 -1.0 0.02 -0.3\n 3 -1.1 0.07 -0.2\n",
         "2 layers\n# n h' nl' nk'\n****\n1 -.3 .1 0\n2 -1D0 .04 -.6\n3 -1.1 .2 -.6\ninf -6 2 -3\n",
+        "---- Load Love Numbers ----\nn | h | nl | nk | h_asymptotic\n****\n"
+        "1 -.3 .1 0 -6\n2 -1 .04 -.6 -6\n3 -1.1 .2 -.6 -6\n",
         "\ufeffDegree,k_n,h_n\r\n0,0,0\r\n1,0,-0.3\r\n2,-0.3,-1\r\n3,-0.2,-1.1\r\n\r\n",
     ],
 )

@@ -3,19 +3,13 @@
 import re
 from collections import defaultdict
 
-import numpy as np
-from scipy.special import gammaln
-
-from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind
-from quadgeo._harmonics.lines import assemble, fortran_float, parse_lines
-from quadgeo._harmonics.record import ModelRecord, tide_system_named
+from quadgeo._harmonics.lines import assemble, fortran_float, fully_normalised, parse_lines
+from quadgeo._harmonics.record import HEAD_LIMIT, ModelRecord, tide_system_named
 from quadgeo._harmonics.variable import at_epoch
 
 IS_A_GRID = Kind("is_a_grid", "this is a grid, not a model: use {call:read_grid}")
 
-# The longest published headers have a few hundred lines.
-_HEAD_LIMIT = 2**20
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _BEGIN = re.compile(r"^[ \t]*begin_of_head", _FLAGS)
 _END = re.compile(r"^[ \t]*end_of_head.*", _FLAGS)
@@ -28,31 +22,29 @@ Keywords = dict[str, list[list[str]]]
 
 def is_gfc(text: str) -> bool:
     """Whether `text` starts like an ICGEM file."""
-    return any(pattern.search(text, 0, _HEAD_LIMIT) for pattern in (_END, _FIRST_LINE, _KEYWORD))
+    return any(pattern.search(text, 0, HEAD_LIMIT) for pattern in (_END, _FIRST_LINE, _KEYWORD))
 
 
 def read_gfc(text: str, epoch: float | None, max_degree: int | None) -> ModelRecord:
     """The model in `text`, with its time-variable coefficients taken at the decimal year `epoch`."""
-    end = _END.search(text, 0, _HEAD_LIMIT) or _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
+    end = _END.search(text, 0, HEAD_LIMIT) or _FIRST_LINE.search(text, 0, HEAD_LIMIT)
     if not end:
         raise ValueError("the file is truncated: it has no end_of_head and no coefficients")
     header = _header(text[: end.start()])
     if header.keys() & {"grid_format", "gridstep", "nrows"}:
         raise IS_A_GRID().exception()
-    product = _word(header, "product_type") or "gravity_field"
-    if "gravity" not in product.lower():
-        raise ValueError(f"its product_type is {product[:40]}, not gravity_field")
     promised = _number(header, "max_degree")
     if promised is not None and (promised < 0 or promised % 1):
         raise ValueError(f"max_degree {promised:g} in the header is not a degree")
     rows = at_epoch(*parse_lines(text, end.end(), keyed=True), epoch)
     coefficients = assemble(rows, None if promised is None else int(promised), max_degree)
     return ModelRecord(
-        coefficients if _is_normalised(header) else _normalised(coefficients),
+        coefficients if _is_normalised(header) else fully_normalised(coefficients),
         geocentric_grav_const=_number(header, "gravity_constant"),
         radius=_number(header, "radius"),
         tide_system=tide_system_named(_word(header, "tide_system")),
         name=_word(header, "modelname"),
+        product=_word(header, "product_type"),
     )
 
 
@@ -88,13 +80,3 @@ def _is_normalised(header: Keywords) -> bool:
         if len(words) == 1:
             raise ValueError(f"unknown norm {words[0][:40]!r}: expected fully_normalized or unnormalized")
     return True
-
-
-def _normalised(coefficients: Array) -> Array:
-    n, m = np.nonzero(coefficients.any(axis=0))
-    logarithm = gammaln(n + m + 1) - gammaln(n - m + 1) - np.log(np.where(m, 2, 1) * (2 * n + 1))
-    # The factor can overflow where the product does not, so it goes on in halves.
-    half = np.exp(np.minimum(logarithm / 4, 700))
-    with np.errstate(over="ignore"):
-        coefficients[:, n, m] = coefficients[:, n, m] * half * half
-    return coefficients

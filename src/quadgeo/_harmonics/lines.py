@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
@@ -195,3 +196,14 @@ def _is_cut(n: np.ndarray, m: np.ndarray, degree: int) -> bool:
     whole_degrees = np.count_nonzero(n < degree) == _count(degree - 1, order)
     whole_orders = order > 0 and np.count_nonzero(m < order) == _count(degree, order - 1)
     return bool(whole_degrees or whole_orders)
+
+
+def fully_normalised(coefficients: Array) -> Array:
+    """The coefficients of a `ModelRecord` from unnormalised ones, which are overwritten."""
+    n, m = np.nonzero(coefficients.any(axis=0))
+    logarithm = gammaln(n + m + 1) - gammaln(n - m + 1) - np.log(np.where(m, 2, 1) * (2 * n + 1))
+    # The factor can overflow where the product does not, so it goes on in halves.
+    half = np.exp(np.minimum(logarithm / 4, 700))
+    with np.errstate(over="ignore"):
+        coefficients[:, n, m] = coefficients[:, n, m] * half * half
+    return coefficients

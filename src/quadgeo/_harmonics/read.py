@@ -1,18 +1,26 @@
 """From a file in any format to a Model."""
 
+import io
+import math
 import os
+import re
+import zipfile
+import zlib
 from pathlib import Path
 from typing import Any
 
+import boule
 import numpy as np
 
-from quadgeo._base.diagnostics import Kind, in_context
+from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import MAX_BYTES, PathLike, read_bytes
+from quadgeo._formats import gdf, isg
 from quadgeo._formats.tables.decoding import declared_encoding, decode
-from quadgeo._harmonics import egm, gfc, table
+from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
-from quadgeo._harmonics.model import TIDE_SYSTEMS, Model, check_positive
+from quadgeo._harmonics.model import LACKING, NORMAL_FIELD, TIDE_SYSTEMS, Model, check_positive
 from quadgeo._harmonics.record import ModelRecord
 
 CONSTANTS_LACKING = Kind(
@@ -20,9 +28,25 @@ CONSTANTS_LACKING = Kind(
     "no header gives the {what} that its coefficients refer to: "
     "give {arg:{first}}{second:? and {arg:radius}}",
 )
+NOT_A_POTENTIAL = Kind(
+    "not_a_potential", "{cause}. If it holds heights, read it with {call:terrain.dem_from_harmonics}"
+)
+NO_NORMAL_FIELD = Kind(
+    "no_normal_field",
+    "the model {name} seems to be a residual or topographic one, since its {sign}, so no normal field is "
+    "subtracted from it: confirm that with {set:normal_field=absent}, or give {set:normal_field=present}",
+    UserWarning,
+)
+HAS_NORMAL_FIELD = Kind(
+    "has_normal_field",
+    "{set:normal_field=absent} was given, but its C20 of {c20:.4g} is the Earth's flattening",
+)
 
 SHIPPED = "EGM2008"
-_UNKNOWN = "this is not an ICGEM .gfc file, a GeographicLib .egm file or a table of n, m, C, S"
+_UNKNOWN = "this is not an ICGEM .gfc file, a GeographicLib .egm file, a GRACE file or a table of n, m, C, S"
+_EARTHS_C20 = -4.84e-4
+# In metres, any planet's topography has a larger coefficient. In kilometres none has.
+_LEAST_HEIGHT = 10.0
 
 
 def read_model(
@@ -33,15 +57,17 @@ def read_model(
     geocentric_grav_const: float | None = None,
     radius: float | None = None,
     tide_system: str | None = None,
+    normal_field: str | None = None,
 ) -> Model:
     """Read a global gravity model.
 
     Parameters
     ----------
     path : str or path
-        An ICGEM .gfc file, either file of a GeographicLib .egm and .egm.cof pair, or a plain table of
-        n, m, C, S and perhaps sigmas. The content tells the format, and gzip or xz compression is undone.
-        "EGM2008", if no file has that name, is the model to degree 360 that comes with the package.
+        An ICGEM .gfc file, either file of a GeographicLib .egm and .egm.cof pair, a GRACE file such as
+        a monthly GSM, or a table of n, m, C, S and perhaps sigmas, with or without the header line of
+        SHTOOLS or the Planetary Data System. The content tells the format, and gzip, xz or zip compression
+        is undone. "EGM2008", if no file has that name, is the model to degree 360 in the package.
     epoch : float, date or str, optional
         When to evaluate time-variable coefficients: a decimal year, or a date such as "2010-07-02".
         By default at the file's reference epoch, which an icgem2.0 file does not have.
@@ -51,6 +77,19 @@ def read_model(
         GM in m³/s² and R in metres, for a file that does not give them.
     tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
         For a file that does not give it. Nothing is converted.
+    normal_field : {"present", "absent"}, optional
+        Whether the coefficients hold the body's whole mass and flattening. A residual or topographic model
+        does not, and no normal field is subtracted from it. By default C₀₀ and C₂₀ decide, with a warning
+        if they say "absent".
+
+    Returns
+    -------
+    Model
+        The coefficients, fully normalised, with their constants.
+
+    References
+    ----------
+    For EGM2008, Pavlis et al. (2012). <https://doi.org/10.1029/2011JB008916>
 
     Examples
     --------
@@ -67,10 +106,13 @@ def read_model(
     }
     if tide_system is not None:
         given["tide_system"] = check_choice("tide_system", tide_system, TIDE_SYSTEMS)
+    if normal_field is not None:
+        check_choice("normal_field", normal_field, NORMAL_FIELD)
     file = model_file(path)
     data = read_bytes(file)
     try:
-        return _model(_record(file, data, year, degree), given, file.name.partition(".")[0])
+        record = _record(file, data, year, degree, given.get("radius"))
+        return _model(record, given, normal_field, file.name.partition(".")[0])
     except ValueError as error:
         raise in_context(f"{path}: ", error) from None
 
@@ -85,11 +127,40 @@ def model_file(path: PathLike) -> Path:
     return folder / "egm2008_360.egm"
 
 
-def _record(file: Path, data: bytes, epoch: float | None, max_degree: int | None) -> ModelRecord:
+def read_heights(path: PathLike, max_degree: int | None) -> Array:
+    """[cosine or sine, degree, order] of a topography in metres, from a file in a model's format."""
+    data = read_bytes(path)
+    try:
+        heights = _record(Path(path), data, None, max_degree, None).coefficients[:2]
+        if not np.abs(heights).max() > _LEAST_HEIGHT:
+            raise ValueError(
+                f"its largest coefficient is {np.abs(heights).max():.3g}, so they are not heights in metres"
+            )
+    except ValueError as error:
+        raise in_context(f"{path}: ", error) from None
+    return heights
+
+
+def holds_model(path: PathLike) -> bool:
+    """Whether a file that is no grid holds spherical-harmonic coefficients."""
+    try:
+        data = _unzipped(read_bytes(path))
+        if egm.is_cof(data):
+            return True
+        text = decode(data)
+    except ValueError:
+        return False
+    if gdf.recognises(text) or isg.recognises(text):
+        return False
+    return egm.is_egm(text) or shm.is_shm(text) or gfc.is_gfc(text) or table.is_surely_table(text)
+
+
+def _record(
+    file: Path, data: bytes, epoch: float | None, max_degree: int | None, radius: float | None
+) -> ModelRecord:
+    data = _unzipped(data)
     if egm.is_cof(data):
         return egm.read_cof(file, data, max_degree)
-    if data.startswith(b"PK\x03\x04"):
-        raise ValueError("this is a zip archive: unpack it first")
     if b"\0" in data[:64] and not declared_encoding(data):
         raise ValueError(_UNKNOWN)
     text = decode(data)
@@ -97,31 +168,73 @@ def _record(file: Path, data: bytes, epoch: float | None, max_degree: int | None
         raise ValueError("the file is empty")
     if egm.is_egm(text):
         return egm.read_egm(file, text, max_degree)
+    if shm.is_shm(text):
+        return shm.read_shm(text, epoch, max_degree)
     if gfc.is_gfc(text):
         return gfc.read_gfc(text, epoch, max_degree)
     if table.is_table(text):
-        return table.read_table(text, max_degree)
+        return table.read_table(text, max_degree, radius)
     raise ValueError(_UNKNOWN)
 
 
-def _model(record: ModelRecord, given: dict[str, Any], default_name: str) -> Model:
-    cosine, sine, *sigmas = record.coefficients
-    largest = max(record.coefficients[:2].max(), -record.coefficients[:2].min())
-    if np.isnan(largest) or largest > 2:
-        raise ValueError(
-            f"it holds a coefficient of size {largest:.6g}, and those of a potential are at most 1"
-        )
-    # Files leave the central term out or write it as zero, GeographicLib's always.
-    cosine[0, 0] = cosine[0, 0] or 1.0
-    stated = {name: getattr(record, name) for name in ("geocentric_grav_const", "radius", "tide_system")}
-    for name, value in given.items():
-        if stated[name] not in (None, value):
-            raise ValueError(f"{name} was given as {value}, but the file says {stated[name]}")
+def _unzipped(data: bytes) -> bytes:
+    """The one file in a zip archive, or `data` as they are."""
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            files = [member for member in archive.infolist() if not member.is_dir()]
+            if len(files) == 1 and files[0].file_size <= MAX_BYTES:
+                return archive.read(files[0])
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise ValueError(f"this is a zip archive that cannot be opened ({error})") from None
+    raise ValueError("this is a workbook or a zip archive of several files: unpack it, and name the model")
+
+
+def _model(record: ModelRecord, given: dict[str, Any], normal_field: str | None, name: str) -> Model:
+    _check_is_potential(record)
+    stated = {key: getattr(record, key) for key in ("geocentric_grav_const", "radius", "tide_system")}
+    for key, value in given.items():
+        # A header in kilometres does not come out at the last digit.
+        close = isinstance(stated[key], float) and math.isclose(stated[key], value, rel_tol=1e-14)
+        if stated[key] not in (None, value) and not close:
+            raise ValueError(f"{key} was given as {value}, but the file says {stated[key]}")
     stated |= given
-    lacking = [name for name in ("geocentric_grav_const", "radius") if stated[name] is None]
+    lacking = [key for key in ("geocentric_grav_const", "radius") if stated[key] is None]
     if lacking:
-        what = " or ".join(name.replace("geocentric_grav_const", "GM") for name in lacking)
+        what = " or ".join(key.replace("geocentric_grav_const", "GM") for key in lacking)
         raise CONSTANTS_LACKING(what=what, first=lacking[0], second=len(lacking) > 1).exception()
+    cosine, sine, *sigmas = record.coefficients
+    name = record.name or name
+    stated["normal_field"] = _settle_normal_field(cosine, stated["radius"], normal_field, name)
     cosine_sigma, sine_sigma = sigmas or (None, None)
-    name = record.name or default_name
     return Model(cosine, sine, cosine_sigma=cosine_sigma, sine_sigma=sine_sigma, name=name, **stated)
+
+
+def _check_is_potential(record: ModelRecord) -> None:
+    largest = max(record.coefficients[:2].max(), -record.coefficients[:2].min())
+    if record.product and not re.search("gravit|potential", record.product.lower()):
+        cause = f"its product_type is {record.product[:40]}, not gravity_field"
+    elif np.isnan(largest) or largest > 2:
+        cause = f"it holds a coefficient of size {largest:.6g}, and those of a potential are at most 1"
+    else:
+        return
+    raise NOT_A_POTENTIAL(cause=cause).exception()
+
+
+def _settle_normal_field(cosine: Array, radius: float, said: str | None, name: str) -> str | None:
+    """Whether the coefficients hold the normal field, if that is known. C₀₀ is set to agree."""
+    central = cosine[0, 0]
+    # Only the Earth's flattening is known here. Another body's is checked against its ellipsoid later.
+    of_earth = len(cosine) > 2 and abs(radius / boule.GRS80.semimajor_axis - 1) < 0.01
+    flattened = of_earth and cosine[2, 0] < LACKING * _EARTHS_C20
+    if said == "absent" and flattened:
+        raise HAS_NORMAL_FIELD(c20=cosine[2, 0]).exception()
+    if said is None and not flattened and abs(central) < LACKING and (central or of_earth):
+        sign = f"C00 is {central:.3g}" + (f" and its C20 {cosine[2, 0]:.3g}" if of_earth else "")
+        warn(NO_NORMAL_FIELD(name=name, sign=sign))
+        return "absent"
+    # Files leave the central term out or write it as zero, GeographicLib's always. Others always write 1.
+    if central in (0, 1):
+        cosine[0, 0] = said != "absent"
+    return said

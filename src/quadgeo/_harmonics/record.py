@@ -7,6 +7,8 @@ from quadgeo._base.coordinates import Array
 
 # One arcminute. Each array of coefficients then takes 0.9 GB.
 MAX_DEGREE = 10_800
+# The longest published headers have a few hundred lines.
+HEAD_LIMIT = 2**20
 
 
 @dataclass
@@ -21,6 +23,7 @@ class ModelRecord:
     radius: float | None = None
     tide_system: str | None = None
     name: str | None = None
+    product: str | None = None
 
 
 def degree_to_read(held: int, wanted: int | None) -> int:
@@ -36,8 +39,8 @@ def degree_to_read(held: int, wanted: int | None) -> int:
 def tide_system_named(text: str | None) -> str | None:
     """The tide system in any usual spelling, or None if `text` names none."""
     spellings = {
-        "tide_free": ("tidefree", "freetide", "nontidal", "notide"),
-        "zero_tide": ("zerotide", "zerofrequency"),
+        "tide_free": ("tidefree", "freetide", "nontidal", "notide", "exclusive"),
+        "zero_tide": ("zerotide", "zerofrequency", "inclusive"),
         "mean_tide": ("meantide",),
     }
     letters = re.sub("[^a-z]", "", (text or "").lower())

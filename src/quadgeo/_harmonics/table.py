@@ -1,13 +1,25 @@
-"""A table of degree, order, C, S and perhaps sigmas with no header, as NGA distributes its models."""
+"""A table of degree, order, C, S and perhaps sigmas, as NGA, SHTOOLS and NASA's archives have it.
 
+NGA's has no header. The others have a line of numbers that starts with the radius and GM, in either order
+and in metres or kilometres. In the Planetary Data System's SHADR files it goes on with the sigma of GM, the
+degree, the order, a flag for the norm, and the longitude and latitude of the origin.
+"""
+
+import math
 import re
 
-from quadgeo._harmonics.lines import assemble, parse_lines
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
+from quadgeo._harmonics.lines import assemble, fortran_float, fully_normalised, parse_lines
 from quadgeo._harmonics.record import ModelRecord
 
 # Titles and comments may stand above the first line of numbers, which is of a low degree.
 _FIRST_LINE = re.compile(r"^[ \t]*[0-2][ \t,]+[0-2][ \t,]+[-+]?\.?\d", re.MULTILINE)
 _HEAD_LIMIT = 2**14
+# Mean densities in kg/m³. They are the same in metres and kilometres, so they tell the radius from GM.
+_DENSITIES = (300, 15_000)
+# No planet is this large in kilometres.
+_SURELY_METRES = 1e5
+_SHADR_COLUMNS = 8
 
 
 def is_table(text: str) -> bool:
@@ -15,8 +27,46 @@ def is_table(text: str) -> bool:
     return bool(_FIRST_LINE.search(text, 0, _HEAD_LIMIT))
 
 
-def read_table(text: str, max_degree: int | None) -> ModelRecord:
-    """The coefficients in `text`, which are taken to be fully normalised."""
+def is_surely_table(text: str) -> bool:
+    """The same, by a test that a grid or a table of points does not pass."""
     first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
-    rows, _ = parse_lines(text, first.start() if first else 0, keyed=False)
-    return ModelRecord(assemble(rows, None, max_degree))
+    lines = text[first.start() : first.start() + 2000].replace(",", " ").split("\n")[:3] if first else []
+    starts = " ".join(word for line in lines for word in line.split()[:2] if len(line.split()) > 3)
+    by_degree, by_order = ("0 0 1 0 1 1", "1 0 1 1 2 0", "2 0 2 1 2 2", "0 0 2 0 2 1"), ("2 0 3 0 4 0",)
+    return starts in by_degree + by_order
+
+
+def read_table(text: str, max_degree: int | None, given_radius: float | None = None) -> ModelRecord:
+    """The coefficients in `text`. The caller's radius shows that a small body's header is in metres."""
+    first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
+    start = first.start() if first else 0
+    rows, _ = parse_lines(text, start, keyed=False)
+    header = next(filter(None, map(_header, reversed(text[:start].split("\n")))), None)
+    if header is None:
+        return ModelRecord(assemble(rows, None, max_degree))
+    radius, gm, *rest = header
+    scale = 1.0 if radius >= _SURELY_METRES or radius == given_radius else 1e3
+    degree = next((int(number) for number in rest if number >= 2 and number % 1 == 0), None)
+    norm = 1.0
+    if len(header) == _SHADR_COLUMNS:
+        _, promised, _, norm, longitude, latitude = rest
+        degree = int(promised)
+        if norm not in (0, 1) or longitude or latitude:
+            raise ValueError("its header gives an unknown norm, or an origin off latitude and longitude 0")
+    coefficients = assemble(rows, degree, max_degree)
+    return ModelRecord(
+        coefficients if norm else fully_normalised(coefficients), gm * scale**3, radius * scale
+    )
+
+
+def _header(line: str) -> list[float] | None:
+    """The numbers of a line that starts with a body's radius and GM, with the radius first."""
+    try:
+        first, second, *rest = map(fortran_float, line.lstrip("#% \t").replace(",", " ").split())
+    except ValueError:
+        return None
+    for radius, gm in (first, second), (second, first):
+        unit_density = 4 / 3 * math.pi * GRAVITATIONAL_CONSTANT * min(max(radius, 1.0), 1e12) ** 3
+        if radius > 1 and _DENSITIES[0] < gm / unit_density < _DENSITIES[1]:
+            return [radius, gm, *rest]
+    return None

@@ -52,7 +52,7 @@ def _by_degree(table: Array) -> tuple[Array, Array]:
 def _read(path: PathLike) -> Array:
     """(degree, h, k) from the rows below the last line that names those columns."""
     lines = decode(read_bytes(path)).splitlines()
-    words = [re.findall(r"[^\s,;#\"]+", line.lower()) for line in lines]
+    words = [re.findall(r"[^\s,;|#\"]+", line.lower()) for line in lines]
     for start in reversed(range(len(words))):
         if not words[start] or not words[start][0][0].isalpha():
             continue
