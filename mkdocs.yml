@@ -50,7 +50,7 @@ plugins:
             show_labels: false
 
 nav:
-  - index.md
+  - Overview: index.md
   - Tutorials:
       - tutorials/first-integral.md
       - tutorials/mountains.md
@@ -81,7 +81,7 @@ nav:
       - accuracy-and-speed.md
       - references.md
   - API reference:
-      - api.md
+      - Contents: api.md
       - api/grids.md
       - api/integrals.md
       - api/kernels.md

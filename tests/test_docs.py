@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import inspect
 import pkgutil
 import re
 
@@ -52,3 +53,34 @@ def test_reference_holds_every_public_name():
     reference = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
     listed = re.findall(r"^::: quadgeo\.(\w+)", reference, re.MULTILINE)
     assert sorted(listed) == sorted([*quadgeo.__all__, "normal", "terrain"])
+
+
+def public_calls():
+    """Functions, classes but for warnings, and the public methods of those."""
+    for module in quadgeo, quadgeo.normal, quadgeo.terrain:
+        for name in module.__all__:
+            call = getattr(module, name)
+            if inspect.isclass(call) and issubclass(call, Warning):
+                continue
+            yield pytest.param(call, id=name)
+            members = inspect.getmembers(call, inspect.isroutine) if inspect.isclass(call) else []
+            for method, member in members:
+                if not method.startswith("_") and getattr(member, "__module__", None):
+                    yield pytest.param(member, id=f"{name}.{method}")
+
+
+@pytest.mark.parametrize("call", list(public_calls()))
+def test_docstring_describes_each_parameter_and_the_result_and_has_an_example(call):
+    text, signature = inspect.getdoc(call), inspect.signature(call)
+    sections = dict(
+        re.findall(r"^([A-Z][\w ]+)\n-+\n(.*?)(?=^[\w ]+\n-+\n|\Z)", text, re.DOTALL | re.MULTILINE)
+    )
+    entries = re.findall(r"^(\w[\w, ]*?)(?: : (.*))?\n +\S", sections.get("Parameters", ""), re.MULTILINE)
+    described = {name: kind for names, kind in entries for name in names.split(", ")}
+    assert set(described) == set(signature.parameters) - {"self"}
+    assert ">>>" in sections.get("Examples", "")
+    assert "Returns" in sections or inspect.isclass(call) or signature.return_annotation in (None, "None")
+    # The site shows the first of the choices in braces as the default.
+    for name, kind in described.items():
+        if first_choice := re.match(r"""{["'](\w+)""", kind):
+            assert first_choice[1] == signature.parameters[name].default

@@ -6,6 +6,8 @@ import re
 from latex2mathml.converter import convert
 
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+# The converter leaves no space around these.
+FUNCTION = re.compile(r"<mi>(sin|cos|tan|cot|ln|exp)</mi>")
 
 
 def on_page_content(content: str, **_: object) -> str:
@@ -13,4 +15,5 @@ def on_page_content(content: str, **_: object) -> str:
 
 
 def _as_mathml(formula: re.Match[str]) -> str:
-    return convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+    mathml = convert(html.unescape(formula[2]), display="block" if formula[1] == "div" else "inline")
+    return FUNCTION.sub(r'<mo lspace="0.17em" rspace="0.17em">\1</mo>', mathml)
