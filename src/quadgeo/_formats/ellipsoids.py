@@ -46,8 +46,13 @@ def from_constants(name: str, axis: float, flattening: float, gm: float, rotatio
     return boule.Ellipsoid(semimajor_axis=axis, flattening=flattening, **common)
 
 
+def is_earth(radius: float) -> bool:
+    """Whether a body of this radius in metres is the Earth."""
+    return math.isclose(radius, boule.GRS80.semimajor_axis, rel_tol=0.01)
+
+
 def doubt_about_body(radius: float) -> dict[str, str]:
     """A record's doubts, given the radius in metres of the body that its coordinates are on."""
-    if math.isclose(radius, boule.GRS80.semimajor_axis, rel_tol=0.01):
+    if is_earth(radius):
         return {}
     return {"ellipsoid": f"the coordinates are on a body of radius {radius:.0f} m, but GRS80 is assumed"}

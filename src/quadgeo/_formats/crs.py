@@ -1,0 +1,190 @@
+"""Coordinate reference systems. Those in plain degrees are told from their text; the rest need pyproj."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, silencing, warn
+from quadgeo._formats.ellipsoids import is_earth
+from quadgeo._formats.extras import import_extra
+
+UNKNOWN_SHIFT = Kind(
+    "unknown_shift",
+    "PROJ knows no shift here from the datum of {name} to WGS 84, so none is made: "
+    "places may be some hundred metres off, unless all the data are on that datum",
+    UserWarning,
+)
+ROUGH_SHIFT = Kind(
+    "rough_shift",
+    "the shift from the datum of {name} to WGS 84 is only good to {accuracy:g} m, "
+    "which matters unless all the data are on that datum",
+    UserWarning,
+)
+
+# Metres. Modern frames lie closer than this to WGS 84, and good shifts of older datums are as accurate.
+SAME_DATUM = 3.0
+
+_NUMBER = r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)"
+_NAME = r'"(?:[^"]|"")*"\s*,\s*'
+_REMOTE_GRID = re.compile(r"(?i)(grids?=|file=|init=|PARAMETERFILE\[[^\]]*|PROJ4_GRIDS[^\]]*)[^\s\]]*://")
+
+
+class Vertical(NamedTuple):
+    """A vertical axis: the metres in its unit, and whether it counts depths."""
+
+    metres: float
+    down: bool
+
+
+def vertical_axis(wkt: str) -> Vertical | None:
+    """The vertical part of a CRS in well-known text, if it has one."""
+    found = re.search(r"(?is)\bVERT(?:_?CS|CRS)\s*\[(.*)", wkt)
+    if found is None:
+        return None
+    unit = re.search(rf"(?i)UNIT\s*\[\s*{_NAME}{_NUMBER}", found[1])
+    down = re.search(rf'(?i)AXIS\s*\[\s*{_NAME}down|"Direction"\s*,\s*-1', found[1])
+    return Vertical(float(unit[1]) if unit else 1.0, bool(down))
+
+
+def radius_of(wkt: str) -> float | None:
+    """The semi-major axis in metres that a CRS in well-known text names."""
+    found = re.search(rf"(?i)(?:SPHEROID|ELLIPSOID)\s*\[\s*{_NAME}{_NUMBER}", wkt)
+    return float(found[1]) if found else None
+
+
+def is_in_degrees(wkt: str) -> bool:
+    """Whether a CRS in well-known text has longitudes from Greenwich and latitudes, in degrees."""
+    if re.fullmatch(r"(?i)\s*(EPSG:)?4326\s*", wkt):
+        return True
+    if not re.search(r"(?i)GEOG(CS|CRS)\s*\[", wkt) or re.search(
+        r"(?i)PROJ(CS|CRS)\s*\[|DERIVING|ob_tran", wkt
+    ):
+        return False
+    meridian = re.search(rf"(?i)PRIMEM\s*\[\s*{_NAME}{_NUMBER}", wkt)
+    units = [float(size) for size in re.findall(rf"(?i)UNIT\s*\[\s*{_NAME}{_NUMBER}", wkt)]
+    degrees = any(math.isclose(size, math.pi / 180, rel_tol=1e-6) for size in units)
+    return degrees and not (meridian and float(meridian[1]))
+
+
+class Crs:
+    """A CRS, from an EPSG code, PROJ or well-known text, a .prj file, a CF grid mapping or another library.
+
+    Coordinates are always in the order easting, northing. Longitudes and latitudes are those of WGS 84, by
+    the shift that PROJ finds best at each place. On another body than the Earth they are that body's own.
+    """
+
+    def __init__(self, given: Any) -> None:
+        self._pyproj = import_extra("pyproj", "gis", "a coordinate system other than longitude and latitude")
+        self._whole = self._parse(given)
+        self._crs = self._whole.sub_crs_list[0] if self._whole.is_compound else self._whole
+        if not (self._crs.is_projected or self._crs.is_geographic):
+            raise ValueError(f"the CRS {self._whole.name} is neither projected nor geographic")
+        self.name: str = self._whole.name if self._whole.name not in ("unknown", "undefined") else "the CRS"
+        self.is_geographic: bool = self._crs.is_geographic
+        self.unit: float | None = (
+            None if self.is_geographic else self._crs.axis_info[0].unit_conversion_factor
+        )
+        self.wkt: str = self._whole.to_wkt()
+        self.vertical = vertical_axis(self.wkt)
+
+    def _parse(self, given: Any) -> Any:
+        library = self._pyproj
+        if isinstance(given, Path) or (isinstance(given, str) and given.lower().endswith((".prj", ".wkt"))):
+            given = Path(given).read_text("utf-8-sig", "replace")
+        if isinstance(given, str) and given.strip().isdecimal():
+            given = int(given)
+        if _REMOTE_GRID.search(str(given)):
+            raise ValueError("the CRS names a grid on the network, but only local files are read")
+        advice = "give a code such as EPSG:32613, a PROJ string, well-known text or a .prj file"
+        try:
+            is_cf = isinstance(given, Mapping) and "grid_mapping_name" in given
+            crs = library.CRS.from_cf(dict(given)) if is_cf else library.CRS.from_user_input(given)
+        except (library.exceptions.ProjError, KeyError, TypeError, ValueError):
+            raise ValueError(f"the CRS {str(given)[:60]!r} is not known: {advice}") from None
+        # PROJ takes any bare word for the first name that contains it.
+        if (
+            isinstance(given, str)
+            and not re.search(r"[:=\[]", given)
+            and _letters(given) != _letters(crs.name)
+        ):
+            raise ValueError(f"the CRS {given[:60]!r} is not known: {advice}")
+        return crs
+
+    @cached_property
+    def text(self) -> str:
+        """The horizontal part, as its code if it has one, or else as well-known text."""
+        code = self._crs.to_authority(min_confidence=100)
+        return ":".join(code) if code else str(self._crs.to_wkt())
+
+    def grid_mapping(self) -> dict[str, Any]:
+        """The attributes that describe it in a netCDF file."""
+        with silencing(".*"):
+            return dict(self._crs.to_cf())
+
+    @cached_property
+    def _transformer(self) -> Any:
+        shape = self._crs.ellipsoid
+        target = (
+            "EPSG:4326"
+            if is_earth(shape.semi_major_metre)
+            else f"+proj=longlat +a={shape.semi_major_metre} +b={shape.semi_minor_metre}"
+        )
+        try:
+            return self._pyproj.Transformer.from_crs(self._crs, target, always_xy=True)
+        except self._pyproj.exceptions.ProjError as error:
+            raise ValueError(f"PROJ cannot turn {self.name} into longitude and latitude: {error}") from None
+
+    def to_geographic(self, x: ArrayLike, y: ArrayLike, *, quietly: bool = False) -> tuple[Array, Array]:
+        """Longitude and latitude, or NaN. Unless `quietly`, warns of a datum shift that is rough or unknown."""
+        longitude, latitude = self._transform(x, y, "FORWARD")
+        known = np.flatnonzero(np.abs(latitude) <= 90)
+        if known.size and not quietly:
+            middle = known[known.size // 2]
+            self.datum_shift(float(longitude.flat[middle]), float(latitude.flat[middle]))
+        off = ~(np.abs(latitude) <= 90)
+        return np.where(off, np.nan, longitude), np.where(off, np.nan, latitude)
+
+    def from_geographic(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Array, Array]:
+        """Easting and northing, or NaN."""
+        return self._transform(longitude, latitude, "INVERSE")
+
+    def _transform(self, first: ArrayLike, second: ArrayLike, direction: str) -> tuple[Array, Array]:
+        given = np.array(np.broadcast_arrays(first, second), dtype=np.float64)
+        # Lists, since pyproj takes an array of one number for a scalar.
+        pair = given.reshape(2, -1) if given.size > 2 else given.reshape(2, -1).tolist()
+        found = np.reshape(self._transformer.transform(*pair, direction=direction), given.shape)
+        found = np.where(np.isfinite(found).all(axis=0), found, np.nan)
+        return found[0, ...], found[1, ...]
+
+    def datum_shift(self, longitude: float, latitude: float) -> str:
+        """How a place gets to WGS 84, in PROJ's words. Warns if that is rough or unknown."""
+        x, y = self.from_geographic(longitude, latitude)
+        self._transform(x, y, "FORWARD")
+        try:
+            step = self._transformer.get_last_used_operation()
+        except self._pyproj.exceptions.ProjError:
+            step = self._transformer
+        shape = self._crs.ellipsoid
+        # Maps on a sphere take geodetic latitudes as they are, and modern frames need no shift.
+        if (
+            shape.inverse_flattening
+            and is_earth(shape.semi_major_metre)
+            and abs(shape.semi_major_metre - 6378137) > 1
+        ):
+            if "ballpark" in step.description.lower():
+                warn(UNKNOWN_SHIFT(name=self.name))
+            elif step.accuracy > SAME_DATUM:
+                warn(ROUGH_SHIFT(name=self.name, accuracy=step.accuracy))
+        parts = [part for part in step.description.split(" + ") if "axis order" not in part]
+        return " + ".join(parts) + (f", good to {step.accuracy:g} m" if step.accuracy > 0 else "")
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).lower()
