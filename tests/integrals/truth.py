@@ -68,6 +68,10 @@ class Masses:
 
     def field(self, quantity, longitude, latitude, height):
         position, up, north, east = frame(longitude, latitude, height, self.ellipsoid)
+        if quantity == "gradient_tensor":
+            return self._tensor(
+                position, (east, north, -up, east, east, north), (east, north, -up, north, -up, -up)
+            )
         potential = gradient = curvature = 0.0
         for place, strength in zip(self.positions, self.strengths, strict=True):
             offset = position - place
@@ -89,6 +93,13 @@ class Masses:
             "vertical_gradient": 1e9 * curvature,
             "anomaly_gradient": -1e9 * (curvature + 2 * upward / r - 2 * potential / r**2),
         }[quantity]
+
+    def _tensor(self, position, firsts, seconds):
+        offset, firsts, seconds = position[..., None, :] - self.positions, np.array(firsts), np.array(seconds)
+        squared = (offset**2).sum(axis=-1)
+        along = [np.einsum("...mk,c...k->c...m", offset, axes) for axes in (firsts, seconds)]
+        same = (firsts * seconds).sum(axis=-1)[..., None]
+        return 1e9 * (3 * along[0] * along[1] - same * squared) / squared**2.5 @ self.strengths
 
     def grid(self, quantity, longitude, latitude, height=0.0, sampling="point"):
         lon, lat = np.meshgrid(longitude, latitude)

@@ -9,7 +9,7 @@ from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.prepared import Target, Targets, components_of
+from quadgeo._integrals.prepared import Target, Targets, components_of_targets
 from quadgeo._integrals.route import seem_nodes_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
@@ -42,7 +42,9 @@ class Integration:
                 return seem_nodes_of(nested[0], points)
             return self.method == "fft"
 
-        return Needs(components_of(kernels), reach, spline_margin(self.tolerance), tile_points, by_parallels)
+        return Needs(
+            components_of_targets(kernels), reach, spline_margin(self.tolerance), tile_points, by_parallels
+        )
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         source = self.source_of(nested)

@@ -16,6 +16,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import onto_surface
 from quadgeo._integrals.prepared import PreparedSource, components_of
 from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.integrands.spectra import SHEAR, TILT
 from quadgeo._kernels.kernel import Kernel
 
 if TYPE_CHECKING:
@@ -86,10 +87,12 @@ class BoundedSource(PreparedSource):
         if cap is None:
             self._border.warn_of_points_beyond(points)
         for kernel, result in zip(kernels, results, strict=True):
+            form = form_of(kernel)
             if self._detrend and self._border.trend:
                 for place, part in chunks(points):
-                    result[:, place] += self._border.trend.at(part, str(kernel.target))
-            elif cap is None and not form_of(kernel).modification:
+                    result[:, place] += self._border.trend.at(part, str(kernel.target), form.target)
+            # The tensor's zz speaks for its other parts.
+            elif cap is None and not form.modification and form.target not in (TILT, SHEAR):
                 self._border.warn_of_trend(points, str(kernel.target), result)
         return results
 

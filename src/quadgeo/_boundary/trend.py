@@ -20,7 +20,7 @@ from quadgeo._boundary.solver import rms
 from quadgeo._engine.batching import chunks
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
 
 # A residual grid has a trend at its border by chance, but rarely of these shares of its RMS.
 NOTABLE, DOMINANT = 0.3, 0.7
@@ -52,9 +52,14 @@ NO_TREND = Kind(
 )
 
 
+def _vertical_part(target: str) -> Functional:
+    """Of the tensor, its zz: a trend changes the other components no more than that."""
+    return FUNCTIONALS["vertical_gradient" if target == "gradient_tensor" else target]
+
+
 def can_restore(source: str, target: str) -> bool:
     """Whether the target is the source itself or a derivative of it."""
-    given, wanted = FUNCTIONALS[source], FUNCTIONALS[target]
+    given, wanted = FUNCTIONALS[source], _vertical_part(target)
     return not given.horizontal and len(wanted.shifts) >= given.order
 
 
@@ -65,29 +70,35 @@ class Trend:
         self._quantity, self._ellipsoid = quantity, ellipsoid
         centre = directions(*points[:2]).mean(axis=1)
         self._tangents = np.linalg.svd(centre[None])[2][1:]
-        self._factors = np.linalg.lstsq(self._harmonics(points, quantity).T, values, rcond=1e-6)[0]
+        harmonics = self._harmonics(points, quantity, FUNCTIONALS[quantity])
+        self._factors = np.linalg.lstsq(harmonics.T, values, rcond=1e-6)[0]
 
-    def at(self, points: Points, target: str) -> Array:
-        """[component, point] of a target that it `can_restore`."""
-        if not FUNCTIONALS[target].horizontal:
-            return np.einsum("h,hp->p", self._factors, self._harmonics(points, target))[None]
+    def at(self, points: Points, target: str, part: Functional | None = None) -> Array:
+        """[component, point] of a target that it `can_restore`, or of a `part` of the tensor."""
+        wanted = FUNCTIONALS[target] if part is None else part
+        if wanted.shear:  # which starts at degree 2
+            return np.zeros((2, points.height.size))
+        if not wanted.horizontal:
+            return np.einsum("h,hp->p", self._factors, self._harmonics(points, target, wanted))[None]
         longitude, latitude = points[:2]
         frame = directions(longitude, latitude + 90), directions(longitude + 90, 0 * latitude)
         slopes = -np.einsum("a,cap->cp", self._factors[1:] @ self._tangents, frame)
-        return slopes * self._scale(points, target, 1)
+        return slopes * self._scale(points, target, wanted, 1)
 
     def removed_from(self, grid: Grid) -> Grid:
         known, values = known_in(grid), grid.values.copy()
         values[known] -= self.at(nodes_of(grid, known), grid.quantity)[0]
         return replace(grid, values=values)
 
-    def _harmonics(self, points: Points, target: str) -> Array:
+    def _harmonics(self, points: Points, target: str, wanted: Functional) -> Array:
         tilts = np.einsum("ha,ap->hp", self._tangents, directions(*points[:2]))
-        return np.vstack([self._scale(points, target, 0), tilts * self._scale(points, target, 1)])
+        return np.vstack(
+            [self._scale(points, target, wanted, 0), tilts * self._scale(points, target, wanted, 1)]
+        )
 
-    def _scale(self, points: Points, target: str, degree: int) -> Array:
+    def _scale(self, points: Points, target: str, wanted: Functional, degree: int) -> Array:
         """The target for a potential of this degree that is 1 on the ellipsoid."""
-        wanted, radius = FUNCTIONALS[target], self._ellipsoid.semiaxes_mean_radius
+        radius = self._ellipsoid.semiaxes_mean_radius
         # The potential of a regional trend in gravity is unknown, so its anomaly counts as its disturbance.
         shifts = np.abs(wanted.shifts) if FUNCTIONALS[self._quantity].order else np.array(wanted.shifts)
         own = radius + points.height
@@ -135,7 +146,7 @@ class Border:
         elif self._share > NOTABLE:
             effect = np.concatenate([self._effect(part, target) for _, part in chunks(points)])
             if (rows := np.flatnonzero(effect > MATTERS * rms(results))).size:
-                unit = "E" if FUNCTIONALS[target].order == 2 else QUANTITIES[target].unit
+                unit = "E" if _vertical_part(target).order == 2 else QUANTITIES[target].unit
                 warn(TREND_CUT_OFF.at(rows, points.height.size, effect[rows], target_unit=unit, **facts))
 
     def _edge(self) -> Mask:
@@ -168,7 +179,7 @@ class Border:
             ]
         )[[*self._open, True, True][: 2 * len(offsets)]]
         above = np.maximum(points.height - self._height, 0)
-        order = FUNCTIONALS[target].order - FUNCTIONALS[grid.quantity].order
+        order = _vertical_part(target).order - FUNCTIONALS[grid.quantity].order
         slant = np.maximum(np.hypot(distances, above), 1.0)
         shares = (slant**-order if order else np.arctan2(above, distances)).sum(axis=0) / np.pi
         units = [si_factor(name, ellipsoid, grid.latitude.mean(), 0.0) for name in (grid.quantity, target)]

@@ -1,4 +1,4 @@
-"""The quadratures that take a cell's kernel from its centre: "point" and "analytic"."""
+"""The quadratures that take a cell's kernel from its centre: "point", "analytic" and "strang_van_hees"."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -15,11 +15,15 @@ Summation = Callable[[Any, KernelSet, Points, float], Array]
 
 # In cells. Further out, a weighting factor gives the true mean, which the engine has anyway. The
 # "point" rule uses centres everywhere, so its window need only single out the point's own cell.
-WINDOWS = {"analytic": 6.0, "point": 0.25}
+# Strang van Hees's factor never becomes the true mean, but 97% of what it differs by lies within its window.
+WINDOWS = {"analytic": 6.0, "point": 0.25, "strang_van_hees": 24.0}
 
 
 def with_cell_rule(kernel_set: KernelSet, quadrature: str) -> KernelSet:
-    return replace(kernel_set, centre_window=WINDOWS.get(quadrature, 0.0), weighted=quadrature == "analytic")
+    results, weighted = kernel_set.results, quadrature in ("analytic", "strang_van_hees")
+    if quadrature == "strang_van_hees":
+        results = [[replace(part, weighted=part.line_weighted) for part in parts] for parts in results]
+    return replace(kernel_set, results=results, centre_window=WINDOWS.get(quadrature, 0.0), weighted=weighted)
 
 
 def of_ones(surfaces: Sequence[Surface]) -> list[Surface]:

@@ -1,5 +1,6 @@
 """Where a point may be: on or above the source surface, and where its integral means something."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,9 +13,10 @@ from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
 from quadgeo._engine.fft.reach import nodes_of
 from quadgeo._engine.records import Records
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.completion import ROUNDING_DEPTH, form_of
-from quadgeo._kernels.integrands.planar import planar_family
+from quadgeo._kernels.integrands.planar import STOKES, planar_family
 from quadgeo._kernels.kernel import Kernel
 
 _BUT = ", but a point is at {place}"
@@ -40,6 +42,12 @@ OFF_CENTRE = Kind(
     "off_centre", "{set:quadrature={quadrature}} holds at the centres of cells only (use 'spline')" + _BUT
 )
 NO_PLANAR_FACTOR = Kind("no_planar_factor", _CANNOT_SERVE + "has no planar weighting factor")
+NOT_LIKE_STOKES = Kind("not_like_stokes", _CANNOT_SERVE + "is no pair whose kernel grows like 1/ψ")
+CELLS_TOO_WIDE = Kind(
+    "cells_too_wide",
+    "{set:quadrature=strang_van_hees} fails for cells that are twice as wide as they are tall: "
+    "use {set:quadrature=analytic}",
+)
 NEEDS_SPLINE = Kind("needs_spline", _CANNOT_SERVE + "{reason}" + _BUT)
 
 
@@ -114,17 +122,29 @@ def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:
         )
 
 
-def check_planar_factor(kernel: Kernel, quadrature: str) -> None:
-    form = form_of(kernel)
-    if quadrature == "analytic" and planar_family(form.source, form.target) is None:
-        raise NO_PLANAR_FACTOR(quadrature=quadrature, source=kernel.source, target=kernel.target).exception()
+def check_planar_factor(kernel: Kernel, quadrature: str, grids: Sequence[Grid]) -> None:
+    """Refuse a quadrature that has no weighting factor for this kernel, or for these cells."""
+    family = planar_family(form_of(kernel).source, form_of(kernel).target)
+    facts = {
+        "quadrature": quadrature,
+        "source": kernel.source or grids[0].quantity,
+        "target": kernel.target or "a kernel of your own",
+    }
+    if quadrature == "analytic" and family is None:
+        raise NO_PLANAR_FACTOR(**facts).exception()
+    if quadrature == "strang_van_hees":
+        if family != STOKES:
+            raise NOT_LIKE_STOKES(**facts).exception()
+        for grid in grids:
+            cosine = math.cos(math.radians(max(np.abs(grid.latitude).min() - step_of(grid.latitude), 0)))
+            if step_of(grid.longitude) * cosine > 1.999 * step_of(grid.latitude):
+                raise CELLS_TOO_WIDE().exception()
 
 
 def _check_constant_cells(engine: Engine, part: _Chunk, kernel: Kernel, quadrature: str) -> None:
     """Constant cells are a staircase, and a kernel that differentiates the data sees the steps."""
     order, slopes = form_of(kernel).order, form_of(kernel).slopes
-    check_planar_factor(kernel, quadrature)
-    if order < 0 or (order == 0 and slopes == 0):
+    if quadrature != "strang_van_hees" and (order < 0 or (order == 0 and slopes == 0)):
         return
     stations = engine.locate(part.points)
     cells_up = np.where(stations["covered"], stations["height"] - stations["ground"], np.inf)
@@ -132,7 +152,7 @@ def _check_constant_cells(engine: Engine, part: _Chunk, kernel: Kernel, quadratu
     if order == 0:
         refused = (cells_up < 1e-3) & (stations["room"] == 0)
         reason = "is infinite on the edge of a cell"
-    elif quadrature == "analytic":
+    elif quadrature in ("analytic", "strang_van_hees"):
         refused = np.isfinite(cells_up) & ((cells_up > 1e-3) | ~_on_node(stations))
         reason = "has a planar weighting factor only on the surface, at the centres of cells"
     elif order == 1 and slopes == 0:

@@ -33,10 +33,11 @@ from quadgeo._integrals.worst_points import Risk
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part
+from quadgeo._kernels.integrands.spectra import tensor_from
 from quadgeo._kernels.integrands.tabulated import Reach
-from quadgeo._kernels.kernel import SOURCES, Kernel
+from quadgeo._kernels.kernel import SOURCES, Kernel, kernels_for
 
-QUADRATURES = ("spline", "glq", "analytic", "point")
+QUADRATURES = ("spline", "glq", "analytic", "point")  # those that serve any family of kernels
 METHODS = ("zones", "direct", "fft", "reference")
 TOLERANCES = (1e-12, 0.1)
 
@@ -58,7 +59,7 @@ class PreparedSource:
     ) -> None:
         self._mirrored = mirrored
         self._grids = check_grids("grid", grid)
-        self.quadrature = check_choice("quadrature", quadrature, QUADRATURES)
+        self.quadrature = check_choice("quadrature", quadrature, (*QUADRATURES, "strang_van_hees"))
         self._method = None if method is None else check_choice("method", method, METHODS)
         self.tolerance = check_number("tolerance", tolerance, *TOLERANCES)
         self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
@@ -94,14 +95,14 @@ class PreparedSource:
         points = check_coordinates(coordinates, copy=False)
         self.check_without_points(kernels, cap)
         if points.height.size == 0:
-            return as_asked(target, gathered((), points, components_of(kernels)), points)
+            return as_asked(target, gathered((), points, components_of_targets(kernels)), points)
         engine = self.engine_for(kernels)
         check_placement(engine, points, kernels, self.quadrature)
         if self._method == "fft":
             check_nodes(engine, points)
         results = self.results(kernels, points, cap, progress)
         warn_of_gaps(find_gaps(engine, points, cap), points, cap)
-        return as_asked(target, results, points)
+        return as_asked(target, _by_target(kernels, results), points)
 
     def results(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
@@ -122,7 +123,7 @@ class PreparedSource:
     def kernels_and_cap(
         self, target: Target | Targets, modification: Any, cap: float | None
     ) -> tuple[list[Kernel], float | None]:
-        """A checked kernel for each target, and the cap: the one given, or else the first kernel's."""
+        """The targets' checked kernels, and the cap: the one given, or else the first kernel's."""
         targets = list(target) if isinstance(target, list | tuple) else [target]
         cap = check_cap(cap)
         if cap is None and targets and isinstance(targets[0], Kernel):
@@ -133,7 +134,7 @@ class PreparedSource:
         """Refuse now what `integrate` would refuse at any point."""
         for kernel in kernels:
             form_of(kernel).check_reach(math.radians(cap or 180))
-            check_planar_factor(kernel, self.quadrature)
+            check_planar_factor(kernel, self.quadrature, self._grids)
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:
         """The prepared grids as these kernels take them."""
@@ -152,10 +153,13 @@ class PreparedSource:
                 f"a grid of {self._quantity} is no source: the quantity must be one of {', '.join(SOURCES)}"
             )
         kernels = [
-            target
-            if isinstance(target, Kernel)
-            else Kernel(self._quantity, target, modification=modification, cap=cap)
+            kernel
             for target in targets
+            for kernel in (
+                [target]
+                if isinstance(target, Kernel)
+                else kernels_for(self._quantity, target, modification, cap)
+            )
         ]
         for kernel in kernels:
             if kernel.source not in (None, self._quantity):
@@ -244,3 +248,19 @@ def _kernel_set(parts: tuple[tuple[Part, ...], ...], cap: float, quadrature: str
 def components_of(kernels: list[Kernel]) -> list[int]:
     """How many numbers each kernel gives at a point."""
     return [1 + form_of(kernel).target.horizontal for kernel in kernels]
+
+
+def components_of_targets(kernels: list[Kernel]) -> list[int]:
+    """How many numbers each of the targets that these kernels serve has at a point."""
+    return [
+        len(each) for each in _by_target(kernels, [np.zeros((count, 0)) for count in components_of(kernels)])
+    ]
+
+
+def _by_target(kernels: list[Kernel], results: list[Array]) -> list[Array]:
+    """The kernels' results, with the three parts of each tensor joined."""
+    joined, left = [], zip(kernels, results, strict=True)
+    for kernel, result in left:
+        is_tensor = kernel.target == "gradient_tensor"
+        joined.append(tensor_from(result, next(left)[1], next(left)[1]) if is_tensor else result)
+    return joined

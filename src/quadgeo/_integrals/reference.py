@@ -78,9 +78,10 @@ def _of_kernel(
 ) -> Array:
     """[component, point]."""
     surface, source, target = engine.surfaces[0], form_of(kernel).source, form_of(kernel).target
-    order, slopes = target.order - source.order, source.horizontal + target.horizontal
-    # With one slope the leading term is odd. With two it is Poisson's, shared between the components.
-    strength = (target.sign / (2 * math.pi), 0.0, 1 / (4 * math.pi))[slopes] if order in (-1, 0) else 0.0
+    order, vectors = target.order - source.order, source.horizontal + target.horizontal
+    # With a vector or a shear on one side the leading term cancels around the point. With vectors on both
+    # it is Poisson's, shared between the components.
+    strength = (target.sign / (2 * math.pi), 0.0, 1 / (4 * math.pi))[vectors] if order in (-1, 0) else 0.0
     figure = float(surface.semimajor_axis), float(surface.squared_eccentricity)
     integral = reference.Integral(*figure, math.radians(cap or 180), order, strength)
     summed = partial(_on_free_threads, single_node_kernel(source, target), integral, cells)

@@ -72,8 +72,8 @@ class KernelForm(ABC):
 
     @property
     def slopes(self) -> int:
-        """How many of its sides have a deflection."""
-        return self.source.horizontal + self.target.horizontal
+        """How many horizontal derivatives its two sides have together."""
+        return self.source.slopes + self.target.slopes
 
     @property
     def order(self) -> int:

@@ -10,7 +10,7 @@ from quadgeo._base.errors import check_cap
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.closed_forms import series
 from quadgeo._kernels.integrands.parts import Part, terms_part
-from quadgeo._kernels.integrands.spectra import Terms
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional, Terms
 from quadgeo._kernels.integrands.tabulated import Reach, function_part
 from quadgeo._kernels.modifications import Degrees
 from quadgeo._kernels.modifications.design import modified_series
@@ -20,7 +20,7 @@ from quadgeo._kernels.modifications.truncation import by_distance
 
 
 class SeriesForm(KernelForm):
-    """A closed form, a Legendre series and a constant."""
+    """A closed form, a Legendre series and a shift."""
 
     def __init__(self, series: Series, cap: float | None) -> None:
         super().__init__(cap)
@@ -32,8 +32,10 @@ class SeriesForm(KernelForm):
         )
 
     def values(self, distance: Array, ratio: float) -> Array:
-        summed = by_distance(lambda at, k: self.series.sum(at, ratio, k), distance, self.slopes)
-        return summed + self.series.constant(ratio)
+        def profile(at: Array, derivative: int) -> Array:
+            return self.series.sum(at, ratio, derivative) + self.series.shift(at, ratio, derivative)
+
+        return by_distance(profile, distance, self.slopes)
 
     def parts(self, reach: Reach, precision: float) -> list[Part]:
         return self.series.parts(reach)
@@ -53,13 +55,19 @@ class SeriesForm(KernelForm):
 
 
 class PairForm(SeriesForm):
-    """From one quantity of the field to another."""
+    """From one quantity of the field to another, or to a `part` of the gradient tensor."""
 
     def __init__(
-        self, source: str, target: str, modification: Modification | None, cap: float | None
+        self,
+        source: str,
+        target: str,
+        modification: Modification | None,
+        cap: float | None,
+        part: Functional | None = None,
     ) -> None:
         self.quantities, self.modification = (source, target), check_modification(modification)
-        super().__init__(modified_series(source, target, self.modification, check_cap(cap)), cap)
+        wanted = FUNCTIONALS[target] if part is None else part
+        super().__init__(modified_series(source, wanted, self.modification, check_cap(cap)), cap)
 
     def __repr__(self) -> str:
         options = {"modification": self.modification, "cap": self.cap}

@@ -7,10 +7,11 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, finite_array
 from quadgeo._base.errors import check_choice
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import FIELD_QUANTITIES, TARGETS
 from quadgeo._kernels.completion import Completion, form_of, radius_ratio
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.forms import FunctionForm, PairForm, SpectrumForm
+from quadgeo._kernels.integrands.spectra import TENSOR_PARTS
 from quadgeo._kernels.modifications import Degrees
 from quadgeo._kernels.modifications.kinds import Modification
 from quadgeo._kernels.modifications.variances import MEAN_RADIUS as MEAN_RADIUS
@@ -44,6 +45,8 @@ class Kernel(Completion):
         self, source: str, target: str, *, modification: Modification | None = None, cap: float | None = None
     ) -> None:
         check_choice("source quantity", source, SOURCES)
+        if isinstance(target, str) and target == "gradient_tensor":
+            raise ValueError("gradient_tensor has several kernels, not one: give it to integrate by its name")
         check_choice("target", target, FIELD_QUANTITIES)
         super().__init__(PairForm(source, target, modification, cap))
 
@@ -102,6 +105,15 @@ def kernel_of(form: KernelForm) -> Kernel:
     kernel = Kernel.__new__(Kernel)
     Completion.__init__(kernel, form)
     return kernel
+
+
+def kernels_for(
+    source: str, target: str, modification: Modification | None, cap: float | None
+) -> list[Kernel]:
+    """The kernels that a named target is summed with: one, or for the tensor one for each of its parts."""
+    if check_choice("target", target, TARGETS) != "gradient_tensor":
+        return [Kernel(source, target, modification=modification, cap=cap)]
+    return [kernel_of(PairForm(source, target, modification, cap, part)) for part in TENSOR_PARTS]
 
 
 def _whole_numbers(degrees: ArrayLike) -> Degrees:

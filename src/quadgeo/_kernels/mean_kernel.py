@@ -12,7 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._kernels.completion import form_of
-from quadgeo._kernels.integrands.planar import INVERSE_STOKES, STOKES, planar_family, weighting_factor
+from quadgeo._kernels.integrands.planar import (
+    INVERSE_STOKES,
+    STOKES,
+    line_factor,
+    planar_family,
+    weighting_factor,
+)
 from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel
 
 RULES = ("glq", "point", "analytic", "equidistant", "strang_van_hees")
@@ -188,10 +194,9 @@ def _check_family(kernel: Kernel, rule: str, family: int | None, height: float) 
 def _factors(rule: str, family: int | None, boxes: Boxes, rise: float, components: int) -> Array | float:
     """What turns the value at the centre into a mean (eqs. 16 and 20)."""
     if rule == "strang_van_hees":
-        ratio = boxes.half_width / boxes.distance
-        if (ratio >= 1).any():
+        if (boxes.half_width >= boxes.distance).any():
             raise ValueError("Strang van Hees's factor fails for a cell wider than twice its distance")
-        return np.arctanh(ratio) / ratio
+        return np.asarray(line_factor(boxes.half_width, boxes.distance))
     if rule != "analytic" or family is None:
         return 1.0
     east = boxes.east * np.cos(boxes.point_latitude + boxes.north)

@@ -13,6 +13,7 @@ from typing import Any
 
 from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import Diagnostic, Kind, Rows
+from quadgeo._kernels.modifications.kinds import Modification, settings_of
 from quadgeo._large_jobs.stored_notes import CATEGORIES
 
 RELEASE = "0.1.0"
@@ -70,8 +71,10 @@ def _pickled(calculation: Any) -> bytes:
             return tuple(map(converted, value))
         if not dataclasses.is_dataclass(value):
             return value
+        if not isinstance(value, Modification):
+            return stand_in(value, _VARIANCES, vars(value))
         return stand_in(
-            value, _VARIANCES if type(value).__name__ == "DegreeVariances" else _KINDS, vars(value)
+            value, _KINDS, {key: item for key, item in vars(value).items() if key in settings_of(value)}
         )
 
     home, method, fields = _CALCULATIONS.get(type(calculation).__name__, ("", "", ""))

@@ -86,14 +86,35 @@ def series_slope(terms: Terms, at: Triangle) -> Lanes:
 
 @formula
 def series_curvature(terms: Terms, at: Triangle) -> Lanes:
-    """The second derivative of `series` by cos ψ, for spectra made of 1, 1/n and 1/(n+1)."""
-    t, _, length, inverse = at
+    """The second derivative of `series` by cos ψ, for spectra that do not grow."""
+    t, u, length, inverse = at
+    t_cosine, squared = 1 - u, inverse * inverse
     shared = inverse / _opening(at)
-    both = terms.over_n + terms.over_n_plus_1
-    value = (
-        t * t * shared * (both * inverse * inverse + (both + terms.over_n * length) * (1 + length) * shared)
-    )
+    of_n_plus_1 = shared * (squared + (1 + length) * shared)
+    of_n = shared * (squared + (1 + length) * (1 + length) * shared)
+    value = terms.over_n * of_n + terms.over_n_plus_1 * of_n_plus_1
     if terms.constant:
-        squared = inverse * inverse
-        value = value + 3 * terms.constant * t * t * squared * squared * inverse
-    return value
+        value = value + 3 * terms.constant * squared * squared * inverse
+    if terms.over_n_minus_1:
+        value = value + terms.over_n_minus_1 * (
+            squared * inverse + 2 * (1 + length) * shared + t_cosine * of_n
+        )
+    if terms.over_n_plus_2:
+        value = value + terms.over_n_plus_2 * (2 * shared - squared * inverse + t_cosine * of_n_plus_1) / (
+            t * t
+        )
+    return t * t * value
+
+
+@formula
+def series_third_derivative(terms: Terms, at: Triangle) -> Lanes:
+    """The third derivative of `series` by cos ψ, for spectra made of 1/n and 1/(n+1)."""
+    t, _, length, inverse = at
+    squared, shared = inverse * inverse, inverse / _opening(at)
+    growth = squared + (1 + length) * shared
+    of_n_plus_1 = shared * (growth * (2 * growth - squared) + 2 * squared * squared - inverse * shared)
+    of_n = (1 + length) * of_n_plus_1 - inverse * shared * (2 * growth + squared)
+    return t * t * t * (terms.over_n * of_n + terms.over_n_plus_1 * of_n_plus_1)
+
+
+DERIVATIVES = (series, series_slope, series_curvature, series_third_derivative)

@@ -23,9 +23,12 @@ def _advance(n: int, derivative: int, cosines: Array, previous: Array, current: 
 @entry_point()
 def _transform(coefficients: Array, values: Array, cosines: Array, derivative: int, analysing: bool) -> None:
     """Add the sums of `coefficients` to `values`, or if `analysing` the reverse."""
+    first = 1.0
+    for odd in range(1, 2 * derivative, 2):
+        first *= odd
     for start in range(0, cosines.size, STRIP):
         strip = cosines[start : start + STRIP]
-        previous, current = np.zeros(strip.size), np.full(strip.size, 3.0 if derivative == 2 else 1.0)
+        previous, current = np.zeros(strip.size), np.full(strip.size, first)
         for n in range(derivative, coefficients.shape[1]):
             for series in range(coefficients.shape[0]):
                 row, coefficient = values[series, start : start + STRIP], coefficients[series, n]

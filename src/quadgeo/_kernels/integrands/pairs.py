@@ -1,7 +1,7 @@
 """The integrand for each pair of source and target, in SI units and per unit of area."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from quadgeo._jit.compile import formula
@@ -12,11 +12,12 @@ from quadgeo._kernels.integrands.blocks import (
     Integrand,
     Node,
     Pointer,
+    Vector,
     dot,
     northward,
     upward,
 )
-from quadgeo._kernels.integrands.closed_forms import Triangle, series, series_curvature, series_slope
+from quadgeo._kernels.integrands.closed_forms import DERIVATIVES, Triangle
 from quadgeo._kernels.integrands.spectra import Functional, Terms, partial_fractions
 
 OVER_4_PI = 1 / (4 * math.pi)
@@ -48,13 +49,19 @@ def terms_integrand(source: Functional, target: Functional, terms: Terms) -> Int
 
         return at_node
 
-    return integrand_of(source, target, profile(series), profile(series_slope), profile(series_curvature))
+    return integrand_of(source, target, [*map(profile, DERIVATIVES)])
 
 
-def integrand_of(
-    source: Functional, target: Functional, value: Profile, slope: Profile, curvature: Profile
-) -> Integrand:
-    """Give Σ spectrum(n) tⁿ Pₙ, and its two derivatives by cos ψ, the units and directions of a pair."""
+@formula
+def _sheared(a: Vector, b: Vector, point: Pointer) -> tuple[Lanes, Lanes]:
+    """The shear of the symmetric product of two vectors: (nn - ee)/2 and en."""
+    a_north, b_north = northward(a, point), northward(b, point)
+    return 0.5 * (a_north * b_north - a[1] * b[1]), 0.5 * (a_north * b[1] + a[1] * b_north)
+
+
+def integrand_of(source: Functional, target: Functional, profiles: Sequence[Profile]) -> Integrand:
+    """Give Σ spectrum(n) tⁿ Pₙ, and its three derivatives by cos ψ, the units and directions of a pair."""
+    value, slope, curvature, third = profiles
     source_order, target_order = source.order, len(target.shifts)
 
     @formula
@@ -89,8 +96,28 @@ def integrand_of(
         north = across * northward(node.vector, node.point) - along * northward(node.offset, node.point)
         return north, across * node.vector[1] - along * node.offset[1]
 
-    forms: Any = ((scalar_to_scalar, scalar_to_vector), (vector_to_scalar, vector_to_vector))
-    return formula(forms[source.horizontal][target.horizontal])
+    def scalar_to_shear(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        over_radii = node.inverse_radius * (1 / node.radius)
+        along = scale(node) * over_radii * over_radii * node.value * curvature(node, table)
+        first, second = _sheared(node.offset, node.offset, node.point)
+        return along * first, along * second
+
+    def vector_to_shear(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        over_radii = node.inverse_radius * (1 / node.radius)
+        factor = scale(node) * node.inverse_radius * over_radii
+        across = 2 * factor * curvature(node, table)
+        along = factor * third(node, table) * over_radii * dot(node.offset, node.vector)
+        mixed, own = (
+            _sheared(node.offset, node.vector, node.point),
+            _sheared(node.offset, node.offset, node.point),
+        )
+        return across * mixed[0] - along * own[0], across * mixed[1] - along * own[1]
+
+    forms: Any = (
+        (scalar_to_scalar, scalar_to_vector, scalar_to_shear),
+        (vector_to_scalar, vector_to_vector, vector_to_shear),
+    )
+    return formula(forms[source.slopes][target.slopes])
 
 
 def _from_potential(target: Functional) -> Integrand:
@@ -100,7 +127,7 @@ def _from_potential(target: Functional) -> Integrand:
     between that radius and the point's normal would meet a kernel singular enough to make it diverge.
     """
     of_value, of_first, of_second = target.vertical_multiples
-    order, horizontal = len(target.shifts), target.horizontal
+    order, horizontal, shear = len(target.shifts), target.horizontal, target.shear
 
     @formula
     def integrand(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
@@ -110,10 +137,18 @@ def _from_potential(target: Functional) -> Integrand:
         factor = OVER_4_PI * node.value * inverse * squared
         single = 1 / node.radius
         along = 6 * above * squared + single
-        if horizontal:
-            north = along * northward(node.offset, point) - 2 * northward(node.normal, point)
-            return factor * north, factor * (along * node.offset[1] - 2 * node.normal[1])
         rise, lean = upward(node.offset, point), upward(node.normal, point)
+        if shear:
+            own, mixed = _sheared(node.offset, node.offset, point), _sheared(node.offset, node.normal, point)
+            factor, along = factor * squared, 5 * along - 2 * single
+            return factor * (along * own[0] - 12 * mixed[0]), factor * (along * own[1] - 12 * mixed[1])
+        if horizontal:
+            of_offset, of_normal = along, 0 * along - 2
+            if order > 0:  # the tensor's tilt, which is the deflection's derivative by height
+                of_offset = squared * (6 * lean - rise * (5 * along - 2 * single))
+                of_normal = 6 * squared * rise
+            north = of_offset * northward(node.offset, point) + of_normal * northward(node.normal, point)
+            return factor * north, factor * (of_offset * node.offset[1] + of_normal * node.normal[1])
         result = of_value * (2 * above + single * node.distance_squared)
         if order > 0:
             result = result * point[POINT_INVERSE_RADIUS] + of_first * (2 * lean - along * rise)

@@ -12,7 +12,13 @@ from quadgeo._base.coordinates import Array
 from quadgeo._jit.lanes import ALL_DIGITS
 from quadgeo._kernels.integrands.blocks import Integrand, compile_kernel
 from quadgeo._kernels.integrands.pairs import closed_integrand, terms_integrand
-from quadgeo._kernels.integrands.planar import LAYER_ATTRACTION, STOKES, planar_family, weighted_integrand
+from quadgeo._kernels.integrands.planar import (
+    LAYER_ATTRACTION,
+    STOKES,
+    line_weighted_integrand,
+    planar_family,
+    weighted_integrand,
+)
 from quadgeo._kernels.integrands.point_frame import point_frame_integrand
 from quadgeo._kernels.integrands.spectra import Functional, Terms
 
@@ -30,6 +36,7 @@ class Part:
     table: Array = field(default_factory=lambda: np.zeros(0))
     shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
     weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
+    line_weighted: Callable[[], Any] | None = None  # the same with Strang van Hees's factor
     vanishing: int = 0  # the power of its size with which a small box at the point stops counting, if known
     sheets: bool = False  # it is a column, and adds the sheets that stand for the relief of its top
 
@@ -46,13 +53,21 @@ def kernel_name(*items: object) -> str:
     return "".join(letter if letter.isalnum() else {"-": "m", ".": "p"}.get(letter, "_") for letter in text)
 
 
-def _weighted(
-    name: str, integrand: Integrand, family: int | None, source: Functional, target: Functional
-) -> Callable[[], Any] | None:
-    if family is None:
-        return None
-    weighted = weighted_integrand(integrand, family, source, target)
-    return cache(lambda: compile_kernel(f"{name}_weighted", weighted, 1 + target.horizontal))
+def _with_factors(
+    part: Part, name: str, integrand: Integrand, family: int | None, source: Functional, target: Functional
+) -> Part:
+    """The part with the weighting factors of its planar family."""
+
+    def on_demand(suffix: str, weighted: Integrand) -> Callable[[], Any]:
+        return cache(partial(compile_kernel, f"{name}_{suffix}", weighted, part.components))
+
+    if family is not None:
+        part = replace(
+            part, weighted=on_demand("weighted", weighted_integrand(integrand, family, source, target))
+        )
+    if family == STOKES:
+        part = replace(part, line_weighted=on_demand("line_weighted", line_weighted_integrand(integrand)))
+    return part
 
 
 @cache
@@ -60,8 +75,8 @@ def closed_part(source: Functional, target: Functional, first_degree: int) -> Pa
     """The generalized kernel of a pair, without the degrees below `first_degree`."""
     name = kernel_name("closed", source.code, target.code, first_degree)
     integrand = closed_integrand(source, target, first_degree)
-    weighted = _weighted(name, integrand, planar_family(source, target), source, target)
-    return replace(_pair_part(name, integrand, source, target), weighted=weighted)
+    part = _pair_part(name, integrand, source, target)
+    return _with_factors(part, name, integrand, planar_family(source, target), source, target)
 
 
 @cache
@@ -91,6 +106,5 @@ def terms_part(terms: Terms) -> Part:
     plain = Functional()
     name, integrand = kernel_name("terms", terms), terms_integrand(plain, plain, terms)
     order, family = (1, None) if terms.rising_2 else (0, LAYER_ATTRACTION) if terms.rising_1 else (-1, STOKES)
-    return Part(
-        compile_kernel(name, integrand, 1), order, weighted=_weighted(name, integrand, family, plain, plain)
-    )
+    part = Part(compile_kernel(name, integrand, 1), order)
+    return _with_factors(part, name, integrand, family, plain, plain)

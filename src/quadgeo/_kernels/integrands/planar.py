@@ -6,6 +6,8 @@ a height z above the plane. Lengths are in radians of arc.
 
 import math
 
+import numpy as np
+
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands import blocks
@@ -29,7 +31,7 @@ Cell = tuple[float, float, float, float]  # x and y of the centre, width, height
 def planar_family(source: Functional, target: Functional) -> int | None:
     """The planar kernel that a pair's resembles near the point, if it is one of these."""
     even, odd = {-1: STOKES, 0: POISSON, 1: INVERSE_STOKES}, {-1: DEFLECTION_GEOID, 0: VENING_MEINESZ}
-    return (even, odd, {})[source.horizontal + target.horizontal].get(target.order - source.order)
+    return (even, odd, {}, {})[source.slopes + target.slopes].get(target.order - source.order)
 
 
 @formula
@@ -81,6 +83,26 @@ def weighting_factor(family: int, cell: Cell, z: float) -> float:
                 x_side * y_side * _antiderivative(family, x + x_side * width / 2, y + y_side * height / 2, z)
             )
     return integral / (width * height * _kernel(family, x, y, z))
+
+
+@formula
+def line_factor(half_width: Lanes, distance: Lanes) -> Lanes:
+    """Strang van Hees's factor (eq. 20): that of 1/L on a line of the cell's width, aimed at the point."""
+    ratio = half_width / distance
+    return np.arctanh(ratio) / ratio
+
+
+def line_weighted_integrand(integrand: Integrand) -> Integrand:
+    """`integrand` times the `line_factor` of the cell that the engine has described."""
+
+    @formula
+    def weighted(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        point = node.point
+        distance = math.hypot(point[blocks.CELL_NORTH], point[blocks.CELL_EAST])
+        result = integrand(node, table)[0] * line_factor(point[blocks.CELL_WIDTH] / 2, distance)
+        return result, result
+
+    return weighted
 
 
 def weighted_integrand(

@@ -10,7 +10,9 @@ from collections.abc import Callable
 from quadgeo._jit.compile import formula
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands.blocks import (
+    POINT_COSINE,
     POINT_INVERSE_RADIUS,
+    POINT_SINE,
     Integrand,
     Node,
     Pointer,
@@ -19,7 +21,7 @@ from quadgeo._kernels.integrands.blocks import (
     upward,
 )
 from quadgeo._kernels.integrands.pairs import closed_integrand
-from quadgeo._kernels.integrands.spectra import Functional
+from quadgeo._kernels.integrands.spectra import SHEAR, TENSOR_PARTS, Functional
 
 
 @formula
@@ -50,8 +52,48 @@ def _across_radius(slope: Integrand) -> Callable[[Node, Pointer], Vector]:
     return across
 
 
+@formula
+def _upright(vector: Vector, radial: Vector, point: Pointer) -> Vector:
+    """A vector after the small turn that takes the radius to the point's normal."""
+    north, up = northward(vector, point), upward(vector, point)
+    north, up, east = (
+        north - radial[0] * up,
+        up + radial[0] * north + radial[1] * vector[1],
+        vector[1] - radial[1] * up,
+    )
+    sine, cosine = point[POINT_SINE], point[POINT_COSINE]
+    return up * cosine - north * sine, east, up * sine + north * cosine
+
+
+def _tensor_integrand(source: Functional, target: Functional) -> Integrand:
+    """The tensor's tilt or shear: all three parts about the radius, turned to the point's normal.
+
+    The square of the lean is left out, as for the vertical gradient.
+    """
+    vertical, tilt, shear = (closed_integrand(source, part, source.first_degree) for part in TENSOR_PARTS)
+    wants_shear = target == SHEAR
+
+    @formula
+    def integrand(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
+        radial, point = _radial(node), node.point
+        node = Node(
+            _upright(node.offset, radial, point), *node[1:-2], _upright(node.vector, radial, point), point
+        )
+        (nz, ez), (half_difference, en), (north, east, _) = tilt(node, table), shear(node, table), radial
+        if wants_shear:
+            return half_difference - north * nz + east * ez, en - north * ez - east * nz
+        zz = 1.5 * vertical(node, table)[0]
+        return nz + north * (half_difference - zz) + east * en, ez - east * (
+            half_difference + zz
+        ) + north * en
+
+    return integrand
+
+
 def point_frame_integrand(source: Functional, target: Functional) -> Integrand:
     """For any source but the potential, whose kernels are in the point's frame already."""
+    if target.horizontal and target.order == 2:
+        return _tensor_integrand(source, target)
 
     def kernel(*shifts: int, horizontal: bool = False) -> Integrand:
         return closed_integrand(source, Functional(shifts, horizontal=horizontal), source.first_degree)

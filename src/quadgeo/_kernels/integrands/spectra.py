@@ -20,16 +20,24 @@ class Functional(NamedTuple):
     sign: int = 1
     horizontal: bool = False
     first_degree: int = 0  # the lowest that the quantity determines, as a source
+    shear: bool = (
+        False  # its two components are not slopes, but (∂²/∂north² - ∂²/∂east²)/2 and ∂²/∂north∂east
+    )
+
+    @property
+    def slopes(self) -> int:
+        """How many of its derivatives are horizontal."""
+        return self.horizontal + self.shear
 
     @property
     def order(self) -> int:
         """How many times the potential is differentiated."""
-        return len(self.shifts) + self.horizontal
+        return len(self.shifts) + self.slopes
 
     @property
     def code(self) -> str:
         """What tells it from the others."""
-        return "_".join(map(str, ("of", *self.shifts, *["slope"] * self.horizontal, self.sign)))
+        return "_".join(map(str, ("of", *self.shifts, *["slope"] * self.slopes, self.sign)))
 
     @property
     def vertical_multiples(self) -> tuple[float, float, float]:
@@ -53,6 +61,17 @@ FUNCTIONALS = {
     "vertical_gradient": Functional((1, 2)),
     "anomaly_gradient": Functional((-1, 2), sign=-1),
 }
+
+# The gradient tensor as three results: zz, (nz, ez) and the shear. Laplace's equation gives the sixth number.
+# In each the first component is even about the point's meridian and the second odd, as the FFT needs.
+TILT, SHEAR = Functional((2,), sign=-1, horizontal=True), Functional(horizontal=True, shear=True)
+TENSOR_PARTS = (FUNCTIONALS["vertical_gradient"], TILT, SHEAR)
+
+
+def tensor_from(vertical: Array, tilt: Array, shear: Array) -> Array:
+    """[ee, nn, zz, en, ez, nz] from the results of `TENSOR_PARTS`, which are [component, point]."""
+    (zz,), (nz, ez), (half_difference, en) = vertical, tilt, shear
+    return np.array([-zz / 2 - half_difference, -zz / 2 + half_difference, zz, en, ez, nz])
 
 
 class Terms(NamedTuple):

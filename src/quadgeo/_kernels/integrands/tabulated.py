@@ -117,17 +117,26 @@ def _second_plane(node: Node, table: Pointer) -> Lanes:
 
 
 @cache
-def _compiled(source_order: int, source_horizontal: bool, target_order: int, target_horizontal: bool) -> Any:
-    source = Functional((1,) * (source_order - source_horizontal), horizontal=source_horizontal)
-    target = Functional((1,) * (target_order - target_horizontal), horizontal=target_horizontal)
-    name = kernel_name("table", source_order, source_horizontal, target_order, target_horizontal)
-    integrand = integrand_of(source, target, _first_plane, _first_plane, _second_plane)
-    return compile_kernel(name, integrand, 1 + target_horizontal)
+def _compiled(source: Functional, target: Functional) -> Any:
+    lowest = _derivatives(source, target).start
+    profiles = [_first_plane if order <= lowest else _second_plane for order in range(4)]
+    name = kernel_name("table", source.code, target.code)
+    return compile_kernel(name, integrand_of(source, target, profiles), 1 + target.horizontal)
+
+
+def _derivatives(source: Functional, target: Functional) -> range:
+    """The derivatives by cos ψ that a pair's integrand reads: one or two."""
+    return range(max(source.slopes, target.slopes), source.slopes + target.slopes + 1)
+
+
+def _of_like_order(quantity: Functional) -> Functional:
+    """A table holds the spectrum, so quantities that differ only in that share their compiled code."""
+    return quantity._replace(shifts=(1,) * len(quantity.shifts), sign=1, first_degree=0)
 
 
 @cache
 def _compiled_function() -> Any:
-    integrand = integrand_of(Functional(), Functional(), _function, _function, _function)
+    integrand = integrand_of(Functional(), Functional(), [_function] * 4)
     return compile_kernel("function_table", integrand, 1)
 
 
@@ -183,23 +192,25 @@ def series_part(
     target: Functional,
     coefficients: Array,
     reach: Reach,
-    constant: Callable[[Array], Array] | None = None,
+    shift: Callable[[Array, Array, int], Array] | None = None,
 ) -> Part:
-    """The kernel of a pair whose sum is Σ coefficients[n] tⁿ Pₙ(cos ψ) + constant(t)."""
+    """The kernel of a pair whose sum is Σ coefficients[n] tⁿ Pₙ(cos ψ) + shift(ψ, t, 0).
+
+    The shift is a polynomial of low degree in cos ψ, and its last argument asks for a derivative by that.
+    """
     degree = len(coefficients) - 1
     stop = math.tan(min(BEYOND_CAP * reach.cap, math.pi) / 4)
     pieces = math.ceil(4 * stop * (degree + 4) / PHASE_PER_PIECE)
     distance = 4 * np.arctan(_places(0, stop, pieces, chebyshev.chebpts1(SERIES_POWERS)))
-    # A constant taken from a closed form at the cap's edge varies with height on the scale of the cap.
-    ratios = _height_ratios(degree + (math.ceil(20 / reach.cap) if constant else 0), reach)
+    # A shift taken from a closed form at the cap's edge varies with height on the scale of the cap.
+    ratios = _height_ratios(degree + (math.ceil(20 / reach.cap) if shift else 0), reach)
     attenuated = coefficients * ratios[:, None] ** np.arange(degree + 1)
-    slopes = source.horizontal + target.horizontal
-    planes = [legendre_sums(attenuated, distance, order) for order in range(min(slopes, 1), slopes + 1)]
-    if constant is not None and not slopes:
-        planes[0] += constant(ratios)[:, None, None]
-    function = _compiled(source.order, source.horizontal, target.order, target.horizontal)
+    planes = [
+        legendre_sums(attenuated, distance, order) + (shift(distance, ratios, order) if shift else 0.0)
+        for order in _derivatives(source, target)
+    ]
     return Part(
-        function,
+        _compiled(_of_like_order(source), _of_like_order(target)),
         -1,
         1 + target.horizontal,
         singular=False,

@@ -12,7 +12,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
 from quadgeo._kernels.modifications import Degrees, kinds
-from quadgeo._kernels.modifications.series import Series, pair_factors
+from quadgeo._kernels.modifications.series import UNSHIFTED, Series, pair_factors
 from quadgeo._kernels.modifications.truncation import at_edge, by_distance, leakage, squared_slopes
 from quadgeo._kernels.modifications.variances import as_kernels_see
 
@@ -37,7 +37,7 @@ class Design:
             self._check(step, cap)
         bands = [step for step in steps if isinstance(step, kinds.Band)]
         self._closed = not (bands and isinstance(bands[-1], kinds.BandLimit))
-        self._shifted = any(map(_shifts, steps))
+        self._edge_order = max(map(_edge_order, steps), default=UNSHIFTED)
         self.kept = np.ones(bands[-1].degree + 1 if bands else 0)
         # A model's degree n makes up this share of what the integral lacks, plus this share of the whole.
         self._of_lacking, self._of_whole = np.zeros(0), np.zeros(0)
@@ -48,16 +48,16 @@ class Design:
         first = self._source.first_degree
         for step in bands:
             if step.degree >= first:
-                self._apply(step, np.arange(first, step.degree + 1))
+                self._apply(step, np.arange(max(first, getattr(step, "from_degree", 0)), step.degree + 1))
             elif getattr(step, "crossing", False):
                 raise ValueError(f"{step!r} has no degree to work with: {source} starts at degree {first}")
             first = max(first, step.degree + 1)
 
     def series(self, target: Functional, *, shifted: bool = True) -> Series:
         """The modified kernel to a target."""
-        shifted = shifted and self._shifted
+        order = self._edge_order if shifted else UNSHIFTED
         return Series.keeping(
-            self.kept, self._source, target, closed=self._closed, cap=self._cap, shifted=shifted
+            self.kept, self._source, target, closed=self._closed, cap=self._cap, edge_order=order
         )
 
     def model_shares(self, degree: int) -> tuple[Array, Array]:
@@ -67,13 +67,14 @@ class Design:
         return np.pad(of_lacking, missing, constant_values=1.0), np.pad(of_whole, missing)
 
     def _check(self, step: kinds.Modification, cap: float | None) -> None:
-        at_the_edge = _shifts(step) or getattr(step, "crossing", False)
+        at_the_edge = _edge_order(step) > UNSHIFTED or getattr(step, "crossing", False)
         molodensky = isinstance(step, kinds.VanicekKleusberg)
         if cap is None and (at_the_edge or molodensky):
             raise ValueError(f"{step!r} is defined by the cap's edge, so it needs a cap")
-        if self._source.horizontal and _shifts(step):
+        if self._source.horizontal and _edge_order(step) == 0:
             raise ValueError(
-                f"{step!r} subtracts a constant, which kernels from deflections do not see: they are slopes"
+                f"{step!r} subtracts a constant, which kernels from deflections do not see: they are slopes. "
+                "Meissl(derivatives=1) takes those to zero at the cap's edge"
             )
         if self._source.order == 0 and (molodensky or getattr(step, "crossing", False)):
             raise ValueError(
@@ -200,12 +201,16 @@ def _share(part: Array, rest: Array) -> Array:
 
 def _taper(step: kinds.Band, degrees: Degrees) -> Array:
     start = getattr(step, "taper_from", None)
-    return np.ones(degrees.size) if start is None else np.interp(degrees, [start, step.degree], [1, 0])
+    linear = np.ones(degrees.size) if start is None else np.interp(degrees, [start, step.degree], [1, 0])
+    return np.sin(np.pi / 2 * linear) ** 2 if getattr(step, "taper", "") == "cosine" else linear
 
 
-def _shifts(step: kinds.Modification) -> bool:
+def _edge_order(step: kinds.Modification) -> int:
+    """The highest derivative of the kernel that a step's subtraction makes zero at the cap's edge."""
+    if isinstance(step, kinds.Meissl):
+        return step.derivatives
     hybrid = isinstance(step, kinds.HeckGruninger | kinds.Featherstone) and not step.crossing
-    return hybrid or isinstance(step, kinds.Meissl)
+    return 0 if hybrid else UNSHIFTED
 
 
 design = lru_cache(maxsize=32)(Design)
@@ -213,7 +218,7 @@ design = lru_cache(maxsize=32)(Design)
 
 @lru_cache(maxsize=64)
 def modified_series(
-    source: str, target: str, modification: kinds.Modification | None, cap: float | None
+    source: str, target: Functional, modification: kinds.Modification | None, cap: float | None
 ) -> Series:
     """The kernel of a pair. Equal arguments give the same object, and so share its tables."""
-    return design(source, modification, cap).series(FUNCTIONALS[target])
+    return design(source, modification, cap).series(target)

@@ -24,7 +24,7 @@ from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._harmonics.axial import axial_sum
 from quadgeo._kernels.integrands import blocks
 from quadgeo._kernels.integrands.blocks import Integrand, Node
-from quadgeo._kernels.integrands.legendre import graded_rule, legendre_moments, legendre_sums
+from quadgeo._kernels.integrands.legendre import graded_rule, legendre_moments
 from quadgeo._kernels.integrands.pairs import closed_integrand, integrand_of
 from quadgeo._kernels.integrands.spectra import Functional
 from quadgeo._kernels.modifications.series import Series
@@ -119,8 +119,7 @@ def _kernel(series: Series, scene: _Scene, ratio: float, distance: Array) -> Arr
 
     @cache
     def table(derivative: int) -> Array:
-        terms = series.coefficients * ratio ** np.arange(series.added.size)
-        return series.constant(ratio) + (legendre_sums(terms, angle, derivative) if terms.size else 0.0)
+        return series.added_sum(angle, ratio, derivative) + series.shift(angle, ratio, derivative)
 
     integrands = _integrands(series.source, series.target, series.closed)
     found = np.array([np.sum([each(node, table) for each in integrands], axis=0) for node in nodes])
@@ -134,7 +133,7 @@ def _integrands(source: Functional, target: Functional, closed: bool) -> list[In
     def profile(derivative: int) -> Callable[[Node, Callable[[int], Array]], Array]:
         return lambda _, table: table(derivative)
 
-    added = integrand_of(source, target, *map(profile, range(3)))
+    added = integrand_of(source, target, [*map(profile, range(4))])
     return [added, closed_integrand(source, target, source.first_degree)] if closed else [added]
 
 

@@ -1,21 +1,26 @@
-"""The one representation of every modified kernel: a closed form, a Legendre series and a constant."""
+"""The one representation of every modified kernel: a closed form, a Legendre series and a shift."""
 
 import math
 from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
+from numpy.polynomial import chebyshev
 from scipy.special import eval_legendre
 
 from quadgeo._base.coordinates import Array
-from quadgeo._kernels.integrands.closed_forms import Triangle, series, series_curvature, series_slope
+from quadgeo._kernels.integrands.closed_forms import DERIVATIVES, Triangle
 from quadgeo._kernels.integrands.legendre import legendre_sums
 from quadgeo._kernels.integrands.parts import Part, closed_part
 from quadgeo._kernels.integrands.spectra import Functional, partial_fractions, spectrum
 from quadgeo._kernels.integrands.tabulated import Reach, series_part
 from quadgeo._kernels.modifications import Degrees
-from quadgeo._kernels.modifications.truncation import cap_integrals, outside_spectrum
+from quadgeo._kernels.modifications.truncation import outside_spectrum
 from quadgeo._kernels.modifications.variances import shift_product
+
+UNSHIFTED = -1
+# Chebyshev's nodes around the cap's edge, from which a closed form's derivatives come to about ten digits.
+EDGE_NODES = 26
 
 
 def pair_factors(source: Functional, target: Functional, degrees: Degrees) -> Array:
@@ -38,20 +43,20 @@ class Series:
     added: Array = field(default_factory=lambda: np.zeros(0))  # to the factor of each degree
     closed: bool = True  # whether it holds the pair's closed form
     cap: float = math.pi
-    shifted: bool = False  # to zero at the cap
+    edge_order: int = UNSHIFTED  # the shift makes it zero at the cap's edge, with so many derivatives
 
     @classmethod
     def keeping(
-        cls, kept: Array, source: Functional, target: Functional, *, closed: bool, cap: float, shifted: bool
+        cls, kept: Array, source: Functional, target: Functional, *, closed: bool, cap: float, edge_order: int
     ) -> "Series":
         """The kernel with the share kept[n] of each degree, and above those all if `closed`, else none."""
         added = (kept - closed) * pair_factors(source, target, np.arange(kept.size))
-        slopes = source.horizontal or target.horizontal
-        return cls(source, target, added, closed, cap, shifted and not slopes)
+        seen = edge_order >= max(source.slopes, target.slopes)
+        return cls(source, target, added, closed, cap, edge_order if seen else UNSHIFTED)
 
     @property
     def slopes(self) -> int:
-        return self.source.horizontal + self.target.horizontal
+        return self.source.slopes + self.target.slopes
 
     @property
     def coefficients(self) -> Array:
@@ -64,15 +69,23 @@ class Series:
 
     def sum(self, distance: Array, ratio: float | Array, derivative: int) -> Array:
         """Σ (2n+1) factors[n] tⁿ Pₙ(cos ψ), or a derivative by cos ψ."""
-        total = self._closed_sum(distance, ratio, derivative) if self.closed else np.zeros(())
-        if self.added.size:
-            attenuated = self.coefficients * np.power.outer(ratio, np.arange(self.added.size))
-            total = total + legendre_sums(attenuated, distance, derivative)
-        return total
+        closed = self._closed_sum(distance, ratio, derivative) if self.closed else np.zeros(())
+        return closed + self.added_sum(distance, ratio, derivative)
 
-    def constant(self, ratio: float | Array) -> Array:
-        """What is added to `sum` inside the cap."""
-        return -self.sum(np.array(self.cap), ratio, 0) if self.shifted else np.zeros(())
+    def added_sum(self, distance: Array, ratio: float | Array, derivative: int) -> Array:
+        """The Legendre series in `sum`, with the axes of `ratio` and then of `distance`."""
+        if not self.added.size:
+            return np.zeros(np.shape(ratio) + np.shape(distance))
+        attenuated = self.coefficients * np.power.outer(ratio, np.arange(self.added.size))
+        return legendre_sums(attenuated, distance, derivative)
+
+    def shift(self, distance: Array, ratio: float | Array, derivative: int) -> Array:
+        """What is added to `sum` inside the cap: minus its Taylor polynomial in cos ψ about the edge."""
+        inward = 2 * np.sin((self.cap + distance) / 2) * np.sin((self.cap - distance) / 2)
+        total = np.zeros(np.shape(ratio) + np.shape(distance))
+        for power, order in enumerate(range(derivative, self.edge_order + 1)):
+            total -= np.multiply.outer(self._at_edge(ratio, order), inward**power) / math.factorial(power)
+        return total
 
     def lost(self, degree: int, ratio: float) -> Array:
         """What the cap and the shift take from factors[n] tⁿ, for each degree up to `degree`."""
@@ -85,19 +98,37 @@ class Series:
                 degree,
                 self.added.size,
             )
-        return lost - self.constant(ratio) * cap_integrals(self.cap, degree) / 2
+        if self.edge_order > UNSHIFTED:
+            lost -= outside_spectrum(
+                lambda distance, k: self.shift(distance, ratio, k), self.slopes, 0.0, degree, 0, self.cap
+            )
+        return lost
 
     def parts(self, reach: Reach) -> list[Part]:
         """The kernel as the engine takes it."""
         parts = [closed_part(self.source, self.target, self.source.first_degree)] if self.closed else []
-        return [*parts, _tabulated(self, _widened(reach))] if self.added.size or self.shifted else parts
+        modified = self.added.size or self.edge_order > UNSHIFTED
+        return [*parts, _tabulated(self, _widened(reach))] if modified else parts
+
+    def _at_edge(self, ratio: float | Array, derivative: int) -> Array:
+        """As `sum` at the cap's edge, for derivatives that the closed forms lack too."""
+        edge = np.array(self.cap)
+        if derivative == 0 or not self.closed:
+            return self.sum(edge, ratio, derivative)
+        own = math.sin(self.cap / 2) ** 2
+        low, high, nodes = own / 2, min(1.5 * own, 1.0), chebyshev.chebpts1(EDGE_NODES)
+        distances = 2 * np.arcsin(np.sqrt((low + high + (high - low) * nodes) / 2))
+        terms = chebyshev.chebfit(nodes, [self._closed_sum(at, ratio, 0) for at in distances], EDGE_NODES - 1)
+        by_cosine = chebyshev.chebder(terms, derivative, -1 / (high - low))
+        closed = chebyshev.chebval((2 * own - low - high) / (high - low), by_cosine)
+        return np.asarray(closed + self.added_sum(edge, ratio, derivative))
 
     def _closed_sum(self, distance: Array, ratio: float | Array, derivative: int) -> Array:
         at = triangle(distance, ratio)
-        if self.source.order == 0 and self.target.order == 2:
+        if self.source.order == 0 and len(self.target.shifts) == 2:
             return _cubic_sum(self.target, at)
         terms = partial_fractions(self.source, self.target, self.source.first_degree)
-        return (series, series_slope, series_curvature)[derivative](terms, at)
+        return DERIVATIVES[derivative](terms, at)
 
 
 def _cubic_sum(target: Functional, at: Triangle) -> Array:
@@ -117,8 +148,8 @@ def _cubic_sum(target: Functional, at: Triangle) -> Array:
 @lru_cache(maxsize=16)
 def _tabulated(kernel: Series, reach: Reach) -> Part:
     coefficients = kernel.coefficients if kernel.added.size else np.zeros(1)
-    constant = kernel.constant if kernel.shifted else None
-    return series_part(kernel.source, kernel.target, coefficients, reach, constant)
+    shift = kernel.shift if kernel.edge_order > UNSHIFTED else None
+    return series_part(kernel.source, kernel.target, coefficients, reach, shift)
 
 
 def _widened(reach: Reach) -> Reach:

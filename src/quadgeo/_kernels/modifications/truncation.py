@@ -13,27 +13,40 @@ from quadgeo._kernels.modifications import Degrees
 
 
 def truncation_coefficients(
-    function: Callable[[Array], Array], cap: float, degree: int, *, waves: int = 0, derivative: int = 0
+    function: Callable[[Array], Array],
+    cap: float,
+    degree: int,
+    *,
+    waves: int = 0,
+    derivative: int = 0,
+    stop: float = math.pi,
 ) -> Array:
-    """[..., n]: ∫ function(ψ) Pₙ(cos ψ) sin ψ dψ from `cap` to π, or with a derivative of Pₙ by cos ψ.
+    """[..., n]: ∫ function(ψ) Pₙ(cos ψ) sin ψ dψ from `cap` to `stop`, or with a derivative of Pₙ by cos ψ.
 
     The function may put axes of its own first. `waves` is the degree of its shortest wave, if it has any.
     """
-    distance, weights = graded_rule(min(cap, math.pi - 1e-12), math.pi, degree + waves)
+    distance, weights = graded_rule(min(cap, stop - 1e-12), stop, degree + waves)
     return legendre_moments(function(distance) * weights, distance, degree, derivative)
 
 
 def outside_spectrum(
-    profile: Callable[[Array, int], Array], slopes: int, cap: float, degree: int, waves: int
+    profile: Callable[[Array, int], Array],
+    slopes: int,
+    cap: float,
+    degree: int,
+    waves: int,
+    stop: float = math.pi,
 ) -> Array:
-    """What the part of a kernel beyond the cap multiplies each degree by.
+    """What the part of a kernel beyond the cap, up to `stop`, multiplies each degree by.
 
     ``profile(ψ, k)`` is the k-th derivative by cos ψ, and `slopes` the number of sides that have a
     deflection. A cut derivative is not the derivative of the cut kernel, so each has its own projection.
     """
 
     def moments(function: Callable[[Array], Array], derivative: int) -> Array:
-        return truncation_coefficients(function, cap, degree, waves=waves, derivative=derivative) / 2
+        return (
+            truncation_coefficients(function, cap, degree, waves=waves, derivative=derivative, stop=stop) / 2
+        )
 
     def along(distance: Array) -> Array:
         return by_distance(profile, distance, slopes)
