@@ -4,7 +4,7 @@ import pytest
 from workloads import egm_grid, egm_truth, geoid_mm, on_nodes, worldwide
 
 # Millimetres RMS in the paper's Table 1, which has no spline.
-PAPER = {"point": 69, "glq": 14, "analytic": 14}
+PAPER = {"point": 69, "glq": 14, "strang_van_hees": 70, "analytic": 14}
 
 
 @pytest.mark.parametrize("height", ["nodes", 0, 0.01, 300, 4000, 250_000])
@@ -15,7 +15,8 @@ def test_closed_loop(case, height):
 
 
 @pytest.mark.parametrize(
-    ("quadrature", "limit"), [("point", 99), ("glq", 14), ("analytic", 14), ("spline", 0.02)]
+    ("quadrature", "limit"),
+    [("point", 99), ("glq", 14), ("strang_van_hees", 99), ("analytic", 14), ("spline", 0.02)],
 )
 def test_table_1(case, quadrature, limit):
     points = on_nodes(egm_grid(), 5000)
@@ -23,5 +24,5 @@ def test_table_1(case, quadrature, limit):
     case.error(geoid_mm(found, egm_truth(points)), limit, "mm")
     if quadrature in PAPER:
         case.note(paper_mm=PAPER[quadrature])
-    if quadrature == "point":
+    if quadrature in ("point", "strang_van_hees"):
         case.at_least("error", 39)

@@ -210,6 +210,31 @@ def test_integrate_is_the_plain_sum(rng, source, target, point, quadrature):
     assert misfit(qg.integrate(grid, point, target, quadrature=quadrature, tolerance=1e-8), total) < within
 
 
+@pytest.mark.parametrize("method", ["zones", "fft"])
+def test_strang_van_hees_rule_in_an_integral(rng, method):
+    x, y, spacing = 10 + 0.1 * np.arange(19), 60 + 0.05 * np.arange(21)[:, None], (0.1, 0.05)
+    grid = grid_of(rng.normal(size=(21, 19)), x, y[:, 0], "gravity_anomaly", ellipsoid=SPHERE)
+    means = qg.mean_kernel(STOKES, (10.7, 60.45, 0), (x, y), spacing, rule="strang_van_hees")
+    total = (means * grid.values * areas(y, *spacing)).sum() * 1e-5 * R / (4 * np.pi)
+    found = qg.integrate(grid, (10.7, 60.45, 0), "potential", quadrature="strang_van_hees", method=method)
+    assert misfit(found, total) < 1e-4  # the engine takes the factor's distance in the plane
+
+
+@pytest.mark.parametrize(
+    ("step", "point", "target", "cause"),
+    [
+        (0.1, (10.3, 0.3, 0), "deflection", "like 1/ψ"),
+        (0.1, (10.3, 0.3, 50), "potential", "only on the surface"),
+        (0.1, (10.32, 0.3, 0), "potential", "at the centres of cells"),
+        (0.3, (10.3, 0.3, 0), "potential", "twice as wide"),
+    ],
+)
+def test_where_strang_van_hees_rule_cannot_serve(step, point, target, cause):
+    grid = grid_of(1.0, 10 + step * np.arange(8), 0.1 * np.arange(8))
+    with pytest.raises(ValueError, match=cause):
+        qg.integrate(grid, point, target, quadrature="strang_van_hees")
+
+
 @pytest.mark.parametrize("target", ["potential", "deflection"])
 def test_a_kernel_that_is_only_rounding_is_not_cut_up(target):
     kernel, sizes = qg.Kernel("potential", target), []

@@ -34,15 +34,15 @@ def outside():
     return distance, weights * np.sin(np.radians(distance))
 
 
-def molodensky(first, degree, zero_at_edge=False):
+def molodensky(first, degree, zero_at_edge=False, below=1.0):
     """The shares removed, by least squares on the samples outside the cap."""
     distance, weights = outside()
     if zero_at_edge:
         distance, weights = np.append(distance, CAP), np.append(weights, 1e12)
     n, roots = np.arange(first, degree + 1), np.sqrt(weights)
     basis = legendre.legvander(np.cos(np.radians(distance)), degree)[:, n] * (2 * n + 1) / (n + 1)
-    rest = less(np.append(np.ones(first), 0), distance)
-    return np.append(np.ones(first), np.linalg.lstsq(basis * roots[:, None], rest * roots)[0])
+    rest = less(np.append(np.full(first, below), 0), distance)
+    return np.append(np.full(first, below), np.linalg.lstsq(basis * roots[:, None], rest * roots)[0])
 
 
 @pytest.mark.parametrize(
@@ -56,6 +56,10 @@ def molodensky(first, degree, zero_at_edge=False):
         (qg.Featherstone(20, crossing=True), molodensky(0, 20, zero_at_edge=True), False),
         (qg.Featherstone(20), molodensky(0, 20), True),
         (qg.WongGore(10) + qg.VanicekKleusberg(30), molodensky(11, 30), False),
+        (qg.WongGore(4, taper_from=1, taper="cosine"), np.array([1, 1, 0.75, 0.25]), False),
+        (qg.WongGore(20, from_degree=8), 1.0 * (N[:21] >= 8), False),
+        (qg.WongGore(2) + qg.HeckGruninger(7, from_degree=6), np.array([1, 1, 1, 0, 0, 0, 1, 1]), True),
+        (qg.VanicekKleusberg(30, from_degree=11), molodensky(11, 30, below=0.0), False),
     ],
     ids=lambda value: "" if isinstance(value, np.ndarray) else repr(value),
 )
@@ -63,6 +67,40 @@ def test_deterministic_kernels(modification, removed, shifted):
     distance = np.linspace(0.1, CAP, 12)
     want = less(removed, distance) - shifted * less(removed, CAP)
     np.testing.assert_allclose(hotine(modification, CAP).values(distance), want, atol=1e-6)
+
+
+@pytest.mark.parametrize("cap", [0.3, CAP, 170])
+@pytest.mark.parametrize("derivatives", [1, 2, 3])
+def test_derivatives_vanish_at_the_edge(derivatives, cap):
+    # The Taylor coefficients in cos ψ, by Cauchy's integral around the edge.
+    edge, removed = np.cos(np.radians(cap)), np.ones(6)
+    radius, distance = (1 - edge) / 4, np.linspace(0.05, 1, 9) * cap
+    s = np.sqrt((1 - edge - radius * np.exp(2j * np.pi * np.arange(32) / 32)) / 2)
+    values = 1 / s - np.log(1 + 1 / s) - legendre.legval(1 - 2 * s**2, (2 * N[:6] + 1) * HOTINE[:6])
+    taylor = np.fft.fft(values).real[: derivatives + 1] / 32
+    want = less(removed, distance) - np.polyval(taylor[::-1], (np.cos(np.radians(distance)) - edge) / radius)
+    found = hotine(qg.WongGore(5) + qg.Meissl(derivatives=derivatives), cap).values(distance)
+    np.testing.assert_allclose(found, want, atol=1e-7 * np.abs(want).max())
+
+
+@pytest.mark.parametrize("derivatives", [0, 1, 2])
+def test_each_derivative_makes_the_truncation_error_fall_one_power_faster(derivatives):
+    kernel = hotine(qg.Meissl(derivatives=derivatives), 20)
+    low, high = (np.abs(kernel.truncation_coefficients(np.arange(n, n + 20))).max() for n in (190, 790))
+    assert np.log(low / high) / np.log(4) == pytest.approx(2.5 + derivatives, abs=0.2)
+
+
+def test_a_stochastic_band_leaves_the_degrees_below_it(spectra):
+    errors = {name: spectra[name] for name in ("model_error", "data_error")}
+    for kind, settings in (qg.Wenzel, errors), (qg.Sjoberg, spectra):
+        band, whole = (hotine(kind(25, **settings, from_degree=first)).spectrum(N) for first in (12, 0))
+        np.testing.assert_allclose(band, np.where(N < 12, HOTINE, whole))
+
+
+def test_later_settings_show_only_when_they_are_set():
+    # Keys of checkpoints hold these texts.
+    assert repr(qg.WongGore(9) + qg.Meissl()) == "WongGore(degree=9, taper_from=None) + Meissl()"
+    assert repr(qg.Featherstone(9, from_degree=3)) == "Featherstone(degree=9, from_degree=3, crossing=False)"
 
 
 @pytest.mark.parametrize("stochastic", [False, True])
@@ -174,6 +212,12 @@ NOISE = qg.DegreeVariances.white_noise(1, max_degree=30)
         (lambda: qg.WongGore(-1), "whole number"),
         (lambda: qg.WongGore(20.5), "whole number"),
         (lambda: qg.WongGore(20, taper_from=20), "below the degree"),
+        (lambda: qg.WongGore(20, from_degree=21), "at most the degree"),
+        (lambda: qg.WongGore(20, from_degree=10, taper_from=5), "at least from_degree"),
+        (lambda: qg.WongGore(20, taper="cosine"), "needs taper_from"),
+        (lambda: qg.BandLimit(20, taper_from=5, taper="gauss"), "unknown taper"),
+        (lambda: qg.WongGore(9) + qg.WongGore(20, from_degree=9), "must not overlap"),
+        (lambda: qg.Meissl(derivatives=4), "at most 3"),
         (lambda: qg.VanicekKleusberg(10**5), "at most"),
         (lambda: qg.Featherstone(20, crossing="no"), "True or False"),
         (lambda: qg.WongGore(20) + qg.VanicekKleusberg(20), "must rise"),

@@ -14,6 +14,10 @@ from quadgeo._kernels.modifications.parse import parse_modification
     [
         ("None", None),
         ("meissl", qg.Meissl()),
+        (
+            "wong-gore:90,from-degree=20,taper_from=70,taper=Cosine + meissl,derivatives=2",
+            qg.WongGore(90, from_degree=20, taper_from=70, taper="cosine") + qg.Meissl(derivatives=2),
+        ),
         (" Wong_Gore: 120 ", qg.WongGore(120)),
         ("Heck-Grüninger:80,crossing", qg.HeckGruninger(80, crossing=True)),
         ("featherstone:80, crossing=false", qg.Featherstone(80)),
@@ -53,8 +57,8 @@ def test_stochastic_kinds_take_their_variances_from_the_model():
         ("wong-gore", "needs a degree"),
         ("wong-gore:12.5", "whole number"),
         ("wong-gore:12,degree=5", "twice"),
-        ("wong-gore:120,taper=100", "Did you mean 'taper_from'"),
-        ("meissl:20", "takes no settings"),
+        ("wong-gore:120,tapr_from=100", "Did you mean 'taper_from'"),
+        ("meissl:20", "takes no degree"),
         ("sjoberg:100,noise=1", "no model is given"),
         ({"degree": 3}, "needs a kind"),
         ([], "empty list"),

@@ -110,8 +110,8 @@ def _step(
     keywords = [field.name for field in fields(KINDS[name])]
     stochastic = "data_error" in keywords
     keys = [key for key in keywords if key not in _VARIANCES] + list(_NOISE_KEYS * stochastic)
-    if table and not keys:
-        raise ValueError(f"{name} takes no settings, but has {', '.join(table)}")
+    if "degree" in table and "degree" not in keys:
+        raise ValueError(f"{name} takes no degree: its settings are {', '.join(keys)}")
     for key in table:
         check_choice(f"key of {name}", key, keys)
     if "degree" in keys and "degree" not in table:
