@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import eval_legendre, lpmv
 
 import quadgeo as qg
-from quadgeo._loading.love_numbers import love_numbers_by_degree
+from quadgeo._kernels.love_numbers import love_numbers_by_degree
 
 G, R, GM, WATER = 6.67430e-11, 6371e3, 3.986e14, 1025.0
 SPHERE = boule.Sphere(name="Earth", radius=R, geocentric_grav_const=GM, angular_velocity=0)

@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.interpolate import CubicSpline
 
 from quadgeo._api.integrator import Integrator
-from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
+from quadgeo._base.coordinates import Coordinates, check_coordinates
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning, check_number
@@ -23,11 +22,11 @@ from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
-from quadgeo._kernels.forms import SurfaceForm, TermsForm
-from quadgeo._kernels.integrands.legendre import legendre_sums
+from quadgeo._kernels.forms import TermsForm
+from quadgeo._kernels.green import GreenForm
 from quadgeo._kernels.integrands.spectra import Terms
 from quadgeo._kernels.kernel import kernel_of
-from quadgeo._loading.love_numbers import LoveNumbers, love_numbers_by_degree
+from quadgeo._kernels.love_numbers import LoveNumbers, love_numbers_by_degree
 
 Complex = NDArray[np.complex128]
 
@@ -61,33 +60,6 @@ class Loading:
 # Σ tⁿ⁺¹Pₙ, the potential of a layer, and Σ (n+1)tⁿ⁺¹Pₙ, its attraction from above.
 _POTENTIAL = kernel_of(TermsForm(_NO_TERMS._replace(constant=1.0)))
 _ATTRACTION = kernel_of(TermsForm(_NO_TERMS._replace(rising_1=1.0)))
-
-
-class _GreenForm(SurfaceForm):
-    """Σ (numbers[n]/(n+1)ᵖᵒʷᵉʳ) Pₙ, for numbers that level off, by Kummer's transformation.
-
-    At power 0 the kernel lacks `limit` times the layer's potential, which the caller adds in closed form.
-    """
-
-    def __init__(self, numbers: Array, power: int = 0) -> None:
-        super().__init__(self._sum)
-        numbers = _levelling_off(numbers)
-        self.limit, self._power = float(numbers[-1]), power
-        coefficients = (numbers - self.limit) / np.arange(1, numbers.size + 1) ** power
-        # As a function of distance it costs the engine the same whatever the degree.
-        distance = np.union1d(np.geomspace(1e-3 / numbers.size, 0.1, 1500), np.linspace(0, math.pi, 1500))
-        self._remainder = CubicSpline(distance, legendre_sums(coefficients, distance))
-
-    def _sum(self, distance: Array) -> Array:
-        return self._remainder(distance) + self._power * self.limit * np.log1p(1 / np.sin(distance / 2))
-
-
-def _levelling_off(numbers: Array) -> Array:
-    """The numbers, continued with a slope that dies away. A kink would make the kernel ring."""
-    span = max(numbers.size // 100, 1)
-    slope = (numbers[-1] - numbers[-1 - span]) / span
-    fading = np.cos(np.linspace(0, math.pi / 2, numbers.size + 1)[1:]) ** 2
-    return np.append(numbers, numbers[-1] + slope * np.cumsum(fading))
 
 
 def ocean_loading(
@@ -136,7 +108,7 @@ def ocean_loading(
     elastic = []
     if love_numbers is not None:
         h, scaled_k = love_numbers_by_degree(love_numbers)
-        elastic = [_GreenForm(h), _GreenForm(scaled_k), _GreenForm(scaled_k, power=1)]
+        elastic = [GreenForm(h), GreenForm(scaled_k), GreenForm(scaled_k, power=1)]
     integrate = _over_the_sea(parts, progress, quadrature=quadrature, tolerance=tolerance)
 
     radius = ellipsoid.semiaxes_mean_radius + sea_level
