@@ -84,7 +84,7 @@ def test_a_cap_beyond_the_grid_is_one_line_of_warning(shell, field):
         ("anomaly.h5 points.csv -o anomaly.h5 --format csv", "would overwrite the input"),
         ("anomaly.h5 points.csv --nest tiny.gfc -o tiny.gfc", "would overwrite the input"),
         ("anomaly.h5 points.csv --source-height high", "neither a number nor a file"),
-        ("anomaly.h5 anomaly.h5", "not text"),
+        ("anomaly.h5 anomaly.h5", "not a table of points"),
         ("tiny.gfc points.csv", "model, not a grid"),
     ],
 )

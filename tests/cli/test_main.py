@@ -43,12 +43,12 @@ def test_every_writable_format_is_offered():
     ("error", "status", "line"),
     [
         (KeyboardInterrupt(), 130, "quadgeo: interrupted"),
-        (OSError(28, "No space left on device"), 2, "quadgeo: error: No space left on device"),
+        (OSError(28, "Full"), 2, "quadgeo: error: out.csv: could not be written: No space left on device"),
         (MemoryError(), 2, "quadgeo: error: not enough memory."),
     ],
 )
 def test_a_stopped_run_leaves_the_old_output(shell, monkeypatch, error, status, line):
-    command = "synth tiny.gfc points.csv -t potential -o out.csv"
+    command = "synth tiny.gfc points.csv --ellipsoid sphere -t potential -o out.csv"
     shell.ok(command)
     before = shell.files()
 

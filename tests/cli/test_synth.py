@@ -45,7 +45,10 @@ def test_rows_without_coordinates_are_kept_on_request(shell, field):
     command = f"{SYNTH} gaps.csv -t potential"
     assert "line 2" in shell.refuses(command)
     result = shell(f"{command} --allow-missing")
-    assert result.stderr == "quadgeo: warning: 1 of 2 rows lack a coordinate and get no result (no. 1)\n"
+    assert (
+        result.stderr
+        == "quadgeo: warning: gaps.csv: 1 of 2 rows lack a coordinate and get no result (no. 1)\n"
+    )
     _, empty, full = result.stdout.splitlines()
     assert empty == "1,,0,"
     assert float(full.split(",")[-1]) == pytest.approx(field(10, 45)["potential"], rel=1e-9)
@@ -97,7 +100,7 @@ def test_degrees_select_from_the_model(shell):
         ("points.csv -o absent/out.csv", "folder does not exist"),
         ("points.csv -o .", "is a directory"),
         ("points.csv -o out.nc", "name the output .csv"),
-        ("points.csv -o out.xlsx", "name the output .csv"),
+        ("points.csv -o out.kml", "name the output .csv"),
         ("points.csv --height nan", "not a finite number"),
         ("points.csv --degrees 2", "LOWEST:HIGHEST"),
         ("points.csv --degrees 2:9", "ends at degree 2"),

@@ -20,6 +20,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 MAX_BYTES = 8 * 2**30
 
 _BLOCK = 2**24
+_PART = ".part"
 _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
@@ -68,8 +69,15 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
     if given.is_dir():
         raise IsADirectoryError(errno.EISDIR, "The output is a folder", str(path))
     writer = _send_when_done if given.exists() and not given.is_file() else _replace_when_done
-    with writer(given) as temporary:
-        yield temporary
+    try:
+        with writer(given) as temporary:
+            yield temporary
+    except OSError as error:
+        if error.filename and f"{_PART}{given.suffix[:16]}" not in str(error.filename):
+            raise
+        # A full disk names no file, and the temporary one means nothing to the user.
+        reason = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, f"could not be written: {reason}", str(path)) from error
 
 
 @contextmanager
@@ -87,7 +95,7 @@ def _replace_when_done(path: Path) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     if target.exists() and not os.access(target, os.W_OK):
         raise PermissionError(errno.EACCES, "The output is read-only", str(path))
-    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}.part{path.suffix[:16]}")
+    temporary = target.with_name(f".{target.stem[:40]}.{secrets.token_hex(4)}{_PART}{path.suffix[:16]}")
     try:
         temporary.touch(exist_ok=False)
     except OSError as error:

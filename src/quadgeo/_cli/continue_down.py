@@ -6,7 +6,15 @@ from typing import Any
 import click
 
 from quadgeo._cli import values
-from quadgeo._cli.options import INPUT, OUTPUT, Options, format_option, grid_options, show_progress
+from quadgeo._cli.options import (
+    INPUT,
+    OUTPUT,
+    Options,
+    cap_option,
+    format_option,
+    grid_options,
+    show_progress,
+)
 
 
 @click.command("continue", short_help="A grid from flight height or the terrain down to a lower surface.")
@@ -27,12 +35,7 @@ from quadgeo._cli.options import INPUT, OUTPUT, Options, format_option, grid_opt
     metavar="VALUE",
     help="The standard deviation of the grid's errors, in its unit. Waves that it hides are damped.",
 )
-@click.option(
-    "--cap",
-    type=values.number,
-    metavar="DEGREES",
-    help="Sum no further than this, to save time.  [default: all]",
-)
+@cap_option("The radius to sum to, which saves time")
 @click.option("--max-iterations", type=int, default=12, show_default=True, metavar="N")
 @grid_options(with_points=False)
 def continue_down(

@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import PathLike
 from quadgeo._cli.options import Options
-from quadgeo._formats import gdf, isg
 from quadgeo._formats.reading import open_grid_file
-from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.xyz import NotAGridError
@@ -87,19 +85,9 @@ def load_model(name: PathLike, options: Options) -> "Model":
 
 
 def _is_model(path: Path) -> bool:
-    """Whether a file that is no grid holds spherical-harmonic coefficients."""
-    from quadgeo._harmonics import egm, gfc, table
+    from quadgeo._harmonics.read import holds_model
 
-    data = read_bytes(path)
-    if egm.is_cof(data):
-        return True
-    try:
-        text = decode(data)
-    except ValueError:
-        return False
-    if gdf.recognises(text) or isg.recognises(text):
-        return False
-    return egm.is_egm(text) or gfc.is_gfc(text) or table.is_table(text[:1000].lstrip().partition("\n")[0])
+    return holds_model(path)
 
 
 def open_any(path: Path, options: Options, encoding: str | None) -> FoundGrid | Table | None:

@@ -5,11 +5,11 @@ from typing import Any
 
 import click
 
-from quadgeo._base.quantities import FIELD_QUANTITIES
-from quadgeo._cli import values
+from quadgeo._base.quantities import TARGETS
 from quadgeo._cli.options import (
     INPUT,
     Options,
+    cap_option,
     grid_options,
     modification_option,
     point_options,
@@ -22,14 +22,12 @@ from quadgeo._cli.options import (
 
 @click.command(short_help="From a grid of one quantity to others at any points.")
 @click.argument("grid", type=INPUT)
-@target_option(FIELD_QUANTITIES)
+@target_option(TARGETS)
 @point_options
 @click.option(
     "--nest", type=INPUT, multiple=True, metavar="GRID", help="A further grid; the finest one counts."
 )
-@click.option(
-    "--cap", type=values.number, metavar="DEGREES", help="The radius to integrate to.  [default: all]"
-)
+@cap_option("The radius to integrate to")
 @modification_option
 @click.option(
     "--boundary",
@@ -41,7 +39,7 @@ from quadgeo._cli.options import (
 @click.option("--detrend", is_flag=True, help="Let the level and tilt at the grid's border go on beyond it.")
 @click.option(
     "--quadrature",
-    type=click.Choice(["spline", "glq", "analytic", "point"]),
+    type=click.Choice(["spline", "glq", "analytic", "strang_van_hees", "point"]),
     default="spline",
     show_default=True,
 )
@@ -82,10 +80,11 @@ def integrate(
     if modification is not None:
         settings["modification"] = parse_modification(modification)
     paths = [grid, *nest]
-    job = PointJob(targets, [*paths, height_file(grid_file)], **where)
+    job = PointJob(targets, [*paths, height_file(grid_file)], grid=grid, **where)
     notes = {name: str(value) for name, value in settings.items() if value not in (None, False)}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]
+        job.refuse_if_off(grids, "the grid")
         inputs = InputGrids.of(grids)
         results = large.in_tiles(Integration([*targets], **settings), inputs, targets) or integrate_grids(
             grids, job.coordinates, targets, progress=show_progress(), **settings

@@ -36,7 +36,7 @@ class LargeJob:
     @contextmanager
     def started(cls, job: PointJob, scheduler: str | None) -> Iterator[Self]:
         """The job, with its cluster reached before any grid is read."""
-        with connected(scheduler) as client:
+        with connected(scheduler) as client, job.numbering():
             yield cls(job, client)
 
     def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:

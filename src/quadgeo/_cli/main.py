@@ -75,7 +75,17 @@ def _stop(message: str, status: int) -> NoReturn:
 
 @click.group(
     cls=_Program,
-    commands=[integrate, continue_down, terrain, geoid, synth, info, convert, plot, demo],
+    commands=[
+        integrate,
+        continue_down,
+        terrain,
+        geoid,
+        synth,
+        info,
+        convert,
+        plot,
+        demo,
+    ],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(package_name="quadgeo", prog_name="quadgeo")

@@ -56,6 +56,12 @@ def tolerance_option(explanation: str) -> Decorator:
     )
 
 
+def cap_option(explanation: str) -> Decorator:
+    """`--cap`, which arrives in degrees."""
+    text = f"{explanation}, in degrees (1.5) or kilometres (166.7km).  [default: no limit]"
+    return click.option("--cap", type=values.cap, metavar="RADIUS", help=text)
+
+
 def target_option(choices: tuple[str, ...], *aliases: str) -> Decorator:
     """`--target`, as the argument `targets`: each quantity once, in the order given."""
     return click.option(
@@ -78,46 +84,90 @@ _ENCODING = _option(
 _FORMAT = _option(
     "--format", type=click.Choice(["csv", *GRID_FORMATS]), help="[default: from the output's suffix]"
 )
-
-# The arguments of `PointJob`.
-point_options = _group(
-    "where",
-    points=lambda key: click.argument(key, metavar="[POINTS]", type=INPUT, required=False),
-    columns=_option(
+_TABLE = {
+    "columns": _option(
         "--columns",
         metavar="NAMES",
-        help="The columns of POINTS in order (id,lat,lon,height), or picked from its header (height=GPS_Z).",
+        help="The table's columns in order (id,lat,lon,height), or picked from its header (height=GPS_Z).",
     ),
-    encoding=_ENCODING,
-    allow_missing=_option(
-        "--allow-missing", is_flag=True, help="Leave rows that lack a coordinate without result."
+    "crs": _option(
+        "--crs",
+        metavar="CRS",
+        help="The coordinate system of the table's eastings and northings, such as EPSG:32613.  "
+        "[default: the file's or the grid's own]",
     ),
-    region=_option(
+    "missing": _option(
+        "--missing",
+        type=float,
+        metavar="VALUE",
+        help="A number that marks missing values in the table. With nan, even -9999 is a real value.",
+    ),
+    "sheet": _option(
+        "--sheet", "--layer", metavar="NAME", help="The sheet or layer, if the file has several."
+    ),
+    "encoding": _ENCODING,
+}
+_HEIGHT = _option(
+    "--height",
+    type=values.number,
+    metavar="METRES",
+    help="One height for all points, in place of the table's.",
+)
+_TABLE_OUTPUT = _option(
+    "--output",
+    "-o",
+    type=OUTPUT,
+    help="The table to write: .csv, .xlsx, .geojson, .gpkg or .shp.  [default: CSV on standard output]",
+)
+_REGION = {
+    "region": _option(
         "--region",
         type=values.region,
         metavar="W/E/S/N",
-        help="In place of POINTS: the outer nodes of a grid.",
+        help="In place of points: the outer nodes of a grid, in degrees.",
     ),
-    spacing=_option(
+    "spacing": _option(
         "--spacing",
         type=values.spacing,
         metavar="STEP",
-        help="That grid's step: 0.25 (degrees), 10m, 30s or 2m/1m.",
+        help="That grid's step: 0.25 (degrees), 10m (arc minutes), 30s or 2m/1m.",
     ),
-    height=_option(
+    "height": _option(
         "--height",
         type=values.number,
         metavar="METRES",
-        help="One height for all points, in place of the table's.  [default for --region: 0]",
+        help="One height for all points, in place of their own.  [default for --region: 0]",
     ),
-    output=_option(
+    "output": _option(
         "--output",
         "-o",
         type=OUTPUT,
-        help="A CSV table or, with --region, a grid file; {target} in its name makes one per target.  "
-        "[default: CSV on standard output]",
+        help="A table (.csv, .xlsx, .geojson, .gpkg, .shp) or a grid file; {target} in a grid's name makes "
+        "one per target.  [default: CSV on standard output]",
     ),
-    format=_FORMAT,
+    "format": _FORMAT,
+}
+
+# The keyword arguments of `read_table` and `read_stations`.
+table_options = _group("table_file", **_TABLE)
+
+# Those of `PointJob`: for a table or a grid's nodes, for nodes alone, and for a table alone.
+point_options = _group(
+    "where",
+    points=lambda key: click.argument(key, metavar="[POINTS]", type=INPUT, required=False),
+    **_TABLE,
+    allow_missing=_option(
+        "--allow-missing", is_flag=True, help="Leave rows that lack a coordinate without a result."
+    ),
+    **_REGION,
+)
+region_options = _group("where", **_REGION)
+station_options = _group(
+    "where",
+    points=lambda key: click.argument(key, metavar="STATIONS", type=INPUT),
+    **_TABLE,
+    height=_HEIGHT,
+    output=_TABLE_OUTPUT,
 )
 
 # The keyword arguments of `read_model`.
@@ -129,6 +179,12 @@ model_options = _group(
     ),
     radius=_option(
         "--radius", type=values.number, metavar="METRES", help="The radius, if the model lacks it."
+    ),
+    normal_field=_option(
+        "--normal-field",
+        type=click.Choice(["present", "absent"]),
+        help="Whether the model holds the normal field. A residual or topographic one does not.  "
+        "[default: from the file]",
     ),
 )
 
@@ -178,5 +234,6 @@ modification_option = click.option(
     "--modification",
     metavar="KIND[:DEGREE]",
     help="A kernel modification: wong-gore:120, meissl, heck-gruninger:120, vanicek-kleusberg:120, "
-    "featherstone:120 or band-limit:2160. Join several with +.",
+    "featherstone:120 or band-limit:2160. Join several with +. Settings follow commas, as in "
+    "wong-gore:120,taper_from=100,taper=cosine.",
 )

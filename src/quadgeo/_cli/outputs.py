@@ -2,15 +2,21 @@
 
 import errno
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from quadgeo._base.files import PathLike, refuse_overwriting
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.tables.write import TABLE_SUFFIXES
 from quadgeo._formats.writing import FORMATS, choose_format
 
-_TABLE_SUFFIXES = (".csv", ".txt", ".dat", ".out", "")
-_OTHER_SUFFIXES = (".xls", ".xlsx", ".ods", ".gz", ".xz", ".zip", ".grd", ".tsv", ".json", ".png", ".pdf")
+_CSV_SUFFIXES = (".csv", ".txt", ".dat", ".out", "")
+# Names that promise a format which is not written.
+_OTHER_SUFFIX = re.compile(
+    r"\.(xls[mb]?|ods|tsv|gz|xz|bz2|zip|7z|grd|km[lz]|gml|gpx|dxf|dbf|shx|fgb|gdb|mif|geojson[ls]|sqlite|db"
+    r"|parquet|feather|np[yz]|mat|la[sz]|xml|html|png|jpe?g|svg|pdf)"
+)
 
 
 def check_output(path: Path, inputs: Iterable[PathLike | None]) -> None:
@@ -26,14 +32,14 @@ def check_output(path: Path, inputs: Iterable[PathLike | None]) -> None:
 
 
 def names_table(path: Path | None, format: str | None, *, of_grid: bool) -> bool:
-    """Whether an output is meant as CSV. Points go to CSV under any name that does not promise otherwise."""
+    """Whether an output is a table. Points go to CSV under any name that does not promise otherwise."""
     if format or path is None:
         return format in (None, "csv")
     suffix = path.suffix.lower()
-    if of_grid or suffix in _TABLE_SUFFIXES:
-        return suffix in _TABLE_SUFFIXES
-    grids = {suffix for name, known in FORMATS.items() if name != "xyz" for suffix in known.suffixes}
-    return suffix not in grids.union(_OTHER_SUFFIXES)
+    if suffix in _CSV_SUFFIXES or suffix in TABLE_SUFFIXES:
+        return True
+    grids = {suffix for known in FORMATS.values() for suffix in known.suffixes} - {".xyz", ".asc"}
+    return not of_grid and suffix not in grids and not _OTHER_SUFFIX.fullmatch(suffix)
 
 
 def grid_format(path: Path, format: str | None, quantity: str | None, height: float = 0.0) -> str:

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from quadgeo._cli import values
-from quadgeo._cli.options import INPUT, OUTPUT, Options, encoding_option, grid_options, modification_option
+from quadgeo._cli.options import (
+    INPUT,
+    OUTPUT,
+    Options,
+    cap_option,
+    encoding_option,
+    grid_options,
+    modification_option,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +39,7 @@ _HIGHEST_DEGREE = 2190
     "--kernel", metavar="SOURCE:TARGET", help="In place of FILE: the kernel between two quantities."
 )
 @modification_option
-@click.option("--cap", type=values.number, metavar="DEGREES", help="Where the kernel ends.")
+@cap_option("Where the kernel ends")
 @click.option("--spectrum", is_flag=True, help="Draw the kernel by degree instead of by distance.")
 @click.option(
     "--height",

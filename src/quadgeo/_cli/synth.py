@@ -43,10 +43,11 @@ def synth(name: str, targets: list[str], where: Options, model_file: Options, **
     # A GeographicLib model is two files, of which either may be named.
     job = PointJob(targets, [file, f"{file}.cof", str(file).removesuffix(".cof")], **where)
     model = load_model(name, model_file)
-    results = {
-        target: model.evaluate(job.coordinates, target, progress=show_progress(), **settings)
-        for target in targets
-    }
+    with job.numbering():
+        results = {
+            target: model.evaluate(job.coordinates, target, progress=show_progress(), **settings)
+            for target in targets
+        }
     notes = {
         "model": model.name,
         "degrees": "{} to {}".format(*settings["degrees"] or (0, model.max_degree)),

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from quadgeo._base.quantities import FIELD_QUANTITIES
-from quadgeo._cli import values
 from quadgeo._cli.options import (
     INPUT,
     Options,
+    cap_option,
     grid_options,
     point_options,
     scheduler_option,
@@ -31,7 +31,7 @@ from quadgeo._cli.options import (
     "--reference", metavar="METRES|GRID", default="0", show_default=True, help="Where masses begin."
 )
 @click.option("--water-density", metavar="KG/M3|GRID", help="Fill all below height zero with water.")
-@click.option("--cap", type=values.number, metavar="DEGREES", help="The radius to sum to.  [default: all]")
+@cap_option("The radius to sum to")
 @click.option(
     "--station-height",
     type=click.Choice(["given", "dem", "lift"]),
@@ -73,12 +73,14 @@ def terrain(
     numbers = {name: field for name, field in numbers.items() if name not in files}
     effect = TerrainEffect(targets, numbers, report_buried=True, **settings)
     paths = [dem, *nest]
-    job = PointJob(targets, [*paths, *files.values()], **where)
+    job = PointJob(targets, [*paths, *files.values()], grid=dem, **where)
     of_dems = grid_file | {"quantity": grid_file["quantity"] or "elevation"}
     of_fields = dict.fromkeys(grid_file) | {"columns": grid_file["columns"]}
     with LargeJob.started(job, scheduler) as large:
+        dems = [large.open(path, of_dems, cap) for path in paths]
+        job.refuse_if_off(dems, "the DEM")
         inputs = InputGrids.of(
-            [large.open(path, of_dems, cap) for path in paths],
+            dems,
             {
                 name: large.open(path, of_fields | {"quantity": FIELDS[name]}, cap)
                 for name, path in files.items()

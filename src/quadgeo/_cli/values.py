@@ -23,6 +23,18 @@ def number(text: str) -> float:
     return value
 
 
+def cap(text: str) -> float:
+    """A cap's radius in degrees, from "1.5" or, along a sphere of the Earth's mean radius, from "166.7km"."""
+    match = re.fullmatch(r"(.*?)\s*(km|deg|°|d|)", text.strip().lower())
+    try:
+        size = number(match[1] if match else text)
+    except ValueError:
+        raise ValueError(
+            f"{text!r} is neither degrees, such as 1.5, nor kilometres, such as 166.7km"
+        ) from None
+    return math.degrees(1e3 * size / MEAN_RADIUS) if match and match[2] == "km" else size
+
+
 def region(text: str) -> tuple[float, float, float, float]:
     """West, east, south and north. East is counted on past the date line if the region crosses it."""
     parts = re.split("[/,]", text)

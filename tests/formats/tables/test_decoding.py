@@ -24,7 +24,7 @@ def test_a_byte_order_mark_outranks_the_encoding_given():
 @pytest.mark.parametrize(
     ("data", "encoding", "cause"),
     [
-        (b"1 2 3\n4 5 6\n7 8 9\n\0\0\0\0", None, "zero bytes"),
+        (b"1 2 3\n4 5 6\n7 8 9\n\0\0\0\0", None, "binary"),
         (TEXT.encode("utf-16")[:-1], None, "damaged"),
         (b"\xfc", "utf-8", "not utf-8"),
         (b"a", "klingon", "unknown encoding"),

@@ -152,7 +152,7 @@ def test_a_header_alone_is_no_points():
     [
         (" \n", None, "empty"),
         ("Dear colleague,\nhere are the data.\n", None, "no table of points"),
-        ("PK\x03\x04", None, "spreadsheet"),
+        ("PK\x03\x04\0", None, "looks like a zip archive"),
         (CLEAN.replace("-44.8", "144.8"), None, "line 3: latitude 144.8 is beyond 90"),
         (CLEAN.replace("10.1", "382668.9"), None, "line 2: .*projected"),
         (CLEAN.replace("longitude", "x (m)"), None, "projected"),
@@ -163,7 +163,7 @@ def test_a_header_alone_is_no_points():
         (CLEAN + "Total,0.2,0.4,3000.5\n", None, "line 4 is a row of totals"),
         (ROWS + CLEAN, None, "line 1 holds data above the header"),
         ("lon,lat,alt,elevation\n1,2,3,4\n", None, r"several columns could be the height \(alt, elevation\)"),
-        ("easting,northing,h\n1,2,3\n", None, "no column is the longitude"),
+        ("easting,northing,h\n1,2,3\n", None, "name their coordinate system with crs"),
         ("Station name Lat Lon H\nA 45 10 0\n", None, "line 2 has 4 cells"),
         ("lon,lat,h\n#DIV/0!,45,0\n", None, "line 2: lon '#DIV/0!' is not a number"),
         ("#REF!,45,0\n10,45,0\n", "lon,lat,h", "line 1: lon '#REF!' is not a number"),

@@ -65,6 +65,6 @@ def test_round_trip(tmp_path_factory, rows):
     csv.writer(text).writerows([("name", "lon", "lat"), *((name, "10.5", "-45") for name in names)])
     path = tmp_path_factory.mktemp("round") / "out.csv"
     write_table(path, parse_table(text.getvalue().encode()), {"result": np.array(values)})
-    table = read_table(path)
+    table = read_table(path, missing=np.nan)
     assert table.columns[0] == list(names)
     assert table.numbers("result").tolist() == list(values)

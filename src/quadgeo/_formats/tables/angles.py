@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._formats.tables.names import coordinate_factor
+from quadgeo._formats.tables.names import degrees_in
 from quadgeo._formats.tables.numbers import HEMISPHERES, CellError, parse_angles
 
 _AXIS = r"(lat(itude)?|lon(g|gitude)?)?[\W_]*"
@@ -42,7 +42,7 @@ def read_angles(
         if len(parts) == 1
         else [" ".join(row) if all(row) else "" for row in zip(*parts, strict=True)]
     )
-    degrees, factor = parse_angles(cells, axis), coordinate_factor(axis, unit)
+    degrees, factor = parse_angles(cells, axis), degrees_in(unit)
     if factor < 0 and (degrees < 0).any():
         raise CellError(int(np.argmax(degrees < 0)), f"has a sign, and so has its unit {unit}")
     return factor * degrees

@@ -56,7 +56,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     except UnicodeError as error:
         raise ValueError(f"the file is damaged, or is not {encoding} text: {error}") from None
     if "\0" in text:
-        raise ValueError("the file holds zero bytes: it is binary or damaged, not text")
+        raise ValueError("the file is binary or damaged, not text")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)

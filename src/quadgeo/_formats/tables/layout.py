@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from quadgeo._formats.tables.choice import ColumnChoice
+from quadgeo._formats.tables.names import ANGLES, PROJECTED
 from quadgeo._formats.tables.numbers import MISSING, SPREADSHEET_ERROR, count_digit_starts, is_number
 
 BLANKS = " "
@@ -17,6 +18,8 @@ COMMENT_MARKS = "#%/!>`"
 _SEPARATORS = ("\t", ";", "|", ",", BLANKS)
 _SAMPLE_LINES = 200
 _WORD = re.compile(r'"([^"]*)"(?=\s|$)|(\S+)')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^",;\t][^"]*$')
+_CLOSING_QUOTE = re.compile(r'[^"]+"([,;\t]|$)')
 _HEADING = re.compile(r"\S+(?:\s[(\[][^()\[\]]{0,30}[)\]])?")
 _LABEL = re.compile(r"(columns?|fields?|format)\s*[:=]\s*", re.IGNORECASE)
 _PROSE = frozenset(["and", "are", "by", "for", "from", "of", "the", "with"])
@@ -56,12 +59,17 @@ def _split_words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
-def find_layout(lines: Sequence[str], choice: ColumnChoice) -> Layout:
+def find_layout(lines: Sequence[str], choice: ColumnChoice, separator: str | None = None) -> Layout:
     """Try each separator on the top of the file, and keep the one that makes the most regular table."""
     top: list[tuple[int, str]] = []
     rows = 0
-    for position, line in enumerate(lines):
+    numbered = enumerate(lines)
+    for position, line in numbered:
         if line and not line.isspace():
+            # A spreadsheet writes a heading of two lines, such as a name above its unit, in one quoted cell.
+            while _OPEN_QUOTE.search(line) and _closes_quote(lines[position + 1 : position + 3]):
+                position, more = next(numbered)
+                line += " " + more
             top.append((position, line))
             rows += line.lstrip()[0] not in COMMENT_MARKS
             if rows == _SAMPLE_LINES:
@@ -69,11 +77,15 @@ def find_layout(lines: Sequence[str], choice: ColumnChoice) -> Layout:
     if not top:
         raise ValueError("the file is empty")
     present = [mark for mark in _SEPARATORS if mark == BLANKS or any(mark in text for _, text in top)]
-    trials = [_try([_line(position, text, mark) for position, text in top], mark, choice) for mark in present]
-    layout = max(trials, key=lambda trial: trial[0])[1]
-    if layout.width < 2:
-        raise ValueError("the file is no table of points: no row near its top holds two numbers")
-    return layout
+    trials = [
+        _try([_line(position, text, mark) for position, text in top], mark, choice)
+        for mark in separator or present
+    ]
+    return max(trials, key=lambda trial: trial[0])[1]
+
+
+def _closes_quote(following: Sequence[str]) -> bool:
+    return any(map(_CLOSING_QUOTE.match, following))
 
 
 def _line(position: int, text: str, separator: str) -> _Line:
@@ -97,7 +109,8 @@ def _try(top: list[_Line], separator: str, choice: ColumnChoice) -> tuple[tuple[
     """The layout that a separator gives, and a score for it."""
     data = [line for line in top if line.values >= 2]
     width = _usual_width(data)
-    found = _named_header(top, width, separator, choice)
+    headers = (_named_header(top, width, separator, choice, axes) for axes in (ANGLES, PROJECTED))
+    found = next(filter(None, headers), None)
     header: list[str] | None
     if found:
         above, header = found
@@ -128,9 +141,9 @@ def _usual_width(data: list[_Line]) -> int:
 
 
 def _named_header(
-    top: list[_Line], width: int, separator: str, choice: ColumnChoice
+    top: list[_Line], width: int, separator: str, choice: ColumnChoice, axes: tuple[str, ...]
 ) -> tuple[_Line, list[str]] | None:
-    """The line above the data that names a longitude and a latitude, and its names."""
+    """The line above the data that names both `axes`, and its names."""
     found = None
     for line in top:
         if found and line.values >= 2:
@@ -140,17 +153,21 @@ def _named_header(
         names = _headings(line, width, separator)
         if len(names) != width and (line.comment or choice.in_order):
             continue
-        if _names_coordinates(names, choice) and not (separator == BLANKS and _PROSE.intersection(names)):
+        is_prose = separator == BLANKS and _PROSE.intersection(names)
+        if not is_prose and _names_coordinates(names, choice, axes):
             found = line, names
     if found and found[0].comment and width and all(line.values < 2 for line in top[top.index(found[0]) :]):
         return None
     return found
 
 
-def _names_coordinates(names: list[str], choice: ColumnChoice) -> bool:
+def _names_coordinates(names: list[str], choice: ColumnChoice, axes: tuple[str, ...]) -> bool:
     if (any if choice.in_order else all)(map(is_number, names)):
         return False
-    columns = [choice.candidates(names, axis) for axis in ("longitude", "latitude")]
+    # The E and N of a row of data are hemispheres.
+    if axes == PROJECTED and sum(map(is_number, names)) >= len(names) / 3:
+        return False
+    columns = [choice.candidates(names, axis) for axis in axes]
     # "Latitude: 45 Longitude: 10" describes the survey, not the columns.
     return all(columns) and not all(any(map(is_number, names[at[0] + 1 : at[0] + 2])) for at in columns)
 
@@ -165,6 +182,7 @@ def _headings(line: _Line, width: int, separator: str) -> list[str]:
     readings = [_split_words(text), _HEADING.findall(text), re.split(r"\s{2,}|\t", text)]
     if line.comment:
         readings.insert(0, [name.strip() for name in re.split("[,;]", text)])
+        readings.append(re.split("-+", text.strip("-")))  # as a Scintrex CG-5 writes them
     return next((names for names in readings if len(names) == width), line.cells)
 
 

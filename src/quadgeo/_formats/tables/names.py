@@ -4,26 +4,28 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
+
+from quadgeo._formats.units import stated_unit
 
 COORDINATES = ("longitude", "latitude", "height")
+ANGLES = COORDINATES[:2]
+PROJECTED = ("easting", "northing")
 
-# For each coordinate, groups of names in order of preference. Two matches in one group are ambiguous.
+# For each coordinate, groups of names in order of preference. Two matches in one group compete.
 _NAMES = {
     "longitude": (
         "longitude",
         "lon long lng lambda λ lam lange laenge langengrad longitud longitudine долгота 经度 経度 경도",
-        "x",
     ),
-    "latitude": (
-        "latitude",
-        "lat phi φ breite breitengrad latitud latitudine широта 纬度 緯度 위도",
-        "y",
-    ),
+    "latitude": ("latitude", "lat phi φ breite breitengrad latitud latitudine широта 纬度 緯度 위도"),
+    "easting": ("easting eastings rechtswert ostwert", "east ost este rechts"),
+    "northing": ("northing northings hochwert nordwert", "north nord norte hoch"),
     "height": (
         "ellipsoidalheight ellipsoidheight heightellipsoidal heightellipsoid ellheight heightell ellh hell "
         "hellipsoid hellipsoidal ellht elht hae hoverell heightaboveellipsoid geodeticheight",
         "height",
-        "h hgt ht alt altitude elev elevation z hohe hoehe hauteur altura altitud quota высота "
+        "h hgt ht alt altitude elev elevation z hohe hoehe hauteur altura altitud quota cota высота "
         "gpsalt gpsheight gpsz gnssheight flightheight",
     ),
 }
@@ -32,28 +34,67 @@ _GROUPS = {
 }
 
 _DEGREES_IN = {"rad": 180 / math.pi, "radians": 180 / math.pi, "gon": 0.9, "grad": 0.9, "grads": 0.9}
-_METRES_IN = {"km": 1e3, "cm": 0.01, "mm": 1e-3, "ft": 0.3048, "feet": 0.3048, "foot": 0.3048}
-_METRES_IN |= {"ftus": 1200 / 3937, "usft": 1200 / 3937, "kilometres": 1e3, "kilometers": 1e3}
-_UNITS = {*_DEGREES_IN, *_METRES_IN, "m", "metre", "metres", "meter", "meters", "mgal", "ugal", "gal"}
+_US_FOOT = 1200 / 3937
+_METRES_IN = {
+    word: factor
+    for words, factor in {
+        "m metre metres meter meters": 1.0,
+        "km kilometres kilometers": 1e3,
+        "dm": 0.1,
+        "cm": 0.01,
+        "mm": 1e-3,
+        "ft feet foot ift": 0.3048,
+        "ftus usft sft ussft": _US_FOOT,
+        "fathoms": 1.8288,
+    }.items()
+    for word in words.split()
+}
+_UNITS = {*_DEGREES_IN, *_METRES_IN, "mgal", "ugal", "μgal", "gal", "gu", "eotvos"}
 _UNITS |= {"deg", "degree", "degrees", "dd", "dms", "arcsec"}
-_QUALIFIERS = {"wgs84", "wgs", "84", "grs80", "etrs89", "nad83", "gda94", "gda2020", "decimal", "dec", "in"}
-_QUALIFIERS |= {"north", "east", "n", "e"}
+# Words that leave a column what it is.
+_NEUTRAL = re.compile(r"wgs|84|wgs84|grs80|etrs89|nad83|gda94|gda2020|decimal|dec|in")
+_DIRECTIONS = ("north", "east", "n", "e")
+_DATUM = re.compile(r"(igsn|isogal|aagd|potsdam|navd|ngvd|cgvd|egm|grs|wgs|nad|itrf|ahd)\d*$")
+_REMARK = re.compile(rf"\d{{3,}}|{_DATUM.pattern}")
+# Horizontal datums that lie tens or hundreds of metres from today's.
+OLD_DATUM = re.compile(r"(?i)nad.?27|agd.?(66|84)|ed.?50|osgb.?36|nzgd.?49|sad.?69|tokyo|pulkovo|dhdn")
+_PROJECTIONS = "utm|mga|amg|bng|nztm|gk|lv|spcs?|proj|grid"
+# Words that say whose coordinate it is, or on which datum. Any other may make it something else, as in
+# "instrument height" or "geoid height".
+_SOURCES = (
+    r"user|d?gps|gnss|rtk|station|stn|sta|site|point|obs|observed|final|flight|aircraft|gnd|coord(inate)?s?|pos"
+    r"|ortho(metric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geographic|a?msl|m?asl"
+    rf"|(above|over)(geoid|(mean)?sealevel|msl)|sealevel|({_PROJECTIONS})(\d+[ns])?|zone"
+    rf"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|{'|'.join(_UNITS)}"
+)
+# A pair such as "lat_error" and "lon_error" is no position.
+_NO_POSITION = re.compile(r"err|sig|s(t)?d|acc|unc|cor|diff|delta|min|max|sec|dir|ref|hem|unit|meth|base")
 
 _COUNTED_BACKWARDS = re.compile(r"((deg|degrees?|positive) )*(w|west|s|south)( positive)?")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
+_FEET_JOINED_ON = re.compile(r"(elev|elevation|height|hgt|alt|altitude|depth|h|z)(ft|feet)")
+_ACCELERATION = re.compile(r"(?<=[_ ])([uµμnmc]?m)[_/ ]?s[-_^]*[2²]$")
+_LONGEST_NAME = 60
 
 
+@lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str]:
     """A name reduced to its bare letters, and the unit that it states: "Height (ft)" is ("height", "ft")."""
-    bracket = _BRACKETS.search(name)
-    unit = bracket[1].strip() if bracket else ""
-    words = _words(_BRACKETS.sub(" ", name))
-    while len(words) > 1 and (words[-1] in _UNITS or words[-1] in _QUALIFIERS):
-        word = words.pop()
-        unit = word if word in _UNITS else unit
+    name = _ACCELERATION.sub(r"(\1/s2)", name)
+    first, *others = _words(_CAMEL_HUMP.sub(" ", _BRACKETS.sub(" ", name))) or [""]
+    if joined := _FEET_JOINED_ON.fullmatch(first):
+        first, others = joined[1], [joined[2], *others]
+    units = [word for word in others if word in _UNITS]
+    words = [first, *(word for word in others if word not in _UNITS)]
+    is_angle = any(_CORES[axis].fullmatch(word) for axis in ANGLES for word in words)
+    while len(words) > 1 and (_NEUTRAL.fullmatch(words[-1]) or (is_angle and words[-1] in _DIRECTIONS)):
+        words.pop()
     if len(words) > 1 and words[0] in ("geodetic", "decimal") and words[1] != "height":
         del words[0]
-    return "".join(words), unit
+    brackets = [text.strip() for text in _BRACKETS.findall(name)]
+    units += [text for text in brackets if _UNITS.intersection(_words(text))] + brackets
+    return "".join(words), units[0] if units else ""
 
 
 def _words(text: str) -> list[str]:
@@ -62,38 +103,112 @@ def _words(text: str) -> list[str]:
     return re.findall(r"[^\W_]+", bare)
 
 
-def coordinate_factor(coordinate: str, unit: str) -> float:
-    """What turns a coordinate in `unit` into degrees or metres."""
+def metres_in(unit: str) -> float | None:
+    """The length of the unit that a text such as "ft, NGVD29" names, if it names one."""
     words = _words(unit)
-    if coordinate == "height":
-        return next((_METRES_IN[word] for word in words if word in _METRES_IN), 1.0)
-    if any(word in _METRES_IN or word.startswith("met") or word == "m" for word in words[:1]):
-        raise ValueError(
-            f"{coordinate} is in {unit}: projected coordinates must be turned into degrees first"
-        )
+    factor = next((_METRES_IN[word] for word in words if word in _METRES_IN), None)
+    return _US_FOOT if factor == 0.3048 and {"us", "survey"}.intersection(words) else factor
+
+
+def unit_of_values(unit: str) -> str:
+    """The unit in a header's brackets, without remarks: "mGal, IGSN71" is "mGal", and "2.67" is none."""
+    parts = [part for part in re.split(r"\s*[,;]\s*|\s+(?=[A-Z]{3,}\W?\d)", unit) if stated_unit(part)]
+    return next((part for part in parts if not _REMARK.fullmatch("".join(_words(part)))), "")
+
+
+def degrees_in(unit: str) -> float:
+    """What turns an angle in `unit` into degrees east or north."""
+    words = _words(unit)
     if unit == "Grad":  # German for degrees, as opposed to the grad of 400 to the circle
         return 1.0
     sign = -1.0 if _COUNTED_BACKWARDS.fullmatch(" ".join(words)) and "-" not in unit else 1.0
     return sign * next((_DEGREES_IN[word] for word in words if word in _DEGREES_IN), 1.0)
 
 
+def is_length(unit: str) -> bool:
+    """Whether a horizontal coordinate in `unit` is no angle. The "mm" of "dd mm" is not a length."""
+    return any(word in _METRES_IN for word in _words(unit)[:1])
+
+
 def matching_columns(names: Sequence[str], wanted: str) -> list[int]:
-    """The columns that are called `wanted`: exactly, or else but for case, or else but for a unit."""
-    for key in (str, str.casefold, lambda name: split_unit(name)[0]):
+    """The columns that are called `wanted`: exactly, or else but for case, a unit or a datum."""
+    for key in (str, str.casefold, _bare, lambda name: _DATUM.sub("", _bare(name)) or name):
         found = [index for index, name in enumerate(names) if key(name) == key(wanted)]
         if found:
             return found
     return []
 
 
+def _bare(name: str) -> str:
+    return split_unit(name)[0] or name
+
+
 def coordinate_columns(names: Sequence[str], coordinate: str) -> list[int]:
     """The columns whose names are the best known ones for a coordinate."""
-    bare = [split_unit(name)[0] for name in names]
-    for group in _GROUPS[coordinate]:
-        found = [index for index, name in enumerate(bare) if name in group]
+    return next(iter(ranked_columns(names, coordinate)), [])
+
+
+def ranked_columns(names: Sequence[str], coordinate: str) -> list[list[int]]:
+    """The columns that could be a coordinate, in groups from the likeliest name to the least."""
+    bare = [_bare(name) if len(name) <= _LONGEST_NAME else "" for name in names]
+    ranks = [[at for at, name in enumerate(bare) if name in group] for group in _GROUPS[coordinate]]
+    ranks.append([at for at, name in enumerate(bare) if _QUALIFIED[coordinate].fullmatch(name)])
+    if coordinate in ANGLES:
+        ranks.append(_paired(names, coordinate))
+    if coordinate in _LETTERED:
+        ranks.append([at for at, name in enumerate(bare) if _LETTERED[coordinate].fullmatch(name)])
+    seen: set[int] = set()
+    for rank in ranks:
+        rank[:] = [at for at in rank if at not in seen]
+        seen.update(rank)
         # By convention h is above the ellipsoid and H above the geoid.
-        if sorted(names[index][0] for index in found if bare[index] == "h") == ["H", "h"]:
-            return [index for index in found if bare[index] == "h" and names[index][0] == "h"]
-        if found:
-            return found
-    return []
+        if sorted(names[at][0] for at in rank if bare[at] == "h") == ["H", "h"]:
+            rank[:] = [at for at in rank if bare[at] == "h" and names[at][0] == "h"]
+    return [rank for rank in ranks if rank]
+
+
+def is_letter(name: str, coordinate: str) -> bool:
+    """Whether a name is no more than an axis's letter, as X is, which may be degrees, metres or a tilt."""
+    return _LETTERED[coordinate].fullmatch(split_unit(name)[0]) is not None
+
+
+def family(name: str, coordinate: str) -> str:
+    """What a name says beside its coordinate: "LatUser" and "ElevUser" are both of the family "user"."""
+    return _CORES[coordinate].sub("", split_unit(name)[0], count=1)
+
+
+def _paired(names: Sequence[str], axis: str) -> list[int]:
+    """Columns such as "lat_smooth", whose other words are unknown but are those of a "lon_smooth" too."""
+    families = {
+        each: {
+            at: family(name, each)
+            for at, name in enumerate(names)
+            if any(map(_CORES[each].fullmatch, _words(_CAMEL_HUMP.sub(" ", name))))
+        }
+        for each in ANGLES
+    }
+    shared = set(families["longitude"].values()) & set(families["latitude"].values())
+    return [at for at, rest in families[axis].items() if rest in shared and not _NO_POSITION.search(rest)]
+
+
+_CORES = {
+    coordinate: re.compile("|".join(sorted(frozenset().union(*groups), key=lambda name: (-len(name), name))))
+    for coordinate, groups in _GROUPS.items()
+}
+# Geoscience Australia writes DLAT and DLONG for decimal degrees.
+_PREFIXES = dict.fromkeys(ANGLES, "d?") | dict.fromkeys(PROJECTED, "[xy]?") | {"height": ""}
+_QUALIFIED = {
+    coordinate: re.compile(rf"({_SOURCES}){{0,6}}{prefix}({_CORES[coordinate].pattern})({_SOURCES}){{0,8}}")
+    for coordinate, prefix in _PREFIXES.items()
+}
+_ANY_AXIS = "point|pos|coord(inate)?|gps"
+_MAP_AXIS = rf"{_ANY_AXIS}|({_PROJECTIONS})(\d+[ns]?)?"
+_LETTERED = {
+    coordinate: re.compile(rf"({words})?({letters})({words})?")
+    for coordinate, letters, words in [
+        ("longitude", "x", _ANY_AXIS),
+        ("latitude", "y", _ANY_AXIS),
+        ("easting", "x|e", _MAP_AXIS),
+        ("northing", "y|n", _MAP_AXIS),
+    ]
+}

@@ -86,7 +86,7 @@ def parse_numbers(cells: Sequence[str], decimal_marks: str) -> Array:
         if quick is not None:
             return quick
     texts = [_tidy(cell) for cell in cells]
-    shown = {_decimal_mark(text) for text in texts} - {""}
+    shown = proven_marks(texts)
     values = np.empty(len(cells))
     for row, text in enumerate(texts):
         try:
@@ -112,6 +112,11 @@ def _parse_plain(cells: Sequence[str]) -> Array | None:
 
 def _tidy(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_SIGNS))
+
+
+def proven_marks(cells: Sequence[str]) -> set[str]:
+    """The decimal marks that some of the cells prove."""
+    return {_decimal_mark(cell) for cell in cells} - {""}
 
 
 def _decimal_mark(text: str) -> str:

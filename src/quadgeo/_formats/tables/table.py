@@ -1,16 +1,23 @@
 """A table of points: its cells as typed, and their values."""
 
+import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array, check_angles
-from quadgeo._base.diagnostics import Kind, in_context
+from quadgeo._base.diagnostics import Diagnostic, Kind, in_context, warn
+from quadgeo._base.marks import is_usual_mark, undeclared_marks
+from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables.angles import read_angles
-from quadgeo._formats.tables.names import COORDINATES, coordinate_factor, matching_columns
-from quadgeo._formats.tables.numbers import CellError, parse_numbers
+from quadgeo._formats.tables.names import ANGLES, PROJECTED, matching_columns, metres_in, unit_of_values
+from quadgeo._formats.tables.numbers import MISSING, CellError, parse_numbers, proven_marks
+from quadgeo._formats.tables.projected import height_factor, in_degrees
+from quadgeo._formats.units import unit_factor
 
 WHICH_COLUMN = Kind("which_column", "{problem} ({listed}): say which with {arg:columns} {name}=NAME")
 NO_HEIGHT = Kind(
@@ -18,14 +25,31 @@ NO_HEIGHT = Kind(
     "no column is the height ({listed}): "
     "name one with {arg:columns} height=NAME, or give all points one with {arg:height}",
 )
+NO_CRS = Kind(
+    "no_crs",
+    "{names} are projected coordinates, not degrees: "
+    "name their coordinate system with {arg:crs}, such as EPSG:32613 for UTM zone 13 north",
+)
+NO_VALUE = Kind(
+    "no_value",
+    "{problem}{more:?, as in {more} more rows}"
+    "{guessed:?. If it is a real value, give {arg:missing} nan}"
+    "{skippable:?. To leave such rows without a result, give {arg:allow_missing}}",
+)
+UNKNOWN_UNIT = Kind("unknown_unit", "{column}: {problem}: state it as in {arg:columns} {example}=NAME")
+
+_ANGLE_LIMITS = {"longitude": LONGITUDE_LIMIT, "latitude": 90.0}
 
 
 @dataclass(frozen=True)
 class Table:
     """Columns of text under their `names`, with the `units` that the header states.
 
-    `roles` gives the columns that are, or could be, the longitude, latitude and height, and those that the
-    user named. `lines` holds each row's line in the file `source`, and `notes` the lines above the first row.
+    `roles` gives the columns that are, or could be, each coordinate, and those that the user named.
+    `lines` holds each row's line in the file `source`, and `notes` the lines above the first row.
+    If the table `is_projected`, its longitude and latitude come from its easting and northing, by `crs`.
+    `missing` is the number that marks missing values: None stands for the usual ones, and NaN for none.
+    `doubts` are the warnings that are due when a role's numbers are first used.
     """
 
     names: list[str]
@@ -35,6 +59,11 @@ class Table:
     lines: Sequence[int]
     notes: list[str]
     source: str = ""
+    line_word: str = "line"
+    is_projected: bool = False
+    crs: Crs | None = None
+    missing: float | None = math.nan
+    doubts: dict[str, Diagnostic] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -50,60 +79,141 @@ class Table:
             return found[0]
         listed = ", ".join(self.names[index] for index in found or range(len(self.names)))
         problem = f"several columns could be the {name}" if found else f"no column is the {name}"
-        raise self._error(WHICH_COLUMN(problem=problem, listed=listed, name=name).exception())
+        raise self.error(WHICH_COLUMN(problem=problem, listed=listed, name=name).exception())
 
     def numbers(self, name: str, *, allow_missing: bool = False) -> Array:
-        """The column with this role or name. Coordinates come in degrees and metres, others as they are.
+        """The column with this role or name. Longitude, latitude and height come in degrees and metres.
 
-        An empty cell, or one such as NaN or n/a, is a ValueError unless `allow_missing` makes it NaN.
+        An empty cell, n/a or a mark such as -9999 is an error, unless `allow_missing` makes it NaN.
         """
+        if name in ANGLES and (self.is_projected or self.crs):
+            values = self._degrees[ANGLES.index(name)].copy()
+        else:
+            values = self._stored(name)
+        if name == "height":
+            values *= height_factor(self.units[self.index(name)], self.crs)
+        if name in self.doubts:
+            warn(self.doubts.pop(name).within(self._context))
+        if not allow_missing:
+            self.refuse_missing(name, np.isnan(values))
+        return values
+
+    def measured(self, name: str, unit: str, stated_unit: str | None = None) -> Array:
+        """A column in `unit`, from the `stated_unit` or that of its header, with NaN where it is missing."""
+        if name == "height":
+            return self.numbers(name, allow_missing=True)
         index = self.index(name)
         try:
-            values = self._parse(name, index)
-            if not allow_missing and np.isnan(values).any():
-                raise CellError(int(np.isnan(values).argmax()), "holds no value")
-        except CellError as error:
-            cell = self.columns[index][error.row][:60]
-            raise self._error(error, f"line {self.lines[error.row]}: {self.names[index]} {cell!r} ") from None
+            factor = unit_factor(stated_unit or unit_of_values(self.units[index]) or unit, unit)
         except ValueError as error:
-            raise self._error(error) from None
-        return values
+            facts = {"column": self.names[index], "problem": str(error), "example": f"'{name} ({unit})'"}
+            raise self.error(error if stated_unit else UNKNOWN_UNIT(**facts).exception()) from None
+        return factor * self.numbers(name, allow_missing=True)
+
+    def labels(self, name: str) -> NDArray[np.str_]:
+        """A column as text, which is empty where it is missing."""
+        cells = self.columns[self.index(name)]
+        return np.array(["" if cell.lower() in MISSING else cell for cell in cells], dtype=str)
 
     def coordinates(
         self, *, height: float | None = None, allow_missing: bool = False
     ) -> tuple[Array, Array, Array]:
         """Longitude, latitude and height of every row. A `height` in metres replaces the table's."""
-        longitude, latitude = (self.numbers(axis, allow_missing=allow_missing) for axis in COORDINATES[:2])
+        longitude, latitude = (self.numbers(axis, allow_missing=allow_missing) for axis in ANGLES)
         if height is not None:
             return longitude, latitude, np.full(len(self), height)
         if not self.has("height"):
-            raise self._error(NO_HEIGHT(listed=", ".join(self.names)).exception())
+            raise self.error(NO_HEIGHT(listed=", ".join(self.names)).exception())
         return longitude, latitude, self.numbers("height", allow_missing=allow_missing)
+
+    def refuse_missing(self, name: str, lacking: NDArray[np.bool_], *, skippable: bool = False) -> None:
+        """Name the first row that is `lacking` a value, and with `skippable` the option that lets it pass."""
+        if not lacking.any():
+            return
+        row = int(lacking.argmax())
+        if name in ANGLES and (self.is_projected or self.crs):
+            name = next((axis for axis in self.axes if np.isnan(self._stored(axis)[row])), name)
+        is_mark = self.holds_mark(name, row)
+        facts = {"more": int(lacking.sum()) - 1, "guessed": is_mark and self.missing is None}
+        problem = "marks a missing value" if is_mark else "holds no value"
+        fault = NO_VALUE(problem=problem, skippable=skippable, **facts).exception()
+        raise self.error(fault, self._cell(self.index(name), row))
+
+    def holds_mark(self, name: str, row: int) -> bool:
+        """Whether a cell that counts as missing holds a number."""
+        return re.search(r"\d\d|^\W*\d", self.columns[self.index(name)][row]) is not None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The roles of the horizontal coordinates as the table holds them."""
+        return PROJECTED if self.is_projected else ANGLES
+
+    def error(self, error: ValueError, where: str = "") -> ValueError:
+        """The error, after the file's name."""
+        return in_context(self._context + where, error)
+
+    def parsed(self, name: str, index: int) -> Array:
+        """The numbers of a column that is taken for this role, with marks still in them."""
+        if name in ANGLES:
+            return read_angles(name, index, self.names, self.columns, self.units[index])
+        return parse_numbers(self.columns[index], self._decimal_marks)
 
     def _candidates(self, name: str) -> list[int]:
         return self.roles[name] if name in self.roles else matching_columns(self.names, name)
 
-    def _parse(self, name: str, index: int) -> Array:
-        cells = self.columns[index]
-        if name not in COORDINATES:
-            return parse_numbers(cells, self._decimal_marks)
-        if name == "height":
-            return coordinate_factor(name, self.units[index]) * parse_numbers(cells, self._decimal_marks)
-        degrees = read_angles(name, index, self.names, self.columns, self.units[index])
-        for row in np.flatnonzero(np.abs(degrees) > (90 if name == "latitude" else LONGITUDE_LIMIT))[:1]:
+    def _stored(self, name: str) -> Array:
+        """A column as the table holds it, with NaN in place of marks."""
+        index = self.index(name)
+        try:
+            values = self.parsed(name, index)
+        except CellError as error:
+            raise self.error(error, self._cell(index, error.row)) from None
+        except ValueError as error:
+            raise self.error(error) from None
+        values[np.isin(values, self._marks(name, values))] = np.nan
+        for row in np.flatnonzero(np.abs(values) > _ANGLE_LIMITS.get(name, np.inf))[:1]:
             try:
-                check_angles(name, degrees[row : row + 1])
+                check_angles(name, values[row : row + 1])
             except ValueError as error:
-                raise ValueError(f"line {self.lines[row]}: {error}") from None
-        return degrees
+                raise self.error(error, f"{self.line_word} {self.lines[row]}: ") from None
+        return values
+
+    def _marks(self, name: str, values: Array) -> list[float]:
+        if self.missing is not None and math.isnan(self.missing):
+            return []
+        stated = [] if self.missing is None else [self.missing]
+        if name not in ANGLES:
+            return stated + undeclared_marks(values[~np.isin(values, stated)])
+        # An angle such as -99.99 is a mark only where it cannot be degrees.
+        beyond = np.unique(values[np.abs(values) > _ANGLE_LIMITS[name]])
+        return stated + list(filter(is_usual_mark, beyond.tolist()))
+
+    @cached_property
+    def _degrees(self) -> tuple[Array, Array]:
+        if self.crs is None:
+            names = " and ".join(self.names[self.index(axis)] for axis in PROJECTED)
+            raise self.error(NO_CRS(names=names).exception())
+        x, y = (self._stored(axis) for axis in self.axes)
+        metres = metres_in(self.units[self.index(self.axes[0])]) if self.is_projected else None
+        try:
+            return in_degrees(x, y, self.crs, metres)
+        except CellError as error:
+            raise self.error(error, self._cell(self.index(self.axes[0]), error.row)) from None
+        except ValueError as error:
+            raise self.error(error) from None
 
     @cached_property
     def _decimal_marks(self) -> str:
-        """The marks in the angles, which are too small to have thousands."""
-        angles = "".join(
-            "".join(self.columns[index]) for axis in COORDINATES[:2] for index in self.roles[axis]
-        )
+        """The marks in the angles, which are too small to have thousands, or those that eastings prove."""
+        columns = [self.columns[index] for axis in self.axes for index in self.roles[axis]]
+        if self.is_projected:
+            return "".join(proven_marks([cell for cells in columns for cell in cells[:1000]])) or "."
+        angles = "".join(map("".join, columns))
         return "".join(mark for mark in ".," if mark in angles) or "."
 
-    def _error(self, error: ValueError, where: str = "") -> ValueError:
-        return in_context(f"{self.source}: {where}" if self.source else where, error)
+    @property
+    def _context(self) -> str:
+        return f"{self.source}: " if self.source else ""
+
+    def _cell(self, index: int, row: int) -> str:
+        return f"{self.line_word} {self.lines[row]}: {self.names[index]} {self.columns[index][row][:60]!r} "

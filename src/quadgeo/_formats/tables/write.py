@@ -1,45 +1,154 @@
-"""Results as UTF-8 CSV."""
+"""Results beside the user's own columns: as UTF-8 CSV, a workbook or a GIS file."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from typing import BinaryIO
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import chain, count
+from pathlib import Path
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
+from quadgeo._formats.extras import import_extra
+from quadgeo._formats.tables import features, geojson, workbook
+from quadgeo._formats.tables.names import ANGLES, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.table import Table
+
+Results = Mapping[str, NDArray[Any]]
 
 COLUMN_TAKEN = Kind(
     "column_taken", "the table already has a column {name}, so the new one is {free}", UserWarning
 )
+COLUMNS_RENAMED = Kind(
+    "columns_renamed", "the format needs shorter or more distinct names, so it holds {changes}", UserWarning
+)
 
+TABLE_SUFFIXES = {
+    ".xlsx": "xlsx",
+    ".geojson": "geojson",
+    ".json": "geojson",
+    ".gpkg": "geopackage",
+    ".shp": "shapefile",
+}
+
+_LIBRARIES = {
+    "xlsx": ("openpyxl", "excel"),
+    "geopackage": ("pyogrio", "gis"),
+    "shapefile": ("pyogrio", "gis"),
+}
+_SHAPEFILE_NAME = 10
+_EXACT_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+([eE][+-]?[0-9]{1,2})?)?")
 _ROWS_AT_ONCE = 50_000
 _FORMULA_STARTS = tuple("=+-@\t\r＝＋－＠")
 # Any start of a formula but for the sign of a plain number, in cells that each follow a zero byte.
 _SUSPECT = re.compile(r"\0(?:[=@\t\r＝＋－＠]|[+-](?!\d+(?:[.,]\d*)?\0))")
 
 
-def write_table(path: PathLike, table: Table | None, results: Mapping[str, Array]) -> None:
-    """Write, atomically, the columns of `table` as they were typed and then those of `results`."""
-    with atomic_write(path) as temporary, temporary.open("wb") as stream:
-        stream_table(stream, table, results)
+def table_format(path: PathLike, rows: int = 0) -> str:
+    """The format that a name asks for, which must be installed and have room for the `rows`."""
+    format = TABLE_SUFFIXES.get(Path(path).suffix.lower(), "csv")
+    if format in _LIBRARIES:
+        import_extra(*_LIBRARIES[format])
+    if format == "xlsx" and rows > workbook.MOST_ROWS:
+        raise ValueError(
+            f"{path}: a sheet holds {workbook.MOST_ROWS:,} rows, not {rows:,}: write .csv or .gpkg"
+        )
+    return format
 
 
-def stream_table(stream: BinaryIO, table: Table | None, results: Mapping[str, Array]) -> None:
-    """Write the same to an open binary stream. NaN leaves its cell empty."""
-    names, columns = (list(table.names), table.columns) if table is not None else ([], [])
+def write_table(path: PathLike, table: Table | None, results: Results, *, format: str | None = None) -> None:
+    """Write, atomically, the columns of `table` as they were typed and then those of `results`.
+
+    The suffix decides the format, and any that is not known gives CSV. NaN leaves its cell empty.
+    With no table, a GIS file needs the results "longitude" and "latitude".
+    """
+    format = format or table_format(path, _row_count(table, results))
+    if format == "csv":
+        with atomic_write(path) as temporary, temporary.open("wb") as stream:
+            stream_table(stream, table, results)
+        return
+    names = _names(table, results)
+    columns = [*map(_typed, table.columns if table is not None else []), *map(_listed, results.values())]
+    if format == "xlsx":
+        with atomic_write(path) as temporary:
+            workbook.write(temporary, names, columns)
+    elif format == "geojson":
+        with atomic_write(path) as temporary:
+            geojson.write(temporary, _field_names(names, str), columns, *_places(table, results))
+    else:
+        names = _field_names(names, str.lower, _SHAPEFILE_NAME if format == "shapefile" else None)
+        if table is not None and table.is_projected and table.crs:
+            x, y = table.crs.from_geographic(*_places(table, results))
+            features.write(Path(path), names, columns, x, y, table.crs.text)
+        else:
+            features.write(Path(path), names, columns, *_places(table, results), "EPSG:4326")
+
+
+def stream_table(stream: BinaryIO, table: Table | None, results: Results) -> None:
+    """Write the same as CSV to an open binary stream."""
+    columns = table.columns if table is not None else []
+    added = [np.ravel(values) for values in results.values()]
+    stream.write(_csv([[name] for name in as_text(_names(table, results))]))
+    for rows in _blocks(_row_count(table, results)):
+        block = [as_text(column[rows]) for column in columns] + [_digits(values[rows]) for values in added]
+        stream.write(_csv(block))
+
+
+def _row_count(table: Table | None, results: Results) -> int:
+    return len(table) if table is not None else np.size(next(iter(results.values())))
+
+
+def _names(table: Table | None, results: Results) -> list[str]:
+    names = list(table.names) if table is not None else []
     for name in results:
         names.append(_unused(name, names))
-    numbers = [np.ravel(values) for values in results.values()]
-    stream.write(_csv([[name] for name in as_text(names)]))
-    for rows in _blocks(len(columns[0]) if columns else numbers[0].size):
-        block = [as_text(column[rows]) for column in columns] + [_digits(values[rows]) for values in numbers]
-        stream.write(_csv(block))
+    return names
+
+
+def _places(table: Table | None, results: Results) -> tuple[Array, Array]:
+    """Longitudes within 180 degrees of Greenwich, as GIS programs want them, and latitudes."""
+    with collected():  # what there is to say of the coordinates was said when they were read
+        east, north = (
+            np.ravel(results[axis]) if table is None else table.numbers(axis, allow_missing=True)
+            for axis in ANGLES
+        )
+    return np.where(np.abs(east) > 180, (east + 180) % 360 - 180, east), north
+
+
+def _typed(cells: list[str]) -> Sequence[Any]:
+    """A column as numbers if that loses nothing, as it would of 007, and else as text. None is empty."""
+    if all(_EXACT_NUMBER.fullmatch(cell) for cell in cells if cell):
+        kind = float if any("." in cell for cell in cells) else int
+        return [kind(cell) if cell else None for cell in cells]
+    return [cell or None for cell in cells]
+
+
+def _listed(values: NDArray[Any]) -> Sequence[Any]:
+    flat = np.ravel(values)
+    is_there = flat != "" if flat.dtype.kind in "UO" else np.isfinite(flat)
+    return [value if there else None for value, there in zip(flat.tolist(), is_there, strict=True)]
+
+
+def _field_names(names: list[str], key: Callable[[str], str], longest: int | None = None) -> list[str]:
+    """Names that differ by `key` and fit in the `longest` bytes. One that is cut keeps a unit of length."""
+    fields: list[str] = []
+    for name in names:
+        unit = split_unit(name)[1]
+        end = f"_{unit[:4]}" if longest and len(name.encode()) > longest and metres_in(unit) else ""
+        for tail in chain([end], (f"_{number}{end}" for number in count(2))):
+            field = name.encode()[: longest and longest - len(tail)].decode(errors="ignore") + tail
+            if key(field) not in map(key, fields):
+                break
+        fields.append(field)
+    if changes := [f"{old} as {new}" for old, new in zip(names, fields, strict=True) if old != new]:
+        warn(COLUMNS_RENAMED(changes=", ".join(changes)))
+    return fields
 
 
 def as_text(cells: Sequence[str]) -> Sequence[str]:
@@ -56,16 +165,18 @@ def _is_formula(cell: str) -> bool:
 def _unused(name: str, taken: list[str]) -> str:
     if name not in taken:
         return name
-    free = next(new for count in range(2, len(taken) + 3) if (new := f"{name}_{count}") not in taken)
+    free = next(new for number in count(2) if (new := f"{name}_{number}") not in taken)
     warn(COLUMN_TAKEN(name=name, free=free))
     return free
 
 
-def _blocks(count: int) -> Iterator[slice]:
-    return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, count, _ROWS_AT_ONCE))
+def _blocks(rows: int) -> Iterator[slice]:
+    return (slice(start, start + _ROWS_AT_ONCE) for start in range(0, rows, _ROWS_AT_ONCE))
 
 
-def _digits(values: Array) -> list[str]:
+def _digits(values: NDArray[Any]) -> Sequence[str]:
+    if values.dtype.kind in "UO":
+        return as_text(values.tolist())
     cells = list(map(repr, values.tolist()))
     return ["" if cell == "nan" else cell for cell in cells] if np.isnan(values).any() else cells
 

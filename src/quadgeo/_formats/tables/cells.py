@@ -1,0 +1,56 @@
+"""What every kind of file is first read into: columns of text, with no meaning yet."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from quadgeo._formats.tables.body import read_body
+from quadgeo._formats.tables.choice import ColumnChoice
+from quadgeo._formats.tables.layout import BLANKS, Layout, find_layout
+from quadgeo._formats.tables.names import matching_columns
+
+# ICGEM's service for points describes each column on a line such as " 4 h_over_ell (from input) [meter]".
+_ICGEM_COLUMNS = re.compile(r"(?ms)^description of columns.*?^end_of_head")
+_ICGEM_COLUMN = re.compile(r"(?m)^ *\d+ +(\w+)(?:[^\[\n]*\[(.*?)\])?")
+_LONGEST_ICGEM_HEADER = 20_000
+
+
+@dataclass
+class Cells:
+    """The `columns` under a `header` and any row of `units`, and the line that each row is on.
+
+    A file of features has the places of its `geometry` columns (x, y and any z), and may state a `crs`.
+    """
+
+    header: list[str]
+    columns: list[list[str]]
+    units: list[str]
+    lines: Sequence[int]
+    notes: list[str]
+    line_word: str = "line"
+    survey_lines: list[str] | None = None
+    geometry: tuple[int, ...] = ()
+    crs: str | None = None
+
+
+def split_text(text: str, choice: ColumnChoice, separator: str | None = None) -> Cells:
+    """The cells of a text in any usual layout."""
+    lines = text.split("\n")
+    if described := _ICGEM_COLUMNS.search(text, 0, _LONGEST_ICGEM_HEADER):
+        names, units = ([found[at] for found in _ICGEM_COLUMN.findall(described[0])] for at in (0, 1))
+        layout = Layout(BLANKS, names, text.count("\n", 0, described.end()) + 1, len(names), [])
+    else:
+        layout, units = find_layout(lines, choice, separator), []
+    if layout.width < 2:
+        raise ValueError("the file is no table of points: no row near its top holds two numbers")
+    body = read_body(lines, layout, quoted='"' in text)
+    columns = [body.column(index) for index in range(layout.width)]
+    header = list(layout.header or [""] * layout.width)
+    while len(columns) > 2 and not header[-1] and not any(columns[-1]):
+        del header[-1], columns[-1]
+    stated = [unit.strip("()[]") for unit in units or body.units or [""] * layout.width][: len(header)]
+    notes = lines[: body.lines[0] - 1 if body.lines else layout.start]
+    cells = Cells(header, columns, stated, body.lines, notes)
+    if body.survey_lines and not matching_columns(header, "line"):
+        cells.survey_lines = body.survey_line_column()
+    return cells

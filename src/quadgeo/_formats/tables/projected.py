@@ -1,0 +1,61 @@
+"""Degrees and metres from coordinates in a named coordinate system."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._formats.crs import Crs
+from quadgeo._formats.extras import import_extra
+from quadgeo._formats.tables.names import metres_in
+from quadgeo._formats.tables.numbers import CellError
+
+SWAPPED = Kind(
+    "swapped_axes",
+    "the points lie far outside the area of {crs}, and inside it if easting and northing change places: "
+    "say which is which with {arg:columns} easting=NAME,northing=NAME, or check {arg:crs}",
+)
+OUTSIDE_AREA = Kind(
+    "outside_area",
+    "in {crs}, {count} of {total} points{rows} lie far outside the area that it is made for, the first at "
+    "longitude {longitude:.4f}, latitude {latitude:.4f}: check {arg:crs} and the unit",
+    UserWarning,
+)
+
+# Surveys often keep one zone's grid a little way into the next.
+_MARGIN_DEGREES = 4.0
+
+
+def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Array, Array]:
+    """Longitude and latitude on WGS84. `metres` is the size of any unit that the table states."""
+    # A header's "ft" does not say which foot, and the coordinate system does.
+    if metres and crs.unit and not np.isclose(metres, crs.unit, rtol=1e-3):
+        x, y = x * metres / crs.unit, y * metres / crs.unit
+    longitude, latitude = crs.to_geographic(x, y)
+    given = ~np.isnan(x + y)
+    outside = given & ~_within_area(crs, longitude, latitude)
+    are_all_outside = outside.any() and np.array_equal(outside, given)
+    if are_all_outside and _within_area(crs, *crs.to_geographic(y[given], x[given], quietly=True)).all():
+        raise SWAPPED(crs=crs.name).exception()
+    for row in np.flatnonzero(given & np.isnan(longitude + latitude))[:1]:
+        raise CellError(int(row), f"is nowhere on the Earth in {crs.name}")
+    for row in np.flatnonzero(outside)[:1]:
+        place = {"longitude": longitude[row], "latitude": latitude[row]}
+        warn(OUTSIDE_AREA.at(np.flatnonzero(outside), x.size, worst=place, crs=crs.name))
+    return longitude, latitude
+
+
+def _within_area(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
+    area = import_extra("pyproj", "gis").CRS(crs.text).area_of_use
+    west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+    width = east - west + 360 * (east < west) + 2 * _MARGIN_DEGREES
+    is_between = (latitude >= south - _MARGIN_DEGREES) & (latitude <= north + _MARGIN_DEGREES)
+    return is_between & ((longitude - west + _MARGIN_DEGREES) % 360 <= width)
+
+
+def height_factor(unit: str, crs: Crs | None) -> float:
+    """What makes metres upward of a height: the header's unit, or else that of a CRS that has a height."""
+    vertical = crs.vertical if crs else None
+    if vertical is None:
+        return metres_in(unit) or 1.0
+    return (metres_in(unit) or vertical.metres) * (-1 if vertical.down else 1)

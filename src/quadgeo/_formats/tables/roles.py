@@ -1,0 +1,221 @@
+"""Which columns hold the coordinates, where several could. The clearly better one is taken, or else none."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array
+from quadgeo._base.diagnostics import Diagnostic, Kind
+from quadgeo._base.marks import is_usual_mark
+from quadgeo._formats.tables.choice import ColumnChoice, role_of
+from quadgeo._formats.tables.names import (
+    ANGLES,
+    COORDINATES,
+    OLD_DATUM,
+    PROJECTED,
+    coordinate_columns,
+    family,
+    is_length,
+    is_letter,
+    matching_columns,
+    metres_in,
+    ranked_columns,
+    split_unit,
+)
+from quadgeo._formats.tables.numbers import is_number, parse_numbers
+from quadgeo._formats.tables.table import Table
+
+TWO_POSITIONS = Kind(
+    "two_positions",
+    "the points are placed by {taken}; {others} are up to {most:.3g} m away: "
+    "choose with {arg:columns} lon=NAME,lat=NAME",
+    UserWarning,
+)
+ALL_ZERO = Kind(
+    "all_zero",
+    "the heights are those of {taken}, which are all 0: for {other}, give {arg:columns} height={other}",
+    UserWarning,
+)
+PERHAPS_FEET = Kind(
+    "perhaps_feet",
+    "{name} states no unit and is read as metres, though {reason}: "
+    "settle it with {arg:columns} height_ft={name} or height_m={name}",
+    UserWarning,
+)
+ON_OLD_DATUM = Kind(
+    "on_old_datum",
+    "{name} is taken as it stands, though its datum may lie 100 m or more from WGS84: "
+    "to convert it, name the datum with {arg:crs}, such as EPSG:4267 for NAD27",
+    UserWarning,
+)
+UNUSED_CRS = Kind(
+    "unused_crs", "{names} are in degrees, so they are used as they stand, and not {crs}", UserWarning
+)
+
+# A receiver without corrections, or a rounded position, is nearer than this to the surveyed one.
+_SAME_PLACE_DEGREES = 1e-3
+_ROUNDING_DEGREES = 2e-6
+_METRES_IN_A_DEGREE = 111_195.0
+# Half a foot: one height, rounded in two units.
+_SAME_HEIGHT = 0.16
+_TALLEST_TRIPOD = 3.0
+_SAMPLE_ROWS = 200
+_FEET = re.compile(r"(?i)\b(feet|ft|foot)\b")
+
+
+def named_roles(names: list[str], labels: list[str], choice: ColumnChoice) -> dict[str, list[int]]:
+    """The columns that the user or the `labels` give each role."""
+    roles = {role: matching_columns(names, name) for role, name in choice.by_name.items()}
+    for role, name in choice.by_name.items():
+        if not roles[role]:
+            raise ValueError(f"no column is called {name!r}: the header has {', '.join(names)}")
+    for axis in (*COORDINATES, *PROJECTED):
+        roles.setdefault(axis, coordinate_columns(choice.in_order, axis) or coordinate_columns(labels, axis))
+    in_order = [(name, [at]) for at, name in enumerate(choice.in_order) if name]
+    return {role_of(name): at for name, at in in_order} | dict(in_order) | roles
+
+
+def with_position(table: Table, choice: ColumnChoice) -> Table:
+    """The table with one pair of horizontal coordinates, where its names and numbers show which."""
+    table = replace(table, roles={role: _with_numbers(table, at) for role, at in table.roles.items()})
+    _follow_family(table, choice)
+    if (axes := _projected_axes(table, choice)) is not None:
+        pair = [table.roles[axis] for axis in axes]
+        roles = table.roles | dict(zip((*ANGLES, *PROJECTED), pair * 2, strict=True))
+        return replace(table, roles=roles, is_projected=True)
+    _take_first_of_equals(table)
+    if not all(map(table.has, ANGLES)):
+        return table
+    names = [table.names[table.roles[axis][0]] for axis in ANGLES]
+    if table.crs and not table.crs.is_geographic:
+        table.doubts["latitude"] = UNUSED_CRS(names=" and ".join(names), crs=table.crs.name)
+        return replace(table, crs=None)
+    if not table.crs and OLD_DATUM.search(names[0]):
+        table.doubts["latitude"] = ON_OLD_DATUM(name=names[0])
+    return table
+
+
+def with_height(table: Table, choice: ColumnChoice, z: int | None = None) -> Table:
+    """The table with every column that rivals its height. `z` is that of a GIS file's own geometry."""
+    found = table.roles["height"]
+    if not choice.names("height"):
+        if z is not None:
+            rivals = [at for at in coordinate_columns(table.names[:z], "height") if any(table.columns[at])]
+            found = rivals if rivals and not np.any(_heights(table, z)) else [*rivals, z]
+        found = _with_rivals(table, found) if len(found) == 1 else found
+    if len(found) > 1 and _differ_by([_heights(table, at) for at in found]) <= _SAME_HEIGHT:
+        found = [min(found, key=lambda at: (table.columns[at].count(""), metres_in(table.units[at]) != 1))]
+    if len(found) == 1 and (doubt := _doubt_of_unit(table, found[0])):
+        table.doubts["height"] = doubt
+    return replace(table, roles=table.roles | {"height": found})
+
+
+def _with_numbers(table: Table, found: list[int]) -> list[int]:
+    """Of several columns, those that hold any number."""
+    if len(found) < 2:
+        return found
+    return [at for at in found if any(map(is_number, filter(None, table.columns[at])))] or found
+
+
+def _follow_family(table: Table, choice: ColumnChoice) -> None:
+    """Whoever names ElevUser means LatUser too, and not LatGPS."""
+    named = [axis for axis in (*COORDINATES, *PROJECTED) if axis in choice.by_name]
+    families = {family(table.names[table.roles[axis][0]], axis) for axis in named} - {""}
+    for axis in (*COORDINATES, *PROJECTED):
+        kin = [at for at in table.roles[axis] if family(table.names[at], axis) in families]
+        table.roles[axis] = kin or table.roles[axis]
+
+
+def _projected_axes(table: Table, choice: ColumnChoice) -> tuple[str, ...] | None:
+    """The roles that hold an easting and a northing; None if the points are to be placed by degrees."""
+    in_crs = table.crs is not None and not table.crs.is_geographic
+    has_projected = all(map(table.has, PROJECTED))
+    if not all(map(table.has, ANGLES)):
+        return PROJECTED if has_projected else None
+    is_x = is_letter(table.names[table.roles["longitude"][0]], "longitude")
+    if any(map(choice.names, ANGLES)):
+        is_x = is_x or any(is_letter(name, "longitude") for name in choice.in_order)
+        return ANGLES if _beyond_degrees(table, ANGLES) or (in_crs and is_x) else None
+    if has_projected and any(map(choice.names, PROJECTED)):
+        return PROJECTED
+    if has_projected and (is_x or in_crs) and (_beyond_degrees(table, PROJECTED) or (is_x and in_crs)):
+        return PROJECTED
+    return ANGLES if _beyond_degrees(table, ANGLES) else None
+
+
+def _beyond_degrees(table: Table, axes: tuple[str, ...]) -> bool:
+    """Whether either axis has a unit of length, or mostly numbers that are too large for degrees."""
+    for axis in axes:
+        index = table.roles[axis][0]
+        if is_length(table.units[index]):
+            return True
+        cells = table.columns[index]
+        with suppress(ValueError):
+            values = parse_numbers(cells[:: 1 + len(cells) // _SAMPLE_ROWS], ".,")
+            large = [value for value in values[np.abs(values) > LONGITUDE_LIMIT] if not is_usual_mark(value)]
+            if len(large) > np.count_nonzero(~np.isnan(values)) / 2:
+                return True
+    return False
+
+
+def _take_first_of_equals(table: Table) -> None:
+    """Of two positions that agree, as a gravimeter's own and its operator's do, the first will serve."""
+    found = [table.roles[axis] for axis in ANGLES]
+    if not all(found) or max(map(len, found)) == 1:
+        return
+    try:
+        apart = max(_differ_by([table.parsed(axis, at) for at in table.roles[axis]]) for axis in ANGLES)
+    except ValueError:
+        return
+    if apart <= _SAME_PLACE_DEGREES:
+        table.roles.update({axis: at[:1] for axis, at in zip(ANGLES, found, strict=True)})
+    if _ROUNDING_DEGREES < apart <= _SAME_PLACE_DEGREES:
+        taken, others = (
+            " and ".join(table.names[at] for each in found for at in each[part])
+            for part in (slice(1), slice(1, None))
+        )
+        table.doubts["longitude"] = TWO_POSITIONS(apart * _METRES_IN_A_DEGREE, taken=taken, others=others)
+
+
+def _with_rivals(table: Table, found: list[int]) -> list[int]:
+    """A likelier name does not decide if it is a bare Z, or if its numbers are the height of a tripod."""
+    (best,) = found
+    others = [at for rank in ranked_columns(table.names, "height") for at in rank if at != best]
+    others = [at for at in others if np.any(np.abs(_heights(table, at)) > _TALLEST_TRIPOD)]
+    if not others:
+        return found
+    highest = np.fmax.reduce(np.abs(_heights(table, best)), initial=0)
+    if highest == 0:
+        table.doubts["height"] = ALL_ZERO(taken=table.names[best], other=table.names[others[0]])
+    elif highest < _TALLEST_TRIPOD or split_unit(table.names[best])[0] == "z":
+        return [best, *others]
+    return found
+
+
+def _heights(table: Table, index: int) -> Array:
+    try:
+        return table.parsed("height", index) * (metres_in(table.units[index]) or 1)
+    except ValueError:
+        return np.full(len(table), np.nan)
+
+
+def _differ_by(columns: list[Array]) -> float:
+    """The most that the columns differ in a row; infinity if no row has a number in all."""
+    spread = np.ptp(columns, axis=0)
+    return float(np.nanmax(spread)) if not np.isnan(spread).all() else np.inf
+
+
+def _doubt_of_unit(table: Table, index: int) -> Diagnostic | None:
+    crs = table.crs
+    if metres_in(table.units[index]) or (crs and crs.vertical):
+        return None
+    if table.is_projected:
+        metres = metres_in(table.units[table.roles["easting"][0]]) or (crs and crs.unit) or 1
+        if 0.3 < metres < 0.31:
+            return PERHAPS_FEET(name=table.names[index], reason="the eastings and northings are in feet")
+    titles = [note for note in table.notes if not all(name in note for name in table.names[:3])]
+    if any(map(_FEET.search, titles)):
+        return PERHAPS_FEET(name=table.names[index], reason="a line above the header speaks of feet")
+    return None
