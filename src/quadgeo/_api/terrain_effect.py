@@ -11,12 +11,12 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind
 from quadgeo._base.errors import BAD_VALUE, check_cap, check_choice, check_degree, check_number
-from quadgeo._base.quantities import QUANTITIES
+from quadgeo._base.quantities import QUANTITIES, TARGETS
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
 from quadgeo._integrals.grids import Gaps
 from quadgeo._integrals.prepared import TOLERANCES
-from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs
+from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import (
     GridFile,
@@ -28,10 +28,16 @@ from quadgeo._large_jobs.windows import (
     open_source,
 )
 from quadgeo._terrain.columns import Face, faces_of
-from quadgeo._terrain.masses import CRUST_DENSITY, AllVoidsError, Masses, check_dems, check_field
+from quadgeo._terrain.masses import CRUST_DENSITY, SURFACES, AllVoidsError, Masses, check_dems, check_field
 from quadgeo._terrain.polar import MOST_SECTORS, SECTORS, polar_field
 from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
-from quadgeo._terrain.stations import STATION_HEIGHTS, report_buried, report_coverage
+from quadgeo._terrain.stations import (
+    PLATE_TARGETS,
+    STATION_HEIGHTS,
+    plate_attraction,
+    report_buried,
+    report_coverage,
+)
 
 METHODS = ("cells", "polar")
 # What each field of the masses holds.
@@ -40,6 +46,12 @@ FIELDS = {"density": "density", "reference": "elevation", "water_density": "dens
 MARGIN = 2
 
 SECTORS_UNUSED = Kind("sectors_unused", "{arg:sectors} applies to {set:method=polar} only")
+SURFACE_UNUSED = Kind(
+    "surface_unused", "{set:surface=smooth} applies to {set:method=cells}: the polar grid has its own surface"
+)
+NO_POLAR_TENSOR = Kind(
+    "no_polar_tensor", "{set:method=polar} gives no gradient_tensor: use {set:method=cells}"
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,7 @@ class TerrainEffect:
     tolerance: float = 1e-6
     sectors: int | None = None
     report_buried: bool = False  # for the command, whose users mean stations on the ground
+    surface: str = "columns"
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -61,6 +74,10 @@ class TerrainEffect:
         check_number("tolerance", self.tolerance, *TOLERANCES)
         if self.sectors is not None and self.method != "polar":
             raise SECTORS_UNUSED().exception()
+        if check_choice("surface", self.surface, SURFACES) == "smooth" and self.method == "polar":
+            raise SURFACE_UNUSED().exception()
+        if "gradient_tensor" in self.targets and self.method == "polar":
+            raise NO_POLAR_TENSOR().exception()
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         check_dems(nested)
@@ -69,7 +86,8 @@ class TerrainEffect:
                 check_field(name, field, FIELDS[name])
         cap, components = check_cap(self.cap), [len(QUANTITIES[name].columns) for name in self.targets]
         if self.method == "cells":
-            return Needs(components, cap, MARGIN, TILE_POINTS)
+            margin = spline_margin(self.tolerance) if self.surface == "smooth" else MARGIN
+            return Needs(components, cap, margin, TILE_POINTS)
         if check_degree("sectors", self._sectors, 4) > MOST_SECTORS:
             raise BAD_VALUE(name="sectors", wanted=f"at most {MOST_SECTORS}", value=self._sectors).exception()
         # The outermost boxes reach beyond the cap, by less than they are wide.
@@ -78,7 +96,7 @@ class TerrainEffect:
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         try:
-            masses = Masses(nested, **self.numbers, **fields)
+            masses = self._masses(nested, fields)
         except AllVoidsError:
             # A window may well be all voids.
             if self.cap is None:
@@ -93,8 +111,11 @@ class TerrainEffect:
         self, inputs: InputGrids, coordinates: Coordinates, target: TargetNames, progress: bool
     ) -> Any:
         (nested, fields), points = inputs.grids(), check_coordinates(coordinates)
-        results = self._evaluator(Masses(nested, **self.numbers, **fields))(points, progress)
+        results = self._evaluator(self._masses(nested, fields))(points, progress)
         return as_asked(target, results, points)
+
+    def _masses(self, nested: list[Grid], fields: dict[str, Grid]) -> Masses:
+        return Masses(nested, **self.numbers, **fields, surface=self.surface)
 
     def _evaluator(self, masses: Masses) -> Evaluator:
         """What gives the field of the masses. Its first call prepares their columns."""
@@ -105,9 +126,17 @@ class TerrainEffect:
             if self.report_buried and self.station_height == "given":
                 report_buried(station_set.ground.height - points.height)
             if self.method == "polar":
-                return polar_field(station_set, self.targets, self.station_height, self._sectors)
-            station_set.place(self.station_height, on_ground=False)
-            return station_set.columns(faces(station_set.precision), self.targets)
+                # The polar grid places the stations on its own surface.
+                station_set.place("given", on_ground=False)
+                results = polar_field(station_set, self.targets, self.station_height, self._sectors)
+            else:
+                station_set.place(self.station_height, on_ground=False)
+                results = station_set.columns(faces(station_set.precision), self.targets)
+            if self.station_height == "plate":
+                plate = plate_attraction(station_set.ground, points.height, station_set.points.height)
+                for name, result in zip(self.targets, results, strict=True):
+                    result += plate * (name in PLATE_TARGETS)
+            return results
 
         return evaluate
 
@@ -136,6 +165,7 @@ def terrain_effect(
     density: float | GridOrPath = CRUST_DENSITY,
     reference: float | GridOrPath = 0.0,
     water_density: float | GridOrPath | None = None,
+    surface: str = "columns",
     cap: float | None = None,
     station_height: str = "given",
     method: str = "cells",
@@ -205,7 +235,8 @@ def terrain_effect(
     """
     given = {"density": density, "reference": reference, "water_density": water_density}
     numbers, fields = split_fields(given)
-    effect = TerrainEffect(check_targets(target), numbers, cap, station_height, method, tolerance, sectors)
+    targets = check_targets(target, TARGETS)
+    effect = TerrainEffect(targets, numbers, cap, station_height, method, tolerance, sectors, surface=surface)
     inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
     if executor is None and not inputs.files:
         return effect.in_one_piece(inputs, coordinates, target, progress)

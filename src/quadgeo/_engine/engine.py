@@ -133,6 +133,8 @@ class Engine:
         Use one flat tiling of blocks in the place of a tree.
     tracing
         Serve the FFT, which wants the weight that a sum gives each coefficient.
+    stored_span
+        The cells along which stored weights take a rough surface as one polynomial, if not as `precision` has it.
     """
 
     def __init__(
@@ -144,6 +146,7 @@ class Engine:
         centres: bool = False,
         direct: bool = False,
         tracing: bool = False,
+        stored_span: float | None = None,
     ) -> None:
         surfaces = sorted(
             surfaces, key=lambda surface: round(math.log(surface.row_step * surface.column_step), 6)
@@ -163,13 +166,17 @@ class Engine:
                 tile=tile,
                 precision=precision,
                 tracing=tracing,
+                stored_span=stored_span,
             )
             for index, surface in enumerate(surfaces)
         ]
         self._direct = direct
         self.nodes_summed = 0
-        self._counts = masks.counts
-        self._geographic_masks = masks.records(range(len(surfaces)), (0, 0, 1, 1), slack=1e-3)
+        self._counts, self._has_holes, self._geographic_masks = (
+            masks.counts,
+            masks.has_holes,
+            masks.geographic(),
+        )
         self.row_heights = np.array([surface.row_step * surface.semimajor_axis for surface in surfaces])
         self.height_range = (
             min(float(tree.branches["low"].min()) for tree in self.trees),
@@ -184,14 +191,14 @@ class Engine:
             np.radians(points.latitude) - surface.south
         ) / surface.row_step, eastward / surface.column_step
 
-    def locate(self, points: Points, cap: float = math.pi) -> Records:
+    def locate(self, points: Points, cap: float = math.pi, *, values: bool = False) -> Records:
         """[surface, point]: each point's place on each surface, and what lies under it."""
         located_points = np.zeros((len(self.trees), points.height.size), LOCATED_POINT)
         works = own_works(1)
         for index, (tree, row) in enumerate(zip(self.trees, located_points, strict=True)):
             row["y"], row["x"] = self.cells_of(points, index)
             row["height"] = points.height
-            locate_points(tree, cap, row, works)
+            locate_points(tree, cap, values, row, works)
         return located_points
 
     def ground(self, points: Points) -> Array:
@@ -200,8 +207,8 @@ class Engine:
         return np.fmax.reduce(np.where(located_points["covered"], located_points["ground"], np.nan))
 
     def cell_values(self, points: Points) -> Array:
-        """The value of the constant cell under each point, or 0 where there are no data."""
-        located_points = self.locate(points)
+        """The value of the cell or the spline under each point, or 0 where there are no data."""
+        located_points = self.locate(points, values=True)
         return np.nan_to_num(
             np.fmax.reduce(np.where(located_points["covered"], located_points["value"], np.nan))
         )
@@ -210,7 +217,7 @@ class Engine:
         """Whether each point's cap has a gap; without a cap, whether the surfaces have holes."""
         masks, works = self._geographic_masks, own_works(1)
         if cap is None:
-            holes = self._counts.size > 0 and any(
+            holes = self._has_holes and any(
                 region_has_gap(masks, self._counts, surface.region, works) for surface in self.surfaces
             )
             return np.full(points.height.size, holes)

@@ -70,7 +70,9 @@ LAYOUT = _record(
     squared_eccentricity=float,
     level=float,  # the surface's height, unless it is rough
     stored_span=float,  # the `sampled_span` behind the stored weights
+    uniform_value=float,  # of all the data, if they have no planes
     components=int,
+    planes=int,  # of coefficients for the data: one for each component, or none
     roots=int,  # how many of the tree's first branches have no parent
     smooth=bool,  # a quintic spline rather than constant cells
     rough=bool,  # the last plane of coefficients is the surface's height
@@ -144,6 +146,7 @@ SETTINGS = _record(
     inner_reach=float,  # the inner zone's greatest half-side, in cells
     inner_aspect=float,  # how much longer than wide it may be, to fill a constant cell
     sliver=float,  # in cells: what it leaves of that cell is nothing if it is this thin
+    touching=float,  # in those half-sides: a column of terrain that ends this near the point ends at it
     smallest=float,  # no box is cut for its nearness below this fraction of the point's scale
     sheets=bool,  # the kernels are columns, and take sheets in the place of tiers
     inner_ceiling=float,  # the clearance, in those half-sides, from which a point needs none
@@ -168,7 +171,7 @@ LOCATED_POINT = _record(
     height=float,
     ground=float,  # the height of the surface
     room=float,  # in metres: half the side of the largest square around it with no edge inside
-    value=float,  # of the cell, if cells are constant
+    value=float,  # of the data, if that was asked for
     scale=float,  # in metres: the size of a cell, or of the cap if that is smaller
     covered=bool,  # whether that square holds data
     first=np.int32,  # the part of the tree's `starts` that is summed for it
@@ -233,7 +236,7 @@ class BlockTree(NamedTuple):
     """One grid, ready to be summed."""
 
     layout: Records
-    coefficients: Array  # [component, y + MARGIN, x + MARGIN]
+    coefficients: Array  # [plane, y + MARGIN, x + MARGIN]
     projections: Array
     masks: Records  # its own, then those of the finer grids that replace it
     counts: NDArray[np.uint32]

@@ -162,8 +162,10 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         lowest_base=demands.bases[0],
         highest_base=demands.bases[1],
         inner_reach=1.0 if span > 1 and not rough else 0.5,
-        inner_aspect=INNER_ASPECT if columns and loose else 1.0,
-        sliver=NEGLIGIBLE_SHARE * precision * columns,
+        # A gradient of the terrain is a principal value, which needs a square, and all of the cell around it.
+        inner_aspect=INNER_ASPECT if columns and loose and demands.vanishing else 1.0,
+        sliver=columns * (NEGLIGIBLE_SHARE * precision if demands.vanishing else SMALLEST / 10),
+        touching=NEGLIGIBLE_SHARE * precision if demands.vanishing else 0.0,
         sheets=demands.sheets,
         smallest=max(
             (NEGLIGIBLE_SHARE * precision) ** (1 / demands.vanishing) if demands.vanishing else 0, SMALLEST

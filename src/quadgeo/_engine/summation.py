@@ -34,7 +34,7 @@ SHRINK = 0.7
 
 
 @lean
-def _locate_point(tree: BlockTree, cap: float, located: Record, work: Record) -> None:
+def _locate_point(tree: BlockTree, cap: float, with_value: bool, located: Record, work: Record) -> None:
     layout, own = tree.layout[0], tree.masks[0]
     beyond = located.x - own.columns
     work.y = min(max(located.y, 0.0), own.rows - INSIDE_BORDER)
@@ -43,8 +43,9 @@ def _locate_point(tree: BlockTree, cap: float, located: Record, work: Record) ->
         if beyond < 0
         else (own.columns - INSIDE_BORDER if 2 * beyond < layout.turn - own.columns else 0.0)
     )
-    located.ground = value_under_point(tree, work, layout.components) if layout.rough else layout.level
-    located.value = 0.0 if layout.smooth else value_under_point(tree, work, 0)
+    located.ground = value_under_point(tree, work, layout.planes) if layout.rough else layout.level
+    if with_value:
+        located.value = value_under_point(tree, work, 0) if layout.planes else layout.uniform_value
     place_point(layout, located, work)
     cell_height, cell_width = cell_size(layout, work)
     radius = layout.semimajor_axis
@@ -71,10 +72,12 @@ def _locate_point(tree: BlockTree, cap: float, located: Record, work: Record) ->
 
 
 @entry_point()
-def locate_points(tree: BlockTree, cap: float, located_points: Records, works: Records) -> None:
+def locate_points(
+    tree: BlockTree, cap: float, with_values: bool, located_points: Records, works: Records
+) -> None:
     """Fill in each point's ground, room and cover."""
     for index in range(located_points.size):
-        _locate_point(tree, cap, located_points[index], works[0])
+        _locate_point(tree, cap, with_values, located_points[index], works[0])
 
 
 @inlined

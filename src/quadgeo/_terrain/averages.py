@@ -12,7 +12,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import Record, Records
 from quadgeo._jit.compile import inlined, lean
-from quadgeo._terrain.masses import Layer
+from quadgeo._terrain.layers import Layer
 
 # Each table sums four things: the area with data, the density, and it times the top and the bottom.
 Sums = tuple[float, float, float, float]

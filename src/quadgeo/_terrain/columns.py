@@ -1,4 +1,4 @@
-"""Terrain as one flat-topped column for each cell, summed by the engine of the surface integrals."""
+"""Terrain as columns up to a surface, flat in each cell or smooth, summed by the engine of the integrals."""
 
 import math
 from collections.abc import Sequence
@@ -8,15 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES
 from quadgeo._engine.batching import Sum, typical_sizes
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._kernels.integrands.newton import column_part
+from quadgeo._kernels.integrands.newton import LEVEL_PAIR, UPRIGHT_PAIR, column_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
-from quadgeo._terrain.masses import Layer
+from quadgeo._terrain.layers import Layer
+from quadgeo._terrain.masses import Masses
 
-# The vertical gradient jumps at a face of the masses. A point this near one, in metres, counts as this
-# far above it.
+# The gradients jump at a face of the masses. A point this near one, in metres, counts as this far above it.
 FACE_MARGIN = 1e-3
+# The tensor also jumps at a column's side. A point on one moves north and east by this share of a cell.
+SIDE_MARGIN = 1e-6
+# From each precision on, stored weights take so many cells of a smooth surface as one polynomial.
+STORED_SPANS = ((1e-8, 4.0), (1e-10, 2.0), (1e-12, 1.0), (0.0, 0.5))
+
+TENSOR = "gradient_tensor"
+TENSOR_PAIRS = (0, LEVEL_PAIR, UPRIGHT_PAIR)
 
 Bases = tuple[float, float]
 
@@ -32,49 +40,102 @@ class Face(NamedTuple):
 def face_engine(layers: Sequence[Layer], precision: float, *, top: bool = True) -> Engine:
     """The top or the bottom of nested layers, ready to be summed."""
     surfaces = [layer.surface(layer.top if top else layer.bottom) for layer in layers]
-    return Engine(surfaces, smooth=False, precision=precision)
+    if not layers[0].splines:
+        return Engine(surfaces, smooth=False, precision=precision)
+    span = next(span for least, span in STORED_SPANS if precision >= 0.99 * least)
+    return Engine(surfaces, smooth=True, precision=precision, stored_span=span)
 
 
 def faces_of(bodies: Sequence[Sequence[Layer]], precision: float) -> list[Face]:
     """Each body as the columns up to its top minus those up to its bottom, so that the base cancels.
 
-    A level bottom is itself the base, and needs no columns.
+    A level bottom or top is itself the base, and needs no columns.
     """
     faces = []
     for layers in bodies:
-        top, level = face_engine(layers, precision), layers[0].bottom
-        if all(np.ndim(layer.bottom) == 0 and layer.bottom == level for layer in layers):
-            faces.append(Face(top, (float(level), float(level))))
-            continue
-        bottom = face_engine(layers, precision, top=False)
-        heights = (*top.height_range, *bottom.height_range)
-        bases = min(heights), max(heights)
-        faces += [Face(top, bases), Face(bottom, bases, -1)]
+        if level := _level([layer.bottom for layer in layers]):
+            faces.append(Face(face_engine(layers, precision), level))
+        elif level := _level([layer.top for layer in layers]):
+            faces.append(Face(face_engine(layers, precision, top=False), level, -1))
+        else:
+            top, bottom = (face_engine(layers, precision, top=side) for side in (True, False))
+            heights = (*top.height_range, *bottom.height_range)
+            bases = min(heights), max(heights)
+            faces += [Face(top, bases), Face(bottom, bases, -1)]
     return faces
+
+
+def level_faces(masses: Masses, heights: Array, precision: float) -> list[Face]:
+    """The rock from the level of each station, which is among `heights`, up to the DEM; and the water."""
+    rocks = [face_engine(body, precision) for body in masses.rocks()]
+    heights = np.append(heights, [rock.height_range for rock in rocks])
+    bases = float(heights.min()), float(heights.max())
+    return [*(Face(rock, bases) for rock in rocks), *faces_of(masses.water(), precision)]
+
+
+def _level(heights: Sequence[float | Array]) -> Bases | None:
+    same = all(np.ndim(height) == 0 and height == heights[0] for height in heights)
+    return (float(heights[0]), float(heights[0])) if same else None
 
 
 def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None) -> Sum:
     """What gives [target, component, point] in SI units, not yet over normal gravity."""
-    functionals = [FUNCTIONALS[target] for target in targets]
-    jumps = np.array([functional.order == 2 for functional in functionals])
+    width = max(2, *(len(QUANTITIES[target].columns) for target in targets))
+    orders = {index: FUNCTIONALS[target].order for index, target in enumerate(targets) if target != TENSOR}
+    gradients = tuple(index for index, order in orders.items() if order == 2)
+    others = tuple(index for index in orders if index not in gradients)
 
     @cache
-    def kernel_set(jumping: bool, bases: Bases) -> KernelSet:
-        parts = [[column_part(functionals[index])] for index in np.flatnonzero(jumps == jumping)]
-        return KernelSet(parts, math.radians(cap or 180), bases=bases)
+    def kernel_set(which: tuple[int, ...], bases: Bases) -> KernelSet:
+        if targets[which[0]] == TENSOR:
+            parts = [column_part(FUNCTIONALS["vertical_gradient"], pair) for pair in TENSOR_PAIRS]
+        else:
+            parts = [column_part(FUNCTIONALS[targets[index]]) for index in which]
+        return KernelSet([[part] for part in parts], math.radians(cap or 180), bases=bases)
 
     def of_faces(points: Points, precision: float, sizes: Array | None = None) -> Array:
-        results = np.zeros((len(targets), 2, points.height.size))
-        for jumping in set(jumps):
-            which = jumps == jumping
-            at = _off_faces(faces, points) if jumping else points
-            for engine, bases, sign in faces:
-                own = None if sizes is None else sizes[which]
-                results[which] += sign * engine.sum(kernel_set(jumping, bases), at, precision, sizes=own)
+        def summed(which: tuple[int, ...], at: Points) -> Array:
+            own = (
+                None
+                if sizes is None
+                else np.resize(sizes[list(which)], len(kernel_set(which, faces[0].bases).results))
+            )
+            parts = (
+                sign * engine.sum(kernel_set(which, bases), at, precision, sizes=own)
+                for engine, bases, sign in faces
+            )
+            return np.asarray(sum(parts))
+
+        results = np.zeros((len(targets), width, points.height.size))
+        if others:
+            results[list(others), :2] = summed(others, points)
+        if gradients:
+            results[list(gradients), :2] = summed(gradients, _off_faces(faces, points))
+        for index in set(range(len(targets))) - set(orders):
+            at = _off_faces(faces, _off_sides(faces, points))
+            results[index] = _tensor(summed((index,), at), _density_at(faces, at))
         return results
 
     # The faces can be far larger than their sum, by which the error of sharing must be judged.
     return lambda points, precision: of_faces(points, precision, typical_sizes(of_faces, points, precision))
+
+
+def _tensor(pairs: Array, density: Array) -> Array:
+    """The six components from the sums of the TENSOR_PAIRS.
+
+    Inside the masses, a sum for ee or nn would miss the column through the point. Poisson's equation has it.
+    """
+    (zz, _), (difference, en), (ez, nz) = pairs
+    level = -4 * math.pi * GRAVITATIONAL_CONSTANT * density - zz
+    return np.array([(level + difference) / 2, (level - difference) / 2, zz, en, ez, nz])
+
+
+def _density_at(faces: Sequence[Face], points: Points) -> Array:
+    density, height = np.zeros(points.height.size), points.height
+    for engine, bases, sign in faces:
+        within = 1.0 * (height < engine.ground(points)) - (height < height.clip(*bases))
+        density += sign * within * engine.cell_values(points)
+    return density
 
 
 def _off_faces(faces: Sequence[Face], points: Points) -> Points:
@@ -84,3 +145,13 @@ def _off_faces(faces: Sequence[Face], points: Points) -> Points:
     for level in np.sort(levels, axis=0):
         height = np.where(np.abs(height - level) < FACE_MARGIN, level + FACE_MARGIN, height)
     return points._replace(height=height)
+
+
+def _off_sides(faces: Sequence[Face], points: Points) -> Points:
+    north, east = np.zeros((2, points.height.size))
+    for engine, _, _ in faces:
+        for surface, on_side in zip(engine.surfaces, engine.locate(points)["room"] == 0, strict=True):
+            north = np.maximum(north, on_side * SIDE_MARGIN * math.degrees(surface.row_step))
+            east = np.maximum(east, on_side * SIDE_MARGIN * math.degrees(surface.column_step))
+    north[points.latitude + north > 90] *= -1
+    return points._replace(longitude=points.longitude + east, latitude=points.latitude + north)

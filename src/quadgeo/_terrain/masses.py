@@ -1,30 +1,31 @@
 """What the masses are: checked DEMs, with the reference and the densities on their cells."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.errors import CoverageWarning, check_number
-from quadgeo._engine.source.coefficients import Surface
+from quadgeo._base.errors import CoverageWarning, check_choice, check_number
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import check_grids, surface_of
-from quadgeo._terrain.resample import on_cells
+from quadgeo._integrals.grids import check_grids
+from quadgeo._terrain.layers import Body, Columns, Field, Ground, Layer, Slopes
+from quadgeo._terrain.resample import cell_of, on_cells
+from quadgeo._terrain.spline import Spline
+
+__all__ = ["Field", "Ground", "Layer", "cell_of"]
 
 Dems = Grid | Sequence[Grid]
-Field = float | Array
 
+SURFACES = ("columns", "smooth")
 CRUST_DENSITY = 2670.0
 # In kg/m³ nothing solid is this light, and in g/cm³ no rock is this heavy.
 LIGHTEST = 10.0
 VOID_MARKS = (-999999, -99999, -32768, -32767, 32767, 65535)
 # These mark voids too, but a trench or another planet can have them as heights.
 DOUBTFUL_MARKS = (-9999, 9999)
-# A point within this share of a cell from an edge is on it.
-ON_EDGE = 1e-8
 
 _MARK = "{arg:{name}} holds {mark:g}, which usually marks voids: set those cells to NaN"
 VOID_MARK, DOUBTFUL_MARK = Kind("void_mark", _MARK), Kind("doubtful_mark", _MARK, UserWarning)
@@ -43,30 +44,11 @@ class AllVoidsError(ValueError):
     """No cell has all that the masses need."""
 
 
-class Layer(NamedTuple):
-    """Masses on the cells of a DEM, negative where the top lies below the bottom. Voids have NaN density."""
-
-    cells: Grid
-    top: Field
-    bottom: Field
-    density: Field
-
-    def surface(self, height: Field) -> Surface:
-        """The density on a surface."""
-        return surface_of(self.cells, np.broadcast_to(self.density, self.cells.values.shape), height)
-
-
-class Ground(NamedTuple):
-    """What a DEM's cells hold, or what lies under some points."""
-
-    height: Array
-    reference: Field
-    density: Field
-    water_density: Field
-
-
 class Masses:
-    """Rock up to the DEM and water from there up to zero, minus the same for the reference."""
+    """Rock up to the DEM and water from there up to zero, minus the same for the reference.
+
+    A smooth `surface` is a spline, but for the cells where that would ring, which stay flat-topped columns.
+    """
 
     def __init__(
         self,
@@ -74,59 +56,72 @@ class Masses:
         density: float | Grid = CRUST_DENSITY,
         reference: float | Grid = 0.0,
         water_density: float | Grid | None = None,
+        surface: str = "columns",
     ) -> None:
         self.dems = check_dems(dem)
         self.ellipsoid = self.dems[0].ellipsoid
+        self.smooth = check_choice("surface", surface, SURFACES) == "smooth"
+        self.water_given = water_density is not None
         given = {
             "reference": check_field("reference", reference, "elevation"),
             "density": check_density("density", density),
             "water_density": 0.0 if water_density is None else check_density("water_density", water_density),
         }
-        self.grounds = [_ground(grid, given) for grid in self.dems]
+        self.grounds = [_ground(grid, given, self.smooth) for grid in self.dems]
         if all(np.isnan(ground.height).all() for ground in self.grounds):
             grids = [name for name, field in given.items() if isinstance(field, Grid)]
             raise AllVoidsError(
                 f"no cell of the DEM has a height{''.join(f' and a {name}' for name in grids)}"
             )
+        self._columns = [Columns(*pair) for pair in zip(self.dems, self.grounds, strict=True)]
 
     def rock(self) -> list[Layer]:
-        """Nested layers of the rock alone."""
-        return [
-            _layer(grid, ground, ground.height, ground.reference, ground.density)
-            for grid, ground in zip(self.dems, self.grounds, strict=True)
-        ]
+        """Nested layers of the rock alone, as flat-topped columns whatever the surface."""
+        return [each.rock() for each in self._columns]
 
-    def water(self) -> list[list[Layer]]:
-        """Nested layers of the water that the DEM has and the reference has not, if there is any."""
-        layers = [
-            _layer(grid, ground, np.minimum(ground.reference, 0), np.minimum(ground.height, 0), density)
-            for grid, ground in zip(self.dems, self.grounds, strict=True)
-            for density in [ground.water_density]
-            if self._wet
-        ]
-        return [layers] if any(np.any(np.abs(layer.top - layer.bottom) > 0) for layer in layers) else []
+    def rocks(self) -> list[Body]:
+        """The rock alone."""
+        return self._bodies(lambda each: [each.rock()])
 
-    def bodies(self) -> list[list[Layer]]:
+    def water(self) -> list[Body]:
+        """The water that the DEM has and the reference has not, if there is any."""
+        bodies = self._bodies(lambda each: each.water()) if self._wet else []
+        return [body for body in bodies if any(np.any(np.abs(each.top - each.bottom) > 0) for each in body)]
+
+    def bodies(self) -> list[Body]:
         """All the masses, as few sets of nested layers as will hold them."""
         if not self._wet or any(np.any(ground.height * ground.reference < 0) for ground in self.grounds):
-            return [self.rock(), *self.water()]
-        contrasts = (ground.water_density * (ground.height + ground.reference < 0) for ground in self.grounds)
-        return [
-            [
-                layer._replace(density=layer.density - contrast)
-                for layer, contrast in zip(self.rock(), contrasts, strict=True)
-            ]
-        ]
+            return [*self.rocks(), *self.water()]
+        return self._bodies(lambda each: each.contrasts())
 
     def under(self, points: Points) -> Ground:
-        """The finest cell with data under each point, or NaN."""
+        """The finest cell with data under each point, or NaN. A smooth surface has its own heights there."""
         found = np.full((len(Ground._fields), points.height.size), np.nan)
-        for grid, ground in zip(self.dems, self.grounds, strict=True):
+        for index, (grid, ground) in enumerate(zip(self.dems, self.grounds, strict=True)):
             row, column, inside = cell_of(grid, points)
-            new = inside & np.isnan(found[0]) & ~np.isnan(ground.height[row, column])
+            new = np.flatnonzero(inside & np.isnan(found[0]) & ~np.isnan(ground.height[row, column]))
             for plane, field in zip(found, ground, strict=True):
-                plane[new] = np.broadcast_to(field, grid.values.shape)[row[new], column[new]]
+                plane[new] = field[row[new], column[new]] if isinstance(field, np.ndarray) else field
+            if self.smooth:
+                slopes = self._slopes[index]
+                new = new[~slopes.unfit[row[new], column[new]]]
+                for plane, spline in zip(found, slopes.splines, strict=False):
+                    plane[new] = spline(points.longitude[new], points.latitude[new])
         return Ground(*found)
+
+    def _bodies(self, layers_of: Callable[[Columns | Slopes], list[Layer]]) -> list[Body]:
+        """Nest the layers that each DEM gives, and leave out the bodies that fill no cell."""
+        kinds: list[Sequence[Columns | Slopes]] = [self._columns]
+        if self.smooth:
+            kinds = [self._slopes]
+            if any(each.unfit.any() for each in self._slopes):
+                kinds.append([Columns(each.cells, each.ground, each.unfit) for each in self._slopes])
+        bodies = (list(body) for kind in kinds for body in zip(*map(layers_of, kind), strict=True))
+        return [body for body in bodies if any(layer.part is None or layer.part.any() for layer in body)]
+
+    @cached_property
+    def _slopes(self) -> list[Slopes]:
+        return [Slopes(*pair) for pair in zip(self.dems, self.grounds, strict=True)]
 
     @property
     def _wet(self) -> bool:
@@ -164,7 +159,14 @@ def check_field(name: str, field: float | Grid, quantity: str) -> float | Grid:
     return field
 
 
-def _ground(dem: Grid, given: dict[str, float | Grid]) -> Ground:
+def _is_interpolated(field: Grid, dem: Grid) -> bool:
+    """Whether a grid has other nodes than the DEM, and cells that are no smaller."""
+    axes = (field.longitude, dem.longitude), (field.latitude, dem.latitude)
+    same = all(np.array_equal(own, other) for own, other in axes)
+    return not same and all(step_of(own) > 0.999 * step_of(other) for own, other in axes)
+
+
+def _ground(dem: Grid, given: dict[str, float | Grid], smooth: bool) -> Ground:
     height = dem.values
     fields: dict[str, Field] = {}
     for name, field in given.items():
@@ -172,26 +174,13 @@ def _ground(dem: Grid, given: dict[str, float | Grid]) -> Ground:
             fields[name] = field
             continue
         fields[name] = values = on_cells(field, dem, smooth=name == "reference")
+        if smooth and name == "reference" and _is_interpolated(field, dem):
+            spline = Spline(field, field.values, means=field.sampling == "mean", eases=True)
+            values = np.where(np.isnan(values), np.nan, spline.at_nodes(dem.longitude, dem.latitude))
+            fields[name] = values
         if name == "water_density":
             fields[name] = np.nan_to_num(values)
         elif lacking := np.count_nonzero(np.isnan(values) & ~np.isnan(dem.values)):
             warn(CELLS_LACKING(int(lacking), name=name))
             height = np.where(np.isnan(values), np.nan, height)
     return Ground(height, **fields)
-
-
-def _layer(cells: Grid, ground: Ground, top: Field, bottom: Field, density: Field) -> Layer:
-    voids = np.isnan(ground.height)
-    return Layer(cells, top, bottom, np.where(voids, np.nan, density) if voids.any() else density)
-
-
-def cell_of(grid: Grid, points: Points) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row and column under each point, and whether there is one.
-
-    An edge between two cells belongs to the northern or eastern one, however the coordinates were rounded.
-    """
-    (rows, columns), column_step = grid.values.shape, step_of(grid.longitude)
-    y = (points.latitude - grid.latitude[0]) / step_of(grid.latitude) + 0.5 + ON_EDGE
-    x = ((points.longitude - grid.longitude[0] + (0.5 + ON_EDGE) * column_step) % 360) / column_step
-    inside = (y >= 0) & (y <= rows + 2 * ON_EDGE) & (x <= columns + 2 * ON_EDGE)
-    return np.clip(y, 0, rows - 1).astype(int), np.clip(x, 0, columns - 1).astype(int), inside

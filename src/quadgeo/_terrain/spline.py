@@ -4,48 +4,85 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage, sparse
 
-from quadgeo._base.coordinates import Array
-from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._base.coordinates import Array, check_coordinates
+from quadgeo._engine.gauss_rules import REACH, b_spline
+from quadgeo._engine.records import MARGIN
+from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._engine.source.spline import Extent, spline_coefficients
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.prepared import PreparedSource
-
-# Rough heights swing where a polynomial carries them to the border, so they go on this far, mirrored.
-PADDING = 6
+from quadgeo._integrals.grids import surface_of
+from quadgeo._terrain.cliffs import Mask, closed, eased, least_cliff, ringing
+from quadgeo._terrain.resample import cell_of
 
 
 class Spline:
-    """The engine's quintic spline through `values` on the cells of a grid."""
+    """The engine's quintic spline through `values` on the cells of a grid, or with them as its `means`.
 
-    def __init__(self, cells: Grid, values: Array) -> None:
-        self._cells, self._values = cells, values
-        (south, north), (west, east) = cells.latitude[[0, -1]], cells.longitude[[0, -1]]
-        rows = [_room(90 + side, cells.latitude) for side in (south, -north)]
-        columns = [_room((360 - east + west - step_of(cells.longitude)) / 4, cells.longitude)] * 2
-        padded = np.pad(values, (rows, columns), "reflect", reflect_type="odd")
-        latitude, longitude = (
-            axis[0] + step_of(axis) * np.arange(-before, axis.size + after)
-            for axis, (before, after) in ((cells.latitude, rows), (cells.longitude, columns))
-        )
-        surface = replace(cells, values=padded, height=padded, longitude=longitude, latitude=latitude)
-        self._integrator = PreparedSource(surface, tolerance=0.1)
+    Rough heights would swing where a polynomial carried them over the border, so they are reflected there.
+
+    One that `eases` its way across cliffs keeps to its own `nodes`, and marks the cells where it is `unfit`.
+    """
+
+    def __init__(self, cells: Grid, values: Array, *, means: bool = False, eases: bool = False) -> None:
+        frame = surface_of(cells, values, 0.0)
+        self._cells, self.nodes, self._columns = cells, values, frame.values.shape[2]
+        whole = without_holes(frame.values[0], periodic=frame.periodic, smoothly=True)
+        self.unfit: Mask = np.zeros(whole.shape, bool)
+        least = least_cliff(frame.row_step * frame.semimajor_axis)
+        fitted, cliffs = eased(whole, least, frame.periodic) if eases else (whole, self.unfit)
+        self.coefficients = np.empty(np.add(whole.shape, 2 * MARGIN))
+        extent = Extent(frame.south, frame.row_step, frame.periodic, keeps_slope=True)
+        spline_coefficients(fitted, extent, means=means, parity=1, out=self.coefficients)
+        if eases:
+            rings = ringing(whole, self.coefficients, least, frame.periodic)
+            self.unfit = closed(cliffs | rings, frame.periodic)
+        if repeated := values.shape[1] - self._columns:
+            self.unfit = np.hstack([self.unfit, self.unfit[:, :repeated]])
+        if fitted is not whole:
+            self.nodes = np.hstack([fitted, fitted[:, :repeated]]) if repeated else fitted
+            self.nodes[np.isnan(values)] = np.nan
 
     def __call__(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
-        return self._integrator.surface_height(longitude, latitude)
+        """NaN over a hole. It goes on for half a cell beyond the border."""
+        points = check_coordinates((longitude, latitude, 0.0))
+        places = self._places(points.longitude, points.latitude)
+        values = ndimage.map_coordinates(self.coefficients, places, order=5, prefilter=False, mode="nearest")
+        row, column, inside = cell_of(self._cells, points)
+        return points.shaped(np.where(inside & np.isnan(self.nodes[row, column]), np.nan, values))
+
+    def at_nodes(self, longitude: Array, latitude: Array) -> Array:
+        """[row, column] at the nodes of other axes, over holes too."""
+        down, across = map(_basis, self._places(longitude, latitude), self.coefficients.shape)
+        return np.asarray(down @ (across @ self.coefficients.T).T)
 
     def halved(self) -> Grid:
         """The values on cells of half the size."""
-        cells = self._cells
-        columns = columns_per_turn(cells.longitude) or cells.longitude.size
+        cells, columns = self._cells, self._columns
         longitude, latitude = (
             axis[0] + step_of(axis) * (np.arange(2 * count) - 0.5) / 2
             for axis, count in ((cells.longitude, columns), (cells.latitude, cells.latitude.size))
         )
         inside = np.abs(latitude) <= 90
-        values = self(longitude, latitude[inside, None])
-        values[np.isnan(self._values[:, :columns]).repeat(2, 0).repeat(2, 1)[inside]] = np.nan
+        values = self.at_nodes(longitude, latitude[inside])
+        values[np.isnan(self.nodes[:, :columns]).repeat(2, 0).repeat(2, 1)[inside]] = np.nan
         return replace(cells, values=values, longitude=longitude, latitude=latitude[inside], height=0.0)
 
+    def _places(self, longitude: Array, latitude: Array) -> tuple[Array, Array]:
+        """The row and the column among the coefficients."""
+        cells, column_step = self._cells, step_of(self._cells.longitude)
+        east = longitude - cells.longitude[0]
+        east = east - 360 * np.rint((east - column_step * (self._columns - 1) / 2) / 360)
+        row = (latitude - cells.latitude[0]) / step_of(cells.latitude)
+        return MARGIN + row.clip(-1, cells.latitude.size), MARGIN + (east / column_step).clip(
+            -1, self._columns
+        )
 
-def _room(degrees: float, axis: Array) -> int:
-    return int(np.clip(degrees / step_of(axis), 0, min(PADDING, axis.size - 1)))
+
+def _basis(places: Array, count: int) -> sparse.csr_array:
+    """[place, coefficient]: the B-splines along one axis."""
+    near = np.ceil(places).astype(int)[:, None] + np.arange(-REACH, REACH)
+    weights, rows = b_spline(places[:, None] - near), np.arange(places.size).repeat(2 * REACH)
+    return sparse.csr_array((weights.ravel(), (rows, near.ravel())), (places.size, count))

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import MARGIN, Box
@@ -32,6 +33,9 @@ class Surface:
     squared_eccentricity: float
     means: bool = False
     mirrored: bool = False  # see `Extent`
+    uniform_value: float | None = None  # if it is given, all values are this, and need no coefficients
+    part: NDArray[np.bool_] | None = None  # the cells to sum. The others still replace coarser surfaces.
+    coefficients: Array | None = None  # as `nested_coefficients` gives them, if the caller has its own
 
     @property
     def turn(self) -> float:
@@ -50,19 +54,29 @@ class Surface:
 
 
 def _coefficients(surface: Surface, values: Array, smooth: bool) -> Array:
+    if surface.coefficients is not None:
+        return surface.coefficients
     components, rows, columns = values.shape
-    planes = [*values, np.asarray(surface.height)] if surface.rough else values
+    data = list(values) if surface.uniform_value is None else []
+    planes = [*data, np.asarray(surface.height)] if surface.rough else data
     coefficients = np.empty((len(planes), rows + 2 * MARGIN, columns + 2 * MARGIN))
     extent = Extent(surface.south, surface.row_step, surface.periodic, surface.mirrored)
     for index, (plane, out) in enumerate(zip(planes, coefficients, strict=True)):
         whole = without_holes(plane, periodic=surface.periodic, smoothly=smooth)
         if smooth:
-            is_data = index < components
+            is_data = index < len(data)
             parity = -1 if is_data and components == 2 else 1
             spline_coefficients(whole, extent, means=surface.means and is_data, parity=parity, out=out)
         else:
-            out[:] = np.pad(whole, MARGIN, "edge")
+            _pad(whole, out)
     return coefficients
+
+
+def _pad(plane: Array, out: Array) -> None:
+    """Repeat the border's cells in the margins, with no copy of the plane on the way."""
+    out[MARGIN:-MARGIN, MARGIN:-MARGIN] = plane
+    for lines in out, out.T:
+        lines[:MARGIN], lines[-MARGIN:] = lines[MARGIN], lines[-MARGIN - 1]
 
 
 def _patched(surface: Surface, values: Array, other: Surface, other_coefficients: Array) -> Array:
@@ -95,7 +109,7 @@ def nested_coefficients(surfaces: Sequence[Surface], smooth: bool) -> list[Array
     for surface, own in zip(surfaces, alone, strict=True):
         values = surface.values
         for other, coefficients in zip(surfaces, alone, strict=True):
-            if smooth and other is not surface and np.isnan(values).any():
+            if smooth and surface.coefficients is None and other is not surface and np.isnan(values).any():
                 values = _patched(surface, values, other, coefficients)
         joined.append(own if values is surface.values else _coefficients(surface, values, smooth))
     return joined

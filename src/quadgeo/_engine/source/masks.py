@@ -14,12 +14,29 @@ class Masks:
 
     def __init__(self, surfaces: Sequence[Surface]) -> None:
         self._surfaces = surfaces
-        tables = [_summed_area(np.logical_and.reduce(~np.isnan(surface.values))) for surface in surfaces]
-        sizes = np.array([table.size for table in tables])
-        self._starts = np.where(sizes > 0, sizes.cumsum() - sizes, -1)
-        self.counts = np.concatenate(tables)
+        known = [np.logical_and.reduce(~np.isnan(surface.values)) for surface in surfaces]
+        parts = [own & each.part for own, each in zip(known, surfaces, strict=True) if each.part is not None]
+        self.counts, starts = _summed_areas(known + parts)
+        self._starts, others = starts[: len(surfaces)], iter(starts[len(surfaces) :])
+        self._part_starts = [
+            start if surface.part is None else next(others)
+            for start, surface in zip(self._starts, surfaces, strict=True)
+        ]
+        self.has_holes = max(self._starts) >= 0
 
-    def records(
+    def for_sums(self, index: int) -> Records:
+        """In the cells of one surface: the part of it that is summed, then the finer ones that replace it."""
+        surface = self._surfaces[index]
+        frame = (surface.south, surface.west, surface.row_step, surface.column_step)
+        masks = self._records([index, *range(index)], frame, slack=1e-8)
+        masks["counts"][0] = self._part_starts[index]
+        return masks
+
+    def geographic(self) -> Records:
+        """All the surfaces, in radians of latitude and longitude."""
+        return self._records(range(len(self._surfaces)), (0, 0, 1, 1), slack=1e-3)
+
+    def _records(
         self, order: Sequence[int], frame: tuple[float, float, float, float], slack: float
     ) -> Records:
         """The masks for coordinates with this origin and these steps: south, west, row, column."""
@@ -47,8 +64,14 @@ class Masks:
         return np.concatenate(masks)
 
 
-def _summed_area(has_data: NDArray[np.bool_]) -> NDArray[np.uint32]:
-    if has_data.all():
-        return np.zeros(0, np.uint32)
-    table = np.pad(has_data, ((1, 0), (1, 0))).astype(np.uint32)
-    return table.cumsum(0, out=table).cumsum(1, out=table).ravel()
+def _summed_areas(masks: Sequence[NDArray[np.bool_]]) -> tuple[NDArray[np.uint32], list[int]]:
+    """The summed-area tables in one array, and where each starts, or -1 for a mask that is all true."""
+    sizes = [0 if mask.all() else (mask.shape[0] + 1) * (mask.shape[1] + 1) for mask in masks]
+    starts = [sum(sizes[:index]) if size else -1 for index, size in enumerate(sizes)]
+    counts = np.zeros(sum(sizes), np.uint32)
+    for mask, start, size in zip(masks, starts, sizes, strict=True):
+        if size:
+            table = counts[start : start + size].reshape(mask.shape[0] + 1, -1)
+            table[1:, 1:] = mask
+            table.cumsum(0, out=table).cumsum(1, out=table)
+    return counts, starts

@@ -214,18 +214,19 @@ def empty_block() -> tuple[Lanes, ...]:
 @inlined
 def _fill_steps(tree: BlockTree, box: Box, cells_y: int, cells_x: int, shares: Lanes, work: Record) -> None:
     """As `fill_patch` on a stepped surface, where each node has the numbers of its cell."""
-    components, (_, rows, width) = tree.layout[0].components, tree.coefficients.shape
+    planes, (_, rows, width) = tree.layout[0].planes, tree.coefficients.shape
     south = math.floor(0.5 * (box.south + box.north - cells_y + 1)) + MARGIN
     west = math.floor(0.5 * (box.west + box.east - cells_x + 1)) + MARGIN
     along_x, nodes = (pointer(IN_CELL, cells_x * 4 * WIDTH), west, cells_x), WIDTH >> (cells_y >> 1)
     for cell in range(cells_y):
         line = pointer(tree.coefficients, (south + cell) * width)
-        heights = combination(along_x, pointer(line, components * rows * width), 1)
-        for plane in range(components):
+        heights = combination(along_x, pointer(line, planes * rows * width), 1)
+        for row in range(cell * nodes, (cell + 1) * nodes):
+            store(work.heights, row * WIDTH, heights)
+        for plane in range(planes):
             values = shares * combination(along_x, pointer(line, plane * rows * width), 1)
             for row in range(cell * nodes, (cell + 1) * nodes):
                 store(work.weights, plane * BLOCK + row * WIDTH, values * COMPOSITE_SHARES[cells_y, row])
-                store(work.heights, row * WIDTH, heights)
 
 
 @lean
@@ -234,18 +235,25 @@ def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
     layout = tree.layout[0]
     cells_y, cells_x = patch_sharing(layout, box)
     column_shares = (box.north - box.south) * (box.east - box.west) * load(COMPOSITE_SHARES, cells_x * WIDTH)
+    if not layout.planes:
+        for row in range(WIDTH):
+            store(
+                work.weights,
+                row * WIDTH,
+                column_shares * (layout.uniform_value * COMPOSITE_SHARES[cells_y, row]),
+            )
     if _is_stepped(layout):
         _fill_steps(tree, box, cells_y, cells_x, column_shares, work)
         return
     along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), False)
     along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), False)
-    for plane in range(layout.components + layout.rough):
+    for plane in range(layout.planes + layout.rough):
         values = empty_block()
         along_rows(tree.coefficients, plane, along_y, along_x, pointer(work.lines, 0))
         for row in range(along_y[2]):
             values = add_outer(values, pointer(along_y[0], row * WIDTH), load(work.lines, row * WIDTH))
         for row, value in enumerate(values):
-            if plane < layout.components:
+            if plane < layout.planes:
                 store(
                     work.weights,
                     plane * BLOCK + row * WIDTH,

@@ -79,6 +79,7 @@ def prepare_tree(
     tile: int,
     precision: float,
     tracing: bool,
+    stored_span: float | None,
 ) -> BlockTree:
     """Prepare the surface at `index` of the masks. Those before it are finer, and replace it.
 
@@ -96,8 +97,10 @@ def prepare_tree(
         semimajor_axis=surface.semimajor_axis,
         squared_eccentricity=surface.squared_eccentricity,
         level=0.0 if rough else surface.height,
-        stored_span=_stored_span(precision, smooth) if rough else 0.5,
+        stored_span=(stored_span or _stored_span(precision, smooth)) if rough else 0.5,
+        uniform_value=surface.uniform_value or 0.0,
         components=components,
+        planes=components if surface.uniform_value is None else 0,
         smooth=smooth,
         rough=rough,
         centres=centres and not tracing,
@@ -113,12 +116,11 @@ def prepare_tree(
         generations = binary_tree(layout[0], rows, columns, limit, unit)
     layout["roots"] = generations[0].size
     bounds = np.cumsum([0, *(generation.size for generation in generations)])
-    frame = (surface.south, surface.west, surface.row_step, surface.column_step)
     tree = BlockTree(
         layout,
         coefficients,
         projections(smooth),
-        masks.records([index, *range(index)], frame, slack=1e-8),
+        masks.for_sums(index),
         masks.counts,
         np.concatenate(generations),
         np.zeros(0),

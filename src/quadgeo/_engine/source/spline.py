@@ -27,6 +27,7 @@ class Extent(NamedTuple):
     row_step: float
     periodic: bool
     mirrored: bool = False  # at a border: less accurate than extrapolating, but calm on jagged data
+    keeps_slope: bool = False  # the mirror image is also turned upside down
 
     def rows_to_pole(self, rows: int) -> tuple[float, float]:
         """From the southern and the northern edge."""
@@ -108,6 +109,8 @@ def _bands(size: int, means: bool, extent: Extent | None) -> Array:
 
 def _beyond_border(lines: Array, extent: Extent) -> Array:
     """The rows before the first: from the polynomial through the first six, or their mirror image."""
+    if extent.keeps_slope:
+        return np.pad(lines[: PADDING + 1], ((PADDING, 0), (0, 0)), "reflect", reflect_type="odd")[:PADDING]
     if extent.mirrored:
         return lines[np.pad(np.arange(len(lines)), (PADDING, 0), "symmetric")[:PADDING]]
     known = np.arange(min(6, len(lines)))

@@ -126,7 +126,7 @@ def _too_near(
     if cells_y * cells_x > 1 and not state & IN_CAP:
         return ALONG_Y if cells_y > cells_x else ALONG_X
     if layout.rough and not layout.smooth and cells_y * cells_x == 1:
-        top = tree.coefficients[layout.components, int(box.south) + MARGIN, int(box.west) + MARGIN]
+        top = tree.coefficients[layout.planes, int(box.south) + MARGIN, int(box.west) + MARGIN]
     share = wave_share(leaf, state & IN_CAP != 0)
     if cells_y * cells_x > 1:
         # Each cell has a rule of its own, so the nearest decides, unless the whole is too wide.

@@ -95,14 +95,19 @@ def fill_polar_block(
     first, count = sideways
     stride, step = (coefficients.shape[2], 1) if along_y else (1, coefficients.shape[2])
     shares = work.inner_y * work.inner_x * load(settings.ray_shares, pair.first_ray)
-    for plane in range(layout.components + layout.rough):
-        numbers = pointer(coefficients, plane * coefficients[0].size + first * step)
+    if not layout.planes:
+        for row in range(WIDTH):
+            weight = layout.uniform_value * work.radial_weights[pair.first_radius + row]
+            store(work.weights, row * WIDTH, shares * weight)
+    # Over a constant cell, the nodes are already at its height.
+    for plane in range(layout.planes + (layout.rough and layout.smooth)):
+        numbers = pointer(coefficients, plane * coefficients.shape[1] * coefficients.shape[2] + first * step)
         combine_lines(outward, numbers, stride, count, step, pointer(work.lines, 0))
         for row in range(WIDTH):
             values = combination(
                 (pointer(work.polar_bases, row * BLOCK), 0, count), pointer(work.lines, row), WIDTH
             )
-            if plane < layout.components:
+            if plane < layout.planes:
                 weight = work.radial_weights[pair.first_radius + row]
                 store(work.weights, plane * BLOCK + row * WIDTH, values * shares * weight)
             else:

@@ -26,6 +26,7 @@ from quadgeo._kernels.integrands.blocks import (
     Integrand,
     Node,
     Pointer,
+    Vector,
     compile_kernel,
     dot,
     northward,
@@ -35,6 +36,9 @@ from quadgeo._kernels.integrands.parts import Part, kernel_name
 from quadgeo._kernels.integrands.spectra import Functional
 
 Pair = tuple[Lanes, Lanes]
+
+# The tensor beyond its vertical gradient: ee - nn and en, and ez and nz with z down.
+LEVEL_PAIR, UPRIGHT_PAIR = 1, 2
 
 
 @formula
@@ -47,7 +51,14 @@ def _opening(squared: Lanes, ends: Pair, lengths: Pair, roughly: bool) -> Lanes:
     return squared + if_positive(low * high, apart, squared * (squared + low * low + high * high) / apart)
 
 
-def _column_integrand(target: Functional, digits: int) -> Integrand:
+@formula
+def _dyad(first: Pair, second: Pair, moments: Vector) -> Lanes:
+    """3 ∫ d₁d₂/L⁵ dm, where each d is a - σb for a pair (a, b), from the moments ∫ σᵏ/L⁵ dm."""
+    mixed = first[0] * second[1] + first[1] * second[0]
+    return 3 * (first[0] * second[0] * moments[0] - mixed * moments[1] + first[1] * second[1] * moments[2])
+
+
+def _column_integrand(target: Functional, pair: int, digits: int) -> Integrand:
     by_node = block_loaders(digits).by_node
     of_value, of_first, of_second = target.vertical_multiples
     order, horizontal = len(target.shifts), target.horizontal
@@ -84,7 +95,7 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
         j2, j3 = i0 - squared * j0, i1 - squared * j1
         pull_across, pull_along = a0 * j0 + a1 * j1 + a2 * j2, a0 * j1 + a1 * j2 + a2 * j3
         rise, lean = upward(across, point), upward(normal, point)
-        potential = second = i0
+        potential = m0 = m1 = m2 = i0
         if of_value:
             i2 = 0.5 * (high * lengths[1] - low * lengths[0] - squared * i0)
             potential = a0 * i0 + a1 * i1 + a2 * i2
@@ -93,9 +104,8 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
             k1 = j1 * (inverse_low * (inverse_low + inverse_high) + inverse_high * inverse_high) / 3
             k2 = j0 * (sine_low * (sine_low + sine_high) + sine_high * sine_high) / 3
             k0, k3, k4 = (j0 - k2) / squared, j1 - squared * k1, j2 - squared * k2
-            spread = rise * (rise * (a0 * k0 + a1 * k1 + a2 * k2) - 2 * lean * (a0 * k1 + a1 * k2 + a2 * k3))
-            second = spread + lean * lean * (a0 * k2 + a1 * k3 + a2 * k4)
-        potential, second = node.value * potential, node.value * second
+            m0, m1, m2 = a0 * k0 + a1 * k1 + a2 * k2, a0 * k1 + a1 * k2 + a2 * k3, a0 * k2 + a1 * k3 + a2 * k4
+        potential, m0, m1, m2 = node.value * potential, node.value * m0, node.value * m1, node.value * m2
         pull_across, pull_along = node.value * pull_across, node.value * pull_along
 
         for sheet in range(int(point[SHEETS])):
@@ -103,14 +113,28 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
             inverse = inverse_sqrt(squared + along * along)
             over_length = by_node(point, SHEET_MASSES + sheet * BLOCK) * inverse
             over_cube = over_length * (inverse * inverse)
-            steep = (rise - along * lean) * inverse
-            potential, second = potential + over_length, second + over_cube * steep * steep
+            over_fifth = over_cube * (inverse * inverse)
+            potential = potential + over_length
+            m0, m1, m2 = m0 + over_fifth, m1 + over_fifth * along, m2 + over_fifth * along * along
             pull_across, pull_along = pull_across + over_cube, pull_along + over_cube * along
 
+        north, east = (northward(across, point), northward(normal, point)), (across[1], normal[1])
+        up, moments = (rise, lean), (m0, m1, m2)
         if horizontal:
-            north = pull_across * northward(across, point) - pull_along * northward(normal, point)
-            east = pull_across * across[1] - pull_along * normal[1]
-            return GRAVITATIONAL_CONSTANT * north, GRAVITATIONAL_CONSTANT * east
+            return (
+                GRAVITATIONAL_CONSTANT * (pull_across * north[0] - pull_along * north[1]),
+                GRAVITATIONAL_CONSTANT * (pull_across * east[0] - pull_along * east[1]),
+            )
+        if pair == LEVEL_PAIR:
+            return (
+                GRAVITATIONAL_CONSTANT * (_dyad(east, east, moments) - _dyad(north, north, moments)),
+                GRAVITATIONAL_CONSTANT * _dyad(east, north, moments),
+            )
+        if pair == UPRIGHT_PAIR:
+            return (
+                -GRAVITATIONAL_CONSTANT * _dyad(east, up, moments),
+                -GRAVITATIONAL_CONSTANT * _dyad(north, up, moments),
+            )
         if order == 0:
             result = of_value * potential
         else:
@@ -118,20 +142,23 @@ def _column_integrand(target: Functional, digits: int) -> Integrand:
             if of_value:
                 result = result + of_value * point[POINT_INVERSE_RADIUS] * potential
         if order == 2:
-            result = result * point[POINT_INVERSE_RADIUS] + of_second * (3 * second - pull_across)
+            result = result * point[POINT_INVERSE_RADIUS] + of_second * (_dyad(up, up, moments) - pull_across)
         return GRAVITATIONAL_CONSTANT * result, result
 
     return integrand
 
 
 @cache
-def column_part(target: Functional) -> Part:
-    """From density in kg/m³ to a functional of the potential of the columns, in SI units."""
-    name, components = kernel_name("column", target.code), 1 + target.horizontal
+def column_part(target: Functional, pair: int = 0) -> Part:
+    """From density in kg/m³ to a functional of the potential of the columns, in SI units.
+
+    With the vertical gradient as the `target`, a `pair` asks for two other components of the tensor.
+    """
+    name, components = kernel_name("column", target.code, pair), 2 if target.horizontal or pair else 1
 
     @cache
     def compiled(digits: int) -> Any:
-        return compile_kernel(name, _column_integrand(target, digits), components, digits, radii=False)
+        return compile_kernel(name, _column_integrand(target, pair, digits), components, digits, radii=False)
 
     # A second derivative is a small difference of its terms, and needs all digits.
     shortened = compiled if len(target.shifts) < 2 else None

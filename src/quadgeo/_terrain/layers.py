@@ -1,0 +1,147 @@
+"""The masses on one DEM's cells as layers: under flat tops, or under a spline."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._engine.source.coefficients import Surface
+from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._grid.axes import columns_per_turn
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import surface_of
+from quadgeo._terrain.cliffs import Mask, eased
+from quadgeo._terrain.spline import Spline
+
+Field = float | Array
+
+# In kg/m³: a spline may ring at a smaller jump in density.
+LEAST_CONTACT = 2.0
+
+
+class Ground(NamedTuple):
+    """What a DEM's cells hold, or what lies under some points."""
+
+    height: Array
+    reference: Field
+    density: Field
+    water_density: Field
+
+
+class Layer(NamedTuple):
+    """Masses on the cells of a DEM, negative where the top lies below the bottom. Voids have NaN density."""
+
+    cells: Grid
+    top: Field
+    bottom: Field
+    density: Field
+    part: Mask | None = None  # the cells that it fills, if it leaves the others to another layer
+    splines: tuple[Spline, ...] = ()  # if it is smooth, those that have been fitted already
+
+    def surface(self, height: Field) -> Surface:
+        """The density on a surface."""
+        surface = surface_of(self.cells, np.broadcast_to(self.density, self.cells.values.shape), height)
+        uniform = _uniform(self.density)
+        part = None if self.part is None else self.part[:, : surface.values.shape[2]]
+        surface = replace(surface, uniform_value=uniform, part=part)
+        fields = [
+            field for field, varies in ((self.density, uniform is None), (height, surface.rough)) if varies
+        ]
+        if not (self.splines and fields):
+            return surface
+        planes = [self._spline(np.asarray(field)).coefficients for field in fields]
+        return replace(surface, coefficients=planes[0][None] if len(planes) == 1 else np.array(planes))
+
+    def _spline(self, values: Array) -> Spline:
+        fitted = (spline for spline in self.splines if spline.nodes is values)
+        return next(fitted, None) or Spline(self.cells, values, means=self.cells.sampling == "mean")
+
+
+# Nested layers, finest first.
+Body = list[Layer]
+
+
+class Columns(NamedTuple):
+    """Each cell, or each of a `part`, as a flat-topped column."""
+
+    cells: Grid
+    ground: Ground
+    part: Mask | None = None
+
+    def rock(self) -> Layer:
+        return self._layer(self.ground.height, self.ground.reference, self.ground.density)
+
+    def water(self) -> list[Layer]:
+        height, reference, _, water_density = self.ground
+        return [self._layer(np.minimum(reference, 0), np.minimum(height, 0), water_density)]
+
+    def contrasts(self) -> list[Layer]:
+        """Rock and water together, if no cell has the DEM and the reference on opposite sides of zero."""
+        height, reference, density, water_density = self.ground
+        return [self._layer(height, reference, density - water_density * (height + reference < 0))]
+
+    def _layer(self, top: Field, bottom: Field, density: Field) -> Layer:
+        return Layer(self.cells, top, bottom, _with_voids(density, self.ground), self.part)
+
+
+class Slopes:
+    """As `Columns`, with a spline for each field, on all cells but those for which one is `unfit`.
+
+    A spline cannot end at a shore, so water fills whole cells: those whose node is below zero.
+    """
+
+    def __init__(self, cells: Grid, ground: Ground) -> None:
+        self.cells, self.ground = cells, ground
+        self.splines = tuple(self._fitted(field) for field in ground[:2] if isinstance(field, np.ndarray))
+        self.unfit = np.logical_or.reduce([each.unfit for each in self.splines]) & ~np.isnan(ground.height)
+        self._top = self.splines[0].nodes
+        self._bottom = self.splines[1].nodes if self.splines[1:] else ground.reference
+
+    def rock(self) -> Layer:
+        return self._layer(self._top, self._bottom, self.ground.density, np.True_)
+
+    def water(self) -> list[Layer]:
+        height, reference, _, water_density = self.ground
+        return [
+            self._layer(0.0, self._top, water_density, (height < 0) & (water_density != 0)),
+            self._layer(self._bottom, 0.0, water_density, (reference < 0) & (water_density != 0)),
+        ]
+
+    def contrasts(self) -> list[Layer]:
+        height, reference, density, water_density = self.ground
+        wet = (height + reference < 0) & (water_density != 0)
+        return [
+            self._layer(self._top, self._bottom, density, ~wet),
+            self._layer(self._top, self._bottom, density - water_density, wet),
+        ]
+
+    def _layer(self, top: Field, bottom: Field, density: Field, cells: Mask | np.bool_ | bool) -> Layer:
+        if isinstance(density, np.ndarray):
+            # Other cells must not leak into these, and a contact between two rocks is a cliff.
+            own = np.where(cells, density, np.nan)
+            uniform = _uniform(own)
+            density = _eased_density(self.cells, own) if uniform is None else uniform
+        part = cells & ~self.unfit
+        voids = _with_voids(density, self.ground)
+        return Layer(self.cells, top, bottom, voids, None if part.all() else part, self.splines)
+
+    def _fitted(self, values: Array) -> Spline:
+        return Spline(self.cells, values, means=self.cells.sampling == "mean", eases=True)
+
+
+def _eased_density(cells: Grid, density: Array) -> Array:
+    """With no holes, and no jump at which a spline would ring."""
+    periodic = columns_per_turn(cells.longitude) == density.shape[1]
+    return eased(without_holes(density, periodic=periodic, smoothly=True), LEAST_CONTACT, periodic)[0]
+
+
+def _uniform(field: Field) -> float | None:
+    """The one value that a field has, if it has no other."""
+    least, most = np.fmin.reduce(field, axis=None), np.fmax.reduce(field, axis=None)
+    return None if least < most else float(np.nan_to_num(least))
+
+
+def _with_voids(density: Field, ground: Ground) -> Field:
+    voids = np.isnan(ground.height)
+    return np.where(voids, np.nan, density) if voids.any() else density
