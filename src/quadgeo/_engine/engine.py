@@ -134,7 +134,7 @@ class Engine:
     tracing
         Serve the FFT, which wants the weight that a sum gives each coefficient.
     stored_span
-        The cells along which stored weights take a rough surface as one polynomial, if not as `precision` has it.
+        The cells along which stored weights take a rough surface as one polynomial, in place of the usual.
     """
 
     def __init__(

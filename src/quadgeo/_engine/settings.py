@@ -38,6 +38,7 @@ from quadgeo._engine.tuning import (
     MORE_RADII_DIGITS,
     MORE_RAYS_DIGITS,
     MORE_ROUGH_RAYS_DIGITS,
+    MOST_PANEL_DIGITS,
     MOST_TERRAIN_GRADING,
     NEGLIGIBLE_SHARE,
     ONE_CELL_DIGITS,
@@ -48,6 +49,9 @@ from quadgeo._engine.tuning import (
     PROXIES_PER_DIGIT,
     RELIEF_FACTOR,
     SHARP_ALLOWANCE,
+    SLOPE_ALLOWANCE,
+    SLOPE_RAYS_DIGITS,
+    SLOPE_SPANS,
     SLOPING_CEILING,
     SMALLEST,
     SMOOTH_MARGIN,
@@ -119,7 +123,8 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
     """The engine's settings for a relative error of `precision`."""
     order, digits = demands.order, -math.log10(precision)
     columns = demands.sheets and not smooth
-    coarse = precision * (COLUMN_ALLOWANCE if columns else 1)
+    slopes = demands.sheets and smooth and rough
+    coarse = precision * (COLUMN_ALLOWANCE if columns else SLOPE_ALLOWANCE if slopes else 1)
     near = coarse / DERIVATIVE_MARGIN ** max(order, 0)
     loose = precision / DERIVATIVE_MARGIN ** max(order, 0) >= LOOSE_PRECISION
     least = LOOSE_LEAST_RATIO if loose else LEAST_RATIO
@@ -131,12 +136,17 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
     nodes, shares = unit_rule(radial.nodes)
     sloping = rough and smooth
     rays = WIDTH * (1 + (digits > MORE_RAYS_DIGITS) + sloping * (1 + (digits > MORE_ROUGH_RAYS_DIGITS)))
-    tangents, ray_shares = ray_rule(rays)
     span = 2.0 if digits < TWO_CELL_DIGITS else 1.0 if digits < ONE_CELL_DIGITS else 0.5
+    sampled_span = DRAPED_SPAN if sloping and loose else span
+    if slopes and demands.vanishing:
+        # Newton's integral smooths the relief, unless it is differentiated twice.
+        sampled_span = next((cells for most, cells in SLOPE_SPANS if digits < most), span)
+        rays = WIDTH * (1 + sum(digits > least for least in SLOPE_RAYS_DIGITS))
+    tangents, ray_shares = ray_rule(rays)
     overhead = max(near / OVERHEAD_MARGIN, 1e-20) ** (-1 / (2 * WIDTH))
     if demands.any_data:
         # No block that samples the spline crosses the edge of a cell, so a border can cut a trace anywhere.
-        span = min(span, 1.0)
+        span, sampled_span = min(span, 1.0), min(sampled_span, 1.0)
     cap_margin = CAP_MARGIN if demands.cap < math.pi else 1
     clippable = min(CLIP_ROOT_ALLOWANCE * precision**0.5, CLIP_ALLOWANCE * precision)
     return filled(
@@ -155,9 +165,10 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         ],
         tier_ratio=tier_ratios(precision),
         fewer_tier_ratio=_fewer_tier_ratios(precision, demands),
-        sampled_span=DRAPED_SPAN if sloping and loose else span,
+        sampled_span=sampled_span,
         clipped_span=2 * span if precision >= LONG_CLIP_PRECISION and not demands.any_data else span,
-        clipped_short_waves=-1.0 if demands.any_data else clippable,
+        # The short waves of terrain are in its heights, where they are not measured.
+        clipped_short_waves=-1.0 if demands.any_data or slopes else clippable,
         centre_window=demands.centre_window,
         lowest_base=demands.bases[0],
         highest_base=demands.bases[1],
@@ -188,7 +199,7 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
 
 def _radial_rule(digits: float, demands: Demands, rough: bool) -> _RadialRule:
     more = WIDTH * math.ceil(max(digits - MORE_RADII_DIGITS, 0) / DIGITS_PER_EIGHT_RADII)
-    if demands.bases[0] > NO_BASE and not more:
+    if demands.bases[0] > NO_BASE and (not more or (demands.vanishing and digits < MOST_PANEL_DIGITS)):
         return _RadialRule(
             WIDTH, LEAST_TERRAIN_GRADING, PANEL_GRADING, panel_reach=PANEL_DIGITS / max(digits, 4)
         )

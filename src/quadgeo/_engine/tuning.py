@@ -15,6 +15,8 @@ LOOSE_LEAST_RATIO = 1.35
 # Fitted to `terrain`: blocks of flat-topped columns may err this many times more, since most of their sum is
 # a plate, which they get right.
 COLUMN_ALLOWANCE = 16
+# Fitted to `slopes`: and those of smooth terrain this many.
+SLOPE_ALLOWANCE = 4
 # Fitted to `noise`: the first term that the nodes cannot interpolate may be this many times the precision,
 # since the terms of many blocks cancel.
 SMOOTHING_ALLOWANCE = 30
@@ -76,6 +78,8 @@ ACROSS_KNOTS_PRECISION = 3e-7
 TWO_CELL_DIGITS = 6.5
 # Fitted to `tight`: with fewer than this it samples over one cell, and otherwise only between two knots.
 ONE_CELL_DIGITS = 8.5
+# Fitted to `slopes`: with fewer digits than each of these, patches of smooth terrain are so many cells long.
+SLOPE_SPANS = ((8.0, 4.0), (9.5, 2.0), (11.0, 1.0))
 # Derived: no box is cut for its nearness below this share of a cell, far less than puts a point on an edge.
 SMALLEST = 1e-9
 # Fitted to `loose_cap`: down to this precision, the cap may cut a patch of four cells whatever its data.
@@ -108,6 +112,8 @@ NEGLIGIBLE_SHARE = 0.01
 MORE_RAYS_DIGITS = 7.5
 # Fitted to `cliffs`: and on a rough surface eight more beyond these.
 MORE_ROUGH_RAYS_DIGITS = 9
+# Fitted to `slopes`: smooth terrain gets eight more beyond each of these.
+SLOPE_RAYS_DIGITS = (6.5, 8.5, 10.0)
 # Fitted to `tight`: beyond these digits, each ray gets eight more nodes
 MORE_RADII_DIGITS = 7
 # Fitted to `tight`: for each so many further digits.
@@ -124,7 +130,9 @@ GRADING_PER_DIGIT = 0.6
 PANEL_DIGITS = 18.0
 # Fitted to `terrain`: that grading is on no more than this share of the half-side.
 PANEL_GRADING = 0.12
-# Fitted to `terrain`: beyond MORE_RADII_DIGITS, it has one rule, of more than so many nodes.
+# Fitted to `terrain`: it does so up to these digits, but for a gradient only to MORE_RADII_DIGITS.
+MOST_PANEL_DIGITS = 8.0
+# Fitted to `terrain`: beyond those, it has one rule, of more than so many nodes.
 TERRAIN_RADII = 32
 # Fitted to `terrain`: their least grading.
 LEAST_TERRAIN_GRADING = 1e-9

@@ -34,7 +34,7 @@ def least_cliff(cell_side: float) -> float:
 
 
 def eased(values: Array, least: float, periodic: bool) -> tuple[Array, Mask]:
-    """Values without holes, eased on both sides of each cliff so that a spline does not ring, and those cells.
+    """Values without holes, eased on both sides of each cliff so that no spline rings, and those cells.
 
     An eased value is that of the spline whose coefficients are the values, which never overshoots.
     """
@@ -51,7 +51,7 @@ def eased(values: Array, least: float, periodic: bool) -> tuple[Array, Mask]:
 
 
 def ringing(values: Array, coefficients: Array, least: float, periodic: bool) -> Mask:
-    """The cells at whose corners the spline leaves the range of the nine values around by more than the calm."""
+    """The cells at whose corners the spline leaves the range of the nine values by more than the calm."""
     found = np.zeros(values.shape, bool)
     for rows, strip in _strips(values, 2, periodic):
         near = coefficients[rows.start + MARGIN - 3 : rows.stop + MARGIN + 3, MARGIN - 3 : 3 - MARGIN]

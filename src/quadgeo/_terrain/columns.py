@@ -21,7 +21,7 @@ FACE_MARGIN = 1e-3
 # The tensor also jumps at a column's side. A point on one moves north and east by this share of a cell.
 SIDE_MARGIN = 1e-6
 # From each precision on, stored weights take so many cells of a smooth surface as one polynomial.
-STORED_SPANS = ((1e-8, 4.0), (1e-10, 2.0), (1e-12, 1.0), (0.0, 0.5))
+STORED_SPANS = ((1e-8, 4.0), (1e-11, 2.0), (1e-13, 1.0), (0.0, 0.5))
 
 TENSOR = "gradient_tensor"
 TENSOR_PAIRS = (0, LEVEL_PAIR, UPRIGHT_PAIR)
