@@ -52,6 +52,9 @@ SWEEPS = {
     "ACROSS_KNOTS_PRECISION": [3e-5, 3e-9],
     "TWO_CELL_DIGITS": [5.5, 7.5],
     "ONE_CELL_DIGITS": [7.5, 9.5],
+    "SLOPE_SPANS": [((6.5, 4.0), (8.0, 2.0), (9.5, 1.0)), ((9.5, 4.0), (11.0, 2.0), (12.5, 1.0))],
+    "SLOPE_RAYS_DIGITS": [(5.0, 7.0, 8.5), (8.5, 10.0, 12.0)],
+    "MOST_PANEL_DIGITS": [7.0, 10.0],
     "GRAPH_MARGIN": [1.0, 4.0, 8.0],
     "POLE_SHARE": [0.1, 0.6],
     "MORE_RAYS_DIGITS": [6.5, 9.5],
@@ -105,6 +108,14 @@ CASES = {
     "loose": Case("relief", targets=("gravity_anomaly",), tolerances=(1e-3, 1e-4, 1e-5), clearance=5e3),
     "shared": Case("relief", targets=("potential", "deflection"), tolerances=(1e-4, 1e-6), crowd=8),
     "terrain": Case("relief", "elevation", ("gravity_disturbance",), (1e-4, 1e-5, 1e-6, 1e-7, 1e-8), 10),
+    "slopes": Case(
+        "relief",
+        "elevation",
+        ("gravity_disturbance",),
+        (1e-4, 1e-6, 1e-8, 1e-10),
+        10,
+        (("surface", "smooth"),),
+    ),
 }
 SAMPLE_CHECK = re.compile("SAMPLE|PRECISION_STEP|HALF_STEP")
 
@@ -266,7 +277,7 @@ def sweep(name, count):
     for value, (error, nodes, seconds) in rows.items():
         ratios = error / rows[chosen][0], nodes / rows[chosen][1]
         note = "chosen" if value == chosen else "better" if max(ratios) <= 1 and min(ratios) < 0.9 else ""
-        shown = ", ".join(f"{part:.4g}" for part in np.atleast_1d(value))
+        shown = ", ".join(f"{part:.4g}" for part in np.ravel(value))
         print(f"{shown:>26} {error:16.3g} {nodes:12.0f} {seconds:8.3f}  {note}".rstrip(), flush=True)
 
 
