@@ -8,8 +8,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
 from quadgeo._base.ellipsoid import Ellipsoid
-from quadgeo._base.errors import check_degree
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
+from quadgeo._base.errors import BAD_VALUE, check_degree, check_number
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TENSOR_AXES
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import find_gaps
@@ -20,12 +20,23 @@ from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.masses import Layer
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import placed, report_coverage
-from quadgeo._terrain.tesseroids import EAST, FIRST, NORTH, SECOND, VALUE, sum_tesseroids, surfaces_at
+from quadgeo._terrain.tesseroids import (
+    EAST,
+    FIRST,
+    NORTH,
+    RESULTS,
+    SECOND,
+    VALUE,
+    sum_tesseroids,
+    surfaces_at,
+    tensor_of,
+)
 
 NEAR_A_FACE = Kind(
     "near_a_face",
     "{set:method=polar} replaces slopes by steps, so it gives no gradient within {least:.3g} m of a face of "
-    "the masses, but a point is at {place}: use {set:method=cells}, or more {arg:sectors}",
+    "the masses, but a point is at {place}: use {set:method=cells}, or make the innermost rings smaller "
+    "with {arg:sectors}, {arg:inner_radius} or {arg:ring_step}",
 )
 
 SECTORS = 128
@@ -36,6 +47,32 @@ INNER_SHARE = 0.25
 WIDEST_CELL = 0.05
 # Its flat top spoils a vertical gradient within this many radii of it.
 GRADIENT_CLEARANCE = 50
+# In degrees: the radii that a user may give the cylinder, and the steps between rings.
+INNER_RADII = (1e-9, 0.1)
+RING_STEPS = (1e-3, 90.0)
+# How often a target is differentiated horizontally, if at all.
+LEVEL_ORDERS = {"deflection": 1, "gradient_tensor": 2}
+
+
+def check_polar_grid(sectors: int, inner_radius: float | None, ring_step: float | None) -> None:
+    if check_degree("sectors", sectors, 4) > MOST_SECTORS:
+        raise BAD_VALUE(name="sectors", wanted=f"at most {MOST_SECTORS}", value=sectors).exception()
+    if inner_radius is not None:
+        check_number("inner_radius", inner_radius, *INNER_RADII)
+    if ring_step is not None:
+        check_number("ring_step", ring_step, *RING_STEPS)
+
+
+def even_mobius_edges(inner: float | None, reach: float, step: float) -> Array:
+    """The rings of the paper, in radians: even steps in χ, with ψ₀ at the `reach` and none merged.
+
+    Unless its radius is given, the cylinder takes the first step.
+    """
+    scale = math.tan(min(reach, math.pi / 2) / 2)
+    edges = 2 * np.arctan(scale * np.tan(np.arange(step, math.pi, step) / 2))
+    inner = min(inner or min(edges[0], math.radians(INNER_RADII[1])), reach)
+    between = edges[(edges > inner * (1 + 1e-9)) & (edges < reach * (1 - 1e-9))]
+    return np.unique([inner, *between, reach])
 
 
 def mobius_edges(inner: float, reach: float, sectors: int) -> Array:
@@ -58,21 +95,30 @@ def mobius_edges(inner: float, reach: float, sectors: int) -> Array:
 
 
 def polar_field(
-    station_set: StationSet, targets: Sequence[str], station_height: str, sectors: int
+    station_set: StationSet,
+    targets: Sequence[str],
+    station_height: str,
+    sectors: int,
+    inner_radius: float | None = None,
+    ring_step: float | None = None,
 ) -> list[Array]:
-    """[component, point] of each target."""
-    if check_degree("sectors", sectors, 4) > MOST_SECTORS:
-        raise ValueError(f"sectors must be at most {MOST_SECTORS}, not {sectors}")
-    masses, functionals = station_set.masses, [FUNCTIONALS[target] for target in targets]
-    inner = INNER_SHARE * math.radians(min(step_of(masses.dems[0].latitude), WIDEST_CELL)) / sectors
+    """[component, point] of each target. `inner_radius` and `ring_step` are in degrees."""
+    check_polar_grid(sectors, inner_radius, ring_step)
+    masses, inner = station_set.masses, inner_radius and math.radians(inner_radius)
     reach = min(math.radians(station_set.cap or 180), _furthest(masses.dems, station_set.points))
-    edges = mobius_edges(inner, reach, sectors)
+    if ring_step is None:
+        cell = math.radians(min(step_of(masses.dems[0].latitude), WIDEST_CELL))
+        edges = mobius_edges(inner or INNER_SHARE * cell / sectors, reach, sectors)
+    else:
+        edges = even_mobius_edges(inner, reach, math.radians(ring_step))
     angles = (np.arange(sectors) + 0.5) * 2 * math.pi / sectors
     azimuths = np.column_stack([np.cos(angles), np.sin(angles)])
 
     faces = _faces(station_set, station_height)
-    if any(functional.order == 2 for functional in functionals):
-        _check_clearance(station_set, faces, GRADIENT_CLEARANCE * inner * masses.ellipsoid.semimajor_axis)
+    if any(target == "gradient_tensor" or FUNCTIONALS[target].order == 2 for target in targets):
+        # The cylinder's radius, or as much as the first ring is wide.
+        innermost = np.diff(edges[:2], prepend=0).max() * masses.ellipsoid.semimajor_axis
+        _check_clearance(station_set, faces, GRADIENT_CLEARANCE * innermost)
     flat = [layer._replace(top=0.0) for layer in masses.rock()]
     report_coverage(
         station_set.points,
@@ -81,20 +127,22 @@ def polar_field(
         station_set.cap,
     )
     bodies = [(sign, summed_tables(layers)) for body in masses.bodies() for sign, layers in _by_sign(body)]
-    level = any(functional.horizontal for functional in functionals)
+    level = max(LEVEL_ORDERS.get(target, 0) for target in targets)
 
     def compute(points: Points, _: float) -> Array:
         stations = _stations(points, masses.ellipsoid)
-        sums = np.zeros((points.height.size, EAST + 1))
+        sums = np.zeros((points.height.size, RESULTS))
         for sign, tables in bodies:
             sums += sign * sum_tesseroids(*tables, edges, azimuths, level, stations)
         r = masses.ellipsoid.semiaxes_mean_radius + points.height
-        results = np.zeros((len(targets), 2, r.size))
-        for result, functional in zip(results, functionals, strict=True):
-            if functional.horizontal:
-                result[:] = -sums[:, [NORTH, EAST]].T
+        results = np.zeros((len(targets), len(TENSOR_AXES), r.size))
+        for result, target in zip(results, targets, strict=True):
+            if target == "gradient_tensor":
+                result[:] = tensor_of(sums)
+            elif target == "deflection":
+                result[:2] = -sums[:, [NORTH, EAST]].T
             else:
-                result[0] = vertical(functional, sums[:, [VALUE, FIRST, SECOND]].T, r)
+                result[0] = vertical(FUNCTIONALS[target], sums[:, [VALUE, FIRST, SECOND]].T, r)
         return GRAVITATIONAL_CONSTANT * results
 
     return station_set.field(compute, targets, None)

@@ -46,6 +46,23 @@ def sideways(r: float, sine: float, versine: float, rise: float) -> float:
 
 
 @formula
+def tilt_and_shear(r: float, sine: float, versine: float, rise: float) -> tuple[float, float]:
+    """Two second derivatives of a radius's potential, per steradian, as antiderivatives by r'.
+
+    The first is towards the radius and down. The second is that towards it twice, minus that across.
+    """
+    sigma, p, length, logarithm = _moments(r, sine, versine, rise)
+    foot, cube = r * (1 - versine), 3 * length**3
+    # ∫ σᵏ/L⁵ dσ
+    i0, i1, i2 = sigma * (2 * sigma**2 + 3 * p**2) / (p**4 * cube), -1 / cube, sigma**3 / (p**2 * cube)
+    i3, i4 = p**2 / cube - 1 / length, logarithm - sigma / length - sigma**3 / cube
+    # ∫ r'³/L⁵ dσ and ∫ σr'³/L⁵ dσ
+    plain = foot * (foot * (foot * i0 + 3 * i1) + 3 * i2) + i3
+    moment = foot * (foot * (foot * i1 + 3 * i2) + 3 * i3) + i4
+    return 3 * sine * (p * sine * plain - (1 - versine) * moment), 3 * sine**2 * (foot * plain + moment)
+
+
+@formula
 def cylinder(radius: float, rise: float) -> Derivatives:
     """The antiderivative by height for a cylinder around the point, per radian of azimuth."""
     length = math.hypot(radius, rise)
