@@ -1,12 +1,15 @@
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
 from integrals.truth import rms
+from scipy.integrate import quad
 from terrain.worlds import GAMMA, RHO, G, R, cap_attraction, globe, grid, hills, on_nodes, prisms, shell
 
 import quadgeo as qg
 from quadgeo import terrain
+from quadgeo._base.diagnostics import collected, ignoring
 
 DOWN = "gravity_disturbance"
 PLATE = 2e5 * np.pi * G * RHO
@@ -28,11 +31,79 @@ def test_complete_bouguer_of_a_plateau_is_the_plate_and_bullard_b():
     )
 
 
+def test_below_sea_level_the_plate_is_negative():
+    """LaFehr's series, 1.464e-3 h - 3.533e-7 h², continued."""
+    bullard_b = -400 * 1.464e-3 - 400**2 * 3.533e-7
+    assert terrain.curvature_correction(-400) == pytest.approx(bullard_b, abs=1e-3)
+    got = terrain.complete_bouguer(globe(-400), (7, 46, -400))
+    assert got == pytest.approx(-400 * PLATE + bullard_b, abs=1e-3)
+
+
+@pytest.mark.parametrize(("ground", "height"), [(1000, 990), (1000, 1010), (5, -5), (-500, -490), (-500, 0)])
+def test_with_a_plate_level_ground_is_as_high_as_the_station(ground, height):
+    """All but the last, which is afloat."""
+    options = {"cap": 1.5, "water_density": 1030 * (ground < 0)}
+    true, point = globe(height or ground), (7, 46, height)
+    for function, bound in (
+        (terrain.complete_bouguer, 0.01),
+        # The difference is a flat plate here, and a cap attracts 1.3% more.
+        (partial(terrain.residual_terrain_effect, target=DOWN, reference=2), 0.02),
+        (partial(qg.terrain_effect, target=DOWN), 0.02),
+    ):
+        with ignoring(terrain.StationHeightWarning):
+            got = function(globe(ground), point, station_height="plate", **options)
+            assert got == pytest.approx(function(true, point, **options), abs=bound)
+
+
+@pytest.mark.parametrize("function", [terrain.complete_bouguer, partial(qg.terrain_effect, target=DOWN)])
+def test_a_sea_with_no_water_is_reported(function):
+    def kinds(height, **options):
+        with collected() as found:
+            function(globe(-1200), (7, 46, height), **options)
+        return {each.kind for each in found}
+
+    assert "dry_sea" in kinds(0)
+    assert "dry_sea" not in kinds(0, water_density=0) | kinds(0, water_density=1030) | kinds(-1200)
+
+
+def test_what_the_dem_lacks_is_level_and_the_warning_says_so():
+    with pytest.warns(qg.CoverageWarning, match="counts as level with the station"):
+        got = terrain.complete_bouguer(grid(1000), (10, 45, 1000))
+    assert got == pytest.approx(1000 * PLATE + 1.112, abs=1e-3)
+
+
+def test_the_smooth_surface_on_a_slope():
+    """Within a radius a of a plane of slope t, the correction is Gρa ∫ 1 - 1/√(1 + t² cos²α) dα."""
+    dem = grid(lambda x, y: 2000 + 0.5 * np.radians(y) * R, 41, 3e-4, (0, 0))
+    point, options = (0, 1e-4, 2000 + 0.5 * np.radians(1e-4) * R), {"cap": 0.003, "surface": "smooth"}
+    around = quad(lambda angle: 1 - (1 + 0.25 * np.cos(angle) ** 2) ** -0.5, 0, 2 * np.pi)[0]
+    want = 1e5 * G * RHO * np.radians(0.003) * R * around
+    assert terrain.terrain_correction(dem, point, **options) == pytest.approx(want, rel=1e-3)
+    level = cap_attraction(point[2], 0.003)
+    assert terrain.complete_bouguer(dem, point, **options) == pytest.approx(level - want, abs=3e-3)
+    got = terrain.residual_terrain_effect(dem, point, DOWN, reference=0, **options)
+    assert got == pytest.approx(level - want, abs=5e-3)
+    # The slope adds as much to the layer on one side as it takes on the other.
+    flat = terrain.helmert_direct_effect(grid(point[2], 41, 3e-4, (0, 0)), point, cap=0.003)
+    assert terrain.helmert_direct_effect(dem, point, **options) == pytest.approx(flat + want, abs=5e-3)
+
+
+@pytest.mark.parametrize(("degrees", "rows"), [(15, []), (30, [0])])
+def test_planar_forms_report_steep_ground(degrees, rows):
+    dem = grid(lambda x, y: 3000 + np.tan(np.radians(degrees)) * np.radians(x) * R, 20, 1e-3, (0, 0))
+    with collected() as found:
+        terrain.helmert_indirect_effect(dem, (0, 0), form="planar", tolerance=0.1)
+    steep = [each for each in found if each.kind == "steep_ground"]
+    assert [row for each in steep for row in each.rows] == rows
+    assert all(each.amounts == pytest.approx(degrees) for each in steep)
+
+
 @pytest.mark.parametrize("shift", [0, -1200])
 def test_complete_bouguer_is_the_attraction_within_the_cap(shift):
     dem = grid(lambda x, y: hills(x, y) + shift)
     points, options = on_nodes(dem, [18, 22, 25], [20, 17, 23]), {"cap": 0.1, "water_density": 1030}
-    want = qg.terrain_effect(dem, points, DOWN, **options)
+    harmonic = 2 * PLATE * np.minimum(points[2], 0) * (1 - points[2] / R)
+    want = qg.terrain_effect(dem, points, DOWN, **options) + harmonic
     np.testing.assert_allclose(terrain.complete_bouguer(dem, points, **options), want, atol=3e-4)
 
 
@@ -82,6 +153,40 @@ def test_the_harmonic_correction_continues_the_reference_down():
     np.testing.assert_allclose(
         list(got.values()), [mass / r, 1e5 * mass / r**2, 2e9 * mass / r**3], rtol=2e-5
     )
+
+
+@pytest.mark.parametrize("target", ["potential", DOWN, "deflection", "gradient_tensor"])
+def test_under_a_sloping_reference_the_field_is_that_continued_from_above(target):
+    """The reference is the top of a ball, whose field continued inwards is that of a point mass."""
+    size, metres = 5000.0, np.radians(R)
+
+    def top(x, y):
+        return np.sqrt(np.maximum(size**2 - (x * metres) ** 2 - (y * metres) ** 2, 3000.0**2))
+
+    reference = grid(top, 41, 1e-3, (0, 0))
+    *place, height = on_nodes(reference, 25, 28, -60)
+    dem, point = replace(reference, values=reference.values - 100), (*place, height)
+    options = {"reference": reference, "tolerance": 1e-3}
+    got = terrain.residual_terrain_effect(dem, point, target, **options) - qg.terrain_effect(
+        dem, point, target, **options
+    )
+    at = np.array([*np.multiply(place, metres), height])
+    r, third = np.linalg.norm(at), 4 / 3 * np.pi * G * RHO
+    east, north, up = -third * at * (1 - (size / r) ** 3)
+    hessian = -third * (np.eye(3) * (1 - (size / r) ** 3) + 3 * size**3 * np.outer(at, at) / r**5)
+    want = {
+        "potential": -third * (size**3 / r - 1.5 * size**2 + r**2 / 2),
+        DOWN: -1e5 * up,
+        "deflection": -np.degrees([north, east]) * 3600 / GAMMA,
+        "gradient_tensor": 1e9 * hessian[[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]] * [1, 1, 1, 1, -1, -1],
+    }[target]
+    np.testing.assert_allclose(got, want, atol=3e-3 * np.abs(want).max())
+
+
+def test_a_rough_reference_is_reported(rng):
+    reference = grid(rng.uniform(500, 1500, (12, 12)), 12, 1e-3)
+    with pytest.warns(UserWarning, match="bends too sharply"):
+        terrain.residual_terrain_effect(grid(0, 12, 1e-3), (10, 45, 0), DOWN, reference=reference)
 
 
 def test_there_is_no_harmonic_correction_above_the_reference():
@@ -161,6 +266,7 @@ def test_planar_forms_give_nan_off_the_dem():
         ({"form": "linear", "water_density": 1030}, "does not apply"),
         ({"form": "linear", "density": grid(RHO, quantity="density")}, "one density"),
         ({"form": "linear", "quadrature": "glq"}, "centres of cells"),
+        ({"form": "linear", "quadrature": "glq", "surface": "smooth"}, "needs quadrature='spline'"),
     ],
 )
 def test_refusals(options, cause):

@@ -9,15 +9,20 @@ from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.columns import Face, face_engine, faces_of
+from quadgeo._jit.compile import entry_point
+from quadgeo._terrain.columns import level_faces
+from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
 from quadgeo._terrain.rings import corner
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
+from quadgeo._terrain.stations import PLATE
 
 MEAN_RADIUS = 6_371_000.0
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
 BULLARD_CAP = math.degrees(166_735 / MEAN_RADIUS)
+# What the area with no data counts as.
+LEVEL = "level with the station"
 
 
 def curvature_correction(
@@ -27,18 +32,38 @@ def curvature_correction(
     cap: float = BULLARD_CAP,
     radius: float = MEAN_RADIUS,
 ) -> Array:
-    """Bullard B, in mGal: the attraction of a spherical cap up to `height`, on its top, minus the plate's.
+    """Bullard B: the attraction of a spherical cap up to a station's height, minus that of the plate 2πGρH.
 
-    `cap` is in degrees, 166.735 km by default, and `radius` is the Earth's. The plate's attraction is 2πGρH.
+    Add it to the plate. Below height zero, it is the same formula continued.
+
+    Parameters
+    ----------
+    height : float or array
+        The station's height, in metres.
+    density : float
+        In kg/m³.
+    cap : float
+        The cap's radius in degrees, 166.735 km by default.
+    radius : float
+        The Earth's radius, in metres.
+
+    Returns
+    -------
+    array
+        In mGal, of the shape of `height`.
+
+    References
+    ----------
+    LaFehr (1991), Geophysics 56(8), 1179-1184.
 
     Examples
     --------
-    >>> curvature_correction([1000, 6000]).round(2).tolist()
+    >>> qg.terrain.curvature_correction([1000, 6000]).round(2).tolist()
     [1.11, -3.91]
     """
     height = finite_array("height", height)
     radius, density = check_number("radius", radius, 1.0), _one_density(density)
-    return plate_per_metre(density) * (_cap_thickness(height, cap, radius) - height)
+    return plate_per_metre(density) * (rock_thickness(height, height, cap, radius) - height)
 
 
 def terrain_correction(
@@ -49,36 +74,75 @@ def terrain_correction(
     water_density: float | Grid | None = None,
     cap: float | None = None,
     station_height: str = "given",
+    surface: str = "columns",
     form: str = "rigorous",
     quadrature: str | None = None,
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """The attraction of terrain level with the station minus that of the DEM, in mGal.
+    """The attraction of terrain level with the station, minus that of the DEM: add it to a Bouguer anomaly.
 
-    It is added to a simple Bouguer anomaly. Where there are no data, the terrain counts as level. The
-    parameters are those of `quadgeo.terrain_effect`, and:
+    Where the DEM has no data, the terrain counts as level with the station.
 
     Parameters
     ----------
+    dem : Grid, path, or a list of them
+        Elevations in metres. Of nested grids, the finest that has data counts at each place.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    density, water_density : float or Grid
+        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    station_height : {"given", "dem", "lift", "plate"}
+        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
+        below. "plate" is "dem" here, since the plate is no part of this correction.
+    surface : {"columns", "smooth"}
+        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
     form : {"rigorous", "linear"}
-        Newton's integral over columns on the curved Earth, or (Gρ/2) ∬ (H - H_P)²/l³ (Hirt et al. 2011,
-        eqs. 56 and 58). That holds for gentle slopes and one density, and takes H_P from the DEM.
-    quadrature : {"spline", "glq", "analytic", "point"}, optional
-        For the linear form, as in `quadgeo.integrate`.
+        Newton's integral on the curved Earth, or (Gρ/2) ∬ (H - H_P)²/l³ dx dy on a plane. That holds for
+        gentle slopes and one density, takes the station's height H_P from the DEM, and is NaN off it.
+    quadrature : str, optional
+        For the linear form: "spline" by default, "glq", "analytic" or "point", as in `quadgeo.integrate`.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In mGal, of the coordinates' shape.
 
     Warns
     -----
     StationHeightWarning
         If stations are more than 1 m from the DEM's surface.
+    CoverageWarning
+        If the DEM has voids, a cap reaches beyond it, or stations are off it.
+
+    References
+    ----------
+    Hirt, Featherstone and Claessens (2011), eqs. 56 and 58. <https://doi.org/10.1007/s00190-011-0451-5>
+
+    Examples
+    --------
+    On a pillar 100 m high and a cell wide, little of the plate is really there.
+
+    >>> axis, heights = np.linspace(-0.01, 0.01, 21), np.zeros((21, 21))
+    >>> heights[10, 10] = 100
+    >>> dem = qg.Grid(heights, longitude=axis, latitude=axis, quantity="elevation")
+    >>> round(float(qg.terrain.terrain_correction(dem, (0, 0, 100))), 1)
+    5.8
     """
-    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    masses = Masses(dem, density, 0.0, water_density, surface)
+    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     if check_choice("form", form, ("rigorous", "linear")) == "rigorous":
         refuse_options(form, quadrature=quadrature)
         station_set.place(station_height, on_ground=True)
         return station_set.points.shaped(_rigorous(station_set))
     refuse_options(form, water_density=water_density)
-    relief = Relief(station_set, quadrature)
+    relief = Relief(station_set, quadrature, missing=LEVEL)
     factor = GRAVITATIONAL_CONSTANT * relief.one_density(density) / 2 / MGAL
     station_set.place_on(relief.height(station_set.points), station_height)
     return station_set.points.shaped(factor * relief.differences(2))
@@ -92,33 +156,74 @@ def complete_bouguer(
     water_density: float | Grid | None = None,
     cap: float = BULLARD_CAP,
     station_height: str = "given",
+    surface: str = "columns",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """The plate plus Bullard B minus the terrain correction, in mGal: subtract it from a free-air anomaly.
+    """The plate plus Bullard B minus the terrain correction: subtract it from a free-air anomaly.
 
-    This is the attraction of the terrain within `cap` degrees, 166.735 km by default, with any part that the
-    DEM lacks taken as level with the station. The parameters are those of `terrain_correction`, and
-    `tolerance` applies to that part.
+    This is the attraction of the terrain within the cap. Where the DEM has no data, the terrain counts as
+    level with the station. At a station d below height zero it is less by 4πGρd, the harmonic correction,
+    because the free-air anomaly takes normal gravity as if there were no rock above.
+
+    Parameters
+    ----------
+    dem : Grid, path, or a list of them
+        Elevations in metres. Of nested grids, the finest that has data counts at each place.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    density : float
+        Of the rock, in kg/m³.
+    water_density : float or Grid, optional
+        Of the water below height zero, in kg/m³. By default there is none.
+    cap : float
+        The cap's radius in degrees, 166.735 km by default.
+    station_height : {"given", "dem", "lift", "plate"}
+        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
+        below. "plate" is the standard reduction of ground stations: the plate and Bullard B are for the
+        station's own height, and the terrain correction is for the point on the DEM.
+    surface : {"columns", "smooth"}
+        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    tolerance : float
+        The integration error allowed, as a share of the terrain correction's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In mGal, of the coordinates' shape.
+
+    References
+    ----------
+    Hinze et al. (2005). <https://doi.org/10.1190/1.1988183>
+
+    Examples
+    --------
+    >>> axis = np.linspace(-2, 2, 21)
+    >>> dem = qg.Grid(np.full((21, 21), 1000), longitude=axis, latitude=axis, quantity="elevation")
+    >>> round(float(qg.terrain.complete_bouguer(dem, (0, 0, 1000))), 2)
+    113.08
     """
     if isinstance(density, Grid):
         raise ValueError("a Bouguer cap has one density: for a Grid of them, use quadgeo.terrain_effect")
-    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    masses = Masses(dem, density, 0.0, water_density, surface)
+    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     station_set.place(station_height, on_ground=True)
-    thickness = _cap_thickness(
-        station_set.points.height, cap, station_set.masses.ellipsoid.semiaxes_mean_radius
+    height = station_set.given_height if station_height == "plate" else station_set.points.height
+    level = plate_per_metre(density) * rock_thickness(
+        height, height, cap, masses.ellipsoid.semiaxes_mean_radius
     )
-    return station_set.points.shaped(plate_per_metre(density) * thickness - _rigorous(station_set))
+    # A station that was moved to the sea floor has the DEM's depth of water above it, not its own.
+    water = np.minimum(height, 0) - np.minimum(station_set.points.height, 0)
+    level += np.nan_to_num(PLATE * station_set.ground.water_density * water)
+    return station_set.points.shaped(level - _rigorous(station_set))
 
 
 def _rigorous(station_set: StationSet) -> Array:
-    rock = face_engine(station_set.masses.rock(), station_set.precision)
-    heights = np.append(station_set.points.height, rock.height_range)
-    faces = [
-        Face(rock, (heights.min(), heights.max())),
-        *faces_of(station_set.masses.water(), station_set.precision),
-    ]
-    return -station_set.columns(faces, ["gravity_disturbance"])[0][0]
+    """The attraction of rock up to each station's level, minus that of the masses, in mGal."""
+    faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
+    return -station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)[0][0]
 
 
 def _one_density(density: float) -> float:
@@ -126,16 +231,26 @@ def _one_density(density: float) -> float:
 
 
 def plate_per_metre(density: float) -> float:
-    return 2 * math.pi * GRAVITATIONAL_CONSTANT * density / MGAL
+    return PLATE * density
 
 
-def _cap_thickness(height: Array, cap: float | None, radius: float) -> Array:
-    """The thickness of the plate that attracts as the cap from zero to `height` does at that height."""
-    angle = math.radians(check_cap(cap) or 180)
-    outer = math.sin(angle), 2 * math.sin(angle / 2) ** 2
+def rock_thickness(ground: Array, height: Array, cap: float | None, radius: float) -> Array:
+    """`cap_thickness` from zero up to the ground, with the harmonic correction below height zero."""
+    depth = np.maximum(-height, 0)
+    ratio = depth / (radius + height)
+    return cap_thickness(0.0, ground, height, cap, radius) - 2 * depth * (1 + ratio + ratio**2 / 3)
 
-    def thickness(h: float) -> float:
-        top, bottom = (corner(radius + h, *outer, z)[1] - corner(radius + h, 0, 0, z)[1] for z in (0.0, -h))
-        return bottom - top
 
-    return np.asarray(np.vectorize(thickness, otypes=[float])(height))
+def cap_thickness(bottom: Field, top: Field, height: Array, cap: float | None, radius: float) -> Array:
+    """The thickness of the plate that attracts as a cap from `bottom` to `top` does at `height`."""
+    angle, r = math.radians(check_cap(cap) or 180), np.ravel(radius + height)
+    below, above = (_cap_antiderivative(r, np.ravel(face - height), angle) for face in (bottom, top))
+    return np.asarray(below - above).reshape(height.shape)
+
+
+@entry_point()
+def _cap_antiderivative(r: Array, rise: Array, angle: float) -> Array:
+    sine, versine, values = math.sin(angle), 2 * math.sin(angle / 2) ** 2, np.empty(r.size)
+    for i in range(r.size):
+        values[i] = corner(r[i], sine, versine, rise[i])[1] - corner(r[i], 0.0, 0.0, rise[i])[1]
+    return values

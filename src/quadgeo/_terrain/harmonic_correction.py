@@ -21,7 +21,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.columns import FACE_MARGIN
 from quadgeo._terrain.functionals import vertical
-from quadgeo._terrain.masses import Field
+from quadgeo._terrain.layers import Field
 
 # The depth times the top's curvature. The terms left out are about its square, as a share.
 SHARPEST_BEND = 0.3
@@ -93,10 +93,11 @@ def shape_of(reference: float | Grid, points: Points, depth: Array) -> Shape:
 
 def excess_under(top: Shape, depth: Array, density: Field, radius: Array) -> Excess:
     """For points at some depth in metres under a body's top, and `radius` from the Earth's centre."""
-    bend = top.bend - np.eye(2)[..., None] / radius
     factor = 2 * math.pi * GRAVITATIONAL_CONSTANT * np.nan_to_num(density) * (depth >= FACE_MARGIN)
 
     def potential(offset: Array) -> Array:
+        # With the Earth's curvature at the point's own radius, the series is exact for a level top.
+        bend = top.bend - np.eye(2)[..., None] / (radius + offset[2])
         turn = np.einsum("ijp,j->ip", bend, offset[:2])
         d, slope = depth + offset[:2] @ (top.slope + turn / 2) - offset[2], top.slope + turn
         c = 1 / (1 + (slope**2).sum(axis=0))

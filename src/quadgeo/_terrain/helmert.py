@@ -10,7 +10,8 @@ from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.columns import Face, face_engine, faces_of
-from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Layer, Masses
+from quadgeo._terrain.layers import Layer
+from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses
 from quadgeo._terrain.planar import Relief, refuse_options
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_zero
 
@@ -29,15 +30,51 @@ def helmert_direct_effect(
     water_density: float | Grid | None = None,
     cap: float | None = None,
     station_height: str = "given",
+    surface: str = "columns",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """The attraction of the condensed layer minus that of the terrain, in mGal: add it to an anomaly.
+    """The attraction of the condensed layer minus that of the terrain: add it to an anomaly.
 
-    The layer keeps each column's mass. The parameters are those of `quadgeo.terrain_effect`. Stations may
-    be on the ground or in the air, so only those that are moved are reported.
+    Helmert's second condensation presses each column's mass into a layer at height zero. Stations may be on
+    the ground or in the air, so only those that are moved are reported.
+
+    Parameters
+    ----------
+    dem : Grid, path, or a list of them
+        Elevations in metres. Of nested grids, the finest that has data counts at each place.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    density, water_density : float or Grid
+        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    station_height : {"given", "dem", "lift", "plate"}
+        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
+        below. "plate" is "dem" here, since a plate attracts as its layer does.
+    surface : {"columns", "smooth"}
+        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In mGal, of the coordinates' shape.
+
+    Examples
+    --------
+    A wide plateau attracts almost as its layer does.
+
+    >>> axis = np.linspace(-2, 2, 21)
+    >>> dem = qg.Grid(np.full((21, 21), 1000), longitude=axis, latitude=axis, quantity="elevation")
+    >>> round(float(qg.terrain.helmert_direct_effect(dem, (0, 0, 1000))), 1)
+    -0.2
     """
-    station_set = StationSet(Masses(dem, density, 0.0, water_density), coordinates, cap, tolerance, progress)
+    masses = Masses(dem, density, 0.0, water_density, surface)
+    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     station_set.place(station_height, on_ground=False)
     return -_terrain_minus_layer(station_set, "gravity_disturbance")
 
@@ -49,27 +86,56 @@ def helmert_indirect_effect(
     density: float | Grid = CRUST_DENSITY,
     water_density: float | Grid | None = None,
     cap: float | None = None,
+    surface: str = "columns",
     form: str = "rigorous",
     quadrature: str | None = None,
     tolerance: float = INDIRECT_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """The primary indirect effect, in metres: add it to the co-geoid to get the geoid.
+    """The primary indirect effect of Helmert's condensation: add it to the co-geoid to get the geoid.
 
     It is the potential of the terrain minus that of the layer at height zero, over normal gravity, and
-    about -πGρH²/γ. The parameters are those of `quadgeo.terrain_effect`, and:
+    about -πGρH²/γ.
 
     Parameters
     ----------
+    dem : Grid, path, or a list of them
+        Elevations in metres. Of nested grids, the finest that has data counts at each place.
     coordinates : (longitude, latitude)
-        A third item, the height, is allowed and has no effect.
+        Geodetic degrees. A third item, the height, is allowed and has no effect.
+    density, water_density : float or Grid
+        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    surface : {"columns", "smooth"}
+        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
     form : {"rigorous", "planar"}
-        Newton's integral over columns, or the series of Hirt et al. (2011, eq. 59), which holds for
-        gentle slopes and one density.
-    quadrature : {"spline", "glq", "analytic", "point"}, optional
-        For the planar form, as in `quadgeo.integrate`.
+        Newton's integral on the curved Earth, or a series on a plane, which holds for gentle slopes and one
+        density, and is NaN off the DEM.
+    quadrature : str, optional
+        For the planar form: "spline" by default, "glq", "analytic" or "point", as in `quadgeo.integrate`.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In metres, of the coordinates' shape.
+
+    References
+    ----------
+    Hirt, Featherstone and Claessens (2011), eq. 59. <https://doi.org/10.1007/s00190-011-0451-5>
+
+    Examples
+    --------
+    >>> axis = np.linspace(-2, 2, 21)
+    >>> dem = qg.Grid(np.full((21, 21), 1000), longitude=axis, latitude=axis, quantity="elevation")
+    >>> round(float(qg.terrain.helmert_indirect_effect(dem, (0, 0))), 2)
+    -0.06
     """
-    masses = Masses(dem, density, 0.0, water_density)
+    masses = Masses(dem, density, 0.0, water_density, surface)
     station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
     if check_choice("form", form, ("rigorous", "planar")) == "rigorous":
         refuse_options(form, quadrature=quadrature)
@@ -97,5 +163,7 @@ def _condensed(body: Sequence[Layer], precision: float) -> Face:
     for layer in body:
         radius = layer.cells.ellipsoid.semiaxes_mean_radius
         top, bottom = (h * (1 + h / radius + (h / radius) ** 2 / 3) for h in (layer.top, layer.bottom))
-        thin.append(Layer(layer.cells, 0.0, -THICKNESS, layer.density * (top - bottom) / THICKNESS))
+        thin.append(
+            layer._replace(top=0.0, bottom=-THICKNESS, density=layer.density * (top - bottom) / THICKNESS)
+        )
     return Face(face_engine(thin, precision), (-THICKNESS, -THICKNESS), -1)

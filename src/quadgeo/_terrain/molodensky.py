@@ -25,18 +25,45 @@ def molodensky_g1(
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """G1 = (1/2π) ∬ (H - H_P) Δg/l³ dx dy, in mGal: add it to the anomaly in Stokes's integral.
+    """G1 = (1/2π) ∬ (H - H_P) Δg/l³ dx dy: add it to the anomaly in Stokes's integral.
+
+    H_P is the terrain's height at the point, and l the level distance. The series holds for gentle slopes.
 
     Parameters
     ----------
-    dem : Grid
-        Elevations. They are interpolated or averaged to the cells of `anomaly`.
-    anomaly : Grid
-        Gravity anomalies on the terrain, or disturbances for Hotine's integral.
+    dem : Grid or path
+        Elevations in metres. They are interpolated or averaged to the cells of `anomaly`.
+    anomaly : Grid or path
+        Gravity anomalies on the terrain, or disturbances for Hotine's integral, in mGal.
     coordinates : (longitude, latitude)
-        A third item, the height, is allowed and has no effect. Points off the data get NaN.
-    cap, quadrature, tolerance, progress
-        As in `quadgeo.integrate`.
+        Geodetic degrees. A third item, the height, is allowed and has no effect.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    quadrature : {"spline", "glq", "analytic", "point"}
+        As in `quadgeo.integrate`. All but the spline need points at the centres of cells.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In mGal, of the coordinates' shape, and NaN off the data.
+
+    References
+    ----------
+    Hirt, Featherstone and Claessens (2011), eq. 61. <https://doi.org/10.1007/s00190-011-0451-5>
+
+    Examples
+    --------
+    >>> axis = np.linspace(-0.1, 0.1, 11)
+    >>> nodes = {"longitude": axis, "latitude": axis}
+    >>> hill = 500 * np.exp(-(axis**2 + axis[:, None] ** 2) / 0.05**2)
+    >>> dem = qg.Grid(hill, **nodes, quantity="elevation")
+    >>> anomaly = qg.Grid(0.1 * hill, **nodes, quantity="gravity_anomaly")
+    >>> round(float(qg.terrain.molodensky_g1(dem, anomaly, (0, 0), tolerance=0.01)), 1)
+    -3.3
     """
     station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
     return station_set.points.shaped(
@@ -54,10 +81,42 @@ def molodensky_g2(
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """G2 = (1/2π) ∬ (H - H_P) G1/l³ dx dy + Δg tan²β, in mGal, where β is the terrain's slope.
+    """G2 = (1/2π) ∬ (H - H_P) G1/l³ dx dy + Δg tan²β, where β is the terrain's slope.
 
     It goes into Stokes's integral with G1, and `molodensky_height_term` completes the second order.
-    G1 is computed at every node first. The parameters are those of `molodensky_g1`.
+    G1 is computed at every node first.
+
+    Parameters
+    ----------
+    dem : Grid or path
+        Elevations in metres. They are interpolated or averaged to the cells of `anomaly`.
+    anomaly : Grid or path
+        Gravity anomalies on the terrain, or disturbances for Hotine's integral, in mGal.
+    coordinates : (longitude, latitude)
+        Geodetic degrees. A third item, the height, is allowed and has no effect.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    quadrature : {"spline", "glq", "analytic", "point"}
+        As in `quadgeo.integrate`. All but the spline need points at the centres of cells.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In mGal, of the coordinates' shape, and NaN off the data.
+
+    Examples
+    --------
+    >>> axis = np.linspace(-0.1, 0.1, 11)
+    >>> nodes = {"longitude": axis, "latitude": axis}
+    >>> hill = 500 * np.exp(-(axis**2 + axis[:, None] ** 2) / 0.05**2)
+    >>> dem = qg.Grid(hill, **nodes, quantity="elevation")
+    >>> anomaly = qg.Grid(0.1 * hill, **nodes, quantity="gravity_anomaly")
+    >>> round(float(qg.terrain.molodensky_g2(dem, anomaly, (0, 0), tolerance=0.01)), 1)
+    0.1
     """
     masses = _terrain(dem, anomaly)
     station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
@@ -80,9 +139,39 @@ def molodensky_height_term(
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
-    """-(1/4πγ) ∬ (H - H_P)² Δg/l³ dx dy, in metres: add it to the height anomaly from Δg + G1 + G2.
+    """-(1/4πγ) ∬ (H - H_P)² Δg/l³ dx dy: add it to the height anomaly from Δg + G1 + G2.
 
-    The parameters are those of `molodensky_g1`.
+    Parameters
+    ----------
+    dem : Grid or path
+        Elevations in metres. They are interpolated or averaged to the cells of `anomaly`.
+    anomaly : Grid or path
+        Gravity anomalies on the terrain, or disturbances for Hotine's integral, in mGal.
+    coordinates : (longitude, latitude)
+        Geodetic degrees. A third item, the height, is allowed and has no effect.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    quadrature : {"spline", "glq", "analytic", "point"}
+        As in `quadgeo.integrate`. All but the spline need points at the centres of cells.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array
+        In metres, of the coordinates' shape, and NaN off the data.
+
+    Examples
+    --------
+    >>> axis = np.linspace(-0.1, 0.1, 11)
+    >>> nodes = {"longitude": axis, "latitude": axis}
+    >>> hill = 500 * np.exp(-(axis**2 + axis[:, None] ** 2) / 0.05**2)
+    >>> dem = qg.Grid(hill, **nodes, quantity="elevation")
+    >>> anomaly = qg.Grid(0.1 * hill, **nodes, quantity="gravity_anomaly")
+    >>> round(float(qg.terrain.molodensky_height_term(dem, anomaly, (0, 0), tolerance=0.01)), 4)
+    -0.0002
     """
     station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
     potential = -MGAL / (4 * math.pi) * Relief(station_set, quadrature).differences(2, anomaly.values)

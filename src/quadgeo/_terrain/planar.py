@@ -13,10 +13,11 @@ from functools import cached_property, partial
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Kind, errors_among
+from quadgeo._base.diagnostics import Kind, errors_among, warn
 from quadgeo._base.errors import check_choice
 from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
@@ -25,15 +26,28 @@ from quadgeo._integrals.placement import check_cell_centres
 from quadgeo._integrals.prepared import QUADRATURES, PreparedSource
 from quadgeo._kernels.integrands.parts import closed_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
-from quadgeo._terrain.masses import Field, cell_of
+from quadgeo._terrain.layers import Field
+from quadgeo._terrain.resample import cell_of
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import report_coverage
 
 # In degrees: the step of the differences that give the spline's slope.
 SLOPE_STEP = 1e-6
+# In degrees. On a plane this steep, the linear terrain correction is 7% too large.
+STEEPEST = 20.0
+# In cells: the distances at which the terrain's slope is seen from a station.
+SIGHT_LINES = (1, 2, 4, 8, 16, 32, 64)
 
 NOT_OF_FORM = Kind("not_of_form", "{arg:{name}} does not apply to {set:form={form}}")
+SMOOTH_CELLS = Kind("smooth_cells", "{set:surface=smooth} needs {set:quadrature=spline} in this form")
+STEEP_GROUND = Kind(
+    "steep_ground",
+    "{count} of {total} stations are on ground steeper than {limit:g}°{rows}, up to {most:.0f}°, where a "
+    "planar formula can be a tenth or more off: use {set:form=rigorous}, or for Molodensky's terms "
+    "{set:boundary=exact}",
+    UserWarning,
+)
 ONE_DENSITY = Kind(
     "one_density", "this form takes one {arg:density}: for a Grid of them, use {set:form=rigorous}"
 )
@@ -49,13 +63,33 @@ def _power(origin: float, order: int, height: Array) -> Array:
     return (height - origin) ** order
 
 
+def _seen_slope(dem: Grid, points: Points) -> Array:
+    """In degrees: the slope of the plane that looks as steep from each point as the DEM does at its worst."""
+    row, column, inside = cell_of(dem, points)
+    (rows, columns), metres = dem.values.shape, math.radians(dem.ellipsoid.semiaxes_mean_radius)
+    north = metres * step_of(dem.latitude)
+    east = metres * step_of(dem.longitude) * np.cos(np.radians(dem.latitude[row]))
+    here, worst = dem.values[row, column], np.zeros(row.size)
+    for cells in SIGHT_LINES:
+        squares = np.zeros(row.size)
+        for way in -cells, cells:
+            squares += np.nan_to_num((dem.values[(row + way).clip(0, rows - 1), column] - here) / north) ** 2
+            squares += (
+                np.nan_to_num((dem.values[row, (column + way).clip(0, columns - 1)] - here) / east) ** 2
+            )
+        worst = np.maximum(worst, np.sqrt(squares / 2) / cells)
+    return np.where(inside, np.degrees(np.arctan(worst)), 0)
+
+
 class Relief:
     """The DEM of a survey, seen from the surface under its stations."""
 
-    def __init__(self, station_set: StationSet, quadrature: str | None) -> None:
-        self._station_set, self._dems = station_set, station_set.masses.dems
+    def __init__(self, station_set: StationSet, quadrature: str | None, missing: str = "zero") -> None:
+        self._station_set, self._dems, self._missing = station_set, station_set.masses.dems, missing
         self._quadrature = check_choice("quadrature", quadrature or "spline", QUADRATURES)
         self._smooth = self._quadrature == "spline"
+        if station_set.masses.smooth and not self._smooth:
+            raise SMOOTH_CELLS().exception()
 
     @cached_property
     def _splines(self) -> list[Spline]:
@@ -160,7 +194,11 @@ class Relief:
                 gaps,
                 station_set.cap if covered.any() else None,
                 fate=" and get NaN",
+                missing=self._missing,
             )
+            slopes = np.fmax.reduce([_seen_slope(dem, station_set.points) for dem in self._dems])
+            if (rows := np.flatnonzero(slopes > STEEPEST)).size:
+                warn(STEEP_GROUND.at(rows, slopes.size, slopes[rows], limit=STEEPEST))
         return results
 
     def _finite_parts(self, sources: Sequence[Sequence[Grid]], points: Points) -> tuple[list[Sum], Engine]:

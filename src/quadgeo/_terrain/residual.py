@@ -1,19 +1,19 @@
 """The residual terrain model: the DEM minus a smooth reference surface."""
 
-import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
+from quadgeo._base.quantities import TARGETS
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
-from quadgeo._kernels.integrands.spectra import FUNCTIONALS
-from quadgeo._terrain.columns import FACE_MARGIN, faces_of
-from quadgeo._terrain.functionals import vertical
+from quadgeo._terrain.columns import faces_of
+from quadgeo._terrain.harmonic_correction import Shape, excess_under, shape_of
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, TargetNames, check_targets
+from quadgeo._terrain.stations import PLATE, PLATE_TARGETS
 
 
 def residual_terrain_effect(
@@ -26,44 +26,89 @@ def residual_terrain_effect(
     water_density: float | Grid | None = None,
     cap: float | None = None,
     station_height: str = "given",
+    surface: str = "columns",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Any:
-    """`quadgeo.terrain_effect` from a smooth `reference`, with the harmonic correction.
+    """The field of the terrain that a global model lacks: the masses between a smooth reference and the DEM.
 
-    A station at a depth d below the reference is inside its masses, while a global model gives their
-    field continued down from outside. The correction makes the two agree, taking the reference as level
-    over the station: -4πGρd in the attraction, -2πGρd² in the potential, -4πGρ in the vertical gradient,
-    and none in the deflection. The parameters and results are those of `quadgeo.terrain_effect`.
+    A station at a depth d below the reference is inside the reference's masses, while a global model gives
+    their field continued down from outside. The harmonic correction, which is included, makes the two agree.
+    Under a level reference it is -4πGρd in the attraction, -2πGρd² in the potential and -4πGρ in the vertical
+    gradient. It follows the reference's slope and curvature, and so changes deflections and the tensor too.
+
+    Parameters
+    ----------
+    dem : Grid or list of Grid
+        Elevations in metres. Of nested grids, the finest that has data counts at each place.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    target : str or list of str
+        Any target of `quadgeo.terrain_effect`.
+    reference : float or Grid
+        The smooth surface in metres, as from `reference_surface`.
+    density, water_density : float or Grid
+        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+    cap : float, optional
+        The radius to sum to, in degrees. By default, all data.
+    station_height : {"given", "dem", "lift", "plate"}
+        What to do with a station that is not on the DEM, as in `quadgeo.terrain_effect`.
+    surface : {"columns", "smooth"}
+        The terrain as flat-topped columns, or as a spline through the heights.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array, or for a list of targets a dict of arrays
+        In the units and shapes of `quadgeo.terrain_effect`.
+
+    Examples
+    --------
+    Level ground 100 m below the reference lacks a plate of that thickness.
+
+    >>> axis = np.linspace(-2, 2, 21)
+    >>> dem = qg.Grid(np.full((21, 21), 900), longitude=axis, latitude=axis, quantity="elevation")
+    >>> effect = qg.terrain.residual_terrain_effect(dem, (0, 0, 900), "gravity_disturbance", reference=1000)
+    >>> round(float(effect))
+    -11
     """
-    targets = check_targets(target)
-    station_set = StationSet(
-        Masses(dem, density, reference, water_density), coordinates, cap, tolerance, progress
-    )
+    targets = check_targets(target, TARGETS)
+    masses = Masses(dem, density, reference, water_density, surface)
+    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     station_set.place(station_height, on_ground=False)
-    results = station_set.columns(faces_of(station_set.masses.bodies(), station_set.precision), targets)
-    for name, result in zip(targets, results, strict=True):
-        result += station_set.in_unit(name, _harmonic_correction(station_set, name))
+    results = station_set.columns(faces_of(masses.bodies(), station_set.precision), targets)
+    corrections = _harmonic_corrections(station_set, reference, targets)
+    for name, result, correction in zip(targets, results, corrections, strict=True):
+        result += station_set.in_unit(name, correction)
+        if station_height == "plate" and name in PLATE_TARGETS:
+            result += _continued_plate(station_set)
     return as_asked(target, results, station_set.points)
 
 
-def _harmonic_correction(station_set: StationSet, target: str) -> Array:
-    functional, ground, height = FUNCTIONALS[target], station_set.ground, station_set.points.height
-    total = np.zeros(height.size)
-    if functional.horizontal:
-        return total
-    radius = station_set.masses.ellipsoid.semiaxes_mean_radius + height
-    for level, density in (
-        (ground.reference, ground.density),
-        (0.0, ground.water_density),
-        (np.minimum(ground.reference, 0), -ground.water_density),
-    ):
-        # Inside a shell, its field continued from outside exceeds the true one by this and its derivatives.
-        depth = np.maximum(level - height, 0)
-        ratio = depth / radius
-        value = depth**2 * (0.5 + ratio / 3)
-        first = -depth * (1 + ratio + ratio**2 / 3)
-        second = (depth >= FACE_MARGIN) - 2 * first / radius
-        excess = vertical(functional, (value, first, second), radius)
-        total -= 4 * math.pi * GRAVITATIONAL_CONSTANT * density * excess
-    return np.nan_to_num(total)
+def _harmonic_corrections(
+    station_set: StationSet, reference: float | Grid, targets: Sequence[str]
+) -> list[Array]:
+    """For the reference's rock, and its water from height zero down to it."""
+    ground, points = station_set.ground, station_set.points
+    radius = station_set.masses.ellipsoid.semiaxes_mean_radius + points.height
+
+    def depth(level: Array | float) -> Array:
+        return np.fmax(level - points.height, 0)
+
+    top = shape_of(reference, points, depth(ground.reference))
+    water = ground.water_density * (ground.reference < 0)
+    excesses = (
+        excess_under(top, depth(ground.reference), ground.density - water, radius),
+        excess_under(Shape.level(radius.size), depth(0.0), water, radius),
+    )
+    return [-np.sum([excess.of(name, radius) for excess in excesses], axis=0) for name in targets]
+
+
+def _continued_plate(station_set: StationSet) -> Array:
+    """`plate_attraction` with its harmonic correction, the same on both sides of the reference."""
+    ground, given, moved = station_set.ground, station_set.given_height, station_set.points.height
+    water = ground.water_density * (np.minimum(given, 0) - np.minimum(moved, 0))
+    return np.nan_to_num(PLATE * (ground.density * (given - moved) + water))

@@ -10,7 +10,7 @@ from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
 from quadgeo._integrals.grids import Gaps
-from quadgeo._terrain.masses import Field, Ground
+from quadgeo._terrain.layers import Field, Ground
 
 STATION_HEIGHTS = ("given", "dem", "lift", "plate")
 # The targets that a plate changes. It has no deflection and no gradient, and its potential is infinite.
