@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import (
     INPUT,
@@ -19,13 +20,14 @@ from quadgeo._cli.options import (
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from quadgeo._base.coordinates import Array
     from quadgeo._cli.inputs import FoundGrid
     from quadgeo._formats.tables.table import Table
 
 _HIGHEST_DEGREE = 2190
 
 
-@click.command(short_help="Draw a grid, points, a kernel or its spectrum.")
+@click.command(short_help="Draw a grid, points, a profile, a kernel or its spectrum.")
 @click.argument("file", type=INPUT, required=False)
 @click.option("--output", "-o", type=OUTPUT, required=True, help="The picture: .png, .pdf, .svg or .jpg.")
 @click.option(
@@ -33,7 +35,15 @@ _HIGHEST_DEGREE = 2190
     "shown",
     metavar="NAME",
     multiple=True,
-    help="The column that colours points.  [default: the last]",
+    help="The column of a table to draw; repeat it for several.  [default: the last]",
+)
+@click.option(
+    "--profile/--map",
+    default=None,
+    help="Draw a table along its rows, or on a map.  [default: a profile if the points form one line]",
+)
+@click.option(
+    "--line", "lines", metavar="LABEL", multiple=True, help="Draw only this survey line; repeat it for several."
 )
 @click.option(
     "--kernel", metavar="SOURCE:TARGET", help="In place of FILE: the kernel between two quantities."
@@ -59,6 +69,8 @@ def plot(
     file: Path | None,
     output: Path,
     shown: tuple[str, ...],
+    profile: bool | None,
+    lines: tuple[str, ...],
     kernel: str | None,
     modification: str | None,
     cap: float | None,
@@ -69,11 +81,12 @@ def plot(
     encoding: str | None,
     **style: Any,
 ) -> None:
-    """Map the grid or the table of points in FILE, or draw a --kernel. Needs the extra quadgeo[plot].
+    """Draw the grid or the table of points in FILE, or a --kernel. Needs the extra quadgeo[plot].
 
     \b
     quadgeo plot anomaly.nc -o anomaly.png
     quadgeo plot out.csv --column height_anomaly -o points.png
+    quadgeo plot survey.xyz --line 1010 --column free_air -o profile.png
     quadgeo plot --kernel gravity_anomaly:height_anomaly --height 0 --height 4000 -o stokes.png
     """
     from quadgeo._cli.inputs import FoundGrid, height_file, open_any
@@ -93,15 +106,15 @@ def plot(
             _kernel_figure(str(kernel), modification, cap, spectrum, heights or (0.0,), title), output
         )
         return
-    if shown:
+    if shown or profile or lines:
         found: Any = read_table(file, columns=grid_file["columns"], encoding=encoding)
     elif (found := open_any(file, grid_file, encoding)) is None:
         raise ValueError(f"{file} is a model: make a grid from it with quadgeo synth, and draw that")
     title = click.format_filename(file.name) if title is None else title
-    is_grid = isinstance(found, FoundGrid)
-    save_figure(
-        _grid_figure(found, title, style) if is_grid else _table_figure(found, shown, title, style), output
-    )
+    if isinstance(found, FoundGrid):
+        save_figure(_grid_figure(found, title, style), output)
+    else:
+        save_figure(_table_figure(found, shown, profile, lines, title, style), output)
 
 
 def _grid_figure(found: "FoundGrid", title: str, style: Options) -> "Figure":
@@ -113,37 +126,66 @@ def _grid_figure(found: "FoundGrid", title: str, style: Options) -> "Figure":
     return figure
 
 
-def _table_figure(table: "Table", shown: tuple[str, ...], title: str, style: Options) -> "Figure":
+def _table_figure(
+    table: "Table",
+    shown: tuple[str, ...],
+    profile: bool | None,
+    wanted: tuple[str, ...],
+    title: str,
+    style: Options,
+) -> "Figure":
+    import numpy as np
+
+    from quadgeo._cli.profile import is_one_line, profile_figure, survey_lines
     from quadgeo._pictures import draw_points, new_figure
 
     if not len(table):
         raise ValueError(f"{table.source} has no points to draw")
     longitude, latitude = (table.numbers(axis, allow_missing=True) for axis in ("longitude", "latitude"))
-    names = shown or _last_results(table)
-    figure, panels = new_figure(title, len(names) or 1)
-    if not names:
-        draw_points(panels[0], longitude, latitude)
-    for axes, name in zip(panels, names, strict=False):
-        index = table.index(name)
-        label, unit = table.names[index], table.units[index]
-        if table.roles["height"] == [index]:
-            name, label = "height", "height (m)"
-        elif unit.lower() not in label.lower():
-            label += f" ({unit})"
-        draw_points(axes, longitude, latitude, table.numbers(name, allow_missing=True), label, **style)
+    columns = dict(_labelled(table, name) for name in shown or _last_results(table))
+    if profile is None:
+        profile = bool(wanted or (columns and not style and is_one_line(longitude, latitude)))
+    if profile:
+        if style or not columns:
+            raise ValueError("a profile needs a column of values, and takes no --cmap, --vmin or --vmax")
+        if len(table.roles["height"]) == 1:
+            label, height = _labelled(table, "height")
+            columns |= {label: height} if np.fmax.reduce(height) > np.fmin.reduce(height) else {}
+        return profile_figure(longitude, latitude, survey_lines(table, wanted), columns, title)
+    rows = np.concatenate([*survey_lines(table, wanted).values()]) if wanted else slice(None)
+    figure, panels = new_figure(title, len(columns) or 1)
+    if not columns:
+        draw_points(panels[0], longitude[rows], latitude[rows])
+    for axes, (label, numbers) in zip(panels, columns.items(), strict=False):
+        draw_points(axes, longitude[rows], latitude[rows], numbers[rows], label, **style)
     return figure
 
 
+def _labelled(table: "Table", name: str) -> tuple[str, "Array"]:
+    """A column's numbers, after what to call them."""
+    from quadgeo._formats.tables.stations import optional_numbers
+
+    index = table.index(name)
+    label, unit = table.names[index], table.units[index]
+    if table.roles["height"] == [index]:
+        name, label = "height", "height (m)"
+    elif unit.lower() not in label.lower():
+        label += f" ({unit})"
+    return label, optional_numbers(table, name)
+
+
 def _last_results(table: "Table") -> tuple[str, ...]:
-    """The last column of numbers, which is where commands put their results, or both of a deflection."""
+    """The last column of numbers, which is where commands put their results, or all its components."""
     from quadgeo._formats.tables.numbers import is_number
 
-    angles = (table.index("longitude"), table.index("latitude"))
+    others = {table.index("longitude"), table.index("latitude")}
+    others |= {at for at, name in enumerate(table.names) if name.lower() in ("line", *table.axes)}
     columns = enumerate(zip(table.names, table.columns, strict=True))
     names = tuple(
-        name for at, (name, cells) in columns if at not in angles and any(map(is_number, cells[:1000]))
+        name for at, (name, cells) in columns if at not in others and any(map(is_number, cells[:1000]))
     )
-    return names[-2:] if names[-2:] == ("xi", "eta") else names[-1:]
+    whole = (known.columns for known in QUANTITIES.values() if names[-len(known.columns) :] == known.columns)
+    return next(whole, names[-1:])
 
 
 def _kernel_figure(

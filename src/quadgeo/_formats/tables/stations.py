@@ -172,13 +172,25 @@ def read_stations(
             gaps = np.isnan(values[column.role])
         if column.required:
             lacking[name] = gaps
-        elif marked := _marked(table, name, gaps):
-            facts: dict[str, Any] = {"source": table.source, "name": table.names[table.index(name)]}
-            warn(MARKED_CELLS.at(list(marked), len(table), marks=_listed(marked.values()), **facts))
+        else:
+            _warn_of_marks(table, name, gaps)
     rows = _usable_rows(table, lacking, allow_missing)
     longitude, latitude, heights = (axis[rows] for axis in coordinates)
     values = {role: column[rows] for role, column in values.items()}
     return Stations(table, rows, (longitude, latitude, heights), values, has_height)
+
+
+def optional_numbers(table: Table, name: str) -> Array:
+    """A column that may have gaps. The rows in which a mark is taken for one are named."""
+    values = table.numbers(name, allow_missing=True)
+    _warn_of_marks(table, name, np.isnan(values))
+    return values
+
+
+def _warn_of_marks(table: Table, name: str, gaps: NDArray[np.bool_]) -> None:
+    if marked := _marked(table, name, gaps):
+        facts: dict[str, Any] = {"source": table.source, "name": table.names[table.index(name)]}
+        warn(MARKED_CELLS.at(list(marked), len(table), marks=_listed(marked.values()), **facts))
 
 
 def _usable_rows(table: Table, lacking: dict[str, NDArray[np.bool_]], allow_missing: bool) -> Rows:

@@ -32,7 +32,7 @@ NO_CRS = Kind(
 )
 NO_VALUE = Kind(
     "no_value",
-    "{problem}{more:?, as in {more} more rows}"
+    "{problem}{more:? (the first of {lacking} such rows)}"
     "{guessed:?. If it is a real value, give {arg:missing} nan}"
     "{skippable:?. To leave such rows without a result, give {arg:allow_missing}}",
 )
@@ -134,7 +134,8 @@ class Table:
         if name in ANGLES and (self.is_projected or self.crs):
             name = next((axis for axis in self.axes if np.isnan(self._stored(axis)[row])), name)
         is_mark = self.holds_mark(name, row)
-        facts = {"more": int(lacking.sum()) - 1, "guessed": is_mark and self.missing is None}
+        count = int(lacking.sum())
+        facts = {"lacking": count, "more": count > 1, "guessed": is_mark and self.missing is None}
         problem = "marks a missing value" if is_mark else "holds no value"
         fault = NO_VALUE(problem=problem, skippable=skippable, **facts).exception()
         raise self.error(fault, self._cell(self.index(name), row))
