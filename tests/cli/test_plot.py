@@ -84,3 +84,19 @@ def test_mistakes_get_one_line(shell, arguments, cause):
 def test_the_extra_is_named(shell, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     assert "quadgeo[plot]" in shell.refuses("plot anomaly.h5 -o out.png")
+
+
+def test_a_flight_line_is_drawn_as_a_profile(drawn):
+    rows = [
+        f"{line},{10 + line},{45 + at / 10},{3000 + at},{at * line},{-at}\n"
+        for line in (1, 2)
+        for at in range(11)
+    ]
+    Path("one.csv").write_text("line,lon,lat,h,observed (mGal),gravity_anomaly\n" + "".join(rows[:11]))
+    Path("two.csv").write_text("line,lon,lat,h,observed (mGal),gravity_anomaly\n" + "".join(rows))
+    gravity, height = drawn("one.csv --column observed --column gravity_anomaly")
+    assert (gravity.get_ylabel(), len(gravity.lines), height.get_ylabel()) == ("mGal", 2, "height (m)")
+    np.testing.assert_allclose(gravity.lines[0].get_xdata(), np.arange(11) * 11.1195, rtol=1e-5)
+    assert drawn("one.csv --map")[0].get_xlabel() == drawn("two.csv")[0].get_xlabel() == "longitude (°)"
+    (curve,) = drawn("two.csv --line 2 --column observed")[0].lines
+    assert curve.get_ydata().tolist() == list(range(0, 22, 2))

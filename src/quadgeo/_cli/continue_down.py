@@ -7,7 +7,7 @@ import click
 
 from quadgeo._cli import values
 from quadgeo._cli.options import (
-    INPUT,
+    GRID,
     OUTPUT,
     Options,
     cap_option,
@@ -18,7 +18,7 @@ from quadgeo._cli.options import (
 
 
 @click.command("continue", short_help="A grid from flight height or the terrain down to a lower surface.")
-@click.argument("grid", type=INPUT)
+@click.argument("grid", type=GRID)
 @click.option("--output", "-o", type=OUTPUT, required=True, help="The grid to write.")
 @format_option
 @click.option(
@@ -36,7 +36,9 @@ from quadgeo._cli.options import (
     help="The standard deviation of the grid's errors, in its unit. Waves that it hides are damped.",
 )
 @cap_option("The radius to sum to, which saves time")
-@click.option("--max-iterations", type=int, default=12, show_default=True, metavar="N")
+@click.option(
+    "--max-iterations", type=int, default=12, show_default=True, metavar="N", help="The most steps to take."
+)
 @grid_options(with_points=False)
 def continue_down(
     grid: Path, output: Path, format: str | None, height: str, grid_file: Options, **settings: Any

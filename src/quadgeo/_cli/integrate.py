@@ -7,7 +7,7 @@ import click
 
 from quadgeo._base.quantities import TARGETS
 from quadgeo._cli.options import (
-    INPUT,
+    GRID,
     Options,
     cap_option,
     grid_options,
@@ -21,11 +21,11 @@ from quadgeo._cli.options import (
 
 
 @click.command(short_help="From a grid of one quantity to others at any points.")
-@click.argument("grid", type=INPUT)
+@click.argument("grid", type=GRID)
 @target_option(TARGETS)
 @point_options
 @click.option(
-    "--nest", type=INPUT, multiple=True, metavar="GRID", help="A further grid; the finest one counts."
+    "--nest", type=GRID, multiple=True, metavar="GRID", help="A further grid; the finest one counts."
 )
 @cap_option("The radius to integrate to")
 @modification_option
@@ -42,6 +42,7 @@ from quadgeo._cli.options import (
     type=click.Choice(["spline", "glq", "analytic", "strang_van_hees", "point"]),
     default="spline",
     show_default=True,
+    help="spline takes the data as a smooth surface. The others take each cell as constant.",
 )
 @click.option(
     "--method",

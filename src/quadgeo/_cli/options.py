@@ -14,6 +14,17 @@ from quadgeo._cli import values
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 Options = dict[str, Any]
 
+
+class _GridPath(click.Path):
+    """A grid's file, or a folder or pattern of tiles."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if not values.names_files(str(value)):
+            self.fail(f"File {click.format_filename(value)!r} does not exist.", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+GRID = _GridPath(path_type=Path)
 INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
 GRID_FORMATS = ("hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz")

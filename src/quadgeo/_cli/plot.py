@@ -43,7 +43,11 @@ _HIGHEST_DEGREE = 2190
     help="Draw a table along its rows, or on a map.  [default: a profile if the points form one line]",
 )
 @click.option(
-    "--line", "lines", metavar="LABEL", multiple=True, help="Draw only this survey line; repeat it for several."
+    "--line",
+    "lines",
+    metavar="LABEL",
+    multiple=True,
+    help="Draw only this survey line; repeat it for several.",
 )
 @click.option(
     "--kernel", metavar="SOURCE:TARGET", help="In place of FILE: the kernel between two quantities."

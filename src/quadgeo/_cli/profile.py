@@ -71,7 +71,9 @@ def profile_figure(
             distance = distance_along(longitude[rows], latitude[rows])
             for label in labels:
                 name = f"line {line}" if len(lines) > 1 else quantity_label(label)
-                axes.plot(distance, columns[label][rows], ".-" if rows.size < 100 else "-", label=name, lw=1.2)
+                axes.plot(
+                    distance, columns[label][rows], ".-" if rows.size < 100 else "-", label=name, lw=1.2
+                )
         axes.set_ylabel(_unit(labels[0]) if len(labels) > 1 else quantity_label(labels[0]), parse_math=False)
         axes.ticklabel_format(useOffset=False)
         axes.set_xmargin(0.01)

@@ -5,9 +5,10 @@ from typing import Any
 
 import click
 
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import TARGETS
+from quadgeo._cli import values
 from quadgeo._cli.options import (
-    INPUT,
+    GRID,
     Options,
     cap_option,
     grid_options,
@@ -20,13 +21,13 @@ from quadgeo._cli.options import (
 
 
 @click.command(short_help="The field of the terrain at any points.")
-@click.argument("dem", type=INPUT)
-@target_option(FIELD_QUANTITIES)
+@click.argument("dem", type=GRID)
+@target_option(TARGETS)
 @point_options
+@click.option("--nest", type=GRID, multiple=True, metavar="DEM", help="A further DEM; the finest one counts.")
 @click.option(
-    "--nest", type=INPUT, multiple=True, metavar="DEM", help="A further DEM; the finest one counts."
+    "--density", metavar="KG/M3|GRID", default="2670", show_default=True, help="The density of the rock."
 )
-@click.option("--density", metavar="KG/M3|GRID", default="2670", show_default=True, help="That of the rock.")
 @click.option(
     "--reference", metavar="METRES|GRID", default="0", show_default=True, help="Where masses begin."
 )
@@ -34,12 +35,26 @@ from quadgeo._cli.options import (
 @cap_option("The radius to sum to")
 @click.option(
     "--station-height",
-    type=click.Choice(["given", "dem", "lift"]),
+    type=click.Choice(["given", "dem", "lift", "plate"]),
     default="given",
     show_default=True,
-    help="Keep the heights, move all stations onto the DEM, or move only those below it.",
+    help="given: keep the heights. dem: move all stations onto the DEM. lift: move only those below it. "
+    "plate: compute on the DEM, and add a plate for the height above or below it.",
 )
-@click.option("--method", type=click.Choice(["cells", "polar"]), default="cells", show_default=True)
+@click.option(
+    "--surface",
+    type=click.Choice(["columns", "smooth"]),
+    default="columns",
+    show_default=True,
+    help="The DEM as flat-topped columns, or as a smooth surface, which is truer on slopes.",
+)
+@click.option(
+    "--method",
+    type=click.Choice(["cells", "polar"]),
+    default="cells",
+    show_default=True,
+    help="Sum the DEM's own cells, or rings and sectors round each station.",
+)
 @click.option("--sectors", type=int, help="The number of azimuths of the polar method.  [default: 128]")
 @tolerance_option("For cells, the error allowed, relative to the result's RMS.")
 @scheduler_option
@@ -57,6 +72,7 @@ def terrain(
 
     \b
     quadgeo terrain dem.tif stations.csv --target gravity_disturbance -o out.csv
+    quadgeo terrain utm.tif stations.xlsx --crs EPSG:32613 --surface smooth -t gradient_tensor
     quadgeo terrain fine.tif stations.csv --nest coarse.nc --water-density 1030 -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
@@ -68,7 +84,7 @@ def terrain(
     cap = check_cap(settings["cap"])
     notes = {name: str(value) for name, value in settings.items() if value is not None}
     given = {name: settings.pop(name) for name in FIELDS}
-    numbers = {name: _number_or_file(name, text) for name, text in given.items() if text is not None}
+    numbers = {name: values.number_or_file(name, text) for name, text in given.items() if text is not None}
     files = {name: Path(given[name]) for name, field in numbers.items() if isinstance(field, Path)}
     numbers = {name: field for name, field in numbers.items() if name not in files}
     effect = TerrainEffect(targets, numbers, report_buried=True, **settings)
@@ -90,12 +106,3 @@ def terrain(
             inputs, job.coordinates, targets, show_progress()
         )
         large.write(results, inputs, {"terrain_from": ", ".join(path.name for path in paths), **notes})
-
-
-def _number_or_file(name: str, text: str) -> float | Path:
-    try:
-        return float(text)
-    except ValueError:
-        if not Path(text).is_file():
-            raise ValueError(f"--{name.replace('_', '-')} {text} is neither a number nor a file") from None
-        return Path(text)

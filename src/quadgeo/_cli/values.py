@@ -2,6 +2,7 @@
 
 import math
 import re
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -21,6 +22,21 @@ def number(text: str) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{text!r} is not a finite number")
     return value
+
+
+def names_files(text: str) -> bool:
+    """Whether a text names a file or a folder, or is a pattern such as tiles/*.tif."""
+    return Path(text).exists() or re.search(r"[*?[]", text) is not None
+
+
+def number_or_file(name: str, text: str) -> float | Path:
+    """The value of the option `name`, which is a number or names a grid."""
+    try:
+        return float(text)
+    except ValueError:
+        if not names_files(text):
+            raise ValueError(f"--{name.replace('_', '-')} {text} is neither a number nor a file") from None
+        return Path(text)
 
 
 def cap(text: str) -> float:

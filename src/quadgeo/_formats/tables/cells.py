@@ -46,9 +46,11 @@ def split_text(text: str, choice: ColumnChoice, separator: str | None = None) ->
     body = read_body(lines, layout, quoted='"' in text)
     columns = [body.column(index) for index in range(layout.width)]
     header = list(layout.header or [""] * layout.width)
-    while len(columns) > 2 and not header[-1] and not any(columns[-1]):
-        del header[-1], columns[-1]
-    stated = [unit.strip("()[]") for unit in units or body.units or [""] * layout.width][: len(header)]
+    stated = [unit.strip("()[]") for unit in units or body.units or [""] * layout.width]
+    # Empty columns at the sides go, unless the user may have counted them.
+    for side in (-1,) if choice.in_order else (-1, 0):
+        while len(columns) > 2 and not header[side] and not any(columns[side]):
+            del header[side], columns[side], stated[side]
     notes = lines[: body.lines[0] - 1 if body.lines else layout.start]
     cells = Cells(header, columns, stated, body.lines, notes)
     if body.survey_lines and not matching_columns(header, "line"):

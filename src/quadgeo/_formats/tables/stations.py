@@ -34,7 +34,7 @@ OFF_THE_GRID = Kind(
 )
 
 _ABOVE_SEA_LEVEL = re.compile(r"(?i)ortho|msl|asl|sea.?level|geoid|levell|n[ag]vd|cgvd|nzvd|ahd|dhhn|egm")
-_ABOVE_ELLIPSOID = re.compile(r"(?i)ell|hae|elht|geodetic|grs.?80")
+_ABOVE_ELLIPSOID = re.compile(r"(?i)(?<![a-z])(h|height|elev)?(ell|hae|elht)|ellip|geodetic|grs.?80")
 
 
 @dataclass(frozen=True)

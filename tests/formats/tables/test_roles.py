@@ -1,0 +1,107 @@
+import warnings
+
+import numpy as np
+import pytest
+
+from quadgeo._formats.tables.read import read_table
+
+PLACE = [[176.1, 176.2], [-38.6, -38.7], [390, 400]]
+GRAVIMETER = (
+    "/\t\tCG-6 Survey\n/Station\tCorrGrav\tX\tY\tInstrHeight\tLatUser\tLonUser\tElevUser\tLatGPS\tLonGPS\tElevGPS\n"
+    "S0\t3970.1\t-4.1\t2.7\t0.25\t-38.6\t176.1\t390\t-38.6001\t176.1\t388\n"
+    "S1\t3970.2\t3.5\t-1.2\t0.25\t-38.7\t176.2\t400\t-38.7\t176.2\t395\n"
+)
+ROWS = "176.1,-38.6,390\n176.2,-38.7,400\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def coordinates(text, height=None, **options):
+        (tmp_path / "points.txt").write_text(text, "utf-8")
+        return np.array(read_table(tmp_path / "points.txt", **options).coordinates(height=height))
+
+    with warnings.catch_warnings(action="error"):
+        yield coordinates
+
+
+@pytest.mark.parametrize("case", [str, str.upper, str.lower])
+def test_a_named_height_brings_its_own_position(read, case):
+    np.testing.assert_array_equal(read(case(GRAVIMETER), columns="height=ElevUser"), PLACE)
+    assert read(case(GRAVIMETER), columns="lat=LatGPS")[:, 0].tolist() == [176.1, -38.6001, 388]
+
+
+def test_positions_that_agree_serve_with_a_warning_and_others_are_asked_about(read):
+    with pytest.warns(UserWarning, match="LonGPS and LatGPS are up to 11.1 m away"):
+        np.testing.assert_array_equal(read(GRAVIMETER, height=0)[:2], PLACE[:2])
+    with pytest.raises(ValueError, match=r"could be the longitude \(LonUser, LonGPS\)"):
+        read(GRAVIMETER.replace("-38.6001", "-37"), height=0)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "DLONG,DLAT,GNDELEV\n" + ROWS,
+        "GPS_Longitude,GPS Latitude,Station Elevation (m)\n" + ROWS,
+        "POINT_X,POINT_Y,POINT_Z\n" + ROWS,
+        '"Longitude\n(deg)","Latitude\n(deg)","Height\n(km)"\n'
+        + ROWS.replace("390", ".39").replace("400", ".4"),
+        "X,Y,lon_smooth,lat_smooth,alt\n1,2,176.1,-38.6,390\n3,4,176.2,-38.7,400\n",
+        "lon_err,lat_err,x,y,z\n1,2,176.1,-38.6,390\n3,4,176.2,-38.7,400\n",
+        "lon_NAD27,lat_NAD27,lon_NAD83,lat_NAD83,h\n1,2,176.1,-38.6,390\n3,4,176.2,-38.7,400\n",
+        "lon,lat,elev_ft,elev_m\n176.1,-38.6,1280,390\n176.2,-38.7,1312,400\n",
+        "lon,lat,alt,elevation\n176.1,-38.6,,390\n176.2,-38.7,,400\n",
+        "E,N,lon,lat,geoid_height,elev\n421000,5727000,176.1,-38.6,26,390\n430000,5716000,176.2,-38.7,26,400\n",
+        "/\tLONG:\t176.0 E\n/-------LAT--------LONG-----ALT.------GRAV.---TILTX--TILTY\n"
+        " -38.6 176.1 390 4000.1 -4.1 2.7\n -38.7 176.2 400 4000.2 3.5 1.1\n",
+        "generated_by ICGEM\nlatlimit_north 3\ndescription of columns ----\n 1 identifier (from input)\n"
+        " 2 longitude (from input) [degree]\n 3 latitude (from input) [degree]\n 4 h_over_ell [meter]\n ----\n"
+        " 5 h_topo_over_geoid [meter] topo (h=0)\n\nend_of_head ====\n6 176.1 -38.6 3.9E+02 7\n7 176.2 -38.7 4E+02 9\n",
+    ],
+)
+def test_the_clearly_better_column_is_taken(read, text):
+    np.testing.assert_allclose(read(text), PLACE, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("header", "first"), [("Height,Elevation", "0.25"), ("Z,Station_Elev", "17"), ("ElevUser,ElevGPS", "388")]
+)
+def test_heights_that_compete_are_asked_about(read, header, first):
+    with pytest.raises(ValueError, match=rf"could be the height \({header.replace(',', ', ')}\)"):
+        read(f"lon,lat,{header}\n176.1,-38.6,{first},390\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "metres"),
+    [
+        *(
+            (name, 0.3048)
+            for name in ("elevation_ft_NGVD29", "ElevFt", "ELEVFT", "Elev. in feet", "h_ft_msl")
+        ),
+        ("Elevation (NAVD88) [ft]", 0.3048),
+        ("Elevation (ft, NGVD 29)", 0.3048),
+        ("Elev (US survey feet)", 1200 / 3937),
+        ("elevation_m_NAVD88", 1),
+    ],
+)
+def test_a_unit_anywhere_in_the_name(read, name, metres):
+    assert read(f"lon;lat;{name}\n10;45;1000\n")[2, 0] == pytest.approx(1000 * metres, rel=1e-12)
+
+
+def test_a_unit_from_the_user_or_a_column_of_its_own(read):
+    assert read("lon,lat,top\n10,45,1000\n", columns="height_ft=top")[2, 0] == 304.8
+    assert read("lon,lat,elev,elev_units\n10,45,1000,Feet\n")[2, 0] == 304.8
+    with pytest.raises(ValueError, match="several units"):
+        read("lon,lat,elev,elev_units\n10,45,1000,ft\n10,45,1000,m\n")
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ("Elevations in feet\nlon,lat,elev\n" + ROWS, "speaks of feet"),
+        ("lon_NAD27,lat_NAD27,elev\n" + ROWS, "name the datum with crs"),
+        ("lon,lat,height,elevation\n10,45,0,390\n", "are all 0"),
+    ],
+)
+def test_doubts_are_spoken(read, text, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        read(text)
