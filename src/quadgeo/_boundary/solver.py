@@ -28,10 +28,10 @@ def _dot(first: Array, second: Array) -> float:
     return float(np.einsum("i,i", first.ravel(), second.ravel()))
 
 
-def iterates(data: Array, step: Step) -> Iterator[tuple[Array, Array]]:
+def iterates(data: Array, step: Step, *, kept: int = STEPS_KEPT) -> Iterator[tuple[Array, Array]]:
     """The unknowns and the residual after each step. They end when a step brings nothing new."""
     unknowns, residual = np.zeros(()), data
-    earlier: deque[tuple[Array, Array]] = deque(maxlen=STEPS_KEPT)
+    earlier: deque[tuple[Array, Array]] = deque(maxlen=kept)
     while True:
         guess, effect = step(residual)
         whole = _dot(effect, effect)

@@ -22,6 +22,14 @@ ROUGH = 1.5
 MOST_RESCALINGS = 5
 
 
+def harmless_box(noise: float, curvature: float) -> float:
+    """The size of a box whose mean misses its centre's value by a tenth of the noise.
+
+    `curvature` is the RMS of the values' horizontal Laplacian, of which the miss is size²/24.
+    """
+    return math.sqrt(2.4 * noise / curvature) if curvature else 0.0
+
+
 class Observations(NamedTuple):
     """Values at sites, the variances of their noise, and the share of the nugget that each holds."""
 

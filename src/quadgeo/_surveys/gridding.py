@@ -9,28 +9,25 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates, finite_array, real_array
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._grid.axes import even_axis, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._surveys.covariance import Covariance, Observations
+from quadgeo._surveys.covariance import Covariance, Observations, harmless_box
 from quadgeo._surveys.neighbours import (
     SAME_PLACE,
     Indices,
     NeighbourSearch,
     boxes,
+    gap_distances,
     make_sites,
-    station_spacing,
-    stencil_median,
 )
 from quadgeo._surveys.outliers import Mask, screen
+from quadgeo._surveys.survey import check_enough_places, checked_observations
 
 SCALAR_QUANTITIES = [name for name in (*FIELD_QUANTITIES, "geoid_height") if not QUANTITIES[name].components]
-FEWEST_PLACES = 10
-# A node is in a gap beyond this many local spacings from the nearest observation.
-GAP_SPACINGS = 1.25
 SURFACE_STENCIL = 24
 
 
@@ -137,36 +134,18 @@ def _observations(
     points: Points, values: ArrayLike, noise: ArrayLike, ellipsoid: Ellipsoid
 ) -> tuple[Observations, Mask]:
     """The observations that are not missing, and which those are."""
-    values, noise = real_array("values", values), real_array("noise", noise)
-    if values.shape != points.shape:
-        raise ValueError(f"values have shape {values.shape}, but the coordinates have shape {points.shape}")
-    if noise.shape not in ((), points.shape):
-        raise ValueError(f"noise has shape {noise.shape}, but must be a number or have shape {points.shape}")
-    if np.isinf(values).any():
-        raise ValueError("values hold infinities: mark missing observations with NaN")
+    values, noise = checked_observations(points.shape, values, noise)
     given = ~np.isnan(values.ravel())
-    noise = finite_array("noise", np.broadcast_to(noise, points.shape).ravel()[given])
-    if (noise < 0).any():
-        raise ValueError(f"noise is a standard deviation and cannot be negative, but holds {noise.min():g}")
     sites = make_sites(ellipsoid, points.longitude, points.latitude, points.height)[given]
-    places = boxes(sites[:, :3], 10 * SAME_PLACE)[0].size if given.any() else 0
-    if places < FEWEST_PLACES:
-        raise ValueError(
-            f"collocation needs values at {FEWEST_PLACES} places or more, but there are {places}"
-        )
-    return Observations(sites, values.ravel()[given], noise**2, np.ones(noise.size)), given
+    check_enough_places(sites[:, :3])
+    variances = noise.ravel()[given] ** 2
+    return Observations(sites, values.ravel()[given], variances, np.ones(variances.size)), given
 
 
 def _reach(sites: Array, stencils: Indices, grid: Grid) -> Array:
-    """How far from each observation the gaps begin, in metres."""
-    spacing = stencil_median(station_spacing(sites, stencils), stencils)
-    # A lone line has no spacing across it.
-    along = stencil_median(np.linalg.norm(sites[stencils[:, 0], :3] - sites[:, :3], axis=1), stencils)
-    known = np.isfinite(spacing)
-    spacing[~known] = np.median(spacing[known]) if known.mean() > 0.1 else along[~known]
-    # A cell with an observation in it is no gap.
+    """How far from each observation the gaps begin, in metres. A cell with one in it is no gap."""
     east = np.hypot(sites[:, 0], sites[:, 1]) * np.radians(step_of(grid.longitude))
-    return np.maximum(GAP_SPACINGS * spacing, np.hypot(east, _north_step(grid)) / 2)
+    return np.maximum(gap_distances(sites, stencils), np.hypot(east, _north_step(grid)) / 2)
 
 
 def _north_step(grid: Grid) -> float:
@@ -208,10 +187,9 @@ def _predict_grid(
 def _merged(data: Observations, covariance: Covariance, widest: float) -> Observations:
     """Weighted means of observations that lie close together, so that all of them lower the noise."""
     variances = data.variances + covariance.nugget
-    # A mean over a box of size L misses its centre's value by L²/24 times the horizontal Laplacian,
-    # whose variance is 120/D⁴ for a layer. The boxes keep that to a tenth of the noise.
+    # The horizontal Laplacian of a layer has the variance 120/D⁴.
     curvature = math.sqrt(120 * np.sum(covariance.variances / covariance.depths**4))
-    size = math.sqrt(2.4 * math.sqrt(np.median(variances)) / curvature) if curvature else 0.0
+    size = harmless_box(math.sqrt(np.median(variances)), curvature)
     first, box = boxes(data.sites, max(min(size, widest), SAME_PLACE))
     weights = 1 / variances / np.bincount(box, 1 / variances)[box]
     averaging = csr_array((weights, (box, np.arange(box.size))))

@@ -25,6 +25,8 @@ CANDIDATES = 64
 # So a stencil thins outward, and the many points of one flight line cannot crowd out the next line.
 SEPARATION = 0.3
 SAME_PLACE = 1e-3
+# A place is in a gap beyond this many local spacings from the nearest observation.
+GAP_SPACINGS = 1.25
 
 
 def make_sites(ellipsoid: Ellipsoid, longitude: Array, latitude: Array, height: ArrayLike) -> Array:
@@ -89,6 +91,16 @@ def stencil_median(values: Array, stencils: Indices) -> Array:
     gathered.sort(axis=1)
     middle = np.isfinite(gathered).sum(axis=1) // 2
     return gathered[np.arange(len(gathered)), middle]
+
+
+def gap_distances(sites: Array, stencils: Indices) -> Array:
+    """How far from each site the gaps begin, in metres, given its stencil of other sites."""
+    spacing = stencil_median(station_spacing(sites, stencils), stencils)
+    # A lone line has no spacing across it.
+    along = stencil_median(np.linalg.norm(sites[stencils[:, 0], :3] - sites[:, :3], axis=1), stencils)
+    known = np.isfinite(spacing)
+    spacing[~known] = np.median(spacing[known]) if known.mean() > 0.1 else along[~known]
+    return GAP_SPACINGS * spacing
 
 
 @compiled

@@ -1,5 +1,6 @@
 """Observations that their neighbours contradict, found by leaving one out at a time."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,17 +37,38 @@ def screen(data: Observations, stencils: Indices, threshold: float, *, terrain: 
 
 
 def _reject(data: Observations, stencils: Indices, covariance: Covariance, threshold: float) -> Screening:
-    count = len(stencils)
-    stencils = stencils.copy()
-    residuals, scores = np.empty(count), np.empty(count)
-    outliers = np.zeros(count, dtype=bool)
-    spread = np.median(np.abs(data.values - np.median(data.values))) or np.std(data.values) or 1.0
-    own_variances = data.variances + (LEAST_DEVIATION * spread) ** 2
-    stale = np.arange(count)
-    for remaining in range(MOST_ROUNDS, -1, -1):
+    stencils, residuals = stencils.copy(), np.empty(len(stencils))
+    own_variances = data.variances + (LEAST_DEVIATION * spread_of(data.values)) ** 2
+
+    def score(stale: Indices, outliers: Mask) -> Array:
+        if outliers.any():
+            kept = np.flatnonzero(~outliers)
+            found = NeighbourSearch(data.sites[kept]).stencils(data.sites[stale], leave_out=True)
+            stencils[stale] = np.append(kept, -1)[found]
         predicted = covariance.predict(data, data.sites[stale], stencils[stale])
         residuals[stale] = data.values[stale] - predicted.values
-        scores[stale] = np.abs(residuals[stale]) / np.sqrt(predicted.variances + own_variances[stale])
+        return np.abs(residuals[stale]) / np.sqrt(predicted.variances + own_variances[stale])
+
+    return Screening(reject(stencils, score, threshold)[0], residuals, covariance)
+
+
+def spread_of(values: Array) -> float:
+    """How much values vary, whatever blunders they hold. It is never zero."""
+    return float(np.median(np.abs(values - np.median(values))) or np.std(values) or 1.0)
+
+
+def reject(
+    stencils: Indices, score: Callable[[Indices, Mask], Array], threshold: float
+) -> tuple[Mask, Array]:
+    """The outliers, and each observation's miss in standard deviations.
+
+    ``score(which, outliers)`` gives those misses for some observations, each predicted from the others that
+    are no outliers. `stencils` holds each one's neighbours.
+    """
+    count = len(stencils)
+    scores, outliers, stale = np.empty(count), np.zeros(count, dtype=bool), np.arange(count)
+    for remaining in range(MOST_ROUNDS, -1, -1):
+        scores[stale] = score(stale, outliers)
         suspects = np.flatnonzero(scores > threshold)
         # Where the field is rougher than the covariance says, the neighbours' residuals show it.
         roughness = MEDIAN_TO_DEVIATION * stencil_median(scores, stencils[suspects])
@@ -60,8 +82,5 @@ def _reject(data: Observations, stencils: Indices, covariance: Covariance, thres
             break
         outliers[worst] = True
         stale = np.flatnonzero(np.append(outliers, False)[stencils].any(axis=1))
-        kept = np.flatnonzero(~outliers)
-        found = NeighbourSearch(data.sites[kept]).stencils(data.sites[stale], leave_out=True)
-        stencils[stale] = np.append(kept, -1)[found]
     # One that failed only beside a blunder is taken back.
-    return Screening(outliers & (scores > threshold), residuals, covariance)
+    return outliers & (scores > threshold), scores

@@ -1,0 +1,414 @@
+"""The field that `fit_field` found: any quantity and its error, at points or on a grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+from tqdm import tqdm
+
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.errors import check_choice, check_number
+from quadgeo._base.quantities import QUANTITIES, TARGETS
+from quadgeo._formats.record import check_shape
+from quadgeo._grid.axes import even_axis
+from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.model import Model
+from quadgeo._surveys.joint.bands import DESCENT
+from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
+from quadgeo._surveys.joint.screening import Roughness
+from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
+from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
+from quadgeo._surveys.outliers import Mask
+from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
+
+FOLLOWS_TERRAIN = Kind(
+    "follows_terrain",
+    "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights, so the terrain holds "
+    "short waves that the stations miss. {consequence}",
+    UserWarning,
+)
+_AS_GROUND = "The points are taken to lie on the ground, and get that slope: state on_ground to be sure"
+_AS_FIELD = "Only gravity on the ground gets them, and other errors are understated: remove the terrain first"
+TOO_DEEP = Kind(
+    "below_sources",
+    "{count} of {total} points{rows} lie so far below the observations that the field's shortest waves, with "
+    "up to {most:.2g} mGal on the ground, are not continued all the way down to them",
+    UserWarning,
+)
+
+# The errors of these depend on observations far away.
+FAR_REACHING = ("potential", "height_anomaly", "deflection")
+# Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
+NOTABLE_SHARE = 0.02
+POINTS_AT_ONCE = 2**15
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What is taken off the observations and added to the results: a model, or a constant."""
+
+    model: Model | None
+    ellipsoid: Ellipsoid
+    constant: float
+
+    @classmethod
+    def of(cls, surveys: Sequence[Survey], model: Model | None, ellipsoid: Ellipsoid) -> Self:
+        if surveys[0].quantity not in SURFACE_QUANTITIES:
+            return cls(model, ellipsoid, 0.0)
+        unbiased = [each for each in surveys if each.bias is False] or surveys
+        return cls(
+            None, ellipsoid, float(np.nanmedian(np.concatenate([each.values.ravel() for each in unbiased])))
+        )
+
+    def __call__(self, points: Points, quantity: str, progress: bool) -> Array | float:
+        if self.model is None or not points.height.size:
+            return self.constant
+        return self.model.evaluate(points[:3], quantity, ellipsoid=self.ellipsoid, progress=progress)
+
+
+class SurveyResults(NamedTuple):
+    biases: tuple[dict[Any, Any], ...]
+    noise_factors: tuple[float, ...]
+    residuals: tuple[Array, ...]
+    outliers: tuple[Mask, ...]
+
+
+class FittedField:
+    """What `fit_field` returns. Each tuple below has one item for each survey, in their order.
+
+    Attributes
+    ----------
+    surveys : tuple of Survey
+        The surveys that were fitted.
+    biases : tuple of dict
+        The bias of each label, in the survey's unit: what its observations hold beyond the field. A survey
+        with ``bias=True`` has the one key None. For deflections each bias is a pair (ξ, η).
+    noise_factors : tuple of float
+        The noise that the data show, over the stated one. It is infinite if that was zero.
+    residuals : tuple of array
+        Each observation minus the field and its bias, in the unit and shape of the survey's values.
+    outliers : tuple of bool array
+        True for each value that was left out, in the same shape.
+    """
+
+    def __init__(
+        self,
+        layout: Layout,
+        reference: Reference,
+        solution: Solution,
+        weights: Array,
+        slope: float,
+        roughness: Roughness,
+        results: SurveyResults,
+    ) -> None:
+        self.surveys = tuple(each.survey for each in layout.placed)
+        self.biases, self.noise_factors, self.residuals, self.outliers = results
+        self._layout, self._reference, self._solution = layout, reference, solution
+        self._weights, self._slope, self._roughness = weights, slope, roughness
+
+    def __repr__(self) -> str:
+        count = sum(np.count_nonzero(~np.isnan(each.values)) for each in self.surveys)
+        return (
+            f"<FittedField of {count} values, {sum(map(np.count_nonzero, self.outliers))} of them outliers>"
+        )
+
+    def evaluate(
+        self,
+        coordinates: Coordinates,
+        quantity: str,
+        *,
+        on_ground: bool | None = None,
+        progress: bool = False,
+    ) -> Array:
+        """The field at points, with the model if one was removed.
+
+        Parameters
+        ----------
+        coordinates : (longitude, latitude, height)
+            Geodetic degrees, and metres above the ellipsoid. They broadcast.
+        quantity : str
+            Any that `Model.evaluate` gives, in the same unit. A field of Bouguer anomalies, or of another
+            quantity that is only interpolated, gives just that quantity.
+        on_ground : bool, optional
+            Whether the points lie on the ground. It matters only for ground gravity that still holds the
+            terrain, which there gets the slope with height that the stations show. By default the points'
+            heights decide, and a warning tells how.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        array
+            Of the coordinates' shape, after a leading axis for the components of a deflection or the tensor.
+
+        Examples
+        --------
+        >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+        >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+        >>> field = qg.fit_field(survey)
+        >>> field.evaluate(([7.2, 7.4, 7.6], 46.5, 1000), "deflection").shape
+        (2, 3)
+        """
+        points = check_coordinates(coordinates)
+        sloping = self._gets_slope(points, self._checked(quantity), on_ground)
+        self._warn_if_deep(points, quantity)
+        field = self._solution.field(self._weights[:, [-1 if sloping else 0]])
+        values = self._each_component(points, quantity, lambda target, _: field(target)[:, 0], progress)
+        values += self._reference(points, quantity, progress)
+        return points.shaped(values + self._slope * self._layout.relief(points) if sloping else values)
+
+    def error(self, coordinates: Coordinates, quantity: str, *, progress: bool = False) -> Array:
+        """The standard deviation of the error of `evaluate`.
+
+        It holds the noise, the biases, and what lies between and around the observations. It does not hold
+        the errors of a removed model at wavelengths beyond the area. With more than 5,000 observations,
+        errors of the potential, height anomalies and deflections come from 32 simulated fits. Those are
+        uncertain by an eighth, and the first call takes about as long as the fit.
+
+        Parameters
+        ----------
+        coordinates : (longitude, latitude, height)
+            Geodetic degrees, and metres above the ellipsoid. They broadcast.
+        quantity : str
+            As for `evaluate`.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        array
+            In the quantity's unit, and in the shape that `evaluate` gives.
+
+        Examples
+        --------
+        >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+        >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+        >>> field = qg.fit_field(survey)
+        >>> inside, outside = field.error(([7.5, 9.5], 46.5, 0), "gravity_anomaly")
+        >>> bool(outside > 10 * inside)
+        True
+        """
+        points, far_reaching = check_coordinates(coordinates), self._checked(quantity) in FAR_REACHING
+
+        def deviation(target: list[Array], part: Points) -> Array:
+            variance = self._solution.variance(target, far_reaching=far_reaching)
+            return np.sqrt(variance * self._variance_factor(part, quantity))
+
+        return points.shaped(self._each_component(points, quantity, deviation, progress))
+
+    def grid(
+        self,
+        quantity: str,
+        *,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        height: ArrayLike = 0.0,
+        on_ground: bool | None = None,
+        progress: bool = False,
+    ) -> Grid:
+        """The field at the nodes of a grid.
+
+        Parameters
+        ----------
+        quantity : str
+            As for `evaluate`.
+        longitude, latitude : 1-D array
+            Evenly spaced geodetic degrees, in either direction.
+        height : float or array (latitude, longitude)
+            Metres above the ellipsoid. Where an array holds NaN, the grid has a hole.
+        on_ground : bool, optional
+            As for `evaluate`.
+        progress : bool
+            Show a progress bar.
+
+        Returns
+        -------
+        Grid
+            In the quantity's unit. Gaps in the data are filled: `covers` and `error_grid` tell where.
+
+        Examples
+        --------
+        >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+        >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+        >>> field = qg.fit_field(survey)
+        >>> field.grid("height_anomaly", longitude=[7.2, 7.4, 7.6], latitude=[46.4, 46.6]).values.shape
+        (2, 3)
+        """
+        compute = partial(self.evaluate, on_ground=on_ground, progress=progress)
+        return self._on_nodes(compute, quantity, longitude, latitude, height)
+
+    def error_grid(
+        self,
+        quantity: str,
+        *,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        height: ArrayLike = 0.0,
+        progress: bool = False,
+    ) -> Grid:
+        """The standard deviations of `error` at the nodes of a grid.
+
+        Parameters
+        ----------
+        quantity, longitude, latitude, height, progress
+            As for `grid`.
+
+        Returns
+        -------
+        Grid
+            In the quantity's unit, and marked as holding errors.
+
+        Examples
+        --------
+        >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+        >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+        >>> field = qg.fit_field(survey)
+        >>> field.error_grid("height_anomaly", longitude=[7.2, 7.4], latitude=[46.4, 46.6]).is_error
+        True
+        """
+        compute = partial(self.error, progress=progress)
+        return self._on_nodes(compute, quantity, longitude, latitude, height, is_error=True)
+
+    def covers(self, coordinates: Coordinates, *, max_distance: float | None = None) -> Mask:
+        """Which points lie among the observations, and not in a gap or outside.
+
+        Parameters
+        ----------
+        coordinates : (longitude, latitude, height)
+            Geodetic degrees and metres. The heights do not count.
+        max_distance : float, optional
+            How many metres a point may be from an accepted observation. The default is 1.25 times each
+            survey's local spacing, taken in the direction where it is widest.
+
+        Returns
+        -------
+        bool array
+            Of the coordinates' shape.
+
+        Examples
+        --------
+        >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+        >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+        >>> field = qg.fit_field(survey)
+        >>> field.covers(([7.4, 9.5], 46.5, 0)).tolist()
+        [True, False]
+        """
+        points, covered = check_coordinates(coordinates), np.False_
+        if max_distance is not None:
+            max_distance = check_number("max_distance", max_distance, 0)
+        feet = make_sites(self._reference.ellipsoid, *points[:3])[:, :3]
+        for tree, reach in self._reaches:
+            distance, nearest = tree.query(feet)
+            covered = covered | (
+                distance <= SAME_PLACE + (reach[nearest] if max_distance is None else max_distance)
+            )
+        return np.reshape(covered, points.shape)
+
+    @cached_property
+    def _reaches(self) -> list[tuple[KDTree, Array]]:
+        result = []
+        for each, outliers in zip(self._layout.placed, self.outliers, strict=True):
+            accepted = ~outliers.reshape(-1, each.survey.coordinates[0].size)[:, each.rows].all(axis=0)
+            sites = make_sites(self._reference.ellipsoid, *each.points[:2], 0.0)[accepted]
+            if len(sites) > 1 and np.isfinite(each.spacing):
+                stencils = NeighbourSearch(sites).stencils(sites, leave_out=True)
+                result.append((KDTree(sites[:, :3]), gap_distances(sites, stencils)))
+            elif len(sites):
+                result.append((KDTree(sites[:, :3]), np.zeros(len(sites))))
+        return result
+
+    def _checked(self, quantity: str) -> str:
+        own = self.surveys[0].quantity
+        return check_choice("quantity", quantity, (own,) if own in SURFACE_QUANTITIES else TARGETS)
+
+    def _each_component(
+        self,
+        points: Points,
+        quantity: str,
+        compute: Callable[[list[Array], Points], Array],
+        progress: bool,
+        *extra: int,
+    ) -> Array:
+        """An array (component if there are any, *extra, point), in parts so that memory stays flat."""
+        count, components = points.height.size, QUANTITIES[quantity].components
+        result = np.empty((len(components) or 1, *extra, count))
+        for start in tqdm(range(0, count, POINTS_AT_ONCE), unit=" parts", disable=not progress, leave=False):
+            rows = slice(start, start + POINTS_AT_ONCE)
+            part = points.take(rows)
+            targets = self._layout.frame.functionals(*working_points(part, quantity))
+            result[..., rows] = [compute(target, part) for target in targets]
+        return result if components else result[0]
+
+    def _variance_factor(self, points: Points, quantity: str) -> Array | float:
+        if quantity in ("potential", "height_anomaly"):
+            return self._roughness.overall
+        return self._roughness(self._layout.frame.sphere.feet(points))
+
+    def _gets_slope(self, points: Points, quantity: str, on_ground: bool | None) -> bool:
+        if not self._slope or not points.height.size or (on_ground and quantity in GRAVITY):
+            return bool(self._slope and on_ground)
+        sloping = False
+        if on_ground is None and quantity in GRAVITY and np.ptp(points.height):
+            above = points.height - surface_height(self, points)
+            sloping = bool(np.median(np.abs(above)) < np.std(self._solution.data.relief))
+        warn(FOLLOWS_TERRAIN(slope=self._slope, consequence=_AS_GROUND if sloping else _AS_FIELD))
+        return sloping
+
+    def _warn_if_deep(self, points: Points, quantity: str) -> None:
+        bands, frame = self._solution.statistics.bands, self._layout.frame
+        if quantity in SURFACE_QUANTITIES or not points.height.size:
+            return
+        # Valleys may lie as far below the smooth ground as the stations themselves do.
+        lowest = self._solution.data.functionals[bands.levels].min(axis=1)
+        levels = frame.levels(points)
+        missed = np.zeros(points.height.size)
+        for depth, variance, row, low in zip(
+            bands.depths, bands.variances, bands.levels, lowest, strict=True
+        ):
+            missed += variance * (levels[row] < min(low, 0.0) - DESCENT * depth)
+        if (rows := np.flatnonzero(missed > NOTABLE_SHARE * bands.variances.sum())).size:
+            warn(TOO_DEEP.at(rows, missed.size, np.sqrt(missed[rows])))
+
+    def _on_nodes(
+        self,
+        compute: Callable[[Coordinates, str], Array],
+        quantity: str,
+        longitude: ArrayLike,
+        latitude: ArrayLike,
+        height: ArrayLike,
+        **marks: bool,
+    ) -> Grid:
+        shape = even_axis("latitude", latitude)[0].size, even_axis("longitude", longitude)[0].size
+        check_shape(*shape)
+        # A grid of holes checks the heights and puts everything in a Grid's order.
+        axes: dict[str, Any] = {"longitude": longitude, "latitude": latitude, "height": height}
+        nodes = Grid(np.broadcast_to(np.nan, shape), quantity="potential", **axes)
+        axes = {name: getattr(nodes, name) for name in axes}
+        x, y, z = np.broadcast_arrays(nodes.longitude, nodes.latitude[:, None], nodes.height)
+        known = ~np.isnan(z)
+        found = compute((x[known], y[known], z[known]), quantity)
+        values = np.full(found.shape[:-1] + shape, np.nan)
+        values[..., known] = found
+        return Grid(values, quantity=quantity, ellipsoid=self._reference.ellipsoid, **axes, **marks)
+
+
+def surface_height(field: FittedField, points: Points) -> Array:
+    """The height at each point of a smooth surface through the lowest surveys."""
+    frame = field._layout.frame
+    return frame.ground(frame.sphere.feet(points))
+
+
+def error_samples(field: FittedField, coordinates: Coordinates, quantity: str) -> Array:
+    """Errors that `evaluate` might have, from simulated fits: an array (component if any, sample, *shape)."""
+    points = check_coordinates(coordinates)
+
+    def samples(target: list[Array], part: Points) -> Array:
+        return field._solution.simulated_errors(target).T * np.sqrt(field._variance_factor(part, quantity))
+
+    return points.shaped(field._each_component(points, field._checked(quantity), samples, False, SIMULATIONS))

@@ -1,0 +1,185 @@
+"""One harmonic field that fits all surveys."""
+
+import math
+from collections.abc import Iterable
+
+import boule
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
+from quadgeo._base.errors import check_number
+from quadgeo._harmonics.model import Model
+from quadgeo._surveys.field import FittedField, Reference, SurveyResults
+from quadgeo._surveys.joint.datum import check_biases
+from quadgeo._surveys.joint.estimation import estimate
+from quadgeo._surveys.joint.layout import Layout
+from quadgeo._surveys.joint.readings import Readings
+from quadgeo._surveys.joint.screening import Roughness, screen
+from quadgeo._surveys.joint.solution import Solution
+from quadgeo._surveys.joint.whitening import MOST_EXACT
+from quadgeo._surveys.neighbours import Indices
+from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, title
+
+# Means of neighbouring readings take their place if that leaves at most this share of them.
+WORTH_MERGING = 0.8
+
+
+def fit_field(
+    surveys: Survey | Iterable[Survey],
+    *,
+    model: Model | None = None,
+    outlier_threshold: float | None = 5.0,
+    ellipsoid: Ellipsoid = boule.GRS80,
+    progress: bool = False,
+) -> FittedField:
+    """Fit one harmonic field to surveys of any quantities, each observation at its own place and height.
+
+    This is least-squares collocation of all observations at once. The field's covariance, a factor on each
+    survey's noise, noise that is correlated along lines, and the biases are all estimated from the data.
+    Time and memory grow about in proportion to the number of observations.
+
+    Parameters
+    ----------
+    surveys : Survey or list of Survey
+        Together they need values at ten places or more.
+    model : Model, optional
+        A global model, which is taken off the observations and added to every result. A geoid needs one,
+        or observations from which one was removed, since a region's data do not hold the longer waves.
+    outlier_threshold : float or None
+        An observation this many standard deviations from what the others predict is left out.
+        None keeps all.
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        The one that coordinates and values refer to.
+    progress : bool
+        Show the progress of long steps.
+
+    Returns
+    -------
+    FittedField
+        It gives any quantity and its error anywhere, and holds each survey's biases, noise factor,
+        residuals and outliers.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> x, y = rng.uniform(7, 8, 80), rng.uniform(46, 47, 80)
+    >>> anomaly = 20 * np.sin(4 * x) * np.cos(5 * y) + rng.normal(0, 0.1, 80)
+    >>> field = qg.fit_field(qg.Survey((x, y, 0), anomaly, quantity="gravity_anomaly", noise=0.1))
+    >>> round(float(field.evaluate((7.5, 46.5, 0), "gravity_anomaly")))
+    -20
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), chapter 10, on least-squares collocation.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Schäfer, Katzfuss and Owhadi (2021), for the sparse factor that speeds the solution.
+    <https://doi.org/10.1137/20M1336254>
+    """
+    surveys = _checked_surveys(surveys, model)
+    threshold = (
+        math.inf if outlier_threshold is None else check_number("outlier_threshold", outlier_threshold, 2)
+    )
+    layout = Layout(surveys, check_ellipsoid(ellipsoid))
+    check_biases(layout, has_model=model is not None)
+    reference = Reference.of(surveys, model, ellipsoid)
+    residual_values = [
+        each.survey.values.reshape(-1, each.survey.coordinates[0].size)[:, each.rows]
+        - reference(each.points, each.survey.quantity, progress)
+        for each in layout.placed
+    ]
+    readings, sources = layout.readings(residual_values)
+
+    # A record that was entered twice would vouch for itself, and pass for a sign of no noise.
+    first, original = readings.originals()
+    data = readings.subset(first)
+    statistics, outliers, scores = screen(data, layout, threshold)
+    factors, data = statistics.noise.factors, data.subset(np.flatnonzero(~outliers))
+    roughness = Roughness(data.feet, scores[~outliers])
+    if (
+        data.size > MOST_EXACT
+        and (merged := data.merged(statistics.bands, factors)).size < WORTH_MERGING * data.size
+    ):
+        data, statistics = merged, estimate(merged, layout)
+
+    solution = Solution(data, statistics, progress)
+    weights, slope = _weights(solution)
+    biases = statistics.noise.biases(data, weights[:, -1:], readings.bias.max() + 1)[:, 0]
+    fitted = solution.field(weights[:, -1:])([readings.functionals])[:, 0] + slope * readings.relief
+    residuals = readings.values - fitted - biases[readings.bias]
+    results = SurveyResults(
+        _biases_by_label(layout, biases),
+        tuple(map(float, factors * _floor_over_stated(layout, readings))),
+        _by_survey(layout, readings, sources, residuals, np.nan),
+        _by_survey(layout, readings, sources, outliers[original], False),
+    )
+    return FittedField(layout, reference, solution, weights, slope, roughness, results)
+
+
+def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) -> tuple[Survey, ...]:
+    given = tuple(surveys) if isinstance(surveys, Iterable) else (surveys,)
+    if not given:
+        raise ValueError("surveys is empty: give at least one Survey")
+    for number, survey in enumerate(given):
+        if not isinstance(survey, Survey):
+            raise ValueError(
+                f"surveys must hold Survey objects, but item {number + 1} is a {type(survey).__name__}"
+            )
+    if not isinstance(model, Model | None):
+        raise ValueError(f"model must be a Model, such as read_model gives, not {model!r}")
+    for number, survey in enumerate(given):
+        others = [each.quantity for each in given if each.quantity != survey.quantity]
+        if survey.quantity in SURFACE_QUANTITIES and (others or model):
+            raise ValueError(
+                f"{title(survey, number)}: {survey.quantity} is no quantity of the harmonic field, so it "
+                f"cannot be fitted together with {others[0] if others else 'a model'}"
+            )
+    return given
+
+
+def _weights(solution: Solution) -> tuple[Array, float]:
+    """The field's weights in a column, and the values' slope with the relief.
+
+    If there is a slope, a second column has the weights of what it leaves.
+    """
+    data = solution.data
+    if not solution.statistics.slope_variance:
+        return solution.weights(data.values[:, None]), 0.0
+    whole, relief = solution.weights(np.column_stack([data.values, data.relief])).T
+    slope = float(data.relief @ whole / (data.relief @ relief))
+    return np.column_stack([whole, whole - slope * relief]), slope
+
+
+def _floor_over_stated(layout: Layout, readings: Readings) -> Array:
+    """The noise that the fit worked with over the stated one, which is infinite if that is zero."""
+    used = [np.median(readings.noise[readings.survey == number]) for number in range(len(layout.placed))]
+    stated = [np.median(each.survey.noise[~np.isnan(each.survey.values)]) for each in layout.placed]
+    with np.errstate(divide="ignore"):
+        return np.divide(used, stated)
+
+
+def _biases_by_label(layout: Layout, biases: Array) -> tuple[dict, ...]:
+    result, start = [], 0
+    for each in layout.placed:
+        components = each.survey.values.size // each.survey.coordinates[0].size
+        own = biases[start : start + components * len(each.labels)].reshape(components, -1)
+        result.append(dict(zip(each.labels, own[0].tolist() if components == 1 else own.T, strict=True)))
+        start += own.size
+    return tuple(result)
+
+
+def _by_survey(
+    layout: Layout,
+    readings: Readings,
+    sources: list[tuple[int, int, Indices]],
+    values: np.ndarray,
+    blank: float,
+) -> tuple[np.ndarray, ...]:
+    """A value for each reading, in the shapes of the surveys' values."""
+    result = [np.full(each.survey.values.shape, blank) for each in layout.placed]
+    for series, (number, component, places) in enumerate(sources):
+        each = layout.placed[number]
+        rows = result[number].reshape(-1, each.survey.coordinates[0].size)
+        rows[component, each.rows[places]] = values[readings.series == series]
+    return tuple(result)

@@ -1,0 +1,192 @@
+"""From surveys to readings, and what their places say of the covariances to look for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._surveys.joint.bands import DESCENT, Bands
+from quadgeo._surveys.joint.functionals import DRAPED, FLAT, ConformalSphere, Frame, SmoothSurface
+from quadgeo._surveys.joint.levels import typical_spacing
+from quadgeo._surveys.joint.readings import Readings
+from quadgeo._surveys.joint.whitening import MOST_EXACT
+from quadgeo._surveys.neighbours import Indices
+from quadgeo._surveys.outliers import spread_of
+from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, check_enough_places
+
+# A survey this many metres above another is in the air.
+CLEARANCE = 500.0
+# The boxes of the ground and of its long waves, in spacings of the stations.
+GROUND_BOX, LONG_WAVES_BOX = 3.0, 12.0
+# The ratio of one band's depth to the next. With more, their sum would ripple.
+BAND_RATIO = 1.8
+MOST_BANDS = 16
+# The geoid's lowest height above the ellipsoid, down to which the flat bands must hold.
+LOWEST_SEA = -110.0
+# A label's observations form a line if they are at most this wide for their length.
+LINE_WIDTH = 0.15
+GRAVITY = ("gravity_anomaly", "gravity_disturbance")
+
+
+def least_noise(count: int) -> float:
+    """The least noise, as a share of the values' spread, that the solution for so many readings can take."""
+    return 1e-5 if count <= MOST_EXACT else 1e-3
+
+
+def working_points(points: Points, quantity: str) -> tuple[Points, str]:
+    """A quantity that is no functional of the potential is interpolated like gravity on one level."""
+    if quantity in SURFACE_QUANTITIES:
+        return points._replace(height=np.zeros(points.height.size)), "gravity_disturbance"
+    return points, quantity
+
+
+class Lines(NamedTuple):
+    """A survey's typical spacing along and across its lines and their length, in metres."""
+
+    along: float
+    across: float
+    length: float
+
+
+@dataclass(frozen=True)
+class Placed:
+    """One survey's places that have a value, as `rows` of all, with their labels numbered."""
+
+    survey: Survey
+    rows: Indices
+    points: Points
+    feet: Array
+    labels: list[Any]
+    bias: Indices
+    line: Indices
+    spacing: float
+    lines: Lines | None
+
+
+def _numbered(labels: np.ndarray | bool | None, rows: Indices) -> tuple[list[Any], Indices]:
+    if not isinstance(labels, np.ndarray):
+        return ([None], np.zeros(rows.size, np.intp)) if labels else ([], np.full(rows.size, -1))
+    names, numbers = np.unique(labels.ravel()[rows], return_inverse=True)
+    return names.tolist(), numbers
+
+
+def _lines(feet: Array, line: Indices, spacing: float) -> Lines | None:
+    """From a sample of the places. None if the labels are those of areas, or there are none."""
+    if line.max() < 1:
+        return None
+    widths, across, lengths = [], [], []
+    for index in np.linspace(0, len(feet) - 1, 15).astype(int):
+        own = line == line[index]
+        axes = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(feet[own].T, bias=True))))
+        widths.append(axes[1] / axes[2] if own.sum() >= 10 and axes[2] else 1.0)
+        lengths.append(math.sqrt(12) * axes[2])
+        across.append(np.linalg.norm(feet[~own] - feet[index], axis=1).min())
+    if np.median(widths) > LINE_WIDTH:
+        return None
+    return Lines(spacing, float(np.quantile(across, 0.75)), float(np.median(lengths)))
+
+
+def _place(survey: Survey, points: Points, sphere: ConformalSphere) -> Placed:
+    rows = np.flatnonzero(~np.isnan(survey.values.reshape(-1, points.height.size)).all(axis=0))
+    points = working_points(points.take(rows), survey.quantity)[0]
+    feet, (labels, bias) = sphere.feet(points), _numbered(survey.bias, rows)
+    line = bias if survey.line is None else _numbered(survey.line, rows)[1]
+    spacing = typical_spacing(feet)
+    return Placed(survey, rows, points, feet, labels, bias, line, spacing, _lines(feet, line, spacing))
+
+
+def _is_above(upper: Placed, lower: Placed) -> bool:
+    sample = slice(None, None, 1 + len(upper.feet) // 500)
+    distances, nearest = KDTree(lower.feet).query(upper.feet[sample])
+    closest = distances <= np.quantile(distances, 0.25)
+    rise = (upper.points.height[sample] - lower.points.height[nearest])[closest]
+    # No hill rises so steeply from all of the other survey's nearest stations.
+    return bool(np.median(rise) > max(CLEARANCE, 0.2 * np.median(distances[closest])))
+
+
+class Layout:
+    """Where the surveys lie, and the frame that follows from it."""
+
+    def __init__(self, surveys: Sequence[Survey], ellipsoid: Ellipsoid) -> None:
+        points = [check_coordinates(survey.coordinates) for survey in surveys]
+        latitude = float(np.median(np.concatenate([each.latitude for each in points])))
+        sphere = ConformalSphere(ellipsoid, latitude)
+        self.placed = [_place(*pair, sphere) for pair in zip(surveys, points, strict=True)]
+        feet = np.concatenate([each.feet for each in self.placed])
+        check_enough_places(feet)
+        self.extent = 2 * float(np.linalg.norm(feet - feet.mean(axis=0), axis=1).max())
+        # Waves shorter than the distance between lines cannot be told from the lines' own errors.
+        spacings = [
+            max(each.spacing, each.lines.across / 3) if each.lines else each.spacing for each in self.placed
+        ]
+        self.spacing = min(min(spacings), self.extent / 4)
+
+        others = ((each, [other for other in self.placed if other is not each]) for each in self.placed)
+        ground = [each for each, rest in others if not any(_is_above(each, other) for other in rest)]
+        ground = ground or self.placed
+        feet = np.concatenate([each.feet for each in ground])
+        heights = np.concatenate([each.points.height for each in ground])
+        size = max(typical_spacing(feet), self.spacing) if len(feet) > 1 else self.spacing
+        self.frame = Frame(sphere, SmoothSurface(feet, heights, GROUND_BOX * min(size, self.extent)))
+        self.long_waves: SmoothSurface | None = None
+        if (
+            len(ground) == len(surveys)
+            and all(each.quantity in GRAVITY for each in surveys)
+            and np.ptp(heights)
+        ):
+            self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * size)
+
+    def relief(self, points: Points) -> Array:
+        """Heights above the ground's long waves, or zeros unless all surveys are of gravity on the ground."""
+        if self.long_waves is None:
+            return np.zeros(points.height.size)
+        return points.height - self.long_waves(self.frame.sphere.feet(points))
+
+    def bands(self) -> Bands:
+        """The bands to choose from, with unit variances. Those too shallow to be flat follow the ground."""
+        shallowest = 1.5 * self.spacing
+        deepest = max(min(16 * self.extent, self.frame.sphere.radius), 2 * shallowest)
+        count = min(MOST_BANDS, 1 + math.ceil(math.log(deepest / shallowest, BAND_RATIO)))
+        depths = np.geomspace(shallowest, deepest, count)
+        ground = self.frame.ground.values
+        flat = (self.frame.mean_height - min(ground.min(), LOWEST_SEA)) / DESCENT
+        draped = depths[depths < max(flat, np.ptp(ground) / DESCENT)]
+        depths = np.append(draped, depths[depths >= flat])
+        return Bands(
+            depths, np.ones(depths.size), np.where(np.arange(depths.size) < draped.size, DRAPED, FLAT)
+        )
+
+    def readings(self, values: Sequence[Array]) -> tuple[Readings, list[tuple[int, int, Indices]]]:
+        """The readings of each survey's `values` (component, place).
+
+        The list has each series' survey and component, and the places of its readings.
+        """
+        parts: list[Readings] = []
+        sources, biases, lines = [], 0, 0
+        least = least_noise(sum(np.count_nonzero(~np.isnan(each)) for each in values))
+        for number, (each, own) in enumerate(zip(self.placed, values, strict=True)):
+            components = self.frame.functionals(*working_points(each.points, each.survey.quantity))
+            stated = each.survey.noise.reshape(len(own), -1)[:, each.rows]
+            noise = np.maximum(stated, least * spread_of(own[~np.isnan(own)]))
+            for component, (functionals,) in enumerate(components):
+                series = Readings(
+                    functionals,
+                    own[component],
+                    noise[component],
+                    noise[component],
+                    self.relief(each.points),
+                    np.full(each.rows.size, number),
+                    np.full(each.rows.size, len(parts)),
+                    np.where(each.bias < 0, -1, biases + each.bias),
+                    np.where(each.line < 0, -1, lines + each.line),
+                )
+                given = np.flatnonzero(~np.isnan(series.values))
+                parts.append(series.subset(given))
+                sources.append((number, component, given))
+                biases, lines = biases + len(each.labels), lines + each.line.max() + 1
+        return Readings(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))), sources

@@ -1,0 +1,117 @@
+"""The errors of the observations: white noise, noise that a line's neighbours share, and biases."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array, diags_array
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from quadgeo._base.coordinates import Array
+from quadgeo._surveys.covariance import JITTER
+from quadgeo._surveys.joint.bands import Bands
+from quadgeo._surveys.joint.readings import APART, Readings
+
+# The correlation along a line is 1/e at its length, and zero from this many lengths on.
+SUPPORT = 2.58
+SIMULATED_WAVES = 4
+
+
+class LineNoise(NamedTuple):
+    """Noise of one survey with a correlation length in metres, as a share of the stated variance."""
+
+    survey: int
+    length: float
+    share: float
+
+    def amplitudes(self, data: Readings) -> Array:
+        return math.sqrt(self.share) * data.noise * (data.survey == self.survey)
+
+    def correlation(self, distance: Array) -> Array:
+        """Wendland's function, which is bell-shaped like filtered noise, and positive definite in space."""
+        ratio = np.minimum(distance / (SUPPORT * self.length), 1.0)
+        return np.square(np.square(1 - ratio)) * (4 * ratio + 1)
+
+
+def _along_lines(data: Readings) -> Array:
+    return np.column_stack([data.feet, APART * data.line])
+
+
+@dataclass(frozen=True)
+class Noise:
+    """For each survey, white noise as a share of the stated variance, and the variance of a bias."""
+
+    white: Array
+    bias: Array
+    lines: tuple[LineNoise, ...] = ()
+
+    @property
+    def factors(self) -> Array:
+        """Each survey's noise over the stated one."""
+        shares = self.white.copy()
+        for line in self.lines:
+            shares[line.survey] += line.share
+        return np.sqrt(shares)
+
+    def matrix(self, data: Readings) -> Array:
+        result = np.diag(self.white[data.survey] * data.white**2)
+        if self.bias[data.survey].any():
+            result += (data.bias[:, None] == data.bias) * self.bias[data.survey]
+        for line in self.lines:
+            if (own := np.flatnonzero(data.survey == line.survey)).size:
+                places, sizes = _along_lines(data)[own], line.amplitudes(data)[own]
+                result[np.ix_(own, own)] += line.correlation(cdist(places, places)) * np.outer(sizes, sizes)
+        return result
+
+    def operator(self, data: Readings) -> Callable[[Array], Array]:
+        """The product of the matrix with an array (reading, k)."""
+        sparse = diags_array(self.white[data.survey] * data.white**2).tocsr()
+        for line in self.lines:
+            own, sizes = np.flatnonzero(data.survey == line.survey), line.amplitudes(data)
+            tree = KDTree(_along_lines(data)[own])
+            pairs = tree.sparse_distance_matrix(tree, SUPPORT * line.length, output_type="ndarray")
+            i, j = own[pairs["i"]], own[pairs["j"]]
+            sparse += csr_array((line.correlation(pairs["v"]) * sizes[i] * sizes[j], (i, j)), sparse.shape)
+        return lambda weights: sparse @ weights + self.biases(data, weights)[data.bias]
+
+    def biases(self, data: Readings, weights: Array, count: int = 0) -> Array:
+        """The biases that collocation's weights (reading, k) imply: at least `count`, and a last of zero."""
+        rows = np.flatnonzero(data.bias >= 0)
+        shape = max(count, data.bias.max() + 1) + 1, data.size
+        return csr_array((self.bias[data.survey[rows]], (data.bias[rows], rows)), shape) @ weights
+
+    def simulate(self, data: Readings, count: int, rng: np.random.Generator) -> Array:
+        """Random errors, as an array (reading, count)."""
+        errors = (
+            rng.normal(size=(data.size, count)) * (np.sqrt(self.white[data.survey]) * data.white)[:, None]
+        )
+        biases = rng.normal(size=(data.bias.max() + 2, count))
+        errors += biases[data.bias] * np.sqrt(self.bias[data.survey])[:, None]
+        for line in self.lines:
+            sizes, feet = line.amplitudes(data) * math.sqrt(2 / SIMULATED_WAVES), data.feet
+            # Random waves with a Gaussian correlation, which has the same length and nearly the same area.
+            for column in np.repeat(np.arange(count), SIMULATED_WAVES):
+                waves = rng.normal(0, math.sqrt(2) / line.length, (data.line.max() + 1, 3))
+                phases = rng.uniform(0, 2 * np.pi, len(waves))
+                angles = np.einsum("ij,ij->i", waves[data.line], feet) + phases[data.line]
+                errors[:, column] += sizes * np.cos(angles)
+        return errors
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """The covariances of the field and of the errors, and the variance of the values' slope with `relief`."""
+
+    bands: Bands
+    noise: Noise
+    slope_variance: float = 0.0
+
+    def matrix(self, data: Readings) -> Array:
+        """The covariances of the readings, without the slope."""
+        result = self.bands.matrix(data.functionals, data.functionals)
+        result += self.noise.matrix(data)
+        result[np.diag_indices(data.size)] *= 1 + JITTER
+        return result
