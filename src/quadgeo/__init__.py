@@ -34,7 +34,10 @@ if TYPE_CHECKING:
     from quadgeo._kernels.modifications.kinds import WongGore as WongGore
     from quadgeo._kernels.modifications.variances import DegreeVariances as DegreeVariances
     from quadgeo._loading.ocean import ocean_loading as ocean_loading
+    from quadgeo._surveys.field import FittedField as FittedField
+    from quadgeo._surveys.fit import fit_field as fit_field
     from quadgeo._surveys.gridding import collocate as collocate
+    from quadgeo._surveys.survey import Survey as Survey
 
 _HOMES = {
     "BandLimit": "_kernels.modifications.kinds",
@@ -42,6 +45,7 @@ _HOMES = {
     "CoverageWarning": "_base.errors",
     "DegreeVariances": "_kernels.modifications.variances",
     "Featherstone": "_kernels.modifications.kinds",
+    "FittedField": "_surveys.field",
     "Grid": "_grid.grid",
     "HeckGruninger": "_kernels.modifications.kinds",
     "Integrator": "_api.integrator",
@@ -49,12 +53,14 @@ _HOMES = {
     "Meissl": "_kernels.modifications.kinds",
     "Model": "_harmonics.model",
     "Sjoberg": "_kernels.modifications.kinds",
+    "Survey": "_surveys.survey",
     "VanicekKleusberg": "_kernels.modifications.kinds",
     "Wenzel": "_kernels.modifications.kinds",
     "WongGore": "_kernels.modifications.kinds",
     "collocate": "_surveys.gridding",
     "compute_geoid": "_geoid.run",
     "continue_down": "_continuation.downward",
+    "fit_field": "_surveys.fit",
     "integrate": "_api.integrate",
     "mean_kernel": "_kernels.mean_kernel",
     "ocean_loading": "_loading.ocean",
