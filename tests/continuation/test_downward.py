@@ -135,6 +135,7 @@ def misses_of_a_zonal_wave(west, south, degree):
 
 
 @settings(max_examples=6)
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @given(st.floats(-180, 300), st.floats(-89, 87))
 def test_long_waves_come_down_right_to_the_border(west, south):
     after, before = misses_of_a_zonal_wave(west, south, 0)
@@ -144,11 +145,25 @@ def test_long_waves_come_down_right_to_the_border(west, south):
     assert np.abs(after - before.mean() / 3).max() < 0.02 * np.abs(before).max()
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("south", [-61.3, 3.1, 40, 72.5])
 def test_a_wave_as_long_as_the_patch_comes_down_right_to_the_border(south):
     after, before = misses_of_a_zonal_wave(10, south, 300)
     assert rms(after) < 0.25 * rms(before)
     assert np.abs(after).max() < 0.5 * np.abs(before).max()
+
+
+@pytest.mark.parametrize("degree", [20, 100])
+def test_a_wave_longer_than_the_patch_warns_with_its_error(degree):
+    with pytest.warns(RuntimeWarning, match="longer than the grid") as caught:
+        after, _ = misses_of_a_zonal_wave(10, 40, degree)
+    assert 0.5 < caught[0].message.diagnostic.facts["doubt"] / rms(after) < 5
+
+
+@pytest.mark.filterwarnings("ignore:.*(had to damp|cannot fit|longer than the grid)")
+def test_a_patch_that_is_narrow_beside_its_height_warns():
+    with pytest.warns(RuntimeWarning, match="only 7.7. km wide"):
+        misses_of_a_zonal_wave(10, -88.85, 100)
 
 
 def test_a_global_grid_from_orbit():

@@ -80,12 +80,13 @@ SCALAR = {
         qg.Kernel("vertical_gradient", "gravity_anomaly"),
         lambda s: 1 / s + 9 - 18 * s + (2 - 9 * (1 - 2 * s * s)) * np.log(1 + 1 / s),
     ),
-    "Green-Molodensky": (of_sine(green_molodensky), green_molodensky),
-    "tidal displacement": (of_sine(lambda s: 1 / (np.sqrt(2) * s)), lambda s: (2 * s * s) ** -0.5),
-    "loading": (of_sine(lambda s: -0.25 / s), lambda s: -2 * s * s / (4 * s * s) ** 1.5),
+    "Green-Molodensky": ("green_molodensky", green_molodensky),
+    "tidal displacement": ("tidal_displacement", lambda s: (2 * s * s) ** -0.5),
+    "loading": ("loading", lambda s: -2 * s * s / (4 * s * s) ** 1.5),
+    "a user's": (of_sine(lambda s: 2 + 1 / s), lambda s: 2 + 1 / s),
     "inverse Stokes": (qg.Kernel("height_anomaly", "gravity_anomaly"), lambda s: -0.25 / s**3),
     "inverse Hotine": (qg.Kernel("height_anomaly", "gravity_disturbance"), lambda s: -0.25 / s**3),
-    "terrain": (of_sine(lambda s: (2 * s) ** -3.0), lambda s: 0.125 / s**3),
+    "terrain": ("inverse_cube", lambda s: 0.125 / s**3),
 }
 EAST, NORTH = np.array([1, 0, -1, 2, -5]), np.array([0, 1, -1, 1, 3])
 
@@ -114,6 +115,34 @@ def test_poisson_above_the_surface(height, rule, within):
 
     expected = brute_means(poisson, point, cells, MINUTE)
     assert_allclose(qg.mean_kernel(POISSON, point, cells, MINUTE, rule=rule), expected, rtol=within)
+
+
+@pytest.mark.parametrize(("rule", "within"), [("glq", 1e-7), ("analytic", 1e-3)])
+@pytest.mark.parametrize("height", [0.5, 60, 3000])
+@pytest.mark.parametrize("name", ["loading", "inverse_cube", "tidal_displacement"])
+def test_named_kernels_above_the_surface(name, height, rule, within):
+    point, cells, p = (20.002, -35.003, height), (20 + np.r_[0, EAST] / 60, -35 + np.r_[0, NORTH] / 60), height / R
+
+    def formula(at):
+        length = np.sqrt(4 * at * (1 + p) + p * p)
+        return {"loading": -(2 * at + p) / length**3, "inverse_cube": length**-3}.get(name, 2**0.5 / length)
+
+    expected = brute_means(formula, point, cells, MINUTE)
+    assert_allclose(qg.mean_kernel(name, point, cells, MINUTE, rule=rule), expected, rtol=within)
+
+
+@pytest.mark.parametrize(("rule", "within"), [("glq", 1e-6), ("analytic", 0.01)])
+def test_the_loading_greens_function(rule, within):
+    # With h' = -6 + 5qⁿ and (n+1)k' = -(1 - qⁿ) · 0.9, eq. 39 sums to Legendre's generating function.
+    n, q = np.arange(2001.0), 0.98
+    love_numbers = n, -6 + 5 * q**n, -0.9 * (1 - q**n) / (n + 1)
+
+    def green(at):
+        return (-0.25 - 11.1 / 2) / np.sqrt(at) + 9.1 / np.sqrt((1 - q) ** 2 + 4 * q * at)
+
+    point, cells = (20.02, -35.03, 0), (20 + np.r_[0, EAST] / 6, -35 + np.r_[0, NORTH] / 6)
+    found = qg.mean_kernel("loading", point, cells, 1 / 6, rule=rule, love_numbers=love_numbers)
+    assert_allclose(found, brute_means(green, point, cells, 1 / 6), rtol=within)
 
 
 WITH_AZIMUTH = {
@@ -252,7 +281,9 @@ def test_shapes():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"kernel": "stokes"}, "must be a Kernel"),
+        ({"kernel": "stokes"}, "unknown kernel"),
+        ({"kernel": np.sin}, "must be a Kernel"),
+        ({"love_numbers": "table.txt"}, "belong to the kernel 'loading'"),
         ({"kernel": qg.Kernel("deflection", "deflection")}, "four components"),
         ({"kernel": qg.Kernel.from_spectrum([1, 2]), "rule": "analytic"}, "no planar"),
         ({"kernel": SCALAR["inverse Stokes"][0], "point": (0, 0, 9), "rule": "analytic"}, "height 0 only"),

@@ -15,6 +15,7 @@ from quadgeo._base.quantities import FIELD_QUANTITIES
 from quadgeo._boundary.nodes import each_column_once, heights_of, known_in, planes_of
 from quadgeo._boundary.solver import iterates, rms
 from quadgeo._boundary.trend import Trend
+from quadgeo._continuation.extent import warn_of_extent
 from quadgeo._continuation.poisson import FEWEST_CELLS, Poisson
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
@@ -152,6 +153,7 @@ def continue_down(
     damped = lost / math.hypot(lost, rms(found), stated)
     if damped > MUCH_DAMPED:
         warn(DAMPED(damped=damped, resolution=max(resolutions) / 1e3))
+    warn_of_extent(given, trend, found + trend, rms(poisson.points.height - places.height), used)
 
     planes = np.full(planes_of(given).shape, np.nan)
     planes[:, known_in(given)] = found + trend

@@ -19,7 +19,9 @@ from quadgeo._kernels.integrands.planar import (
     planar_family,
     weighting_factor,
 )
-from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel
+from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel, kernel_of
+from quadgeo._kernels.love_numbers import LoveNumbers
+from quadgeo._kernels.named import NamedForm, named_form
 
 RULES = ("glq", "point", "analytic", "equidistant", "strang_van_hees")
 # A cell is the point's own if it comes within this share of its size, as in `integrate`.
@@ -68,7 +70,7 @@ class Boxes(NamedTuple):
 
 
 def mean_kernel(
-    kernel: Kernel,
+    kernel: Kernel | str,
     point: Coordinates,
     cells: tuple[ArrayLike, ArrayLike],
     spacing: float | tuple[float, float],
@@ -77,12 +79,16 @@ def mean_kernel(
     order: int | None = None,
     tolerance: float = 1e-8,
     area_weighted: bool = True,
+    love_numbers: LoveNumbers | None = None,
 ) -> Array:
     """The mean of ``kernel.values`` over cells on the sphere, as seen from a point.
 
     Parameters
     ----------
-    kernel : Kernel
+    kernel : Kernel or str
+        A `Kernel`, or one of the paper's other kernels by name: "green_molodensky" (eq. 34),
+        "tidal_displacement" (eq. 36), "loading" (eq. 40, or with `love_numbers` eq. 39) or "inverse_cube"
+        (eq. 58, on the unit sphere).
     point : (longitude, latitude, height)
         Degrees, and one height in metres above the cells.
     cells : (longitude, latitude)
@@ -98,10 +104,13 @@ def mean_kernel(
         The error allowed, as a share of the cell's mean of the kernel's absolute value.
     area_weighted : bool
         Whether nodes are weighted by the cosine of their latitude, as the integral needs.
+    love_numbers : path or (degree, h, k), optional
+        Load Love numbers for the kernel "loading", as for `ocean_loading`. Without them the Earth is rigid.
 
     Returns
     -------
     array
+        Dimensionless, in the shape to which the point and the cells broadcast.
         With a deflection on one side, the kernel times (cos α, sin α) on a leading axis. The azimuth α is
         taken at the deflection's end of the line, towards the other end. Under every rule, a cell that
         holds or touches the point has its true mean. That is NaN at height 0 for a kernel more singular
@@ -109,25 +118,34 @@ def mean_kernel(
 
     Examples
     --------
-    >>> stokes, minute = Kernel("gravity_anomaly", "height_anomaly"), 1 / 60
-    >>> mean_kernel(stokes, (0, -35, 0), (0, -35 + minute), minute).round(4).item()
+    >>> stokes, minute = qg.Kernel("gravity_anomaly", "height_anomaly"), 1 / 60
+    >>> qg.mean_kernel(stokes, (0, -35, 0), (0, -35 + minute), minute).round(4).item()
     7279.8506
+
+    References
+    ----------
+    Hirt, Featherstone and Claessens (2011), eqs. 7, 9, 16, 20 and 27.
+    <https://doi.org/10.1007/s00190-011-0451-5>
     """
+    if love_numbers is not None and kernel != "loading":
+        raise ValueError(f"love_numbers belong to the kernel 'loading', not to {kernel!r}")
+    if isinstance(kernel, str):
+        kernel = kernel_of(named_form(kernel, love_numbers))
     if not isinstance(kernel, Kernel):
-        raise ValueError(f"kernel must be a Kernel, not {kernel!r}")
+        raise ValueError(f"kernel must be a Kernel or a name, not {kernel!r}")
     if form_of(kernel).slopes == 2:
         raise ValueError("from deflection to deflection the kernel has four components and no mean kernel")
     rule, tolerance = check_choice("rule", rule, RULES), check_number("tolerance", tolerance, 1e-12, 0.1)
     nodes = _nodes(rule, order)
     boxes, height, shape = _boxes(point, cells, spacing)
-    family, integrable = _singularity(kernel)
+    family, integrable = _singularity(kernel, height)
     _check_family(kernel, rule, family, height)
 
     rise, own = height / MEAN_RADIUS, boxes.touch_point
     integrals = partial(_integrals, kernel, height, area_weighted)
     converged = partial(_converged_means, kernel, integrals, tolerance, rise)
     means, others = np.full((1 + form_of(kernel).slopes, own.size), np.nan), boxes.take(~own)
-    if own.any() and (integrable or height > 0):
+    if own.any() and integrable:
         means[:, own] = _in_batches(converged, boxes.take(own), 64)
     if not own.all() and nodes is None:
         means[:, ~own] = _in_batches(converged, others, 512)
@@ -173,13 +191,15 @@ def _boxes(
     return Boxes(*(np.radians(field).ravel() for field in fields)), height, x.shape
 
 
-def _singularity(kernel: Kernel) -> tuple[int | None, bool]:
-    """The kernel's planar family, if it has one, and whether it has an integral on the surface."""
+def _singularity(kernel: Kernel, height: float) -> tuple[int | None, bool]:
+    """The kernel's planar family, if it has one, and whether it has an integral at the point."""
     if (form := form_of(kernel)).closed:
-        return planar_family(form.source, form.target), form.order < 0
+        return planar_family(form.source, form.target), form.order < 0 or height > 0
+    if isinstance(form, NamedForm) and height > 0:
+        return form.family_above, True
     near, nearer = np.maximum(np.abs(kernel.values([1e-7, 1e-8])), 1e-300)
     power = round(math.log10(nearer / near), 1)
-    return {1.0: STOKES, 3.0: INVERSE_STOKES}.get(power), power <= 1
+    return {1.0: STOKES, 3.0: INVERSE_STOKES}.get(power), power <= 1 or height > 0
 
 
 def _check_family(kernel: Kernel, rule: str, family: int | None, height: float) -> None:
