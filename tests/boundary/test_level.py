@@ -75,6 +75,18 @@ def test_the_ellipsoid_warns_of_the_longest_waves_only(rng):
 
 
 @pytest.mark.parametrize(
+    "axes", [(centres(0, 360, 6), centres(-90, 90, 6)), (centres(70, 86, 1), centres(-2, 10, 1))]
+)
+def test_an_exact_integral_that_awaits_a_far_zone_warns(axes):
+    model, options = qg.read_model("EGM2008"), {"boundary": "exact", "tolerance": 1e-4, "cap": 2}
+    whole = model.grid(GRAVITY, longitude=axes[0], latitude=axes[1], degrees=(2, 12))
+    rows, columns = np.indices(whole.values.shape)
+    residual = replace(whole, values=np.sin(2.3 * rows) * np.sin(2 * np.pi / 3 * columns))
+    assert set(with_doubts(whole, (78, 4, 0), "potential", **options)[1]) == {"far_zone_twice"}
+    assert with_doubts(residual, (78, 4, 0), "potential", **options)[1] == {}
+
+
+@pytest.mark.parametrize(
     ("target", "point"), [(GRAVITY, (10.5, 45.5, 1e4)), ("vertical_gradient", (10.02, 45.5, 0))]
 )
 def test_a_constant_that_is_cut_off_warns_with_its_effect(target, point):

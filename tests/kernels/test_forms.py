@@ -34,7 +34,7 @@ def test_closed_terms_have_the_values_and_spectrum_of_their_series(kernel, terms
 def test_a_green_function_has_the_spectrum_of_its_love_numbers():
     numbers = -3 + 2 * np.exp(-N / 10)
     for power, terms in (0, numbers + 3), (1, numbers / (N + 1)):
-        found = kernel_of(ocean._GreenForm(numbers, power)).spectrum(N[:20])
+        found = kernel_of(GreenForm(numbers, power)).spectrum(N[:20])
         np.testing.assert_allclose(found, (terms / (2 * N + 1))[:20], rtol=1e-5)
 
 

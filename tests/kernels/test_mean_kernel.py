@@ -121,7 +121,11 @@ def test_poisson_above_the_surface(height, rule, within):
 @pytest.mark.parametrize("height", [0.5, 60, 3000])
 @pytest.mark.parametrize("name", ["loading", "inverse_cube", "tidal_displacement"])
 def test_named_kernels_above_the_surface(name, height, rule, within):
-    point, cells, p = (20.002, -35.003, height), (20 + np.r_[0, EAST] / 60, -35 + np.r_[0, NORTH] / 60), height / R
+    point, cells, p = (
+        (20.002, -35.003, height),
+        (20 + np.r_[0, EAST] / 60, -35 + np.r_[0, NORTH] / 60),
+        height / R,
+    )
 
     def formula(at):
         length = np.sqrt(4 * at * (1 + p) + p * p)

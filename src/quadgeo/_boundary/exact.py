@@ -10,7 +10,6 @@ from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Diagnostic, Kind
-from quadgeo._base.ellipsoid import normal_gravity_si
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
 from quadgeo._boundary.level_error import level_of
@@ -27,6 +26,7 @@ from quadgeo._boundary.problems import Layers, LevelProblem, Problem, UnevenProb
 from quadgeo._boundary.solver import iterates, rms
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import times_normal_gravity
 from quadgeo._integrals.prepared import PreparedSource
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part, point_frame_part
@@ -75,9 +75,11 @@ class Solution(NamedTuple):
 
 def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
     """The layers whose field equals the data."""
-    grids = [_times_gravity(each_column_once(grid)) for grid in grids if known_in(grid).any()]
+    grids = [each_column_once(grid) for grid in grids if known_in(grid).any()]
     if not grids:
         return Solution([], [])
+    if grids[0].quantity in OVER_NORMAL_GRAVITY:
+        grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
     level = level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
     goal = min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
@@ -122,13 +124,6 @@ def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, lis
             if residuals[-1] <= TRUE_MARGIN * goal or len(residuals) > MOST_STEPS:
                 break
     return problem.layers(unknowns, left), residuals
-
-
-def _times_gravity(grid: Grid) -> Grid:
-    if grid.quantity not in OVER_NORMAL_GRAVITY:
-        return grid
-    gravity = normal_gravity_si(grid.ellipsoid, grid.latitude[:, None], grid.height)
-    return replace(grid, values=grid.values * gravity)
 
 
 def _cliffs(grid: Grid) -> list[Diagnostic]:

@@ -85,15 +85,25 @@ class LevelError:
                 above = max(
                     float(np.median(points.height[:: 1 + points.height.size // 99])) - self._height, 0
                 )
-                share = max(self._share(powers, form, cap, above) for powers in found for form in forms)
+                share = max(
+                    self._share(powers, form.order, form.kept(powers.degree), cap, above)
+                    for powers in found
+                    for form in forms
+                )
                 if share > MATTERS:
                     warn(kind(min(share, 1.0)))
                     return
 
-    def _share(self, powers: _Powers, form: KernelForm, cap: float | None, above: float) -> float:
+    def feels_ellipsoid(self, form: KernelForm) -> bool:
+        """Whether the data hold waves so long that the ellipsoid matters to the whole, unmodified kernel."""
+        return any(self._share(powers, form.order, 1.0, None, 0.0) > MATTERS for powers in self._of_figure)
+
+    def _share(
+        self, powers: _Powers, order: int, kept: Array | float, cap: float | None, above: float
+    ) -> float:
         degree = powers.degree
         # A cap takes waves that are longer than itself for a constant.
-        weights = np.hypot(degree, 1 / math.radians(cap) if cap else 0) ** form.order * form.kept(degree)
+        weights = np.hypot(degree, 1 / math.radians(cap) if cap else 0) ** order * kept
         weights *= (self._radius / (self._radius + above)) ** (degree - degree[0])
         return math.sqrt((weights**2 @ powers.misfit) / max(weights**2 @ powers.data, 1e-300))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.errors import check_choice
+from quadgeo._base.errors import BoundaryWarning, check_choice
 from quadgeo._boundary.level_error import LevelError, level_of
 from quadgeo._boundary.trend import NO_TREND, Border, can_restore
 from quadgeo._engine.batching import chunks
@@ -16,6 +16,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import onto_surface
 from quadgeo._integrals.prepared import PreparedSource, components_of
 from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.spectra import SHEAR, TILT
 from quadgeo._kernels.kernel import Kernel
 
@@ -35,6 +36,13 @@ MODIFIED_TREND = Kind(
     "modified_trend", "{arg:detrend} restores the longest waves, which a modification is there to take out"
 )
 NO_BORDER = Kind("no_border", "{arg:detrend} takes the trend along a grid's border, and this grid has none")
+FAR_ZONE_TWICE = Kind(
+    "far_zone_twice",
+    "the data still hold long waves, and {set:boundary=exact} corrects those for the ellipsoid. If "
+    "Kernel.far_zone is to complete this integral, it counts that again, by up to a centimetre of the geoid: "
+    "use {set:boundary=level} with it, or remove the model from the data and restore it",
+    BoundaryWarning,
+)
 _EXACT, _DETREND = Kind("exact", "{set:boundary=exact}")(), Kind("detrend", "{arg:detrend}")()
 
 
@@ -84,6 +92,8 @@ class BoundedSource(PreparedSource):
             return results
         if not self._exact:
             self._level_error.warn([form_of(kernel) for kernel in kernels], points, cap)
+        elif self._needs_solving and any(self._overlaps_far_zone(form_of(each), cap) for each in kernels):
+            warn(FAR_ZONE_TWICE())
         if cap is None:
             self._border.warn_of_points_beyond(points)
         for kernel, result in zip(kernels, results, strict=True):
@@ -101,6 +111,13 @@ class BoundedSource(PreparedSource):
         self.engine_for(kernels)
         if self._needs_solving:
             self._solution(progress)
+
+    def _overlaps_far_zone(self, form: KernelForm, cap: float | None) -> bool:
+        """Whether an exact integral looks like one that a model's far zone is meant to complete."""
+        incomplete = form.order < 0 and (cap is not None or form.modification is not None)
+        if not incomplete or level_of(self._given) is None:
+            return False
+        return self._border.feels_ellipsoid or self._level_error.feels_ellipsoid(form)
 
     def _solution(self, progress: bool) -> "tuple[Solution, list[LayerSource]]":
         if self._solved is None:

@@ -26,6 +26,8 @@ from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
 NOTABLE, DOMINANT = 0.3, 0.7
 # The share of the results' RMS from which an error is worth a warning.
 MATTERS = 1e-3
+# In degrees. On a smaller grid, the ellipsoid changes the integral of a trend by less than 1e-4.
+CURVED = 5.0
 
 OFF_GRID = Kind(
     "off_grid",
@@ -125,6 +127,11 @@ class Border:
             self._size = rms(self.trend.at(points, grid.quantity) if self.trend else values.mean(axis=1))
             some = planes_of(grid)[:, :: 1 + grid.latitude.size // 64, :: 1 + grid.longitude.size // 64]
             self._share = self._size / max(rms(np.append(some[~np.isnan(some)], values[:, :64])), 1e-300)
+
+    @property
+    def feels_ellipsoid(self) -> bool:
+        """Whether a regional grid is no residual, and large enough for the ellipsoid to matter to its trend."""
+        return self._share > NOTABLE and float(np.ptp(self._grid.latitude)) > CURVED
 
     def warn_of_points_beyond(self, points: Points) -> None:
         axes = (points.longitude, self._grid.longitude), (points.latitude, self._grid.latitude)

@@ -8,7 +8,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, Rows, warn
-from quadgeo._base.ellipsoid import same_ellipsoid
+from quadgeo._base.ellipsoid import normal_gravity_si, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._engine.batching import CHUNK
 from quadgeo._engine.engine import Engine
@@ -59,6 +59,11 @@ def once_round(array: Array, columns: int) -> Array:
     merged = array[..., :-1].copy()
     merged[..., 0] = (np.fmin(first, last) + np.fmax(first, last)) / 2
     return merged
+
+
+def times_normal_gravity(grid: Grid) -> Array:
+    """The values of height anomalies or deflections as a potential or its slopes, but for their unit."""
+    return grid.values * normal_gravity_si(grid.ellipsoid, grid.latitude[:, None], grid.height)
 
 
 def surface_of(grid: Grid, values: Array, height: float | Array) -> Surface:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.ellipsoid import normal_gravity_si, si_factor
+from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
 from quadgeo._engine.batching import Sum, chunks
@@ -19,7 +19,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
 from quadgeo._integrals.driver import as_asked, evaluate, gathered
 from quadgeo._integrals.few_points import FEW, OCTAVE_HEIGHT, FewPoints
-from quadgeo._integrals.grids import check_grids, find_gaps, surface_of, warn_of_gaps
+from quadgeo._integrals.grids import check_grids, find_gaps, surface_of, times_normal_gravity, warn_of_gaps
 from quadgeo._integrals.placement import (
     check_nodes,
     check_one_level_grid,
@@ -176,9 +176,7 @@ class PreparedSource:
         if key not in self._engines:
             surfaces = []
             for grid in self.grids:
-                values = grid.values
-                if times_gravity:
-                    values = values * normal_gravity_si(self._ellipsoid, grid.latitude[:, None], grid.height)
+                values = times_normal_gravity(grid) if times_gravity else grid.values
                 surfaces.append(replace(surface_of(grid, values, grid.height), mirrored=self._mirrored))
             self._engines[key] = Engine(
                 of_ones(surfaces) if ones else surfaces,
