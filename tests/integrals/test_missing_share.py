@@ -95,3 +95,14 @@ def test_an_error_in_a_tile_has_the_callers_row():
     with ThreadPoolExecutor(2) as pool, pytest.raises(ValueError, match="5 m below") as caught:
         qg.integrate(LEVEL, points, "potential", cap=0.2, executor=pool)
     assert (caught.value.diagnostic.kind, caught.value.diagnostic.rows.tolist()) == ("below_surface", [222])
+
+
+@pytest.mark.parametrize("longitude", [np.arange(175.05, 190, 0.1), np.arange(1.0, 360, 2)])
+def test_many_points_along_parallels_get_what_each_would_alone(rng, longitude):
+    engine = PreparedSource(rough(longitude, np.arange(60.05, 70, 0.1))).engine(False)
+    points = check_coordinates((np.linspace(172, 193, 300), np.linspace(58, 72, 40)[:, None], 0))
+    order = rng.permutation(points.height.size)
+    in_rows, shuffled = (find_gaps(engine, each, 1.5) for each in (points, points.take(order)))
+    assert 0 < in_rows.rows.size < order.size
+    np.testing.assert_array_equal(in_rows.rows, np.sort(order[shuffled.rows]))
+    np.testing.assert_allclose(in_rows.shares, shuffled.shares[order[shuffled.rows].argsort()], atol=1e-4)

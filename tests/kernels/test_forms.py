@@ -6,6 +6,7 @@ from numpy.polynomial.legendre import legval
 
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.forms import TermsForm
+from quadgeo._kernels.green import GreenForm
 from quadgeo._kernels.integrands.spectra import Terms
 from quadgeo._kernels.kernel import MEAN_RADIUS, kernel_of
 from quadgeo._loading import ocean

@@ -12,6 +12,7 @@ from quadgeo._base.ellipsoid import normal_gravity_si, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._engine.batching import CHUNK
 from quadgeo._engine.engine import Engine
+from quadgeo._engine.fft.reach import cap_width
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
@@ -98,20 +99,42 @@ class Gaps(NamedTuple):
 def find_gaps(engine: Engine, points: Points, cap: float | None) -> Gaps:
     """For a cap in degrees."""
     radius, found = None if cap is None else math.radians(cap), {}
+    many = points.height.size > GAP_RUN and len(engine.surfaces) == 1
+    whole = many and not engine.lacks_data(points.take(slice(1)), None).any()
 
     def search(starts: Iterable[int]) -> None:
         for start in starts:
             part = points.take(slice(start, start + GAP_RUN))
-            if (rows := np.flatnonzero(engine.lacks_data(part, radius))).size:
+            distinct, places = _distinct_caps(engine, part, radius) if whole else (part, slice(None))
+            if (lacking := engine.lacks_data(distinct, radius)).any():
+                shares = np.zeros(lacking.size)
                 # Rounded, so that a window of a grid gives what the whole does.
-                shares = engine.missing_share(part.take(rows), radius).round(4).clip(1e-4, 1)
-                found[start] = Gaps(start + rows, shares)
+                shares[lacking] = (
+                    engine.missing_share(distinct.take(np.flatnonzero(lacking)), radius)
+                    .round(4)
+                    .clip(1e-4, 1)
+                )
+                rows = np.flatnonzero(lacking[places])
+                found[start] = Gaps(start + rows, shares[places][rows])
 
     # The first run is not shared out, so that it is compiled here and small calls stay quick.
     search([0])
     for start in range(GAP_RUN, points.height.size, CHUNK):
         share_out(search, np.arange(start, min(start + CHUNK, points.height.size), GAP_RUN))
     return Gaps(*map(np.concatenate, zip(Gaps(), *(found[start] for start in sorted(found)), strict=True)))
+
+
+def _distinct_caps(engine: Engine, points: Points, cap: float | None) -> tuple[Points, Rows]:
+    """Some points that stand for all, and the place among them of each point's.
+
+    On one grid without holes, the caps along a parallel are alike until they reach a border.
+    """
+    (surface,), latitude = engine.surfaces, points.latitude
+    x = engine.cells_of(points, 0)[1]
+    reach = 2 + 1.02 * cap_width(surface, cap or math.pi, math.radians(np.abs(latitude).max()))
+    inside = surface.periodic | (x > reach) & (x < surface.values.shape[2] - reach)
+    new = np.append(True, ~(inside[1:] & inside[:-1] & (latitude[1:] == latitude[:-1])))
+    return points.take(np.flatnonzero(new)), np.cumsum(new) - 1
 
 
 def warn_of_gaps(gaps: Gaps, points: Points, cap: float | None) -> None:

@@ -11,7 +11,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
-from quadgeo._engine.fft.reach import nodes_of
+from quadgeo._engine.fft.reach import node_indices
 from quadgeo._engine.records import Records
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
@@ -110,7 +110,7 @@ def check_nodes(engine: Engine, points: Points) -> None:
     """Refuse points that an FFT along the grid's parallels does not give."""
     for part in _chunks(points):
         part.refuse(part.points.height != points.height[0], FFT_HEIGHTS, height=float(points.height[0]))
-        part.refuse(nodes_of(engine, part.points) < 0, FFT_OFF_NODES)
+        part.refuse(node_indices(engine, part.points) < 0, FFT_OFF_NODES)
 
 
 def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:

@@ -11,7 +11,7 @@ from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.convolution import convolve, sample_of
 from quadgeo._engine.fft.cost import fft_is_quicker
 from quadgeo._engine.fft.parallels import Indices
-from quadgeo._engine.fft.reach import nodes_of
+from quadgeo._engine.fft.reach import node_indices
 from quadgeo._engine.precision import sufficient_precision
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
@@ -38,7 +38,7 @@ def _nodes(engine: Engine, points: Points) -> Indices | None:
     """Each point's grid node, if all have one and they are at one height."""
     nodes = np.empty(points.height.size, np.int32 if engine.surfaces[0].values.size < 2**31 else np.int64)
     for place, part in chunks(points):
-        nodes[place] = nodes_of(engine, part)
+        nodes[place] = node_indices(engine, part)
     return nodes if nodes.min() >= 0 and np.ptp(points.height) == 0 else None
 
 

@@ -21,8 +21,6 @@ from quadgeo._integrals.grids import once_round
 
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
-# Cells that resampling a density or a reference looks beyond the DEM's.
-FIELD_MARGIN = 2
 
 GridOrPath: TypeAlias = Grid | PathLike
 GridsOrPaths: TypeAlias = GridOrPath | Sequence[GridOrPath]
@@ -193,7 +191,7 @@ class InputGrids:
         union = Region(limits[:, 0].min(), limits[:, 1].max(), limits[:, 2].min(), limits[:, 3].max())
         fields = {}
         for name, (source, _) in self.fields.items():
-            box = union.with_cells(source, FIELD_MARGIN)
+            box = union.with_cells(source, margin)
             fields[name] = Window(source, box if size_of(source, box) else _first_node(source))
         return InputGrids([Window(*window) for window in windows], fields)
 

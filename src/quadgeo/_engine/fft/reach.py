@@ -18,7 +18,7 @@ ON_NODE = 1e-6
 EASTWARD = 2 * REACH - 1
 
 
-def nodes_of(engine: Engine, points: Points) -> NDArray[np.intp]:
+def node_indices(engine: Engine, points: Points) -> NDArray[np.intp]:
     """Each point's grid node, counted along the rows, or -1 if it is on none."""
     y, x = engine.cells_of(points, 0)
     rows, columns = engine.surfaces[0].values.shape[1:]
