@@ -97,14 +97,14 @@ def integrate(
 
     Parameters
     ----------
-    grid : Grid, path, or a list of them
-        The source. Of nested grids, the finest that has data counts at each place. With a cap, an HDF5 or
-        netCDF-4 file is read a window at a time, so it need not fit in memory.
+    grid : Grid, DataArray, path, or a list of them
+        The source, in its quantity's unit. Of nested grids, the finest that has data counts at each place.
+        With a cap, an HDF5 or netCDF-4 file is read a window at a time, so it need not fit in memory.
     coordinates : (longitude, latitude, height)
         Geodetic degrees and metres above the ellipsoid. Scalars and arrays broadcast.
     target : str, Kernel, or a list of them
         "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" or "gravity_anomaly" (mGal),
-        "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient" (Eötvös).
+        "deflection" (arcsec), "vertical_gradient", "anomaly_gradient" or "gradient_tensor" (Eötvös).
     cap : float, optional
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
     modification : optional
@@ -116,14 +116,15 @@ def integrate(
     detrend : bool
         Take the level and tilt at a regional grid's border out before the integral, and put them back after.
         It serves upward continuation and vertical derivatives of a grid that is no residual.
-    quadrature : {"spline", "glq", "analytic", "point"}
+    quadrature : {"spline", "glq", "analytic", "strang_van_hees", "point"}
         A quintic spline through the data, or constant cells with the kernel's mean over each: by
-        Gauss-Legendre quadrature, by planar weighting factors, or taken at the cell's centre.
-    method : {"zones", "direct", "fft", "reference"}, optional
-        Larger blocks further away; no far zones, as a cross-check; a parallel at a time, for points on the
-        nodes of one level grid, all at one height; or the slow, plain sum over cells that the others are
-        tested against, which needs ``quadrature="glq"`` and ignores `tolerance`. By default, the FFT
-        where it can serve and is quicker, and otherwise zones.
+        Gauss-Legendre quadrature, by planar weighting factors in two dimensions or in one, or taken at the
+        cell's centre.
+    method : str, optional
+        "zones" takes larger blocks further away, and "direct" does not, as a cross-check. "fft" sums a
+        parallel at a time, for points on the nodes of one level grid, all at one height. "reference" is the
+        slow, plain sum over cells that the others are tested against; it needs ``quadrature="glq"`` and
+        ignores `tolerance`. By default, the FFT where it can serve and is quicker, and otherwise zones.
     tolerance : float
         The integration error allowed, as a share of the result's RMS.
     progress : bool
@@ -134,7 +135,8 @@ def integrate(
     Returns
     -------
     array, or for a list of targets a dict of arrays
-        Of the coordinates' shape. Deflections have (ξ, η) on a leading axis.
+        In the target's unit and the coordinates' shape. A deflection has (ξ, η) on a leading axis, and the
+        tensor (ee, nn, zz, en, ez, nz), with east, true north and z down along the ellipsoid's normal.
 
     Warns
     -----
@@ -150,12 +152,20 @@ def integrate(
     --------
     A disturbance of 1 mGal over a whole sphere is the field of a mass at its centre: T = R δg.
 
-    >>> import boule, numpy as np, quadgeo as qg
+    >>> import boule
     >>> sphere = boule.Sphere(name="Earth", radius=6371e3, geocentric_grav_const=3.986e14, angular_velocity=0)
     >>> axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-90, 91, 5)}
     >>> grid = qg.Grid(np.ones((37, 72)), **axes, quantity="gravity_disturbance", ellipsoid=sphere)
     >>> qg.integrate(grid, (12.3, 45.6, [0, 6371e3]), "potential").round(3).tolist()
     [63.71, 31.855]
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-303, 2-307 and 2-386. <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Hirt, Featherstone and Claessens (2011), for constant cells. <https://doi.org/10.1007/s00190-011-0451-5>
+
+    Zhang (2026), eqs. 9.1 to 9.35, for points above the data.
     """
     options = cap, modification, quadrature, method, tolerance, boundary, detrend
     integration = Integration(as_list(target), *options)

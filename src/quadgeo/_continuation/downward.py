@@ -100,7 +100,7 @@ def continue_down(
 
     Parameters
     ----------
-    grid : Grid
+    grid : Grid, DataArray or path
         Any quantity of the field, at the grid's `height`. Holes are allowed.
     height : float or 2-D array
         In metres above the ellipsoid: a level below all the data, or a height for each of the grid's nodes,
@@ -124,7 +124,21 @@ def continue_down(
     Warns
     -----
     RuntimeWarning
-        If the residual does not come down to the stated noise, or over 20% of the field had to be damped.
+        If the residual does not come down to the stated noise, if over 20% of the field had to be damped,
+        or if the grid is too small for its height or for its longest waves.
+
+    Examples
+    --------
+    A constant is the field of a central mass, whose gravity grows as 1/r².
+
+    >>> axes = {"longitude": np.arange(10, 11, 0.1), "latitude": np.arange(45, 46, 0.1)}
+    >>> flown = qg.Grid(np.full((10, 10), 100.0), **axes, quantity="gravity_disturbance", height=4000)
+    >>> qg.continue_down(flown, noise=1).grid.values.mean().round(2).item()
+    100.13
+
+    References
+    ----------
+    Zhang (2026), eq. 9.21, for Poisson's integral.
     """
     noise, max_iterations = check_number("noise", noise, 0), check_degree("max_iterations", max_iterations, 1)
     lower, level = _lower_surface(grid, height)

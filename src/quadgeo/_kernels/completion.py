@@ -51,20 +51,39 @@ class Completion:
         """What a model adds to this kernel's integral of data from which it was not removed.
 
         That is the zone beyond the cap, whatever the modification left to the model, and what the
-        integral misses by taking the ellipsoid as a sphere at each node.
+        integral misses by taking the ellipsoid as a sphere at each node. So it completes an integral with
+        ``boundary="level"``, the default, and no other.
 
         Parameters
         ----------
         model : Model
-        coordinates, degrees, ellipsoid, progress
-            As for `Model.evaluate`.
+            The global model.
+        coordinates : (longitude, latitude, height)
+            Geodetic degrees, and metres above the ellipsoid. Scalars and arrays broadcast.
+        degrees : (int, int), optional
+            The lowest and the highest degree of the model to use. By default those of `Model.evaluate`.
         source_height : float
-            The height of the data, in metres.
+            The height of the level data above the ellipsoid, in metres.
+        ellipsoid : boule.Ellipsoid or boule.Sphere
+            That of the coordinates and the normal field.
+        progress : bool
+            Whether to show a progress bar.
 
         Returns
         -------
         array
             In the target's unit, and of the shape that `integrate` gives.
+
+        Examples
+        --------
+        >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
+        >>> model = qg.read_model("EGM2008")
+        >>> kernel.far_zone(model, (8, 46, 0), degrees=(2, 20)).round(1).item()
+        0.0
+
+        References
+        ----------
+        Featherstone (2013), eqs. 7 and 49. <https://doi.org/10.1007/s00190-013-0612-9>
         """
         return self._model_term(
             model, coordinates, degrees, source_height, ellipsoid, progress, removed=False
@@ -80,9 +99,40 @@ class Completion:
         ellipsoid: Ellipsoid = boule.GRS80,
         progress: bool = False,
     ) -> Array:
-        """What to add to this kernel's integral of data from which `degrees` of a model were removed.
+        """What to add to this kernel's integral of data from which a model was removed.
 
-        That is the model's own value, except with `Sjoberg`. The parameters are those of `far_zone`.
+        That is the model's own value, except with `Sjoberg`, which weights the model.
+
+        Parameters
+        ----------
+        model : Model
+            The global model.
+        coordinates : (longitude, latitude, height)
+            Geodetic degrees, and metres above the ellipsoid. Scalars and arrays broadcast.
+        degrees : (int, int), optional
+            The lowest and the highest degree of the model that were removed. By default those of `Model.evaluate`.
+        source_height : float
+            The height of the level data above the ellipsoid, in metres.
+        ellipsoid : boule.Ellipsoid or boule.Sphere
+            That of the coordinates and the normal field.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        array
+            In the target's unit, and of the shape that `integrate` gives.
+
+        Examples
+        --------
+        >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
+        >>> model = qg.read_model("EGM2008")
+        >>> kernel.restore(model, (8, 46, 0), degrees=(2, 20)).round(1).item()
+        0.0
+
+        References
+        ----------
+        Featherstone (2013), eqs. 9 and 49. <https://doi.org/10.1007/s00190-013-0612-9>
         """
         return self._model_term(model, coordinates, degrees, source_height, ellipsoid, progress, removed=True)
 
@@ -100,16 +150,24 @@ class Completion:
         Parameters
         ----------
         signal, model_error, data_error : DegreeVariances, optional
-            One that is left out counts as zero.
+            The field, and the errors of the model and of the grid. One that is left out counts as zero.
         model_degree : int, optional
             The highest degree of the model used. By default that of `model_error`; with neither, no model.
         height : float
-            Metres above the data.
+            The point's height above the data, in metres.
 
         Returns
         -------
         named tuple (truncation, model, terrestrial, total)
-            In the target's unit; for deflections, of √(ξ² + η²).
+            Floats in the target's unit; for deflections, of √(ξ² + η²). They come from the signal beyond the
+            cap and the model, from the model's error, from the grid's error, and from all three.
+
+        Examples
+        --------
+        >>> noise = qg.DegreeVariances.white_noise(1.0, max_degree=360)
+        >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
+        >>> round(kernel.expected_error(data_error=noise).total, 3)
+        0.0
         """
         pair = self._pair()
         source, target = pair.quantities

@@ -29,14 +29,20 @@ class Kernel(Completion):
     Parameters
     ----------
     source, target : str
+        Quantities of the field, as `integrate` names them. The gradient tensor has no single kernel.
     modification : optional
-        Such as ``WongGore(120)``.
+        A kernel modification, such as ``WongGore(120)``.
     cap : float, optional
-        The distance in degrees beyond which the kernel is zero. `integrate` must be given the same.
+        The distance in degrees beyond which the kernel is zero. An integral with it ends there too.
+
+    Attributes
+    ----------
+    source, target : str or None
+        The two quantities, or None for a kernel of your own.
 
     Examples
     --------
-    >>> stokes = Kernel("gravity_anomaly", "height_anomaly")
+    >>> stokes = qg.Kernel("gravity_anomaly", "height_anomaly")
     >>> round(float(stokes.values(90)), 6), stokes.spectrum([1, 2, 3]).tolist()
     (-1.828427, [0.0, 1.0, 0.5])
     """
@@ -55,24 +61,74 @@ class Kernel(Completion):
 
     @staticmethod
     def from_spectrum(factors: ArrayLike, *, cap: float | None = None) -> "Kernel":
-        """The kernel Σ (2n+1) factors[n] (r'/r)ⁿ⁺¹ Pₙ(cos ψ), which multiplies degree n by factors[n]."""
+        """The kernel Σ (2n+1) factors[n] (r'/r)ⁿ⁺¹ Pₙ(cos ψ), which multiplies degree n by factors[n].
+
+        Parameters
+        ----------
+        factors : 1-D array
+            A dimensionless number for each degree from 0. Higher degrees are removed.
+        cap : float, optional
+            The distance in degrees beyond which the kernel is zero. An integral with it ends there too.
+
+        Returns
+        -------
+        Kernel
+            It takes any grid of one component, on or above its surface, and keeps the grid's unit.
+
+        Examples
+        --------
+        >>> qg.Kernel.from_spectrum([0, 0, 1]).values([0, 90]).tolist()
+        [5.0, -2.5]
+        """
         return kernel_of(SpectrumForm(factors, cap))
 
     @staticmethod
     def from_function(function: Callable[[Array], ArrayLike], *, cap: float | None = None) -> "Kernel":
-        """The kernel ``function(distance)``, for an array of spherical distances in degrees.
+        """The kernel that a function of distance gives. It holds on the data's surface only.
 
-        It must be smooth, a little beyond the cap too, but may grow like 1/ψ towards 0. It holds on
-        the source surface only.
+        Parameters
+        ----------
+        function : callable
+            From an array of spherical distances in degrees to the kernel's dimensionless values. It must be
+            smooth, a little beyond the cap too, but may grow like 1/ψ towards 0.
+        cap : float, optional
+            The distance in degrees beyond which the kernel is zero. An integral with it ends there too.
+
+        Returns
+        -------
+        Kernel
+            It takes any grid of one component, and keeps the grid's unit.
+
+        Examples
+        --------
+        >>> qg.Kernel.from_function(lambda distance: 1 / distance, cap=4).values([2, 5]).tolist()
+        [0.5, 0.0]
         """
         return kernel_of(FunctionForm(function, cap))
 
     def values(self, distance: ArrayLike, *, height: float = 0.0) -> Array:
-        """The kernel at spherical distances in degrees, for a point `height` metres above the data.
+        """The kernel at some spherical distances.
 
         With a deflection on one side it is the derivative by ψ, as Vening-Meinesz's kernel is of
-        Stokes's. With one on both sides it is the second derivative. At distance 0 and height 0 a closed
-        form is singular, and the value is not finite.
+        Stokes's. With one on both sides it is the second derivative.
+
+        Parameters
+        ----------
+        distance : float or array
+            In degrees, from 0 to 180.
+        height : float
+            The point's height above the data, in metres.
+
+        Returns
+        -------
+        array
+            Dimensionless, in the shape of `distance`. At distance 0 and height 0 a closed form is singular,
+            and the value is not finite.
+
+        Examples
+        --------
+        >>> qg.Kernel("gravity_anomaly", "height_anomaly").values([90, 180]).round(3).tolist()
+        [-1.828, 3.079]
         """
         degrees = finite_array("distance", distance)
         if ((degrees < 0) | (degrees > 180)).any():
@@ -86,7 +142,25 @@ class Kernel(Completion):
         return np.where(degrees <= cap, values, 0.0)
 
     def spectrum(self, degrees: ArrayLike, *, height: float = 0.0) -> Array:
-        """What the kernel multiplies each degree by. With deflections, it is that of their potential."""
+        """What the kernel multiplies each degree by. With deflections, that is the degree of their potential.
+
+        Parameters
+        ----------
+        degrees : int or array of int
+            Spherical harmonic degrees, from 0 up.
+        height : float
+            The point's height above the data, in metres.
+
+        Returns
+        -------
+        array
+            Dimensionless, in the shape of `degrees`.
+
+        Examples
+        --------
+        >>> qg.Kernel("gravity_disturbance", "potential").spectrum([0, 1, 3]).tolist()
+        [1.0, 0.5, 0.25]
+        """
         form, n, ratio = form_of(self), _whole_numbers(degrees), radius_ratio(height)
         return form.spectrum(n.ravel(), ratio).reshape(n.shape) * ratio ** (1 + form.target.order)
 
@@ -95,6 +169,27 @@ class Kernel(Completion):
 
         With no modification these are Molodensky's Qₙ = ∫ K Pₙ(cos ψ) sin ψ dψ from the cap to 180°. With
         one they are Qₙ of the modified kernel, plus what it took out of each degree.
+
+        Parameters
+        ----------
+        degrees : int or array of int
+            Spherical harmonic degrees, from 0 up.
+        height : float
+            The point's height above the data, in metres.
+
+        Returns
+        -------
+        array
+            Dimensionless, in the shape of `degrees`.
+
+        Examples
+        --------
+        >>> qg.Kernel("gravity_anomaly", "potential", cap=2).truncation_coefficients([2, 50]).round(4).tolist()
+        [1.9244, -0.0179]
+
+        References
+        ----------
+        Featherstone (2013), eq. 7. <https://doi.org/10.1007/s00190-013-0612-9>
         """
         form, n, ratio = form_of(self), _whole_numbers(degrees), radius_ratio(height)
         return form.truncation(n.ravel(), ratio).reshape(n.shape) * ratio ** (1 + form.target.order)

@@ -66,7 +66,7 @@ class DegreeVariances:
 
     Examples
     --------
-    >>> noise = DegreeVariances.white_noise(2.0, max_degree=2160)
+    >>> noise = qg.DegreeVariances.white_noise(2.0, max_degree=2160)
     >>> round(float(noise.of("gravity_anomaly").sum()), 9)
     4.0
     """
@@ -97,7 +97,23 @@ class DegreeVariances:
         return len(self._values) - 1
 
     def of(self, quantity: str) -> Array:
-        """The variances of a quantity, by degree from 0. Degrees that ours does not determine are 0."""
+        """The variances of another quantity of the same field.
+
+        Parameters
+        ----------
+        quantity : str
+            A quantity of the field.
+
+        Returns
+        -------
+        1-D array
+            In the square of that quantity's unit, by degree from 0. Degrees that ours does not determine are 0.
+
+        Examples
+        --------
+        >>> qg.DegreeVariances([0, 0, 1], quantity="gravity_anomaly").of("gravity_disturbance").round(9).tolist()
+        [0.0, 0.0, 9.0]
+        """
         values = np.array(self._values)
         if check_choice("quantity", quantity, FIELD_QUANTITIES) == self.quantity:
             return values
@@ -108,14 +124,49 @@ class DegreeVariances:
         )
 
     def extended(self, other: "DegreeVariances") -> "DegreeVariances":
-        """These variances, continued above their highest degree by those of `other`."""
+        """These variances, continued above their highest degree by others.
+
+        Parameters
+        ----------
+        other : DegreeVariances
+            Of any quantity.
+
+        Returns
+        -------
+        DegreeVariances
+            Of our quantity, to the higher of the two last degrees.
+
+        Examples
+        --------
+        >>> low = qg.DegreeVariances([0, 0, 1], quantity="gravity_anomaly")
+        >>> low.extended(qg.DegreeVariances.kaula(max_degree=90)).max_degree
+        90
+        """
         ellipsoid = shared_ellipsoid(self, check_variances("other", other))
         above = padded(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
         return DegreeVariances(np.append(self._values, above), quantity=self.quantity, ellipsoid=ellipsoid)
 
     @classmethod
     def from_model(cls, model: "Model", *, ellipsoid: Ellipsoid = boule.GRS80) -> "DegreeVariances":
-        """The signal that a model has on the ellipsoid, less the normal field."""
+        """The signal that a model has on the ellipsoid, less the normal field.
+
+        Parameters
+        ----------
+        model : Model
+            The global model.
+        ellipsoid : boule.Ellipsoid or boule.Sphere
+            The surface, and the normal field.
+
+        Returns
+        -------
+        DegreeVariances
+            Of the potential, in m⁴/s⁴.
+
+        Examples
+        --------
+        >>> qg.DegreeVariances.from_model(qg.read_model("EGM2008", max_degree=20)).quantity
+        'potential'
+        """
         from quadgeo._harmonics.variances import signal_degree_variances
 
         values = signal_degree_variances(check_model(model), ellipsoid)
@@ -125,7 +176,25 @@ class DegreeVariances:
     def from_model_errors(cls, model: "Model", *, ellipsoid: Ellipsoid | None = None) -> "DegreeVariances":
         """The error of a model on the ellipsoid, from its sigmas.
 
-        The default is GRS80, or for a model of another body the sphere of the model's radius.
+        Parameters
+        ----------
+        model : Model
+            A global model that has sigmas.
+        ellipsoid : boule.Ellipsoid or boule.Sphere, optional
+            By default GRS80, or for a model of another body the sphere of the model's radius.
+
+        Returns
+        -------
+        DegreeVariances
+            Of the potential, in m⁴/s⁴.
+
+        Examples
+        --------
+        >>> zero, sigma = np.zeros((9, 9)), np.tril(np.full((9, 9), 1e-10))
+        >>> constants = {"geocentric_grav_const": 3.986e14, "radius": 6378137.0}
+        >>> model = qg.Model(zero, zero, cosine_sigma=sigma, sine_sigma=sigma, **constants)
+        >>> qg.DegreeVariances.from_model_errors(model).max_degree
+        8
         """
         from quadgeo._harmonics.variances import error_degree_variances
 
@@ -135,14 +204,48 @@ class DegreeVariances:
 
     @classmethod
     def kaula(cls, *, max_degree: int = DEFAULT_DEGREE) -> "DegreeVariances":
-        """Kaula's rule: each normalised coefficient from degree 2 has an RMS of 10⁻⁵/n²."""
+        """Kaula's rule: each normalised coefficient from degree 2 has an RMS of 10⁻⁵/n².
+
+        Parameters
+        ----------
+        max_degree : int
+            The highest degree.
+
+        Returns
+        -------
+        DegreeVariances
+            Of the Earth's potential, in m⁴/s⁴.
+
+        Examples
+        --------
+        >>> round(qg.DegreeVariances.kaula().of("height_anomaly")[361:].sum().item() ** 0.5, 2)
+        0.18
+        """
         n = _from_degree_2(max_degree)
         values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / MEAN_RADIUS * 1e-5 / n**2) ** 2
         return cls(np.append([0, 0], values), quantity="potential")
 
     @classmethod
     def tscherning_rapp(cls, *, max_degree: int = DEFAULT_DEGREE) -> "DegreeVariances":
-        """Anomalies of 425.28 (n-1)/((n-2)(n+24)) 0.999617ⁿ⁺² mGal² from degree 3, and 7.5 at degree 2."""
+        """Tscherning and Rapp's model of the Earth's field.
+
+        Its anomalies have 425.28 (n-1)/((n-2)(n+24)) 0.999617ⁿ⁺² mGal² from degree 3, and 7.5 at degree 2.
+
+        Parameters
+        ----------
+        max_degree : int
+            The highest degree.
+
+        Returns
+        -------
+        DegreeVariances
+            Of the gravity anomaly, in mGal².
+
+        Examples
+        --------
+        >>> round(qg.DegreeVariances.tscherning_rapp().of("gravity_anomaly").sum().item() ** 0.5)
+        42
+        """
         n = _from_degree_2(max_degree)[1:]
         values = 425.28 * (n - 1) / ((n - 2) * (n + 24)) * 0.999617 ** (n + 2)
         return cls(np.append([0, 0, 7.5], values), quantity="gravity_anomaly")
@@ -151,9 +254,26 @@ class DegreeVariances:
     def white_noise(
         cls, sigma: float, *, max_degree: int, quantity: str = "gravity_anomaly"
     ) -> "DegreeVariances":
-        """Noise of standard deviation `sigma`, shared equally by all coefficients of degrees 2 and up.
+        """Noise that all coefficients of degrees 2 and up share equally.
 
-        For independent errors in the cells of a grid, `max_degree` is 180° over the grid's step.
+        Parameters
+        ----------
+        sigma : float
+            The standard deviation, in the quantity's unit.
+        max_degree : int
+            The highest degree. For independent errors in the cells of a grid, it is 180° over the grid's step.
+        quantity : str
+            What it is the error of.
+
+        Returns
+        -------
+        DegreeVariances
+            In proportion to 2n+1, with the sum `sigma`².
+
+        Examples
+        --------
+        >>> qg.DegreeVariances.white_noise(6, max_degree=3).of("gravity_anomaly").tolist()
+        [0.0, 0.0, 15.0, 21.0]
         """
         counts = 2 * _from_degree_2(max_degree) + 1
         values = check_number("sigma", sigma, 0) ** 2 * counts / counts.sum()
@@ -168,7 +288,30 @@ class DegreeVariances:
         max_degree: int = DEFAULT_DEGREE,
         quantity: str = "gravity_anomaly",
     ) -> "DegreeVariances":
-        """Variances c (1-μ) μⁿ from degree 2: the covariance halves at `correlation_length` degrees."""
+        """Correlated noise, with variances c (1-μ) μⁿ from degree 2.
+
+        Parameters
+        ----------
+        sigma : float
+            The standard deviation, in the quantity's unit.
+        correlation_length : float
+            The distance, in degrees, at which the covariance has halved.
+        max_degree : int
+            The highest degree.
+        quantity : str
+            What it is the error of.
+
+        Returns
+        -------
+        DegreeVariances
+            With the sum `sigma`², but for what lies above `max_degree`.
+
+        Examples
+        --------
+        >>> noise = qg.DegreeVariances.reciprocal_distance(2, correlation_length=0.5)
+        >>> round(noise.of("gravity_anomaly").sum().item(), 6)
+        4.0
+        """
         from scipy.optimize import brentq
 
         angle = math.radians(check_number("correlation_length", correlation_length, 1e-4, 30))
