@@ -130,7 +130,7 @@ class Border:
 
     @property
     def feels_ellipsoid(self) -> bool:
-        """Whether a regional grid is no residual, and large enough for the ellipsoid to matter to its trend."""
+        """Whether a regional grid is no residual, and so large that the ellipsoid matters to its trend."""
         return self._share > NOTABLE and float(np.ptp(self._grid.latitude)) > CURVED
 
     def warn_of_points_beyond(self, points: Points) -> None:

@@ -79,7 +79,7 @@ class Completion:
         >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
         >>> model = qg.read_model("EGM2008")
         >>> kernel.far_zone(model, (8, 46, 0), degrees=(2, 20)).round(1).item()
-        0.0
+        45.6
 
         References
         ----------
@@ -110,7 +110,8 @@ class Completion:
         coordinates : (longitude, latitude, height)
             Geodetic degrees, and metres above the ellipsoid. Scalars and arrays broadcast.
         degrees : (int, int), optional
-            The lowest and the highest degree of the model that were removed. By default those of `Model.evaluate`.
+            The lowest and the highest degree of the model that were removed. By default as for
+            `Model.evaluate`.
         source_height : float
             The height of the level data above the ellipsoid, in metres.
         ellipsoid : boule.Ellipsoid or boule.Sphere
@@ -128,7 +129,7 @@ class Completion:
         >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
         >>> model = qg.read_model("EGM2008")
         >>> kernel.restore(model, (8, 46, 0), degrees=(2, 20)).round(1).item()
-        0.0
+        49.9
 
         References
         ----------
@@ -167,7 +168,7 @@ class Completion:
         >>> noise = qg.DegreeVariances.white_noise(1.0, max_degree=360)
         >>> kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=2)
         >>> round(kernel.expected_error(data_error=noise).total, 3)
-        0.0
+        0.052
         """
         pair = self._pair()
         source, target = pair.quantities

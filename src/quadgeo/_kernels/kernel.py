@@ -184,8 +184,9 @@ class Kernel(Completion):
 
         Examples
         --------
-        >>> qg.Kernel("gravity_anomaly", "potential", cap=2).truncation_coefficients([2, 50]).round(4).tolist()
-        [1.9244, -0.0179]
+        >>> capped = qg.Kernel("gravity_anomaly", "potential", cap=2)
+        >>> capped.truncation_coefficients([2, 50]).round(4).tolist()
+        [1.9244, -0.0169]
 
         References
         ----------

@@ -107,11 +107,12 @@ class DegreeVariances:
         Returns
         -------
         1-D array
-            In the square of that quantity's unit, by degree from 0. Degrees that ours does not determine are 0.
+            In the square of that quantity's unit, by degree from 0. Those that ours leaves open are 0.
 
         Examples
         --------
-        >>> qg.DegreeVariances([0, 0, 1], quantity="gravity_anomaly").of("gravity_disturbance").round(9).tolist()
+        >>> anomalies = qg.DegreeVariances([0, 0, 1], quantity="gravity_anomaly")
+        >>> anomalies.of("gravity_disturbance").round(9).tolist()
         [0.0, 0.0, 9.0]
         """
         values = np.array(self._values)
@@ -261,7 +262,7 @@ class DegreeVariances:
         sigma : float
             The standard deviation, in the quantity's unit.
         max_degree : int
-            The highest degree. For independent errors in the cells of a grid, it is 180° over the grid's step.
+            The highest degree. For independent errors in a grid's cells, it is 180° over the grid's step.
         quantity : str
             What it is the error of.
 
