@@ -68,7 +68,7 @@ def test_shares_are_right_to_a_percent(grids, region, cap):
 
 @pytest.mark.parametrize("terrain", [False, True])
 def test_the_warning_has_rows_and_shares_in_tiles_too(terrain):
-    grid = replace(LEVEL, quantity="elevation") if terrain else LEVEL
+    grid = replace(LEVEL, values=abs(LEVEL.values), quantity="elevation") if terrain else LEVEL
     points = np.array(scattered(300, 3, 7, 43, 47, 500))
     # On the southern border, and in the south-western corner.
     points[:2, [250, 7]] = [[5, 0], [40, 40]]
