@@ -18,7 +18,7 @@ def test_a_grid(shell):
     assert told["longitude"] == "179.5 to 180.5 by 0.5 (30')"
     assert (told["values"], told["holes"]) == ("-7 to 7, mean 1, RMS 5", "1")
     assert told["height"] == "300 m above GRS80"
-    shell.ok(f"synth tiny.gfc {told['nodes']} -t potential -o same.nc")
+    shell.ok(f"synth tiny.gfc {told['nodes']} -t potential -o same.nc --normal-field present")
     np.testing.assert_allclose(qg.read_grid("same.nc").latitude, nodes["latitude"], rtol=1e-11)
 
 

@@ -3,7 +3,7 @@ import pytest
 from fixtures.grids import assert_small
 from fixtures.samples import BINARIES, byn, gtx, ngs, read, surfer6, surfer7
 
-from quadgeo._formats import record
+from quadgeo._base import memory
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -56,6 +56,6 @@ def test_refusals(data, message):
 
 
 def test_a_grid_larger_than_memory_is_refused_from_its_header(monkeypatch):
-    monkeypatch.setattr(record, "_memory", lambda: 2**30)
-    with pytest.raises(ValueError, match="this computer has 1 GiB"):
+    monkeypatch.setattr(memory, "usable_memory", lambda: 1e9)
+    with pytest.raises(ValueError, match="there are 1.0 GB"):
         read(gtx((20_000, 20_000)))

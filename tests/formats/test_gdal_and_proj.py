@@ -147,9 +147,9 @@ def test_other_formats_as_gdal_writes_them(tmp_path, driver):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"crs": "EPSG:32632"}, "projected.*32632"),
-        ({"crs": "EPSG:4807"}, "not degrees from Greenwich"),
-        ({"transform": rasterio.Affine(0.5, 0.1, 9.75, 0.1, -0.25, 45.625)}, "rotated"),
+        ({"crs": "EPSG:32632"}, "projected.*UTM zone 32N.*look like degrees"),
+        ({"transform": rasterio.Affine(30, 0, 5e5, 0, -30, 5e6), "crs": None}, "names no coordinate system"),
+        ({"transform": rasterio.Affine(30, 0, 5e5, 0, -30, 5e6)}, "CRS is in degrees, but"),
         ({"transform": None, "crs": None}, "not georeferenced"),
     ],
 )

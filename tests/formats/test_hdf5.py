@@ -28,8 +28,8 @@ def test_a_file_of_version_1_stays_readable(suffix):
 
 def test_a_later_version_is_refused_before_anything_else_is_looked_at(tmp_path):
     with h5py.File(tmp_path / "grid.h5", "w") as file:
-        file.attrs["quadgeo_format_version"] = 2
-    with pytest.raises(ValueError, match=r"format version 2.*upgrade"):
+        file.attrs["quadgeo_format_version"] = 3
+    with pytest.raises(ValueError, match=r"format version 3.*upgrade"):
         read_grid(tmp_path / "grid.h5")
 
 

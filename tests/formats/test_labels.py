@@ -50,7 +50,7 @@ def test_other_units_are_unknown(text):
         ("vertical_gradient", None, "vertical_gradient"),
         ("height above geoid", "m", None),
         ("geoid height error", "m", None),
-        ("Bouguer gravity anomaly", "mGal", None),
+        ("Bouguer gravity anomaly", "mGal", "bouguer_anomaly"),
         ("mean dynamic topography", "m", None),
         ("elevation (m)", "mGal", None),
     ],

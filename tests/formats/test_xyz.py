@@ -99,7 +99,6 @@ def test_the_third_column_holds_the_values(header, columns):
         (["45.2 10.1 3000", "44.8 9.9 0"], ORDER, "scattered points"),
         (rows_for([1, 2], [3]), ORDER, "every row has latitude 3"),
         ([*rows_for([1, 2], [3, 4]), "3 1 7"], ORDER, "line 1 and a later line"),
-        (rows_for([500e3, 501e3], [3, 4]), ORDER, "projected"),
         (["lon lat a b", "1 2 3 4"], None, r"several columns .*\(a, b\)"),
         (["lon lat", "1 2"], None, "no column of values"),
         (["lon lat z"], None, "no rows"),

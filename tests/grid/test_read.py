@@ -116,7 +116,10 @@ def test_a_projection_file_beside_the_grid_is_heeded(tmp_path):
     ("content", "options", "message"),
     [
         ("", {}, "empty"),
-        (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR" + bytes(range(200)), {}, "not a known binary grid format"),
+        (bytes(range(200)), {}, "not a known binary grid format; if it is bare values"),
+        (b"%PDF-1.7\n" + bytes(range(200)), {}, "looks like a PDF document"),
+        ("<!DOCTYPE html>\n<html>Not found", {}, "a web page.*fetch the file again"),
+        ('{"type": "FeatureCollection"}', {}, "GeoJSON.*swapped"),
         (b"PK\x03\x04" + bytes(100), {}, "zip archive"),
         ("earth_gravity_constant 3.986e14\nend_of_head\ngfc 0 0 1 0\n", {}, "read_model"),
         (GRAVSOFT, {"quantity": "deflection"}, "both xi and eta"),

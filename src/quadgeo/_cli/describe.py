@@ -12,6 +12,8 @@ from quadgeo._cli.inputs import FoundGrid
 from quadgeo._formats.tables.names import COORDINATES
 from quadgeo._formats.tables.table import Table
 from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.grid import Grid
+from quadgeo._grid.nodes import DATUM_SHIFT, count_holes, noted_nodes, without_source
 from quadgeo._pictures import quantity_label
 
 if TYPE_CHECKING:
@@ -27,7 +29,9 @@ def describe_grid(found: FoundGrid) -> Facts:
     yield "grid", f"{found.format}, {grid.latitude.size} rows of {grid.longitude.size} {grid.sampling} values"
     yield (
         "quantity",
-        f"unknown: {found.label}" if found.label else quantity_label(grid.quantity),
+        f"unknown: {found.label}"
+        if found.label
+        else "standard deviation of " * grid.is_error + quantity_label(grid.quantity),
     )
     yield (
         "longitude",
@@ -37,12 +41,20 @@ def describe_grid(found: FoundGrid) -> Facts:
     limits = "/".join(f"{axis[end]:.12g}" for axis in (grid.longitude, grid.latitude) for end in (0, -1))
     steps = dict.fromkeys(f"{step_of(axis):.12g}" for axis in (grid.longitude, grid.latitude))
     yield "nodes", f"--region {limits} --spacing {'/'.join(steps)}"
+    if nodes := noted_nodes(grid.metadata):
+        yield (
+            "source",
+            f"{nodes.shape[0]} rows of {nodes.shape[1]} nodes in {nodes.crs or 'rotated degrees'}"[
+                :_LONGEST_NOTE
+            ],
+        )
+        yield "datum", grid.metadata.get(DATUM_SHIFT, "as it stands")
     yield "height", f"{_range(grid.height)} m above {grid.ellipsoid.name}"
     layers = grid.values.reshape(-1, *grid.values.shape[-2:])
     for name, values in zip(QUANTITIES[grid.quantity].components or ["values"], layers, strict=True):
         yield name, _statistics(values)
-    yield "holes", str(np.isnan(layers).any(axis=0).sum())
-    for key, text in grid.metadata.items():
+    yield "holes", _holes(grid)
+    for key, text in without_source(grid.metadata).items():
         yield "note", f"{key}: {text}"[:_LONGEST_NOTE]
 
 
@@ -57,13 +69,18 @@ def describe_model(model: "Model") -> Facts:
 def describe_table(table: Table) -> Facts:
     yield "table", f"{len(table)} rows"
     yield "columns", ", ".join(table.names)
-    for name in COORDINATES:
+    for name in (*table.axes, "height") if table.is_projected and not table.crs else COORDINATES:
         if name == "height" and len(table.roles[name]) != 1:
             yield name, "no one column: give --columns height=NAME or --height"
             continue
         values = table.numbers(name, allow_missing=True)
         missing = f", missing in {count} rows" if (count := np.isnan(values).sum()) else ""
         yield name, f"{_range(values)} in column {table.names[table.index(name)]}{missing}"
+
+
+def _holes(grid: Grid) -> str:
+    holes, corners = count_holes(grid.values, grid.metadata)
+    return f"{holes}, and {corners} cells beyond the source's border" if corners else str(holes)
 
 
 def _axis(axis: Array) -> str:

@@ -14,7 +14,7 @@ _SIGNATURES = {
     rb"SQLite format 3\0": "a GeoPackage or another SQLite database",
     rb"\0\0\x27\x0a\0{20}": "a shapefile",
     rb"\xd0\xcf\x11\xe0": "an old Excel workbook or another Office document",
-    rb"PK\x03\x04.{26}(\[Content_Types|_rels/|xl/|docProps/|mimetype)": "a workbook or another Office document",
+    rb"PK\x03\x04.{26}(\[Content_Types|_rels/|xl/|docProps/|mimetype)": "a workbook or an Office document",
     rb"PK\x03\x04": "a zip archive",
     rb"7z\xbc\xaf": "a 7-Zip archive",
     rb"Rar!": "a RAR archive",

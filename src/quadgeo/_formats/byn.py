@@ -55,7 +55,7 @@ class _Header(NamedTuple):
     datum: int
     ellipsoid: int
     little_endian: int
-    in_thousandths: int
+    is_scaled: int
     tide_system: int
     is_mean: int
 
@@ -64,7 +64,7 @@ def _header(data: bytes) -> _Header | None:
     # The header's byte order need not be that of the values.
     for order in "<>" if len(data) >= _HEADER_SIZE else "":
         header = _Header(*struct.unpack_from(order + _LAYOUT, data))
-        flags = {header.is_global, header.little_endian, header.in_thousandths}
+        flags = {header.is_global, header.little_endian, header.is_scaled}
         steps = header.latitude_step, header.longitude_step
         if header.item_size in (2, 4) and flags <= {0, 1} and min(steps) > 0 and 1e-9 < header.factor < 1e12:
             return header
@@ -85,7 +85,7 @@ def read(data: bytes) -> GridRecord:
     order = "<" if header.little_endian else ">"
     stored = read_block(data, _HEADER_SIZE, f"{order}i{header.item_size}", rows, columns)
     hole = 32767 if header.item_size == 2 else round(9999 * header.factor)
-    per_degree = 3_600_000 if header.in_thousandths else 3600
+    per_degree = 3600 * _units_per_second(header)
     kind = header.type, header.subtype
     record = GridRecord(
         with_holes(stored, stored == hole) / header.factor,
@@ -102,3 +102,15 @@ def read(data: bytes) -> GridRecord:
         name, axis, inverse_flattening, gm, rotation = _ELLIPSOIDS[header.ellipsoid]
         record.ellipsoid = ellipsoids.from_constants(name, axis, 1 / inverse_flattening, gm, rotation)
     return record
+
+
+def _units_per_second(header: _Header) -> float:
+    """The specification says only that a scale of 1000 "is applied" to the limits and steps.
+
+    GDAL multiplies by it. Limits that stay on the globe that way would, if divided, lie within 1.3" of
+    0°N 0°E. So the limits themselves show which way the scale was applied.
+    """
+    if not header.is_scaled:
+        return 1
+    latitude, longitude = max(map(abs, header[:2])), max(map(abs, header[2:4]))
+    return 1e-3 if latitude <= 324 and longitude <= 1296 else 1e3

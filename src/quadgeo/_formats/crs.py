@@ -69,7 +69,7 @@ def is_in_degrees(wkt: str) -> bool:
         return False
     meridian = re.search(rf"(?i)PRIMEM\s*\[\s*{_NAME}{_NUMBER}", wkt)
     units = [float(size) for size in re.findall(rf"(?i)UNIT\s*\[\s*{_NAME}{_NUMBER}", wkt)]
-    degrees = any(math.isclose(size, math.pi / 180, rel_tol=1e-6) for size in units)
+    degrees = not units or any(math.isclose(size, math.pi / 180, rel_tol=1e-6) for size in units)
     return degrees and not (meridian and float(meridian[1]))
 
 
@@ -142,7 +142,7 @@ class Crs:
             raise ValueError(f"PROJ cannot turn {self.name} into longitude and latitude: {error}") from None
 
     def to_geographic(self, x: ArrayLike, y: ArrayLike, *, quietly: bool = False) -> tuple[Array, Array]:
-        """Longitude and latitude, or NaN. Unless `quietly`, warns of a datum shift that is rough or unknown."""
+        """Longitude and latitude, or NaN. Unless `quietly`, warns of a rough or unknown datum shift."""
         longitude, latitude = self._transform(x, y, "FORWARD")
         known = np.flatnonzero(np.abs(latitude) <= 90)
         if known.size and not quietly:

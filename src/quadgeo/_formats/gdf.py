@@ -9,6 +9,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.holes import equals_mark
+from quadgeo._formats.labels import other_quantity
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.text import HEAD, Header, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
@@ -17,6 +18,7 @@ _QUANTITIES = {
     r"height_anomaly(_ell)?": "height_anomaly",
     r"geoid": "geoid_height",
     r"gravity_anomaly(_cl|_sa)?": "gravity_anomaly",
+    r"gravity_anomaly_bg": "bouguer_anomaly",
     r"gravity_disturbance(_sa|_geoid)?": "gravity_disturbance",
     r"second_r_derivative": "vertical_gradient",
     r"topography(_shm|_grd)?": "elevation",
@@ -64,7 +66,9 @@ def read(text: str) -> GridRecord:
         longitude,
         latitude,
         quantity=next((name for words, name in _QUANTITIES.items() if re.fullmatch(words, functional)), None),
-        other_quantity=f"ICGEM's {functional}" if re.fullmatch(_OTHER_QUANTITIES, functional) else None,
+        other_quantity=f"ICGEM's {functional}"
+        if re.fullmatch(_OTHER_QUANTITIES, functional)
+        else other_quantity([functional]),
         unit=stated_unit(header.get("unit")),
         ellipsoid=_ellipsoid(header),
         metadata={name: header[name] for name in _NOTES if name in header},

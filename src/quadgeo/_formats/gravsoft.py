@@ -1,59 +1,121 @@
-"""GRAVSOFT grids: a line with the limits and steps of the nodes, then rows from the north."""
+"""GRAVSOFT grids: a label with the nodes' limits and steps, then rows from the north, once or more."""
 
 import re
+from dataclasses import replace
+from itertools import islice, takewhile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT
+from quadgeo._base.errors import check_choice
 from quadgeo._formats.holes import with_holes
-from quadgeo._formats.record import GridRecord, check_shape, projected
+from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, NUMBER, Printed, format_row, printed, read_values
 
 # This value and any larger one mean "unknown".
 _HOLE = 9999.0
-_FIRST_LINE = re.compile(r"^[ \t]*([^#\s].*)", re.MULTILINE)
+_LINE = re.compile(r"^[ \t]*([^#\s].*)", re.MULTILINE)
+# After a label in metres come the number of an ellipsoid and the UTM zone.
+_UTM_ZONE = re.compile(r"\s*\d+[ \t,]+(-?\d+)[ \t]*\n")
 
 
-def _label(text: str) -> tuple[list[Printed], int] | None:
-    """South, north, west, east and the two steps, if the first line could be those; and the line's end."""
-    line = _FIRST_LINE.search(text, 0, HEAD)
-    if line is None:
-        return None
+class _Label(NamedTuple):
+    numbers: list[Printed]  # south, north, west, east and the two steps
+    end: int
+    could_be_rows: bool  # of a table
+
+
+def _label(text: str, start: int = 0) -> _Label | None:
+    """The six numbers from `start` on, on any lines and before any remark, if they could be a label."""
     for separator in (r"[\s;]+", r"[\s,]+"):
-        words = re.split(separator, line[1].partition("#")[0].strip(" \t,;"))
-        if len(words) == 6 and all(re.fullmatch(NUMBER, word) for word in words):
-            label = [printed("a limit or step", word) for word in words]
-            south, north, west, east, latitude_step, longitude_step = (number.value for number in label)
-            spans = (north - south, latitude_step), (east_of(west, east) - west, longitude_step)
-            return (label, line.end()) if all(0 < step < 1.5 * span for span, step in spans) else None
+        words: list[str] = []
+        widths = set()
+        for line in islice(_LINE.finditer(text, start, start + HEAD), 6):
+            cells = re.split(separator, line[1].partition("#")[0].strip(" \t,;"))
+            numbers = list(takewhile(re.compile(NUMBER).fullmatch, cells[: 6 - len(words)]))
+            remark = " ".join(cells[len(numbers) :])
+            words, widths = words + numbers, widths | {len(numbers)}
+            if not numbers or (remark and (len(words) < 6 or not re.search(r"[^\W\d_]{2}", remark))):
+                break
+            if len(words) == 6:
+                label = [printed("a limit or step", word) for word in words]
+                south, north, west, east, down, across = (number.value for number in label)
+                spans = (north - south, down), (east_of(west, east) - west, across)
+                if not all(0 < step < 1.5 * span for span, step in spans):
+                    return None
+                return _Label(label, line.end(), bool(remark) or (len(widths) == 1 and widths != {6}))
     return None
 
 
 def recognises(text: str) -> bool:
-    """Whether `text` starts like a GRAVSOFT grid."""
-    return _label(text) is not None
+    """Whether `text` starts like a GRAVSOFT grid. If it could be a table too, all of it has to fit."""
+    label = _label(text)
+    if label and label.could_be_rows:
+        try:
+            _grids(text, label)
+        except ValueError:
+            return False
+    return label is not None
 
 
-def read(text: str) -> GridRecord:
-    """Read a file that `recognises` accepts."""
-    found = _label(text)
-    assert found is not None
-    (south, north, west, east, latitude_step, longitude_step), start = found
-    if max(abs(limit.value) for limit in (south, north, west, east)) > LONGITUDE_LIMIT:
-        raise projected("its GRAVSOFT label is in metres")
-    eastern = east_of(west.angle, east.angle)
-    shape = check_shape(
-        _count("latitude", north.angle - south.angle, latitude_step),
-        _count("longitude", eastern - west.angle, longitude_step),
+def read(text: str, variable: str | None = None, quantity: str | None = None) -> GridRecord:
+    """Read a file that `recognises` accepts. Of several grids, `variable` picks one by its number."""
+    label = _label(text)
+    assert label is not None
+    grids = _grids(text, label)
+    first = grids[0]
+    if len(grids) == 1:
+        return first
+    if variable is not None:
+        return grids[int(check_choice("variable", variable, map(str, range(1, len(grids) + 1)))) - 1]
+    if quantity == "deflection" and len(grids) == 2:
+        if not (
+            np.array_equal(first.longitude, grids[1].longitude)
+            and np.array_equal(first.latitude, grids[1].latitude)
+        ):
+            raise ValueError("its two grids are on different nodes, so they are not xi and eta")
+        return replace(first, values=np.stack([grid.values for grid in grids]))
+    first.doubts["grids"] = (
+        f"it holds {len(grids)} grids, and the first is read: give 1, 2 ... as the variable"
     )
-    values = read_values(text, start, shape)
-    return GridRecord(
-        with_holes(values, values >= _HOLE),
-        np.linspace(west.angle, eastern, shape[1]),
-        np.linspace(north.angle, south.angle, shape[0]),
-    )
+    return first
+
+
+def _grids(text: str, label: _Label | None) -> list[GridRecord]:
+    grids = []
+    while label:
+        (south, north, west, east, down, across), start, not_degrees = label.numbers, label.end, None
+        if max(abs(limit.value) for limit in (south, north, west, east)) > LONGITUDE_LIMIT:
+            not_degrees = "its GRAVSOFT label is in metres"
+            if zone := _UTM_ZONE.match(text, start):
+                start, not_degrees = zone.end(), f"{not_degrees}, in zone {zone[1]}"
+        eastern = east_of(west.angle, east.angle)
+        shape = check_shape(
+            _count("latitude", north.angle - south.angle, down),
+            _count("longitude", eastern - west.angle, across),
+        )
+        try:
+            values, label = read_values(text, start, shape), None
+        except ValueError:
+            end = _end_of_values(text, start, shape[0] * shape[1])
+            if not (label := _label(text, end)):
+                raise
+            values = read_values(text[: end + 1], start, shape)
+        axes = np.linspace(west.angle, eastern, shape[1]), np.linspace(north.angle, south.angle, shape[0])
+        grids.append(GridRecord(with_holes(values, values >= _HOLE), *axes, not_degrees=not_degrees))
+    return grids
+
+
+def _end_of_values(text: str, start: int, count: int) -> int:
+    """The end of the line that completes so many numbers."""
+    for line in _LINE.finditer(text, start):
+        count -= len(re.findall(NUMBER, line[1].partition("#")[0]))
+        if count <= 0:
+            return line.end()
+    return len(text)
 
 
 def _count(name: str, span: float, step: Printed) -> float:

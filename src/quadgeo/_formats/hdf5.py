@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from quadgeo._formats.cf.dataset import Dataset, Variable, plain_attribute
-from quadgeo._formats.cf.encode import PLANE, encode
+from quadgeo._formats.cf.encode import encode
 from quadgeo._formats.integrity import HeapCheckingStream
 from quadgeo._formats.record import GridRecord
 
@@ -101,6 +101,7 @@ def _read_attributes(item: h5py.HLObject) -> dict[str, Any]:
 def write(record: GridRecord, path: Path) -> None:
     """Write a netCDF-4 file with checksums on its structure and its values."""
     dataset = encode(record)
+    plane = tuple(dataset.variables)[:2]
     # Built in memory, because the HDF5 library does not recover from a full disk.
     image = io.BytesIO()
     with h5py.File(image, "w", track_order=True, libver=_LAYOUT) as file:
@@ -108,13 +109,13 @@ def write(record: GridRecord, path: Path) -> None:
         for name, variable in dataset.variables.items():
             array = (_create_array if variable.dimensions else _create_scalar)(file, name, variable.data)
             _write_attributes(array, variable.attributes)
-            if name in PLANE:
+            if name in plane:
                 array.make_scale(name)
-                array.attrs[_NUMBER] = np.int32(PLANE.index(name))
+                array.attrs[_NUMBER] = np.int32(plane.index(name))
             elif variable.dimensions:
                 array.attrs["_FillValue"] = np.array([np.nan])
-                array.attrs[_NUMBERS] = np.arange(len(PLANE), dtype=np.int32)
-                for scales, dimension in zip(array.dims, PLANE, strict=True):
+                array.attrs[_NUMBERS] = np.arange(len(plane), dtype=np.int32)
+                for scales, dimension in zip(array.dims, plane, strict=True):
                     scales.attach_scale(file[dimension])
     path.write_bytes(image.getbuffer())
 

@@ -8,6 +8,7 @@ _HEAP_SIGNATURE = b"GCOL\x01\0\0\0"
 _HEAP_HEADER = 16
 # Bytes per value, by a TIFF field's type. The other types have one.
 _TIFF_SIZES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
+_PIXEL_SCALE = 33550
 
 
 class HeapCheckingStream(io.RawIOBase):
@@ -43,22 +44,33 @@ class HeapCheckingStream(io.RawIOBase):
             position += length
 
 
-def check_tiff_fields(data: bytes) -> None:
-    """Refuse a TIFF file that ends inside its first directory or its fields.
+def check_tiff_fields(stream: BinaryIO) -> bool:
+    """Refuse a TIFF file that ends inside its first directory's fields; say if its Y scale is negative.
 
     GDAL would read on without the lost fields, which may be the scale, the unit and the mark for holes.
     """
-    order = "<" if data.startswith(b"II") else ">"
-    is_big = b"+" in data[2:4]
-    offset, counter, word = ("Q", "Q", 8) if is_big else ("I", "H", 4)
+    length = stream.seek(0, io.SEEK_END)
+
+    def unpacked(layout: str, position: int) -> tuple[Any, ...]:
+        stream.seek(min(position, length))
+        return struct.unpack(order + layout, stream.read(struct.calcsize(order + layout)))
+
+    stream.seek(0)
+    magic = stream.read(4)
+    order = "<" if magic.startswith(b"II") else ">"
+    offset, counter, word = ("Q", "Q", 8) if b"+" in magic else ("I", "H", 4)
+    bottom_up = False
     try:
-        (start,) = struct.unpack_from(order + offset, data, word)
-        (count,) = struct.unpack_from(order + counter, data, start)
+        (start,) = unpacked(offset, word)
+        (count,) = unpacked(counter, start)
         for index in range(count):
             position = start + struct.calcsize(counter) + index * (4 + 2 * word)
-            kind, number, place = struct.unpack_from(f"{order}2xH2{offset}", data, position)
+            tag, kind, number, place = unpacked(f"2H2{offset}", position)
             size = number * _TIFF_SIZES.get(kind, 1)
-            if size > word and place + size > len(data):
+            if size > word and place + size > length:
                 raise struct.error
-    except (struct.error, OverflowError):
+            if tag == _PIXEL_SCALE and size >= 16:
+                bottom_up = unpacked("2d", place)[1] < 0
+    except struct.error:
         raise ValueError("the TIFF file is truncated or damaged: its fields run past its end") from None
+    return bottom_up

@@ -8,8 +8,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.holes import equals_mark, with_holes
-from quadgeo._formats.labels import named_quantity
-from quadgeo._formats.record import GridRecord, check_shape, projected
+from quadgeo._formats.labels import named_quantity, other_quantity
+from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, Header, Printed, format_row, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
@@ -44,13 +44,12 @@ def read(text: str) -> GridRecord:
     fields = _FIELD.findall(re.split("(?i)begin_of_head", head)[-1])
     pairs = ((" ".join(name.lower().split()), value.strip()) for name, value in fields)
     header = Header((name, value) for name, value in pairs if value.strip("-"))
-    if header.get("coord type", "").lower() == "projected" or "north min" in header:
-        raise projected(f"its map projection is {header.get('map projection', 'not named')}")
+    is_projected = header.get("coord type", "").lower() == "projected" or "north min" in header
     if header.get("data format", "grid").lower() != "grid":
         raise ValueError(f"the ISG data format is {header['data format']!r}: these are points, not a grid")
     shape = check_shape(header.number("nrows"), header.number("ncols"))
     values = read_values(text, start, shape)
-    latitude, longitude = _axes(header, shape)
+    latitude, longitude = _axes(header, shape, ("north", "east") if "north min" in header else ("lat", "lon"))
     ordering = header.get("data ordering", "N-to-S, W-to-E")
     directions = re.fullmatch(r"(ntos|ston)(wtoe|etow)", re.sub(r"\W", "", ordering.lower()))
     if directions is None:
@@ -60,9 +59,13 @@ def read(text: str) -> GridRecord:
         longitude if directions[2] == "wtoe" else longitude[::-1],
         latitude if directions[1] == "ston" else latitude[::-1],
         quantity=named_quantity([header.get("data type", "geoid")]),
+        other_quantity=other_quantity([header.get("data type", "")]),
         unit=stated_unit(header.get("data units") or header.get("units")) or "m",
         metadata={name.replace(" ", "_"): header[name] for name in _NOTES if name in header},
     )
+    if is_projected:
+        record.not_degrees = f"its map projection is {header.get('map projection', 'not named')}"
+        record.crs = f"EPSG:{header['epsg code']}" if header.get("epsg code", "").isdecimal() else None
     if "tide_system" in record.metadata:
         record.metadata["tide_system"] = record.metadata["tide_system"].replace("-", "_")
     if reference := header.get("ref ellipsoid") or header.get("reference"):
@@ -81,11 +84,11 @@ def _angle(header: Header, name: str) -> Printed:
     return header.printed(name)
 
 
-def _axes(header: Header, shape: tuple[int, int]) -> list[Array]:
+def _axes(header: Header, shape: tuple[int, int], names: tuple[str, str]) -> list[Array]:
     """Ascending latitude and longitude. In some files the limits are nodes, in others cell borders."""
     candidates: dict[float, list[Array]] = {0.0: [], 0.5: []}
     misfits = dict.fromkeys(candidates, 0.0)
-    for name, count in zip(("lat", "lon"), shape, strict=True):
+    for name, count in zip(names, shape, strict=True):
         low, high, step = (_angle(header, field) for field in (f"{name} min", f"{name} max", f"delta {name}"))
         if step.value <= 0 or count < 2:
             raise ValueError(f"the header gives {count} nodes in steps of {step.value:g}, which is no grid")

@@ -9,6 +9,7 @@ from quadgeo._formats.cf.dataset import Dataset, Variable
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.cf.encode import PLANE, encode
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.layers import layer_names
 from quadgeo._formats.record import GridRecord
 
 _COMPONENT = "component"
@@ -18,18 +19,19 @@ def to_data_array(record: GridRecord) -> Any:
     """A DataArray with the variables and attributes of our HDF5 file, and its own copy of the values."""
     xarray = import_extra("xarray", "xarray")
     quantity = QUANTITIES[str(record.quantity)]
-    dataset = encode(record)
+    dataset, names = encode(record), layer_names(quantity.name, record.is_error)
     coordinates: dict[str, Any] = {
         name: (variable.dimensions, np.array(variable.data), _lasting(variable.attributes))
         for name, variable in dataset.variables.items()
-        if name not in quantity.columns
+        if name not in names
     }
-    attributes = _lasting(dataset.variables[quantity.columns[0]].attributes | dataset.attributes)
+    attributes = _lasting(dataset.variables[names[0]].attributes | dataset.attributes)
+    name = quantity.name + "_error" * record.is_error
     if quantity.components:
-        coordinates[_COMPONENT] = list(quantity.components)
-        attributes["long_name"] = quantity.name
+        coordinates[_COMPONENT] = list(names)
+        attributes["long_name"] = name
     dimensions = (_COMPONENT, *PLANE) if quantity.components else PLANE
-    array = xarray.DataArray(record.values.copy(), coordinates, dimensions, quantity.name, attributes)
+    array = xarray.DataArray(record.values.copy(), coordinates, dimensions, name, attributes)
     array.encoding["grid_mapping"] = "crs"
     return array
 

@@ -15,23 +15,68 @@ _PATTERNS = {
     "height_anomaly": r"height anomal|quasi ?geoid",
     "geoid_height": r"\bgeoid\b",
     "potential": r"(disturbing|anomalous) potential",
-    "elevation": r"\b(elevation|topography|topo|relief|dem|dtm|(surface|bedrock) altitude)\b",
+    "elevation": r"\b(elevation|topography|topo|relief|dem|dtm|(surface|bedrock) altitude|sea floor depth)\b",
 }
 # Words that make it something derived from the quantity, or leave it in doubt.
 _DERIVED = re.compile(
-    r"\b(err|sigma|std|uncert|accura|bouguer|isosta|gradient|slope|correct|effect|rate|diff|separ|dynamic|mask)"
+    r"\b(err|sigma|std|uncert|accura|boug|isosta|gradient|slope|correct|effect|rate|diff|separ|dynamic|mask)"
 )
 _REFERENCE = re.compile(r"\b(above|over|below|relative to|w r t|wrt|from)\b.*")
+_BOUGUER = re.compile(r"\bbou?gu?er|\b(boug|[cs]ba|s?cba\d+)\b")
+_NOT_THE_ANOMALY = re.compile(
+    r"^(?!.*\b(anomal|disturb)).*\b(correction|reduction|plate|slab|effect|density)\b"
+)
+_ERROR_WORDS = (
+    r"(err(ors?)?|sigmas?|std|stdd?ev|sd|standard (deviation|error)s?|uncert\w*|unc|accuracy|variance|rmse)"
+)
+# Not "error removed", "std density" or "accuracy 2 cm".
+_ERRORS = re.compile(rf"\b{_ERROR_WORDS}\b(?! (of )?\d| (removed|corrected|free|density))")
+_DEPTHS = re.compile(r"^(?!.*\b(elev|topo|height|altitude|relief|negative|up\b)).*\b(depths?|bathy\w*)\b")
+
+
+def _words(label: str) -> str:
+    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", label).lower()).strip()
+
+
+def _phrases(labels: list[str]) -> list[str]:
+    return [_REFERENCE.sub("", _words(label)).strip() for label in labels]
 
 
 def named_quantity(labels: list[str], unit: str | None = None) -> str | None:
     """The quantity that the first telling one of `labels` names, unless `unit` rules it out."""
-    phrases = [_REFERENCE.sub("", re.sub(r"[\W_]+", " ", label.lower())).strip() for label in labels]
-    names = [name for phrase in phrases if (name := phrase.replace(" ", "_")) in QUANTITIES]
+    if other_quantity(labels):
+        return None
+    phrases = _phrases(labels)
+    bouguer = any(_BOUGUER.search(phrase) and not _NOT_THE_ANOMALY.search(phrase) for phrase in phrases)
+    names = ["bouguer_anomaly"] * bouguer
+    names += [name for phrase in phrases if (name := phrase.replace(" ", "_")) in QUANTITIES]
     if not any(_DERIVED.search(phrase) for phrase in phrases):
         names += [name for phrase in phrases for name, words in _PATTERNS.items() if re.search(words, phrase)]
     parsed = parse_unit(unit) if unit else None
     return next((name for name in names if parsed is None or parsed[0] == QUANTITIES[name].unit), None)
+
+
+def other_quantity(labels: list[str]) -> str | None:
+    """What `labels` name, if it could pass for a quantity but is none: errors or isostatic anomalies."""
+    for label, phrase in zip(labels, _phrases(labels), strict=True):
+        # CF puts "standard_error" after the whole of a standard name.
+        if _ERRORS.search(phrase) or re.search(rf"\b{_ERROR_WORDS}$", _words(label)):
+            return f"error estimates ({label[:60]})"
+        if re.search(r"\bisosta\w* (\w+ ){0,2}(anomal|residual|grav|disturb)|^isostatic$", phrase):
+            return f"isostatic anomalies ({label[:60]})"
+    return None
+
+
+def declared_sense(positive: str, standard_name: str) -> str | None:
+    """Whether CF's attributes have the values count "up" or "down", as all its standard depths do."""
+    if positive.lower() in ("up", "down"):
+        return positive.lower()
+    return "down" if re.search(r"(^|_)depth(_below\w+)?$", standard_name) else None
+
+
+def speaks_of_depths(labels: list[str]) -> bool:
+    """Whether `labels` call the values depths, which publishers count either up or down."""
+    return _DEPTHS.search(" ".join(map(_words, labels))) is not None
 
 
 def unit_in_label(label: str) -> str | None:

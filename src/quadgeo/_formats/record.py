@@ -1,14 +1,14 @@
 """What a grid file says, before it is checked and becomes a Grid."""
 
-import math
-import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.memory import check_memory
 
 # The most cells that are read into memory from one file: 16 GiB of float64.
 MAX_CELLS = 2**31
@@ -21,10 +21,10 @@ _BYTES_PER_CELL = 16
 class GridRecord:
     """The content of a grid file. None means that the file does not say.
 
-    `values` has shape (latitude, longitude), or (2, latitude, longitude) for xi and eta, with NaN in holes.
-    The axes are cell centres in degrees. A reader may give them in either direction and rounded as printed;
-    a writer gets them even and ascending, with every field filled in. `quantity` is a key of `QUANTITIES`,
-    `unit` is the unit of `values` as the file spells it, and `height` is in metres.
+    `values` has shape (latitude, longitude), after any components, with NaN in holes. The axes are cell
+    centres in degrees, or the eastings and northings of `crs`. A reader may give them in either direction
+    and rounded as printed; a writer gets them even and ascending, with every field filled in. `quantity` is
+    a key of `QUANTITIES`, `unit` is that of `values` as the file spells it, and `height` is in metres.
     """
 
     values: Array
@@ -38,10 +38,24 @@ class GridRecord:
     metadata: dict[str, str] = field(default_factory=dict)
     # What the file says it holds, if that is certainly none of QUANTITIES.
     other_quantity: str | None = None
-    # Warnings, each under the name of the option that settles it.
+    # Warnings, each under the name of the option that settles it, or under any other if none does.
     doubts: dict[str, str] = field(default_factory=dict)
     # True if we wrote the file, so that no number in it stands for a hole.
     native: bool = False
+    is_error: bool = False
+    # Whatever `Crs` takes. A mapping holds the attributes of a CF grid mapping.
+    crs: str | Mapping[str, Any] | None = None
+    # In a rotated raster, what each row adds to the easting and each column to the northing.
+    skew: tuple[float, float] = (0.0, 0.0)
+    # Why the axes are no longitudes and latitudes, if the file shows that otherwise than by its CRS.
+    not_degrees: str | None = None
+    # The metres in a unit of the axes, if they name one of their own.
+    axis_unit: float | None = None
+    # Whether the file declares its values to count "up" or "down", or only has them "called depths".
+    sense: str | None = None
+    title: str = ""
+    # Finer grids within this one, which count where they have values.
+    subgrids: list["GridRecord"] = field(default_factory=list)
 
     def window(self, rows: slice, columns: slice) -> "GridRecord":
         """The record of some rows and columns."""
@@ -71,23 +85,5 @@ def check_shape(rows: float, columns: float) -> tuple[int, int]:
     cells, size = float(rows) * float(columns), f"{rows:.12g} x {columns:.12g} cells"
     if cells > MAX_CELLS:
         raise ValueError(f"{size} are more than the limit of {MAX_CELLS:,}")
-    if cells * _BYTES_PER_CELL > _memory():
-        raise ValueError(
-            f"{size} need {cells * _BYTES_PER_CELL / 2**30:.3g} GiB, "
-            f"but this computer has {_memory() / 2**30:.3g} GiB of memory"
-        )
+    check_memory(cells * _BYTES_PER_CELL, f"a grid of {size}")
     return int(rows), int(columns)
-
-
-def _memory() -> float:
-    try:
-        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
-        return math.inf
-
-
-def projected(evidence: str) -> ValueError:
-    """The error for a grid that is not on longitude and latitude."""
-    return ValueError(
-        f"the grid is projected ({evidence}): resample it to longitude and latitude, as gdalwarp can"
-    )

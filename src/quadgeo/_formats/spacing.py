@@ -1,5 +1,8 @@
 """Axes from the limits and steps in a header, which are often rounded."""
 
+from collections.abc import Callable
+
+import boule
 import numpy as np
 
 from quadgeo._base.coordinates import Array
@@ -34,3 +37,26 @@ def east_of(west: float, east: float) -> float:
 def step_of(axis: Array) -> float:
     """The spacing of an even axis."""
     return float(axis[-1] - axis[0]) / (axis.size - 1)
+
+
+def mercator_rows(latitude: Array) -> Callable[[Array], Array] | None:
+    """If uneven latitudes are even in Mercator's projection, what gives the fractional row of any other."""
+    nodes, index = latitude.astype(np.float64), np.arange(latitude.size)
+    if nodes.size < 5 or not (np.abs(nodes) < 89.9).all() or not (np.diff(nodes) * step_of(nodes) > 0).all():
+        return None
+
+    def fit(ordinate: Callable[[Array], Array]) -> tuple[float, Callable[[Array], Array]]:
+        slope, start = np.polyfit(index, ordinate(nodes), 1)
+        misfit = np.abs((ordinate(nodes) - start) / slope - index).max()
+        return float(misfit), lambda degrees: (ordinate(degrees) - start) / slope
+
+    def isometric(eccentricity: float) -> Callable[[Array], Array]:
+        return lambda degrees: (
+            np.arctanh(sine := np.sin(np.radians(degrees))) - eccentricity * np.arctanh(eccentricity * sine)
+        )
+
+    as_even, _ = fit(lambda degrees: degrees)
+    fits = (fit(isometric(eccentricity)) for eccentricity in (0.0, boule.WGS84.first_eccentricity))
+    misfit, row_at = min(fits, key=lambda each: each[0])
+    # In rows. Printing moves them by some hundredths at most.
+    return row_at if as_even > max(0.005, 2 * misfit) and misfit < 0.05 else None

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import boule
 import numpy as np
@@ -13,6 +15,7 @@ from quadgeo._base.errors import check_choice
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import geotiff, gravsoft, hdf5, isg, noaa, xyz
+from quadgeo._formats.exports import export, side_files
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.record import GridRecord
 
@@ -29,25 +32,47 @@ class _Format:
     holds_height: bool = False
     holds_sampling: bool = False
     ellipsoids: tuple[Ellipsoid, ...] | None = (boule.GRS80,)
+    holds_errors: bool = True
+    holds_crs: bool = True
+    holds_rotation: bool = False
+    needs_gdal: bool = False
+    # Then the writer gets the final path, and replaces each of its files atomically.
+    is_several_files: bool = False
 
 
 _SCALARS = [name for name, quantity in QUANTITIES.items() if not quantity.components]
 _LENGTHS = [name for name, quantity in QUANTITIES.items() if quantity.unit == "m"]
 
+_ALL: dict[str, Any] = {"holds_height": True, "holds_sampling": True, "ellipsoids": None}
+_PLAIN: dict[str, Any] = {"holds_errors": False, "holds_crs": False}
+
+
+def _through_gdal(driver: str, dtype: str, *suffixes: str) -> _Format:
+    return _Format(partial(export, driver, dtype), suffixes, _SCALARS, needs_gdal=True, is_several_files=True)
+
+
 FORMATS = {
-    "hdf5": _Format(hdf5.write, (".h5", ".hdf5"), holds_height=True, holds_sampling=True, ellipsoids=None),
-    "netcdf": _Format(hdf5.write, (".nc", ".nc4"), holds_height=True, holds_sampling=True, ellipsoids=None),
-    "geotiff": _Format(
-        geotiff.write, (".tif", ".tiff"), holds_height=True, holds_sampling=True, ellipsoids=None
-    ),
-    "gtx": _Format(noaa.write_gtx, (".gtx",), _LENGTHS),
-    "isg": _Format(isg.write, (".isg",), GEOIDS, ellipsoids=(boule.GRS80, boule.WGS84)),
-    "gravsoft": _Format(gravsoft.write, (".gri",), _SCALARS),
+    "hdf5": _Format(hdf5.write, (".h5", ".hdf5"), **_ALL),
+    "netcdf": _Format(hdf5.write, (".nc", ".nc4"), **_ALL),
+    "geotiff": _Format(geotiff.write, (".tif", ".tiff"), **_ALL, holds_rotation=True, needs_gdal=True),
+    "gtx": _Format(noaa.write_gtx, (".gtx",), _LENGTHS, **_PLAIN),
+    "isg": _Format(isg.write, (".isg",), GEOIDS, ellipsoids=(boule.GRS80, boule.WGS84), **_PLAIN),
+    "gravsoft": _Format(gravsoft.write, (".gri",), _SCALARS, **_PLAIN),
     "xyz": _Format(xyz.write, (".xyz", ".csv", ".txt"), holds_height=True, holds_sampling=True),
+    "esri": _through_gdal("AAIGrid", "float64", ".asc"),
+    "bil": _through_gdal("EHdr", "float32", ".bil"),
+    "ers": _through_gdal("ERS", "float64", ".ers"),
+    "erdas": _through_gdal("HFA", "float64", ".img"),
+    "envi": _through_gdal("ENVI", "float64"),
+    "saga": _through_gdal("SAGA", "float64", ".sdat"),
+    "surfer": _through_gdal("GSBG", "float32"),
+    "zmap": _through_gdal("ZMap", "float64", ".zmap"),
 }
 
 
-def choose_format(path: PathLike, format: str | None = None, quantity: str | None = None) -> str:
+def choose_format(
+    path: PathLike, format: str | None = None, quantity: str | None = None, *, projected: bool = False
+) -> str:
     """The format that is asked for, or that the suffix implies. It must be able to hold `quantity`."""
     if format is None:
         by_suffix = {suffix: name for name, known in FORMATS.items() for suffix in known.suffixes}
@@ -59,15 +84,24 @@ def choose_format(path: PathLike, format: str | None = None, quantity: str | Non
     held = FORMATS[check_choice("format", format, FORMATS)].quantities
     if quantity is not None and quantity not in held:
         raise ValueError(f"the {format} format cannot hold {quantity}, only {', '.join(held)}: use hdf5")
+    if projected and not FORMATS[format].holds_crs:
+        raise ValueError(f"the {format} format holds only longitudes and latitudes: use geotiff or netcdf")
     return format
 
 
 def write_record(record: GridRecord, path: PathLike, format: str | None = None) -> None:
     """Write a complete record atomically."""
-    name = choose_format(path, format, record.quantity)
-    lost = _losses(record, name)
-    with atomic_write(path) as temporary:
-        FORMATS[name].write(record, temporary)
+    name = choose_format(path, format, record.quantity, projected=record.crs is not None)
+    known, lost = FORMATS[name], _losses(record, name)
+    if any(record.skew) and not known.holds_rotation:
+        raise ValueError(f"the {name} format cannot hold a rotated raster: use geotiff")
+    if known.is_several_files:
+        known.write(record, Path(path))
+    else:
+        with atomic_write(path) as temporary:
+            known.write(record, temporary)
+        for side in side_files(Path(path)):
+            side.unlink(missing_ok=True)
     if lost:
         warn(NOT_KEPT(path=str(path), format=name, lost=" or ".join(lost)))
 
@@ -81,6 +115,8 @@ def _losses(record: GridRecord, name: str) -> list[str]:
                 f"the {name} format cannot hold the grid's height: use hdf5, geotiff or xyz, or set it to 0"
             )
         lost.append("the height")
+    if record.is_error and not known.holds_errors:
+        lost.append("that the values are errors")
     if not known.holds_sampling and record.sampling == "mean":
         lost.append("that the values are cell means")
     ellipsoid = record.ellipsoid or boule.GRS80

@@ -1,16 +1,18 @@
 """Grids as tables of longitude, latitude and value, in any order and with cells left out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import in_context
-from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.labels import named_quantity
+from quadgeo._base.marks import undeclared_marks
+from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.tables.lattice import fit_axis
+from quadgeo._formats.tables.names import metres_in
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.read import parse_table
 from quadgeo._formats.tables.table import Table
@@ -19,7 +21,8 @@ from quadgeo._formats.units import stated_unit
 # With fewer of its cells filled than this, a table is scattered points that happen to be rounded.
 _SPARSEST = 0.02
 _MEANS = "# sampling: mean"
-_COMPONENTS = QUANTITIES["deflection"].components
+_ERRORS = "# values: standard deviations"
+_CRS = "# crs: "
 
 
 class NotAGridError(ValueError):
@@ -42,8 +45,9 @@ def _on_grid(table: Table) -> GridRecord:
     if not len(table):
         raise ValueError("the table has no rows")
     names = _value_columns(table)
-    longitude, column = fit_axis("longitude", table.numbers("longitude"))
-    latitude, row = fit_axis("latitude", table.numbers("latitude"))
+    if len(names) == 1:
+        table, names = replace(table, roles=table.roles | {"value": [table.index(names[0])]}), ("value",)
+    (longitude, column), (latitude, row) = (fit_axis(axis, table.numbers(axis)) for axis in table.axes)
     shape = check_shape(latitude.size, longitude.size)
     if len(table) < max(_SPARSEST * shape[0] * shape[1], sum(shape) - 1):
         raise ValueError(
@@ -65,12 +69,20 @@ def _on_grid(table: Table) -> GridRecord:
         values=gridded(names[0]) if len(names) == 1 else np.stack([gridded(name) for name in names]),
         longitude=longitude,
         latitude=latitude,
-        quantity=named_quantity([table.names[index]], unit) if len(names) == 1 else "deflection",
         unit=unit,
         sampling="mean" if _MEANS in table.notes else None,
+        crs=next((note.removeprefix(_CRS) for note in table.notes if note.startswith(_CRS)), None),
     )
+    if table.is_projected:
+        record.not_degrees = "its columns are eastings and northings"
+        record.axis_unit = metres_in(table.units[table.index("easting")]) or None
+    own = [table.names[table.index(name)] for name in names]
+    label_record(record, names if len(names) > 1 else own, own[:1], ours=_ERRORS in table.notes)
     if set(table.roles["height"]) - {index} and table.index("height") != index:
-        height = gridded("height")
+        table = replace(table, roles=table.roles | {"stored": [table.index("height")]})
+        stored = gridded("stored")
+        # Marks stay as they are, to be found with those of the values.
+        height = np.where(np.isin(stored, undeclared_marks(stored)), stored, gridded("height"))
         levels = np.unique(height[~np.isnan(height)])
         record.height = float(levels[0]) if levels.size == 1 else height
     return record
@@ -79,8 +91,9 @@ def _on_grid(table: Table) -> GridRecord:
 def _value_columns(table: Table) -> tuple[str, ...]:
     if table.has("value"):
         return ("value",)
-    if all(map(table.has, _COMPONENTS)):
-        return _COMPONENTS
+    for components in COMPONENT_SETS:
+        if all(map(table.has, components)):
+            return components
     angles = (table.index("longitude"), table.index("latitude"))
     others = [at for at, cells in enumerate(table.columns) if at not in angles and any(map(is_number, cells))]
     if len(others) > 1:
@@ -102,18 +115,21 @@ def write(record: GridRecord, path: Path) -> None:
     """
     separator, mark = (",", "") if path.suffix.lower() == ".csv" else (" ", "# ")
     names = [
-        "longitude",
-        "latitude",
-        *(QUANTITIES[record.quantity].columns if record.quantity else ["value"]),
+        *(("easting", "northing") if record.crs else ("longitude", "latitude")),
+        *(layer_names(record.quantity, record.is_error) if record.quantity else ["value"]),
     ]
     layers = list(record.values.reshape(-1, *record.values.shape[-2:]))
     if record.height is not None and np.any(record.height):
         names.append("height")
         layers.append(np.broadcast_to(record.height, layers[0].shape))
     longitudes = [repr(round(degrees, 11) + 0.0) for degrees in record.longitude.tolist()]
-    with path.open("w", encoding="ascii", newline="\n") as stream:
+    with path.open("w", encoding="utf-8", newline="\n") as stream:
         if record.sampling == "mean":
             print(_MEANS, file=stream)
+        if record.is_error:
+            print(_ERRORS, file=stream)
+        if record.crs:
+            print(_CRS + " ".join(str(record.crs).split()), file=stream)
         print(mark + separator.join(names), file=stream)
         for row in reversed(range(record.latitude.size)):
             latitudes = [repr(round(float(record.latitude[row]), 11) + 0.0)] * len(longitudes)

@@ -26,8 +26,7 @@ def even_axis(name: str, given: ArrayLike) -> tuple[Array, bool]:
     descending = bool(axis[-1] < axis[0])
     if descending:
         axis = axis[::-1].copy()
-    single = np.asarray(given).dtype == np.float32
-    axis = _without_rounding(name, axis, float(np.spacing(np.float32(np.abs(axis).max()))) if single else 0.0)
+    axis = _without_rounding(name, axis, np.asarray(given).dtype == np.float32)
     if name == "latitude":
         return np.clip(axis, -90, 90), descending
     if axis[-1] - axis[0] > 360 - (1 - ROUNDING) * step_of(axis) and not columns_per_turn(axis):
@@ -61,7 +60,18 @@ def _closed(longitude: Array) -> Array:
     return longitude.mean() + (np.arange(longitude.size) - (longitude.size - 1) / 2) * 360 / turn
 
 
-def _without_rounding(name: str, axis: Array, resolution: float) -> Array:
+def straightened(name: str, given: Array) -> Array:
+    """An axis of a map, free of rounding and in the direction given. A rotated raster's may stand still."""
+    axis = finite_array(name, given)
+    if axis.size < 2:
+        raise ValueError("a grid needs at least two rows and two columns")
+    sign = np.sign(axis[-1] - axis[0])
+    label = {"longitude": "easting", "latitude": "northing"}[name]
+    return sign * _without_rounding(label, sign * axis, given.dtype == np.float32) if sign else axis
+
+
+def _without_rounding(name: str, axis: Array, single: bool) -> Array:
+    resolution = float(np.spacing(np.float32(np.abs(axis).max()))) if single else 0.0
     step = step_of(axis)
     index = np.arange(axis.size)
     if step > 0 and np.abs(axis - axis[0] - step * index).max() <= 1e-9 * step:

@@ -1,14 +1,15 @@
 """Values of one quantity on an even grid of longitude and latitude."""
 
 from collections.abc import Mapping
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Self
+from dataclasses import KW_ONLY, dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
 
 import boule
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, real_array
+from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.diagnostics import in_context
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice
@@ -17,22 +18,31 @@ from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import labelled
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.writing import write_record
+from quadgeo._grid.arithmetic import combined
 from quadgeo._grid.axes import even_axis, step_of
+from quadgeo._grid.checks import checked_height, checked_values
+from quadgeo._grid.interpolate import METHODS, Joins, indices_on, interpolate
 from quadgeo._grid.interpret import Stated, grid_arguments
+from quadgeo._grid.nodes import Nodes, noted_nodes
 
 if TYPE_CHECKING:
     import xarray
+
+# These have one horizontal axis, which points the other way beyond a pole.
+_ODD_OVER_POLES = ("xi", "eta", "gradient_ez", "gradient_nz")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Grid:
     """Values of one quantity on an even grid, global or regional. A grid cannot be changed.
 
+    Grids on the same nodes can be added and subtracted, and a number can be added to a grid or multiply it.
+
     Parameters
     ----------
     values : array
-        Shape (latitude, longitude), or (2, latitude, longitude) for deflections, in the quantity's
-        unit. NaN and masked entries are holes.
+        Shape (latitude, longitude), in the quantity's unit. Deflections have a first axis of length 2, and
+        the gradient tensor one of length 6. NaN and masked entries are holes.
     longitude, latitude : 1-D array
         Cell centres in geodetic degrees, evenly spaced, in either direction. Longitude may cross
         either seam. Both are stored ascending, and the values are reordered to match.
@@ -41,10 +51,14 @@ class Grid:
     height : float or 2-D array
         Height of the surface that the values lie on, in metres above the ellipsoid.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        The figure that the coordinates refer to, and the normal field.
     sampling : {"point", "mean"}
         Whether the values hold at the cell centres or are means over the cells.
     metadata : mapping of str to str, optional
         Notes that are saved with the grid.
+    is_error : bool
+        Whether the values are standard deviations of the quantity. Such a grid can be saved, sampled and
+        drawn, but no computation takes it as data.
 
     Examples
     --------
@@ -62,6 +76,10 @@ class Grid:
     ellipsoid: Ellipsoid
     sampling: str
     metadata: Mapping[str, str]
+    is_error: bool = False
+
+    # So that a NumPy number leaves sums and products to the grid.
+    __array_ufunc__ = None
 
     def __init__(
         self,
@@ -74,13 +92,14 @@ class Grid:
         ellipsoid: Ellipsoid = boule.GRS80,
         sampling: str = "point",
         metadata: Mapping[str, str] | None = None,
+        is_error: bool = False,
     ) -> None:
         quantity = check_choice("quantity", quantity, QUANTITIES)
         longitude, east_first = even_axis("longitude", longitude)
         latitude, north_first = even_axis("latitude", latitude)
         shape = (latitude.size, longitude.size)
-        values = _checked_values(values, quantity, shape)
-        height = _checked_height(height, values, shape)
+        values = checked_values(values, quantity, shape)
+        height = checked_height(height, values, shape)
         order = (..., slice(None, None, -1 if north_first else 1), slice(None, None, -1 if east_first else 1))
         vars(self).update(
             values=_frozen(values[order]),
@@ -91,7 +110,91 @@ class Grid:
             ellipsoid=check_ellipsoid(ellipsoid),
             sampling=check_choice("sampling", sampling, ("point", "mean")),
             metadata={str(key): str(text) for key, text in (metadata or {}).items()},
+            is_error=bool(is_error),
         )
+
+    @property
+    def nodes(self) -> Nodes:
+        """The nodes of the projected raster that the grid was read from, or else the grid's own."""
+        return noted_nodes(self.metadata) or Nodes(self.longitude, self.latitude)
+
+    def sample(self, coordinates: Coordinates, *, method: str = "spline") -> Array:
+        """Interpolate the grid at any points.
+
+        A global grid goes on across its seam and over the poles. Cell means are taken as values at the
+        cells' centres.
+
+        Parameters
+        ----------
+        coordinates : (longitude, latitude) or (longitude, latitude, height)
+            Arrays or numbers that broadcast, in degrees. A height is ignored, since the values stay on the
+            grid's own surface.
+        method : {"spline", "linear", "nearest"}
+            "spline" is a quintic spline that is kept from ringing beside cliffs. "linear" is the bilinear
+            rule of PROJ's `vgridshift`, which national geoid models are published for.
+
+        Returns
+        -------
+        array
+            In the quantity's unit, with the points' shape after any components. A point outside the grid's
+            cells, or in the cell of a hole, gets NaN.
+
+        Examples
+        --------
+        A GNSS height of 500 m becomes a height above the geoid:
+
+        >>> axes = {"longitude": [7, 8], "latitude": [45, 46]}
+        >>> geoid = qg.Grid([[48, 49], [50, 51]], **axes, quantity="geoid_height")
+        >>> float(500 - geoid.sample((7.5, 45.25), method="linear"))
+        451.0
+        """
+        check_choice("method", method, METHODS)
+        if not (np.iterable(coordinates) and len(coordinates) in (2, 3)):
+            raise ValueError("coordinates must be (longitude, latitude) or (longitude, latitude, height)")
+        points = check_coordinates((coordinates[0], coordinates[1], 0.0), copy=False)
+        indices = indices_on(self.longitude, self.latitude, points.longitude, points.latitude)
+        joins = Joins.of(self.longitude, self.latitude)
+        planes = self.values.reshape(-1, *self.values.shape[-2:])
+        found = [
+            interpolate(
+                plane, *indices, method, joins, -1 if name in _ODD_OVER_POLES and not self.is_error else 1
+            )
+            for name, plane in zip(QUANTITIES[self.quantity].columns, planes, strict=True)
+        ]
+        return np.reshape(found, self.values.shape[:-2] + points.shape)
+
+    def __add__(self, other: "Grid | float") -> Self:
+        return self._plus(other, 1.0)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "Grid | float") -> Self:
+        return self._plus(other, -1.0)
+
+    def __rsub__(self, other: float) -> Self:
+        return (-self)._plus(other, 1.0)
+
+    def __mul__(self, factor: float) -> Self:
+        if not isinstance(factor, Real):
+            return NotImplemented
+        return replace(self, values=self.values * (abs(factor) if self.is_error else factor))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> Self:
+        return self * (1 / divisor) if isinstance(divisor, Real) else NotImplemented
+
+    def __neg__(self) -> Self:
+        return self * -1.0
+
+    def _plus(self, other: object, sign: float) -> Any:
+        if not isinstance(other, Grid | Real):
+            return NotImplemented
+        if self.is_error or getattr(other, "is_error", False):
+            raise ValueError("standard deviations do not add up like values: combine their squares yourself")
+        if isinstance(other, Grid):
+            return replace(self, **combined(self._record(), other._record(), sign))
+        return replace(self, values=self.values + sign * float(other))
 
     def save(self, path: PathLike, *, format: str | None = None) -> None:
         """Write the grid. If that fails or is interrupted, an older file at `path` stays whole.
@@ -99,16 +202,36 @@ class Grid:
         Parameters
         ----------
         path : str or path
-        format : {"hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz"}, optional
-            By default the suffix decides: .h5, .nc, .tif, .gtx, .isg, .gri or .xyz. The first three keep
-            everything. Where another cannot hold the grid, that is an error or a warning.
+            The file to write.
+        format : str, optional
+            By default the suffix decides. "hdf5" (.h5), "netcdf" (.nc) and "geotiff" (.tif) keep everything.
+            The others are "xyz", "gtx", "isg", "gravsoft" (.gri) and, through GDAL, "esri" (.asc), "bil",
+            "ers", "erdas" (.img), "envi", "saga" (.sdat), "surfer" and "zmap". Where one of these cannot
+            hold the grid, that is an error or a warning.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> grid = qg.Grid([[1, 2], [3, 4]], longitude=[7, 8], latitude=[45, 46], quantity="geoid_height")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     grid.save(f"{folder}/geoid.gtx")
         """
         write_record(self._record(), path, format)
 
     def to_xarray(self) -> "xarray.DataArray":
-        """A copy as a DataArray on ``latitude`` and ``longitude``, with ``height`` and ``crs`` coordinates.
+        """A copy as an xarray DataArray.
 
-        Deflections have a first dimension ``component``, labelled "xi" and "eta".
+        Returns
+        -------
+        xarray.DataArray
+            In the quantity's unit, on `latitude` and `longitude`, with `height` and `crs` coordinates.
+            Deflections and tensors have a first dimension `component`.
+
+        Examples
+        --------
+        >>> grid = qg.Grid([[1, 2], [3, 4]], longitude=[7, 8], latitude=[45, 46], quantity="geoid_height")
+        >>> float(grid.to_xarray().sel(longitude=8, latitude=45))
+        2.0
         """
         return labelled.to_data_array(self._record())
 
@@ -124,12 +247,30 @@ class Grid:
         ellipsoid: Ellipsoid | None = None,
         sampling: str | None = None,
         nodata: float | None = None,
+        crs: Any = None,
     ) -> Self:
         """The grid in a DataArray or Dataset, which is understood like a netCDF file.
 
-        The options are those of `read_grid`.
+        Parameters
+        ----------
+        data : xarray.DataArray or xarray.Dataset
+            On longitude and latitude, or on the axes of a projection.
+        quantity, variable, units, height, ellipsoid, sampling, nodata, crs : optional
+            As for `read_grid`.
+
+        Returns
+        -------
+        Grid
+            In the quantity's unit.
+
+        Examples
+        --------
+        >>> import xarray
+        >>> data = xarray.DataArray([[100, 200], [300, 400]], {"lat": [45, 46], "lon": [7, 8]})
+        >>> qg.Grid.from_xarray(data, quantity="elevation", units="cm").values.tolist()
+        [[1.0, 2.0], [3.0, 4.0]]
         """
-        stated = Stated(quantity, units, height, ellipsoid, sampling, nodata)
+        stated = Stated(quantity, units, height, ellipsoid, sampling, nodata, crs)
         try:
             return cls(
                 **grid_arguments(labelled.from_xarray(data, variable, quantity), stated, "xarray data")
@@ -158,27 +299,3 @@ def _frozen(array: Array) -> Array:
     copy = np.array(array, order="C")
     copy.flags.writeable = False
     return copy
-
-
-def _checked_values(given: ArrayLike, quantity: str, shape: tuple[int, int]) -> Array:
-    values = real_array("values", given)
-    components = QUANTITIES[quantity].components
-    expected = (len(components), *shape) if components else shape
-    if values.shape != expected:
-        axes = "component, latitude, longitude" if components else "latitude, longitude"
-        hint = ": transpose them" if values.shape == expected[::-1] else ""
-        raise ValueError(f"values have shape {values.shape}, but ({axes}) is {expected}{hint}")
-    if np.isinf(values).any():
-        raise ValueError("values hold infinities: mark missing cells with NaN")
-    return values
-
-
-def _checked_height(given: ArrayLike, values: Array, shape: tuple[int, int]) -> Array:
-    height = real_array("height", given)
-    if height.shape not in ((), shape):
-        raise ValueError(f"height has shape {height.shape}, but must be a number or have shape {shape}")
-    if np.isinf(height).any():
-        raise ValueError("height holds infinities")
-    if np.isnan(height).any() and (height.ndim == 0 or (np.isnan(height) & ~np.isnan(values)).any()):
-        raise ValueError("height is NaN where there are values: it may be missing only in holes")
-    return height

@@ -1,7 +1,8 @@
 """From what a file says and what its user says, to the arguments of a Grid."""
 
 import numbers
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import boule
@@ -12,14 +13,19 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice
+from quadgeo._base.marks import undeclared_marks
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.holes import equals_mark, undeclared_marks, with_holes
-from quadgeo._formats.labels import GEOIDS
+from quadgeo._formats.crs import Crs, Vertical, vertical_axis
+from quadgeo._formats.holes import equals_mark, with_holes
+from quadgeo._formats.labels import GEOIDS, named_quantity, other_quantity
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.units import parse_unit, unit_factor
+from quadgeo._grid.placing import on_degrees, placed
 
 DOUBT = Kind("doubt", "{origin}: {doubt}. The {arg:{option}} option settles this.", UserWarning)
+REMARK = Kind("remark", "{origin}: {doubt}", UserWarning)
 _OVERRULE = "If the label is wrong, give both the quantity and the units"
+_UNIT_AND_SENSE = re.compile(r"(.*?)(?:[ ,]+(up|down))?")
 
 
 @dataclass(frozen=True)
@@ -32,44 +38,74 @@ class Stated:
     ellipsoid: Ellipsoid | None = None
     sampling: str | None = None
     nodata: float | None = None
+    crs: Any = None
 
     def __post_init__(self) -> None:
         if self.quantity is not None:
             check_choice("quantity", self.quantity, QUANTITIES)
-        if self.units is not None and not (isinstance(self.units, str) and parse_unit(self.units)):
+        if self.units is not None and not (
+            isinstance(self.units, str) and parse_unit(self.unit_and_sense[0])
+        ):
             raise ValueError(f"unknown units {self.units!r}: use a spelling such as m, cm, mGal or m/s2")
         if self.nodata is not None and not isinstance(self.nodata, numbers.Real):
             raise ValueError(f"nodata must be a number, not {self.nodata!r}")
 
+    @property
+    def unit_and_sense(self) -> tuple[str, str]:
+        """The two parts of units such as "ft down". Either may be empty."""
+        found = _UNIT_AND_SENSE.fullmatch(" ".join((self.units or "").split()))
+        assert found is not None
+        return found[1], found[2] or ""
+
 
 def grid_arguments(record: GridRecord, stated: Stated, origin: str) -> dict[str, Any]:
     """The arguments of a Grid in its quantity's own unit. Warnings start with `origin`."""
+    record, crs = settled(record, stated, origin)
+    return arguments_of(on_degrees(record, crs, origin), stated)
+
+
+def settled(record: GridRecord, stated: Stated, origin: str) -> tuple[GridRecord, Crs | None]:
+    """A record with its quantity, holes and unit settled, and the CRS that it has to be resampled from."""
     quantity = _quantity(record, stated)
-    values, doubts = _without_marks(record, stated.nodata)
-    if QUANTITIES[quantity].components and values.ndim == 2:
-        raise ValueError("a deflection needs both xi and eta, but there is one grid")
-    if unit := stated.units or record.unit:
-        try:
-            factor = unit_factor(unit, QUANTITIES[quantity].unit)
-        except ValueError as error:
-            raise ValueError(f"cannot read {quantity}: {error}. {_OVERRULE}") from None
-        values = values if factor == 1 else values * factor
-    for option, doubt in (record.doubts | doubts).items():
-        if getattr(stated, option) is None:
-            warn(DOUBT(origin=origin, doubt=doubt, option=option))
+    components = QUANTITIES[quantity].components
+    if components and record.values.ndim == 2:
+        parts = "both xi and eta" if quantity == "deflection" else ", ".join(components)
+        raise ValueError(f"a {quantity} needs {parts}, but there is one grid")
+    record, crs = placed(replace(record, doubts=dict(record.doubts)), stated.crs)
+    record.values = _without_marks(record, record.values, stated.nodata, "cells")
+    if isinstance(record.height, np.ndarray) and stated.height is None:
+        record.height = _without_marks(record, record.height, stated.nodata, "heights")
+        if np.isnan(record.height).any() and not record.native:
+            record.values = np.where(np.isnan(record.height), np.nan, record.values)
+    if (factor := _factor(record, crs, stated, quantity)) != 1:
+        record.values = record.values * factor
+    if not (record.quantity or stated.units) and _contradicts(record.title, quantity):
+        record.doubts["units"] = f"its title is {record.title[:100]!r}, but it is read as {quantity}"
+    for option, doubt in record.doubts.items():
+        if getattr(stated, option, None) is None:
+            warn((DOUBT if hasattr(stated, option) else REMARK)(origin=origin, doubt=doubt, option=option))
+    sampling = stated.sampling or record.sampling
+    return replace(
+        record, quantity=quantity, unit=QUANTITIES[quantity].unit, sampling=sampling, doubts={}
+    ), crs
+
+
+def arguments_of(record: GridRecord, stated: Stated) -> dict[str, Any]:
+    """The arguments of a Grid, from a `settled` record in degrees."""
     height = next(given for given in (stated.height, record.height, 0.0) if given is not None)
     if stated.height is not None and np.ndim(height) == 2:
         # The user's heights are laid out like the Grid's values, not like the file's.
         height = np.flip(np.asanyarray(height), _descending(record))
     return {
-        "values": values,
+        "values": record.values,
         "longitude": record.longitude,
         "latitude": record.latitude,
-        "quantity": quantity,
+        "quantity": record.quantity,
         "height": height,
         "ellipsoid": stated.ellipsoid or record.ellipsoid or boule.GRS80,
-        "sampling": stated.sampling or record.sampling or "point",
+        "sampling": record.sampling or "point",
         "metadata": record.metadata,
+        "is_error": record.is_error,
     }
 
 
@@ -82,7 +118,8 @@ def _quantity(record: GridRecord, stated: Stated) -> str:
     if stated.quantity and stated.units:
         return stated.quantity
     if record.other_quantity:
-        raise ValueError(f"it holds {record.other_quantity}, which is none of {', '.join(QUANTITIES)}")
+        wanted = f"not {stated.quantity}" if stated.quantity else f"which is none of {', '.join(QUANTITIES)}"
+        raise ValueError(f"it holds {record.other_quantity}, {wanted}. {_OVERRULE}")
     named = {record.quantity, stated.quantity} - {None}
     if not named:
         raise ValueError(f"it does not say what it holds: give the quantity, one of {', '.join(QUANTITIES)}")
@@ -91,14 +128,53 @@ def _quantity(record: GridRecord, stated: Stated) -> str:
     return str(stated.quantity or record.quantity)
 
 
-def _without_marks(record: GridRecord, nodata: float | None) -> tuple[Array, dict[str, str]]:
-    """The values with NaN for the user's mark, or else for any evident one, which raises a doubt."""
-    values = record.values
+def _contradicts(title: str, quantity: str) -> bool:
+    """Titles are free text, so only the mix-ups that no unit would show are looked for."""
+    return bool(other_quantity([title])) or named_quantity([title]) == "bouguer_anomaly" != quantity
+
+
+def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) -> float:
+    """What turns the stored values into the quantity's unit, and depths into heights."""
+    unit, sense = stated.unit_and_sense
+    vertical = _vertical(record, crs, stated) if quantity == "elevation" else None
+    try:
+        given = unit or record.unit
+        factor = (
+            unit_factor(given, QUANTITIES[quantity].unit) if given else vertical.metres if vertical else 1
+        )
+    except ValueError as error:
+        raise ValueError(f"cannot read {quantity}: {error}. {_OVERRULE}") from None
+    if quantity != "elevation" or record.is_error:
+        return -factor if sense == "down" else factor
+    if not (given or vertical) and crs and crs.unit and abs(crs.unit - 0.3048) < 1e-3:
+        record.doubts["units"] = (
+            "its eastings are in feet, but its heights name no unit and are taken as metres"
+        )
+    if vertical and record.sense in (None, "called depths"):
+        record.sense = "down" if vertical.down else "up"
+    sense = sense or record.sense or "up"
+    if sense == "called depths" and not unit and (record.values > 0).sum() > (record.values < 0).sum():
+        record.doubts["units"] = (
+            'its values are called depths and are mostly positive, so they are counted down, as with "m down"'
+        )
+        return -factor
+    return -factor if sense == "down" else factor
+
+
+def _vertical(record: GridRecord, crs: Crs | None, stated: Stated) -> Vertical | None:
+    users = (crs or Crs(stated.crs)).vertical if crs or re.search(r"\+\d|VERT", str(stated.crs)) else None
+    return users or (vertical_axis(record.crs) if isinstance(record.crs, str) else None)
+
+
+def _without_marks(record: GridRecord, values: Array, nodata: float | None, what: str) -> Array:
+    """Values with NaN for the user's mark, or else for any evident one, which adds to the record's doubts."""
     if nodata is not None:
-        return with_holes(values, equals_mark(values, nodata)), {}
+        holes = equals_mark(values, nodata)
+        return with_holes(values, holes) if what == "cells" or nodata else values
     marks = [] if record.native else undeclared_marks(values)
     if not marks:
-        return values, {}
+        return values
     holes = np.isin(values, marks)
-    listed = " and ".join(f"{mark:.7g}" for mark in marks)
-    return with_holes(values, holes), {"nodata": f"{listed} in {holes.sum()} cells is taken to mark holes"}
+    found = f"{' and '.join(f'{mark:.7g}' for mark in marks)} in {holes.sum()} {what} is taken to mark holes"
+    record.doubts["nodata"] = ", and ".join(filter(None, (record.doubts.get("nodata"), found)))
+    return with_holes(values, holes)

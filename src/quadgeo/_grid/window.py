@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,13 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.errors import check_number
 from quadgeo._base.files import PathLike
-from quadgeo._formats.reading import open_grid_file
+from quadgeo._formats.reading import is_plain_hdf5, open_grid_file
 from quadgeo._formats.record import GridRecord, GridSource
+from quadgeo._formats.spacing import mercator_rows
 from quadgeo._grid.axes import columns_before_overlap, columns_per_turn, even_axis, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.interpret import Stated, grid_arguments
+from quadgeo._grid.placing import placed
 
 # A window that enters a cell by less than this, in steps, only touches it.
 _TOUCH = 1e-6
@@ -63,6 +66,22 @@ def read_header(path: PathLike, *, variable: str | None = None, quantity: str | 
     with open_grid_file(path, variable=variable, quantity=quantity) as (name, source):
         axes = _Ascending(source)
         return GridHeader(name, axes.longitude, axes.latitude, source.window(slice(0, 0), slice(0, 0)))
+
+
+def reads_in_part(path: PathLike, **options: Any) -> bool:
+    """Whether windows of a file can be read alone, with the options of `read_grid`."""
+    if not is_plain_hdf5(Path(path)):
+        return False
+    with open_grid_file(path, variable=options.get("variable"), quantity=options.get("quantity")) as (
+        _,
+        source,
+    ):
+        header = source.window(slice(0, 0), slice(0, 0))
+        record, crs = placed(
+            replace(header, longitude=source.longitude, latitude=source.latitude), options.get("crs")
+        )
+    # Which way such depths count is told from all of them.
+    return crs is None and mercator_rows(record.latitude) is None and record.sense != "called depths"
 
 
 def read_window(path: PathLike, west: float, east: float, south: float, north: float, **options: Any) -> Grid:

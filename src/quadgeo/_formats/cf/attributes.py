@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
-VERSION = 1
+from quadgeo._formats.record import GridRecord
+
+VERSIONS = (1, 2)
 VERSION_ATTRIBUTE = "quadgeo_format_version"
 # Holds as JSON whatever cannot be an attribute of its own.
 _OVERFLOW = "quadgeo_metadata"
@@ -20,8 +22,14 @@ _RESERVED = re.compile(
 )
 
 
-def encode_metadata(metadata: Mapping[str, str]) -> dict[str, Any]:
-    """The attributes that mark a file as ours and hold `metadata`."""
+def version_of(record: GridRecord) -> int:
+    """The oldest version that holds a record. The second added error grids and projected axes."""
+    return 2 if record.is_error or record.crs else 1
+
+
+def encode_metadata(record: GridRecord) -> dict[str, Any]:
+    """The attributes that mark a file as ours and hold a record's metadata."""
+    metadata = record.metadata
     plain = {
         key: text
         for key, text in metadata.items()
@@ -31,7 +39,8 @@ def encode_metadata(metadata: Mapping[str, str]) -> dict[str, Any]:
         and text.replace("\n", "").isprintable()
     }
     rest = {key: text for key, text in metadata.items() if key not in plain}
-    return {VERSION_ATTRIBUTE: np.int32(VERSION), **plain, **({_OVERFLOW: json.dumps(rest)} if rest else {})}
+    overflow = {_OVERFLOW: json.dumps(rest)} if rest else {}
+    return {VERSION_ATTRIBUTE: np.int32(version_of(record)), **plain, **overflow}
 
 
 def decode_metadata(attributes: Mapping[str, Any]) -> dict[str, str]:
@@ -52,9 +61,9 @@ def is_native(attributes: Mapping[str, Any]) -> bool:
     if VERSION_ATTRIBUTE not in attributes:
         return False
     version = " ".join(map(str, np.ravel(attributes[VERSION_ATTRIBUTE])))
-    if version != str(VERSION):
+    if version not in map(str, VERSIONS):
         raise ValueError(
-            f"the file has format version {version}, but this quadgeo reads up to version {VERSION}: "
+            f"the file has format version {version}, but this quadgeo reads up to version {VERSIONS[-1]}: "
             "upgrade quadgeo"
         )
     return True

@@ -8,12 +8,12 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.cf.attributes import decode_metadata, is_native
-from quadgeo._formats.cf.axes import degrees_along, find_axis
+from quadgeo._formats.cf.axes import Plane, nodes_along
 from quadgeo._formats.cf.dataset import Dataset, Variable
 from quadgeo._formats.cf.encode import ELLIPSOID_ATTRIBUTE
-from quadgeo._formats.labels import named_quantity, unit_in_label
-from quadgeo._formats.layers import choose_layers
-from quadgeo._formats.record import GridRecord, check_shape, projected
+from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
+from quadgeo._formats.layers import choose_layers, label_record
+from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.units import stated_unit, unit_factor
 
 _HEIGHTS = ("height", "upward", "height_over_ell", "height_above_reference_ellipsoid")
@@ -25,17 +25,19 @@ class CfGrid:
     def __init__(self, dataset: Dataset, variable: str | None = None, quantity: str | None = None) -> None:
         self._native = is_native(dataset.attributes)
         self._dataset = dataset
-        self._mapping = _grid_mapping(dataset)
-        east, north = find_axis(dataset, "longitude"), find_axis(dataset, "latitude")
+        self._axes = Plane(dataset)
+        self._mapping, east, north = self._axes.mapping, self._axes.east, self._axes.north
         self._plane = (*north.dimensions, *east.dimensions)
         if self._plane[0] == self._plane[1]:
             raise ValueError(
                 "nothing tells the dimensions of longitude and latitude apart: are these points, not a grid?"
             )
-        self.longitude, self.latitude = degrees_along(east), degrees_along(north)
+        self.longitude, self.latitude = nodes_along(east), nodes_along(north)
 
         grids = {
-            name: self._quantity(name) for name, found in dataset.variables.items() if self._spans(found)
+            name: self._quantity(name)
+            for name, found in dataset.variables.items()
+            if self._spans(found) and name not in self._axes.coordinates
         }
         heights = [
             name
@@ -59,13 +61,18 @@ class CfGrid:
             values=layers[0] if len(layers) == 1 else np.stack(layers),
             longitude=longitude,
             latitude=latitude,
-            quantity=self._quantity(self._names[0]) if len(layers) == 1 else "deflection",
             unit=units.pop(),
             height=self._read_height(rows, columns),
             sampling="mean" if is_mean else None,
             metadata=decode_metadata(self._dataset.attributes),
             native=self._native,
+            crs=self._axes.crs,
+            not_degrees=self._axes.not_degrees,
+            axis_unit=self._axes.axis_unit,
+            sense=_sense(first),
+            title=str(self._dataset.attributes.get("title", "")),
         )
+        label_record(record, self._names, self._labels(self._names[0]), ours=self._native)
         if self._mapping.text(ELLIPSOID_ATTRIBUTE):
             record.ellipsoid = ellipsoids.from_json(self._mapping.text(ELLIPSOID_ATTRIBUTE))
         elif radii := [*self._mapping.numbers("semi_major_axis"), *self._mapping.numbers("earth_radius")]:
@@ -88,14 +95,19 @@ class CfGrid:
         applies = "functional" in self._dataset.attributes and not self._native and name not in _HEIGHTS
         return Variable((), None, self._dataset.attributes if applies else {})
 
-    def _quantity(self, name: str) -> str | None:
+    def _labels(self, name: str) -> list[str]:
         variable = self._dataset.variables[name]
+        bouguer = (
+            "Bouguer" if self._icgem_header(name).text("functional").startswith("gravity_anomaly_bg") else ""
+        )
+        return [variable.text("standard_name"), variable.text("long_name"), name, bouguer]
+
+    def _quantity(self, name: str) -> str | None:
         if self._native and name in QUANTITIES:
             return name
         if name in QUANTITIES["deflection"].components:
             return None
-        labels = [variable.text("standard_name"), variable.text("long_name"), name]
-        return named_quantity(labels, self._unit(name))
+        return named_quantity(self._labels(name), self._unit(name))
 
     def _read(self, name: str, rows: slice, columns: slice) -> Array:
         variable = self._dataset.variables[name]
@@ -109,8 +121,6 @@ class CfGrid:
         values = variable.unpacked(tuple(parts.get(dimension, 0) for dimension in variable.dimensions))
         for gap in self._icgem_header(name).numbers("gapvalue"):
             values[values == gap] = np.nan
-        if variable.text("positive").lower() == "down":
-            np.negative(values, out=values)
         order = tuple(dimension for dimension in variable.dimensions if dimension in parts)
         return values if order == self._plane else values.T
 
@@ -118,23 +128,9 @@ class CfGrid:
         if self._height is None:
             return None
         height = self._read(self._height, rows, columns) * unit_factor(self._unit(self._height) or "m", "m")
+        height = -height if _sense(self._dataset.variables[self._height]) == "down" else height
         return height if height.ndim else float(height)
 
 
-def _grid_mapping(dataset: Dataset) -> Variable:
-    """The variable that describes the coordinate system, which must be plain longitude and latitude."""
-    variables = dataset.variables
-    named = [
-        variables[name] for found in variables.values() if (name := found.text("grid_mapping")) in variables
-    ]
-    loose = [
-        found for found in variables.values() if {"grid_mapping_name", "spatial_ref"} & set(found.attributes)
-    ]
-    mapping = next(iter(named + loose), Variable((), None, {}))
-    if mapping.text("grid_mapping_name") not in ("", "latitude_longitude"):
-        raise projected(f"its grid mapping is {mapping.text('grid_mapping_name')}")
-    if re.search(r"PROJ(CS|CRS)\[", mapping.text("crs_wkt") + mapping.text("spatial_ref")):
-        raise projected("so says its coordinate system")
-    if mapping.numbers("longitude_of_prime_meridian").any():
-        raise ValueError("the longitudes do not count from Greenwich")
-    return mapping
+def _sense(variable: Variable) -> str | None:
+    return declared_sense(variable.text("positive"), variable.text("standard_name"))

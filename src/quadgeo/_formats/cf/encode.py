@@ -10,6 +10,8 @@ from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.cf.attributes import encode_metadata
 from quadgeo._formats.cf.dataset import Dataset, Variable
+from quadgeo._formats.crs import Crs
+from quadgeo._formats.layers import layer_names
 from quadgeo._formats.record import GridRecord
 
 PLANE = ("latitude", "longitude")
@@ -25,34 +27,52 @@ _LONG_NAMES = {
 def encode(record: GridRecord) -> Dataset:
     """The dataset of a complete record. Values come before heights, since GMT opens the first grid."""
     quantity = QUANTITIES[str(record.quantity)]
-    variables = {
-        "latitude": _axis("latitude", record.latitude, "degrees_north", "Y"),
-        "longitude": _axis("longitude", record.longitude, "degrees_east", "X"),
-    }
+    crs = Crs(record.crs) if record.crs else None
+    variables = _map_axes(record, crs) if crs else _geographic_axes(record)
+    plane = tuple(variables)
     layers = record.values.reshape(-1, *record.values.shape[-2:])
-    for name, values in zip(quantity.columns, layers, strict=True):
+    names = layer_names(quantity.name, record.is_error)
+    for name, column, values in zip(names, quantity.columns, layers, strict=True):
         attributes = {
-            "long_name": _LONG_NAMES.get(name, name.replace("_", " ")),
+            "long_name": "standard deviation of " * record.is_error
+            + _LONG_NAMES.get(column, column.replace("_", " ")),
             "units": quantity.unit,
             "cell_methods": f"area: {record.sampling}",
             "grid_mapping": "crs",
             "coordinates": "height",
             "actual_range": np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)]),
         }
-        variables[name] = Variable(PLANE, values, attributes)
+        variables[name] = Variable(plane, values, attributes)
     height = np.asarray(record.height, dtype=np.float64)
     variables["height"] = Variable(
-        PLANE if height.ndim else (),
+        plane if height.ndim else (),
         height,
         {"standard_name": "height_above_reference_ellipsoid", "units": "m", "positive": "up"},
     )
-    variables["crs"] = Variable((), np.array(0, dtype=np.int32), _grid_mapping(record.ellipsoid))
-    return Dataset(variables, {"Conventions": "CF-1.8", **encode_metadata(record.metadata)})
+    mapping = crs.grid_mapping() if crs else _grid_mapping(record.ellipsoid)
+    mapping[ELLIPSOID_ATTRIBUTE] = ellipsoids.to_json(record.ellipsoid)
+    variables["crs"] = Variable((), np.array(0, dtype=np.int32), mapping)
+    return Dataset(variables, {"Conventions": "CF-1.8", **encode_metadata(record)})
 
 
-def _axis(name: str, degrees: Array, unit: str, letter: str) -> Variable:
-    attributes = {"standard_name": name, "long_name": name, "units": unit, "axis": letter}
-    return Variable((name,), degrees, {**attributes, "actual_range": degrees[[0, -1]]})
+def _geographic_axes(record: GridRecord) -> dict[str, Variable]:
+    return {
+        "latitude": _axis("latitude", "latitude", record.latitude, "degrees_north", "Y"),
+        "longitude": _axis("longitude", "longitude", record.longitude, "degrees_east", "X"),
+    }
+
+
+def _map_axes(record: GridRecord, crs: Crs) -> dict[str, Variable]:
+    unit = "1" if crs.unit is None else "m" if crs.unit == 1 else f"{crs.unit:.15g} m"
+    return {
+        "y": _axis("y", "projection_y_coordinate", record.latitude, unit, "Y"),
+        "x": _axis("x", "projection_x_coordinate", record.longitude, unit, "X"),
+    }
+
+
+def _axis(name: str, standard_name: str, nodes: Array, unit: str, letter: str) -> Variable:
+    attributes = {"standard_name": standard_name, "long_name": name, "units": unit, "axis": letter}
+    return Variable((name,), nodes, {**attributes, "actual_range": nodes[[0, -1]]})
 
 
 def _grid_mapping(ellipsoid: Ellipsoid) -> dict[str, Any]:
@@ -62,9 +82,4 @@ def _grid_mapping(ellipsoid: Ellipsoid) -> dict[str, Any]:
         if ellipsoid.flattening
         else {"earth_radius": radius}
     )
-    return {
-        "grid_mapping_name": "latitude_longitude",
-        "longitude_of_prime_meridian": 0.0,
-        **shape,
-        ELLIPSOID_ATTRIBUTE: ellipsoids.to_json(ellipsoid),
-    }
+    return {"grid_mapping_name": "latitude_longitude", "longitude_of_prime_meridian": 0.0, **shape}

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
+from quadgeo._formats.spacing import mercator_rows
 
 # Coordinates closer than this many degrees (20 cm) are one node, printed in two ways.
 _SAME_NODE = 2e-6
@@ -14,7 +15,7 @@ _MAX_NODES = 2**22
 
 
 def fit_axis(name: str, coordinates: Array) -> tuple[Array, NDArray[np.intp]]:
-    """The ascending axis of "longitude" or "latitude", and each coordinate's place on it."""
+    """The ascending axis of a coordinate, and each one's place on it. Latitudes may be even in Mercator."""
     seen, inverse = np.unique(coordinates, return_inverse=True)
     if name == "longitude":
         seen = _across_seam(seen)
@@ -23,6 +24,10 @@ def fit_axis(name: str, coordinates: Array) -> tuple[Array, NDArray[np.intp]]:
     nodes = seen[order][is_new]
     if nodes.size < 2:
         raise ValueError(f"every row has {name} {nodes[0]:g}, but a grid needs at least two")
+    place_of_seen = np.empty(seen.size, np.intp)
+    place_of_seen[order] = np.cumsum(is_new) - 1
+    if name == "latitude" and mercator_rows(nodes):
+        return nodes, place_of_seen[inverse]
     allowed = _rounding(nodes)
     places = _places(name, nodes)
     step, first = np.polyfit(places, nodes, 1)
@@ -32,9 +37,7 @@ def fit_axis(name: str, coordinates: Array) -> tuple[Array, NDArray[np.intp]]:
     if misfit.max() > 1.5 * allowed or skips > max(5, nodes.size / 4):
         raise _uneven(name, nodes)
     first, step = _roundest(first, step, places, nodes, misfit.max())
-    place_of_seen = np.empty(seen.size, np.intp)
-    place_of_seen[order] = places[np.cumsum(is_new) - 1]
-    return first + step * np.arange(places[-1] + 1), place_of_seen[inverse]
+    return first + step * np.arange(places[-1] + 1), places[place_of_seen][inverse]
 
 
 def _across_seam(seen: Array) -> Array:

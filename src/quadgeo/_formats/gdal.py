@@ -1,0 +1,181 @@
+"""Rasters that GDAL reads, GeoTIFF among them."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._formats import ellipsoids, geotiff
+from quadgeo._formats.cf.attributes import is_native
+from quadgeo._formats.crs import radius_of
+from quadgeo._formats.extras import import_extra
+from quadgeo._formats.holes import with_holes
+from quadgeo._formats.integrity import check_tiff_fields
+from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
+from quadgeo._formats.layers import choose_layers, label_record
+from quadgeo._formats.local import is_vrt, open_checked, open_raster
+from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.spacing import stepped_axis
+from quadgeo._formats.units import stated_unit, unit_factor
+
+# Bare values, or headers without a signature: only the name tells such files.
+SUFFIXES = frozenset(
+    """.hgt .bil .bip .bsq .flt .dem .img .sdat .rst .adf .ace2 .dt0 .dt1 .dt2 .bt .bag""".split()  # noqa: SIM905
+)
+# ER Mapper, GXF, GRASS, ZMap, and the headers of SAGA's and R's rasters.
+_TEXT_SIGNS = re.compile(
+    rb"(?im)\A\s*DatasetHeader\s+Begin|^#(POINTS|PTSEPARATION)\s*\n|\A\s*north:\s|^@.*,\s*GRID\s*,|\A\[general\]"
+)
+_RAW_DRIVERS = ("EHdr", "ENVI", "ERS", "SAGA", "RST", "RRASTER", "GenBin")
+
+
+def recognises_text(head: bytes, path: Path) -> bool:
+    """Whether a text file is in one of GDAL's formats."""
+    # A USGS DEM is records of 1,024 characters with no line ends.
+    is_usgs = path.suffix.lower() == ".dem" and len(head) > 1024 and b"\n" not in head[:860]
+    return is_usgs or is_vrt(head) or _TEXT_SIGNS.search(head) is not None
+
+
+@contextmanager
+def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterator[tuple[str, "GdalGrid"]]:
+    """The name of a raster's format, and the band that `variable` names by description or number."""
+    with path.open("rb") as stream:
+        is_tiff = geotiff.recognises(stream.read(4))
+        bottom_up = is_tiff and check_tiff_fields(stream)
+    with open_raster(path) as image:
+        grid = GdalGrid(image, variable, quantity)
+        if bottom_up and grid.latitude[-1] > grid.latitude[0] and "TYPE" not in image.tags():
+            grid.doubts["rows"] = (
+                "its pixel scale is negative, so the rows run from the south, as the GeoTIFF standard says "
+                "and PROJ reads it. GDAL by default takes that for a mistake, and puts the raster elsewhere"
+            )
+        yield "GeoTIFF" if is_tiff else f"{image.driver} (through GDAL)", grid
+
+
+class GdalGrid:
+    """A `GridSource` on an open rasterio dataset."""
+
+    def __init__(
+        self, image: Any, variable: str | None, quantity: str | None, *, is_part: bool = False
+    ) -> None:
+        self._image, self._choice = image, (variable, quantity)
+        self.doubts: dict[str, str] = {}
+        _check(image, variable)
+        transform = image.transform
+        # GDAL gives the outer corner of the first cell, whether the file's pixels are areas or points.
+        x, y = transform.c + (transform.a + transform.b) / 2, transform.f + (transform.d + transform.e) / 2
+        self.longitude = stepped_axis(x, transform.a, image.width)
+        self.latitude = stepped_axis(y, transform.e, image.height)
+        bands = {
+            name or str(band): band for band, name in zip(image.indexes, image.descriptions, strict=True)
+        }
+        if len(bands) < image.count or (variable not in bands and str(variable).isdigit()):
+            bands = {str(band): band for band in image.indexes}
+        self._bands = {
+            name: band for name, band in bands.items() if image.colorinterp[band - 1].name != "alpha"
+        }
+        seen = {name: named_quantity(self._labels(name), self._unit(name)) for name in self._bands}
+        self._names = choose_layers(seen, ["height"], variable, quantity)
+        self._parts = [] if is_part or image.driver != "GTiff" else image.subdatasets[1:]
+
+    def window(self, rows: slice, columns: slice) -> GridRecord:
+        """Read some rows and columns."""
+        image, first, tags = self._image, self._names[0], self._image.tags()
+        longitude, latitude = self.longitude[columns], self.latitude[rows]
+        check_shape(max(len(self._names) * latitude.size, 1), max(longitude.size, 1))
+        layers = [self._read(name, rows, columns) for name in self._names]
+        wkt = image.crs.to_wkt() if image.crs else ""
+        record = GridRecord(
+            layers[0] if len(layers) == 1 else np.stack(layers),
+            longitude,
+            latitude,
+            unit=self._unit(first),
+            doubts=dict(self.doubts),
+            native=is_native(tags),
+            crs=wkt if radius_of(wkt) else None,
+            skew=(image.transform.b, image.transform.d),
+            not_degrees="its coordinate system is a local one" if wkt.startswith(("LOCAL", "ENG")) else None,
+            sense=declared_sense(self._tag(first, "positive"), self._tag(first, "standard_name")),
+            title=tags.get("TIFFTAG_IMAGEDESCRIPTION", ""),
+        )
+        label_record(record, self._names, self._labels(first), ours=record.native)
+        if image.driver in ("SRTMHGT", "DTED", "USGSDEM"):
+            record.quantity = "elevation"
+        if re.match("HORIZONTAL|GEOCENTRIC|VELOCITY|DEFORMATION", tags.get("TYPE", "")):
+            record.other_quantity = f"PROJ's {tags['TYPE']}"
+        if "height" in self._bands and "height" not in self._names:
+            record.height = self._read("height", rows, columns) * unit_factor(
+                self._unit("height") or "m", "m"
+            )
+        if record.native and "height" not in self._names:
+            geotiff.apply_tag(record, tags)
+        elif radius := radius_of(wkt):
+            record.doubts |= ellipsoids.doubt_about_body(radius)
+        if self._parts and record.values.size:
+            self._add_parts(record, is_proj="TYPE" in tags)
+        return record
+
+    def _add_parts(self, record: GridRecord, *, is_proj: bool) -> None:
+        """The further images of a TIFF file. In PROJ's profile they are finer grids, or those of islands."""
+        if not is_proj:
+            record.doubts["images"] = f"it has {len(self._parts) + 1} images, and only the first is read"
+            return
+        for name in self._parts:
+            with open_checked(import_extra("rasterio", "geotiff"), name, ["GTiff"]) as image:
+                if image.tags(ns="OVERVIEWS"):
+                    raise ValueError(
+                        "one of its images names a file of overviews, but only local files are read"
+                    )
+                if image.tags().get("TYPE", self._image.tags()["TYPE"]) == self._image.tags()["TYPE"]:
+                    part = GdalGrid(
+                        image, self._choice[0] if image.count > 1 else None, self._choice[1], is_part=True
+                    )
+                    record.subgrids.append(part.window(slice(None), slice(None)))
+
+    def _tag(self, name: str, key: str) -> str:
+        return str(self._image.tags(self._bands[name]).get(key, ""))
+
+    def _labels(self, name: str) -> list[str]:
+        description = self._image.descriptions[self._bands[name] - 1] or ""
+        return [self._tag(name, "standard_name"), self._tag(name, "long_name"), description]
+
+    def _unit(self, name: str) -> str | None:
+        stated = self._image.units[self._bands[name] - 1] or self._tag(name, "units")
+        return stated_unit(stated) or unit_in_label(" ".join(self._labels(name)))
+
+    def _read(self, name: str, rows: slice, columns: slice) -> Array:
+        image, band = self._image, self._bands[name]
+        window = rows.indices(image.height)[:2], columns.indices(image.width)[:2]
+        if any(start >= stop for start, stop in window):
+            return np.empty([max(stop - start, 0) for start, stop in window])
+        stored = image.read(band, masked=True, window=window)
+        if stored.dtype.kind == "c":
+            raise ValueError("the values are complex")
+        values = with_holes(stored.data, np.ma.getmaskarray(stored))
+        values *= image.scales[band - 1]
+        values += image.offsets[band - 1]
+        return values
+
+
+def _check(image: Any, variable: str | None) -> None:
+    if not image.count:
+        raise ValueError("it holds several rasters or none: take one out with gdal_translate")
+    check_shape(1, max(image.shape))
+    if variable is None and {"red", "green", "blue"} <= {band.name for band in image.colorinterp}:
+        raise ValueError(
+            "it is a picture in colours, and holds no values: get the grid that it was drawn from"
+        )
+    if image.transform.is_identity:
+        raise ValueError(
+            "the raster is not georeferenced: put its world file (.tfw or .wld) or header beside it"
+        )
+    if image.driver in _RAW_DRIVERS:
+        # Some of these drivers read zeros past the end.
+        needed = math.prod((image.height, image.width, image.count, np.dtype(image.dtypes[0]).itemsize))
+        if (size := max(Path(name).stat().st_size for name in image.files)) < needed:
+            raise ValueError(f"the file is truncated: its header promises {needed} bytes, but it has {size}")

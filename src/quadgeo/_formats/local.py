@@ -1,0 +1,215 @@
+"""Opening rasters with GDAL so that no file can send it to the network.
+
+GDAL follows the names that it finds in files, and some of its drivers are clients of web services. So only
+drivers of plain files are used, the side files that GDAL would open with any driver are opened here first,
+and a VRT is rewritten to name only sources that passed the same checks, each with its driver.
+"""
+
+import re
+import tempfile
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from quadgeo._formats.extras import import_extra
+
+DRIVERS = list(
+    """GTiff HFA EHdr ENVI ERS GXF SRTMHGT DTED USGSDEM AIG GRASSASCIIGrid SAGA RST RRASTER
+    BT ZMap HF2 Terragen Leveller NWT_GRD SIGDEM ACE2 JDEM GPKG JP2OpenJPEG PNG PNM
+    PCRaster GRIB BAG GenBin LAN LOSLAS NOAA_B netCDF AAIGrid GSAG GSBG GS7BG GTX
+    NGSGEOID BYN ISG""".split()  # noqa: SIM905
+)
+
+_SETTINGS = {
+    # A second lock: no remote file has this name.
+    "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
+    "GDAL_VRT_ENABLE_PYTHON": "NO",
+    "GTIFF_REPORT_COMPD_CS": "YES",
+    # As the GeoTIFF standard says and PROJ does: with a negative scale, rows run from the south.
+    "GTIFF_HONOUR_NEGATIVE_SCALEY": "YES",
+    "GXF_DATATYPE": "Float64",
+    "GRASSASCIIGRID_DATATYPE": "Float64",
+}
+_REMOTE = re.compile(r"(?i)://|[/\\]vsi\w+[/\\?]|^\s*[/\\]{2}")
+_MOST_NESTING = 8
+# The elements and attributes of mosaics and warps. Others may name files, servers or code.
+_VRT_WORDS = frozenset(
+    """vrtdataset rasterxsize rasterysize subclass srs dataaxistosrsaxismapping
+    coordinateepoch geotransform vrtrasterband datatype band blockxsize blockysize
+    description colorinterp nodatavalue hidenodatavalue unittype offset scale maskband
+    simplesource complexsource averagedsource resampling sourcefilename relativetovrt
+    shared sourceband sourceproperties srcrect dstrect xoff yoff xsize ysize nodata
+    usemaskband scaleoffset scaleratio lut exponent srcmin srcmax dstmin dstmax
+    imageoffset pixeloffset lineoffset byteorder pixelfunctiontype
+    pixelfunctionarguments k factor gain sourcetransfertype gdalwarpoptions
+    warpmemorylimit resamplealg workingdatatype option name sourcedataset transformer
+    approxtransformer maxerror basetransformer genimgprojtransformer srcgeotransform
+    srcinvgeotransform dstgeotransform dstinvgeotransform reprojecttransformer
+    reprojectiontransformer sourcesrs targetsrs options key bandlist bandmapping src dst
+    srcnodatareal srcnodataimag dstnodatareal dstnodataimag""".split()  # noqa: SIM905
+)
+# These do not bear on the values.
+_VRT_DROPPED = frozenset(
+    """metadata overview overviewlist histograms colortable categorynames""".split()  # noqa: SIM905
+)
+
+
+class UnknownToGdalError(ValueError):
+    """None of `DRIVERS` knows the file."""
+
+
+def _refusal(path: Path, what: str) -> ValueError:
+    return ValueError(
+        f"{path.name} {what}, but only local files are read: fetch the data, and name the copies"
+    )
+
+
+def is_vrt(head: bytes) -> bool:
+    """Whether a file that starts so is one of GDAL's virtual rasters."""
+    return b"<VRTDataset" in head[:4096].partition(b"\0")[0]
+
+
+@contextmanager
+def open_raster(path: Path) -> Iterator[Any]:
+    """A rasterio dataset. Whatever GDAL raises in the block becomes a ValueError."""
+    rasterio = import_extra("rasterio", "geotiff")
+    errors = rasterio.errors
+    try:
+        with (
+            rasterio.Env(**_SETTINGS),
+            tempfile.TemporaryDirectory() as folder,
+            _Opener(rasterio, Path(folder)).open(path.absolute()) as image,
+        ):
+            yield image
+    except (errors.RasterioError, errors.CRSError, rasterio._err.CPLE_BaseError, UnicodeError) as error:
+        reason = str(error.__cause__ or error)
+        if "not recognized as" in reason:
+            raise UnknownToGdalError("it is in no format that is read through GDAL") from None
+        raise ValueError(f"the file is truncated or damaged, as GDAL says: {reason}") from None
+
+
+def open_checked(rasterio: Any, name: str, drivers: list[str]) -> Any:
+    """A dataset by GDAL's own name for it, within `open_raster`."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+        return rasterio.io.DatasetReader(name, driver=drivers)
+
+
+class _Opener:
+    def __init__(self, rasterio: Any, folder: Path) -> None:
+        self._rasterio, self._folder = rasterio, folder
+        self._sources: dict[Path, str] = {}
+
+    def open(self, path: Path, depth: int = 0) -> Any:
+        if depth > _MOST_NESTING:
+            raise ValueError(f"{path.name} names itself, or its files are nested too deeply")
+        with path.open("rb") as stream:
+            head = stream.read(2**16)
+        if is_vrt(head):
+            return open_checked(self._rasterio, str(self._rewritten(path, depth)), ["VRT"])
+        self._check_headers(path)
+        image = open_checked(self._rasterio, str(path), DRIVERS)
+        try:
+            # Masks and overviews are looked for at the first reading, not before.
+            if image.tags(ns="OVERVIEWS"):
+                raise _refusal(path, "names a file of overviews that could be anywhere")
+            for side in _beside(path, ".msk", ".ovr", ".aux"):
+                self._check_side_file(side, depth)
+        except BaseException:
+            image.close()
+            raise
+        return image
+
+    def _check_headers(self, path: Path) -> None:
+        for header in _beside(path, ".ers") + [path] * (path.suffix.lower() == ".ers"):
+            text = header.read_bytes()[: 2**20].decode("latin-1")
+            if re.search(r"(?i)translated", text) or any(
+                map(_REMOTE.search, re.findall(r"(?i)DataFile.*", text))
+            ):
+                raise _refusal(header, "points to data that could be anywhere")
+
+    def _check_side_file(self, side: Path, depth: int) -> None:
+        with side.open("rb") as stream:
+            start = stream.read(15)
+        if re.match(rb"II[*+]\0|MM\0[*+]|EHFA_HEADER_TAG", start):
+            self.open(side, depth + 1).close()
+        elif side.suffix.lower() != ".aux":
+            raise _refusal(side, "is no TIFF file and could name data anywhere")
+
+    def _rewritten(self, path: Path, depth: int) -> Path:
+        text = path.read_bytes()
+        try:
+            if b"<!ENTITY" in text:
+                raise ElementTree.ParseError("it defines entities")
+            root = ElementTree.fromstring(text)
+        except ElementTree.ParseError as error:
+            raise ValueError(f"the VRT {path.name} is truncated or damaged: {error}") from None
+        self._vet(root, path, depth)
+        for band in root.findall("VRTRasterBand"):
+            # GDAL would put zeros between the tiles.
+            if (
+                band.get("subClass", "VRTSourcedRasterBand") == "VRTSourcedRasterBand"
+                and band.find("NoDataValue") is None
+            ):
+                band.set("dataType", "Float64")
+                ElementTree.SubElement(band, "NoDataValue").text = "nan"
+        with tempfile.NamedTemporaryFile(suffix=".vrt", dir=self._folder, delete=False) as copy:
+            copy.write(ElementTree.tostring(root, encoding="unicode").encode())
+        return Path(copy.name)
+
+    def _vet(self, element: ElementTree.Element, path: Path, depth: int, is_raw: bool = False) -> None:
+        tag, text = element.tag.lower(), element.text or ""
+        for word in (tag, *map(str.lower, element.attrib)):
+            if word not in _VRT_WORDS or (word != tag and word in ("sourcefilename", "sourcedataset")):
+                raise ValueError(
+                    f"the VRT {path.name} uses {word}, which is not read: run it through gdal_translate"
+                )
+        # The remarks in a CRS may cite web pages, but its grids and the CRS itself may not be there.
+        named = re.sub(r'(REMARK|URI|SCOPE)\["[^"]*"\]', "", text)
+        if tag != "description" and any(map(_REMOTE.search, (named, *element.attrib.values()))):
+            raise _refusal(path, f"names {text.strip()[:80] or 'a server'}")
+        if tag in ("sourcefilename", "sourcedataset"):
+            relative = any(key.lower() == "relativetovrt" and value != "0" for key, value in element.items())
+            element.clear()
+            element.text = self._source(text.strip(), path.parent if relative else Path.cwd(), depth, is_raw)
+        raw_band = (
+            tag == "vrtrasterband"
+            and element.get("subClass") == "VRTRawRasterBand"
+            and len({key.lower() for key in element.attrib}) == len(element.attrib)
+        )
+        for child in list(element):
+            child.tail = None
+            if child.tag.lower() in _VRT_DROPPED:
+                element.remove(child)
+            else:
+                self._vet(child, path, depth, raw_band)
+
+    def _source(self, name: str, folder: Path, depth: int, is_raw: bool) -> str:
+        """What the rewritten VRT calls one of its sources."""
+        variable = re.fullmatch(r'NETCDF:"([^"]+)":(\w+)', name)
+        source = (folder / (variable[1] if variable else name)).resolve()
+        if not source.is_file() or re.search(r'[?<"]', str(source)):
+            raise ValueError(f"the VRT's source {name[:200]} is no local file")
+        if is_raw:
+            return str(source)
+        if source not in self._sources:
+            with self.open(source, depth + 1) as image:
+                self._sources[source] = f"vrt://{image.name}?if={image.driver}"
+        if variable and self._sources[source].endswith("=netCDF"):
+            return f'vrt://NETCDF:"{source}":{variable[2]}?if=netCDF'
+        return self._sources[source]
+
+
+def _beside(path: Path, *suffixes: str) -> list[Path]:
+    """The files that GDAL takes for a raster's own: its name or stem with these suffixes, in any case."""
+    owners = [path, path.parent] if path.suffix.lower() == ".adf" else [path]
+    found = []
+    for owner in owners:
+        names = {(start + suffix).casefold() for start in (owner.name, owner.stem) for suffix in suffixes}
+        found += [
+            other for other in owner.parent.iterdir() if other.name.casefold() in names and other != path
+        ]
+    return [other for other in found if other.is_file()]

@@ -1,0 +1,70 @@
+"""What GIS programs note in files beside a grid whose own format has no place for it."""
+
+import re
+import tempfile
+from pathlib import Path
+from xml.etree import ElementTree
+
+from quadgeo._base.files import read_bytes
+from quadgeo._formats import ellipsoids
+from quadgeo._formats.crs import radius_of
+from quadgeo._formats.holes import equals_mark, with_holes
+from quadgeo._formats.labels import unit_in_label
+from quadgeo._formats.layers import label_record
+from quadgeo._formats.local import open_raster
+from quadgeo._formats.record import GridRecord
+from quadgeo._formats.tables.decoding import decode
+from quadgeo._formats.units import stated_unit
+
+
+def uncompressed_name(path: Path) -> Path:
+    """The path without the suffix of gzip or xz."""
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".xz") else path
+
+
+def _text_beside(path: Path, suffix: str, *, replacing: bool = False) -> str:
+    plain = uncompressed_name(path)
+    stems = [plain.stem, plain.name] if replacing else [path.name, plain.name]
+    names = (path.with_name(stem + ending) for stem in stems for ending in (suffix, suffix.upper()))
+    return next((decode(read_bytes(name)) for name in names if name.is_file() and name != path), "")
+
+
+def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) -> None:
+    """Add what a .prj, GDAL's .aux.xml and Geosoft's .xml say. `scaled` values need no scale or mark."""
+    try:
+        notes = ElementTree.fromstring(_text_beside(path, ".aux.xml").strip() or "<none/>")
+        band = next(iter(notes.findall("PAMRasterBand")), ElementTree.Element("none"))
+        hole, scale, offset = (
+            float(band.findtext(name) or default)
+            for name, default in (("NoDataValue", "nan"), ("Scale", 1), ("Offset", 0))
+        )
+    except (ElementTree.ParseError, ValueError) as error:
+        raise ValueError(f"its side file {path.name}.aux.xml is damaged: {error}") from None
+    if len(band) and not scaled:
+        record.values = with_holes(record.values, equals_mark(record.values, hole)) * scale + offset
+    description = band.findtext("Description") or ""
+    record.unit = stated_unit(band.findtext("UnitType")) or record.unit or unit_in_label(description)
+    if description and not (record.quantity or record.other_quantity):
+        label_record(record, [description], [description], ours=False)
+
+    code = re.search(r'wellknown_epsg="(\d+)"', _text_beside(path, ".xml"))
+    text = notes.findtext("SRS") or _text_beside(path, ".prj", replacing=True).strip()
+    if re.match(r"(?i)Projection\s", text):
+        heights = re.search(r"(?im)^Zunits\s+(FEET|METERS)", text)
+        record.unit = record.unit or (heights[1] if heights else None)
+        text = "" if re.match(r"(?i)Projection\s+GEOGRAPHIC", text) else _from_arc_info(text)
+    if re.match("LOCAL_CS|ENGCRS", text):
+        record.not_degrees = "its coordinate system is a local one"
+    elif record.crs is None and (text or code):
+        record.crs = text or f"EPSG:{code and code[1]}"
+        if record.ellipsoid is None and (radius := radius_of(text)):
+            record.doubts |= ellipsoids.doubt_about_body(radius)
+
+
+def _from_arc_info(text: str) -> str:
+    """Well-known text for the keywords of an old .prj file, which GDAL reads only beside a raster."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "cell.prj").write_text(text, "utf-8")
+        Path(folder, "cell.asc").write_text("ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 1\n0\n")
+        with open_raster(Path(folder, "cell.asc")) as image:
+            return str(image.crs.to_wkt()) if image.crs else "LOCAL_CS"

@@ -1,0 +1,127 @@
+"""The grid files in a folder, under a pattern or in an archive."""
+
+import errno
+import glob
+import lzma
+import shutil
+import tarfile
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from quadgeo._base.files import MAX_BYTES, PathLike
+from quadgeo._formats import gdal
+from quadgeo._formats.sidecars import uncompressed_name
+from quadgeo._formats.xyz import NotAGridError
+
+_ARCHIVES = (".zip", ".tar", ".tgz")
+_TILES = gdal.SUFFIXES - {".adf"} | frozenset(
+    """.tif .tiff .nc .nc4 .h5 .hdf5 .grd .asc .xyz .ers .gxf .gri .gtx .byn .isg .gdf .pgm
+    .jp2 .zmap""".split()  # noqa: SIM905
+)
+# Taken only if there is nothing else, since they are as often notes, or an index of the tiles.
+_PERHAPS_TILES = (".vrt", ".gpkg", ".bin", ".txt", ".csv", ".dat")
+_SIDE_FILES = frozenset(
+    """.xml .prj .hdr .tfw .tifw .wld .blw .ovr .msk .aux .rrd .stx .sgrd .rdc .gi""".split()  # noqa: SIM905
+)
+# A zip file of zipped tiles is usual, and one more level is not.
+_MOST_NESTING = 2
+
+
+def _suffix(path: Path) -> str:
+    return uncompressed_name(path).suffix.lower()
+
+
+def tile_paths(path: PathLike) -> list[Path]:
+    """The file itself, or the grid files and archives in a folder or under a pattern, by name."""
+    given = Path(path)
+    if given.is_dir():
+        files = [
+            file
+            for file in sorted(given.rglob("*"))
+            if file.is_file()
+            and not any(part.startswith((".", "__MACOSX")) for part in file.relative_to(given).parts)
+        ]
+    elif not given.exists() and any(sign in str(path) for sign in "*?["):
+        matches = sorted(map(Path, glob.glob(str(path), recursive=True)))  # noqa: PTH207
+        files = [file for file in matches if file.is_file()]
+        if not files:
+            raise FileNotFoundError(errno.ENOENT, "No file matches the pattern", str(path))
+    else:
+        return [given]
+    tiles = [
+        file for file in files if _suffix(file) in (*_TILES, *_ARCHIVES) or file.name.lower() == "hdr.adf"
+    ]
+    tiles = tiles or [file for file in files if _suffix(file) in _PERHAPS_TILES]
+    others = [file for file in files if _suffix(file) not in _SIDE_FILES]
+    if not tiles and given.is_dir() and len(others) != 1:
+        listed = ", ".join(file.name for file in files[:5]) or "nothing"
+        raise NotAGridError(f"{path}: no file in it has the suffix of a grid; it holds {listed}")
+    return tiles or others or files
+
+
+def grid_files(path: PathLike, shown: str | None = None, depth: int = 0) -> Iterator[tuple[Path, str]]:
+    """Each grid file, and its name for messages. One from an archive lasts until the next is asked for."""
+    try:
+        files = tile_paths(path)
+    except NotAGridError as error:
+        raise NotAGridError(str(error).replace(str(path), shown or str(path), 1)) from None
+    for file in files:
+        name = f"{shown}/{file.relative_to(path).as_posix()}" if shown else str(file)
+        if depth < _MOST_NESTING and _is_archive(file):
+            with tempfile.TemporaryDirectory() as folder:
+                _unpack(file, name, Path(folder))
+                yield from grid_files(folder, name, depth + 1)
+        else:
+            yield file, name
+
+
+def _is_archive(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        if stream.read(4) != b"PK\x03\x04":
+            return _suffix(path) in (".tar", ".tgz")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return not {"[Content_Types].xml", "mimetype"} & set(archive.namelist())
+    except (zipfile.BadZipFile, NotImplementedError):
+        return True
+
+
+def _members(path: Path) -> Iterator[tuple[str, int, IO[bytes] | None]]:
+    with path.open("rb") as stream:
+        is_zip = stream.read(2) == b"PK"
+    if is_zip:
+        with zipfile.ZipFile(path) as archive:
+            for entry in archive.infolist():
+                yield entry.filename, entry.file_size, None if entry.is_dir() else archive.open(entry)
+    else:
+        with tarfile.open(path) as tape:
+            for member in tape:
+                yield member.name, member.size, tape.extractfile(member) if member.isfile() else None
+
+
+def _unpack(path: Path, name: str, folder: Path) -> None:
+    """Only plain files come out, and only into `folder`."""
+    total = 0
+    try:
+        for member, size, content in _members(path):
+            parts = [part for part in PurePosixPath(member.replace("\\", "/")).parts if part.strip("./")]
+            if (total := total + size) > MAX_BYTES:
+                raise ValueError(f"{name} holds more than {MAX_BYTES / 2**30:g} GiB: unpack it yourself")
+            if content and parts:
+                target = folder.joinpath(*(part.replace(":", "_") for part in parts))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with content, target.open("wb") as stream:
+                    shutil.copyfileobj(content, stream)
+    except (zipfile.BadZipFile, tarfile.TarError, zlib.error, lzma.LZMAError, EOFError) as error:
+        kind = "tar" if _suffix(path) in (".tar", ".tgz") else "zip"
+        raise ValueError(f"{name}: the {kind} archive is truncated or damaged: {error}") from None
+    except RuntimeError as error:
+        raise ValueError(
+            f"{name}: the zip archive cannot be opened here, so unpack it yourself: {error}"
+        ) from None

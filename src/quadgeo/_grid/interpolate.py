@@ -1,0 +1,188 @@
+"""Values between the nodes of an array that may have holes, cliffs, a seam and poles."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from quadgeo._base.coordinates import Array
+from quadgeo._grid.axes import columns_per_turn, step_of
+
+METHODS = ("spline", "linear", "nearest")
+
+# Points are taken in squares of this many cells, so that a few points in a large grid cost little.
+_SQUARE = 512
+# A value moves the quintic spline 0.43 times as much with each cell, so this far is far enough.
+_MARGIN = 24
+# How many cells the data are continued into holes and past the border.
+_RINGS = 6
+# A third difference beyond this share of the first three is that of a wave under five cells long, or a step.
+_ROUGH = 0.4
+# In a resolved wave, no cell is this many times as curved as the calmest one beside it.
+_CURVATURE_RATIO = 4.0
+# A point within this share of a cell from the border is on it.
+_ON_BORDER = 1e-6
+
+
+class Joins(NamedTuple):
+    """How an array goes on past its sides: round the globe, and over the poles at these fractional rows."""
+
+    columns_per_turn: int = 0
+    poles: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, longitude: Array, latitude: Array) -> "Joins":
+        turn = columns_per_turn(longitude)
+        rows = (np.array([-90.0, 90.0]) - latitude[0]) / step_of(latitude)
+        halves = np.rint(2 * rows) / 2
+        reached = (np.abs(rows - halves) < 1e-3) & (halves >= -0.5) & (halves <= latitude.size - 0.5)
+        return cls(turn, tuple(halves[reached]) if turn and turn % 2 == 0 else ())
+
+
+NO_JOINS = Joins()
+
+
+def indices_on(
+    longitude: Array, latitude: Array, at_longitude: Array, at_latitude: Array
+) -> tuple[Array, Array]:
+    """The fractional rows and columns of some places on two ascending axes."""
+    step = step_of(longitude)
+    slack = (0.5 + _ON_BORDER) * step
+    columns = ((at_longitude - longitude[0] + slack) % 360 - slack) / step
+    return (at_latitude - latitude[0]) / step_of(latitude), columns
+
+
+def within(shape: tuple[int, ...], rows: Array, columns: Array) -> NDArray[np.bool_]:
+    """Whether fractional indices lie in a cell of an array."""
+    return (np.abs(rows - (shape[0] - 1) / 2) <= shape[0] / 2 + _ON_BORDER) & (
+        np.abs(columns - (shape[1] - 1) / 2) <= shape[1] / 2 + _ON_BORDER
+    )
+
+
+def interpolate(
+    plane: Array,
+    rows: Array,
+    columns: Array,
+    method: str = "spline",
+    joins: Joins = NO_JOINS,
+    parity: int = 1,
+) -> Array:
+    """The values at fractional indices: NaN off the cells, and in the cells of holes.
+
+    `parity` is -1 for a component that changes sign over a pole.
+    """
+    result = np.full(rows.shape, np.nan)
+    wanted = within(plane.shape, rows, columns)
+    nearest = (
+        np.clip(index[wanted] + 0.5, 0, size - 1).astype(np.intp)
+        for index, size in zip((rows, columns), plane.shape, strict=True)
+    )
+    result[wanted] = plane[tuple(nearest)]
+    wanted = ~np.isnan(result)
+    if method == "nearest" or not wanted.any():
+        return result
+    rows, columns = rows[wanted], columns[wanted]
+    values = np.empty(rows.size)
+    margin, evaluate = (_MARGIN, _spline) if method == "spline" else (1, _linear)
+    for group in _neighbourhoods(rows, columns):
+        places = rows[group], columns[group]
+        spans = [np.arange(int(at.min() // 1) - margin, int(at.max() // 1) + margin + 2) for at in places]
+        window = _window(plane, spans[0], spans[1], joins, parity)
+        values[group] = evaluate(window, places[0] - spans[0][0], places[1] - spans[1][0])
+    result[wanted] = values
+    return result
+
+
+def _neighbourhoods(rows: Array, columns: Array) -> list[slice] | list[NDArray[np.intp]]:
+    if max(np.ptp(rows), np.ptp(columns)) < 2 * _SQUARE:
+        return [slice(None)]
+    square = np.maximum(rows, 0) // _SQUARE * 2**32 + np.maximum(columns, 0) // _SQUARE
+    order = np.argsort(square, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(square[order])) + 1)
+
+
+def _window(
+    plane: Array, rows: NDArray[np.intp], columns: NDArray[np.intp], joins: Joins, parity: int
+) -> Array:
+    """Rows and columns that may lie past the sides. They are NaN where the array does not go on."""
+    height, width = plane.shape
+    over, mirrored = np.zeros(rows.size, bool), rows.copy()
+    for pole in joins.poles:
+        beyond = rows < 0 if pole <= 0 else rows >= height
+        mirrored[beyond], over = round(2 * pole) - rows[beyond], over | beyond
+    across = columns[None]
+    if turn := joins.columns_per_turn:
+        across = (across + over[:, None] * (turn // 2)) % turn
+    window = plane[mirrored.clip(0, height - 1)[:, None], across.clip(0, width - 1)]
+    window[over] *= parity
+    window[((mirrored < 0) | (mirrored >= height))[:, None] | (across < 0) | (across >= width)] = np.nan
+    return window
+
+
+def _linear(window: Array, rows: Array, columns: Array) -> Array:
+    """Bilinear. As in PROJ, the weight of a hole is shared out among the other nodes."""
+    from scipy.ndimage import map_coordinates
+
+    known = ~np.isnan(window)
+    total, weight = (
+        map_coordinates(array, (rows, columns), order=1)
+        for array in (np.where(known, window, 0), known * 1.0)
+    )
+    return np.asarray(total / weight)
+
+
+def _spline(window: Array, rows: Array, columns: Array) -> Array:
+    """The quintic spline, which may leave the bilinear surface only as far as the calmest cell nearby bends.
+
+    That leaves resolved waves alone, and stops the ringing that a cliff would send into the ground beside it.
+    """
+    from scipy.ndimage import map_coordinates
+
+    window = _continued(window)
+    curved = map_coordinates(window, (rows, columns), order=5, mode="mirror")
+    straight = map_coordinates(window, (rows, columns), order=1)
+    (down, row), (across, column) = np.modf(rows), np.modf(columns)
+    bend = _calmest_bend(window)[row.astype(np.intp) - 2, column.astype(np.intp) - 2]
+    allowed = _CURVATURE_RATIO / 2 * (down * (1 - down) + across * (1 - across)) * bend
+    return np.asarray(straight + np.clip(curved - straight, -allowed, allowed))
+
+
+def _calmest_bend(window: Array) -> Array:
+    """From cell [2, 2] on: the least, among the nine cells around, of the largest second differences."""
+    bend = np.abs(np.diff(window[:, 1:-1], 2, axis=0)) + np.abs(np.diff(window[1:-1], 2, axis=1))
+    for _ in range(2):
+        bend = np.maximum(bend[1:], bend[:-1]).T
+    for _ in range(2):
+        bend = np.minimum(np.minimum(bend[2:], bend[:-2]), bend[1:-1]).T
+    return bend
+
+
+def _continued(window: Array) -> Array:
+    """The window without holes: extrapolated ring by ring near the data, and level further off."""
+    from scipy.ndimage import distance_transform_cdt
+
+    holes = np.isnan(window)
+    if not holes.any():
+        return window
+    distance = np.pad(distance_transform_cdt(holes, metric="taxicab"), 4).ravel()
+    padded = np.pad(window, 4, constant_values=np.nan)
+    cells = padded.reshape(-1)
+    offsets = np.multiply.outer(np.arange(1, 5), [1, -1, padded.shape[1], -padded.shape[1]])[..., None]
+    for ring in range(1, _RINGS + 1):
+        where = np.flatnonzero(distance == ring)
+        cells[where] = _extrapolated(cells[where + offsets])
+    window = padded[4:-4, 4:-4]
+    nearest = distance_transform_cdt(np.isnan(window), "taxicab", return_distances=False, return_indices=True)
+    return np.asarray(window[tuple(nearest)])
+
+
+def _extrapolated(lines: Array) -> Array:
+    """The value before lines of four, [step, direction, hole]: by a cubic if smooth, else a gentle slope."""
+    first = -np.diff(lines, axis=0)
+    second, third = first[0] - first[1], first[0] - 2 * first[1] + first[2]
+    smooth = np.abs(third) <= _ROUGH * np.abs(first).sum(axis=0)
+    gentler = np.median([first[0], np.where(np.isnan(first[1]), first[0], first[1]), 0 * first[0]], axis=0)
+    estimates = lines[0] + np.where(smooth, first[0] + second + third, np.nan_to_num(gentler))
+    # Each better kind of estimate all but overrules the lesser ones.
+    weights = ~np.isnan(estimates) * np.where(smooth, 1e16, np.where(np.isnan(first[0]), 1.0, 1e8))
+    return np.asarray(np.nansum(weights * estimates, axis=0) / weights.sum(axis=0))
