@@ -1,6 +1,7 @@
 """The terrain reductions that go by a name. For the field of any masses, see `quadgeo.terrain_effect`."""
 
 from quadgeo._base.errors import StationHeightWarning
+from quadgeo._terrain.anomalies import reduce_gravity
 from quadgeo._terrain.bouguer import complete_bouguer, curvature_correction, terrain_correction
 from quadgeo._terrain.far_zone import far_zone_effect
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
@@ -18,6 +19,7 @@ __all__ = [
     "molodensky_g1",
     "molodensky_g2",
     "molodensky_height_term",
+    "reduce_gravity",
     "reference_surface",
     "residual_terrain_effect",
     "terrain_correction",

@@ -13,6 +13,7 @@ from quadgeo._cli.geoid import geoid
 from quadgeo._cli.info import info
 from quadgeo._cli.integrate import integrate
 from quadgeo._cli.plot import plot
+from quadgeo._cli.reduce import reduce
 from quadgeo._cli.synth import synth
 from quadgeo._cli.terrain import terrain
 from quadgeo._cli.wording import CommandVoice
@@ -79,6 +80,7 @@ def _stop(message: str, status: int) -> NoReturn:
         integrate,
         continue_down,
         terrain,
+        reduce,
         geoid,
         synth,
         info,

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
-from quadgeo._grid.grid import Grid
+from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._jit.compile import entry_point
 from quadgeo._terrain.columns import level_faces
 from quadgeo._terrain.layers import Field
@@ -70,8 +70,8 @@ def terrain_correction(
     dem: Dems,
     coordinates: Coordinates,
     *,
-    density: float | Grid = CRUST_DENSITY,
-    water_density: float | Grid | None = None,
+    density: float | GridLike = CRUST_DENSITY,
+    water_density: float | GridLike | None = None,
     cap: float | None = None,
     station_height: str = "given",
     surface: str = "columns",
@@ -153,7 +153,7 @@ def complete_bouguer(
     coordinates: Coordinates,
     *,
     density: float = CRUST_DENSITY,
-    water_density: float | Grid | None = None,
+    water_density: float | GridLike | None = None,
     cap: float = BULLARD_CAP,
     station_height: str = "given",
     surface: str = "columns",
@@ -205,7 +205,7 @@ def complete_bouguer(
     >>> round(float(qg.terrain.complete_bouguer(dem, (0, 0, 1000))), 2)
     113.08
     """
-    if isinstance(density, Grid):
+    if is_grid_like(density):
         raise ValueError("a Bouguer cap has one density: for a Grid of them, use quadgeo.terrain_effect")
     masses = Masses(dem, density, 0.0, water_density, surface)
     station_set = StationSet(masses, coordinates, cap, tolerance, progress)

@@ -8,7 +8,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
-from quadgeo._grid.grid import Grid
+from quadgeo._grid.given import GridLike
 from quadgeo._terrain.columns import Face, face_engine, faces_of
 from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses
@@ -26,8 +26,8 @@ def helmert_direct_effect(
     dem: Dems,
     coordinates: Coordinates,
     *,
-    density: float | Grid = CRUST_DENSITY,
-    water_density: float | Grid | None = None,
+    density: float | GridLike = CRUST_DENSITY,
+    water_density: float | GridLike | None = None,
     cap: float | None = None,
     station_height: str = "given",
     surface: str = "columns",
@@ -83,8 +83,8 @@ def helmert_indirect_effect(
     dem: Dems,
     coordinates: Coordinates,
     *,
-    density: float | Grid = CRUST_DENSITY,
-    water_density: float | Grid | None = None,
+    density: float | GridLike = CRUST_DENSITY,
+    water_density: float | GridLike | None = None,
     cap: float | None = None,
     surface: str = "columns",
     form: str = "rigorous",

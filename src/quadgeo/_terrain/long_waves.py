@@ -11,6 +11,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_degree
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
+from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.analysis import analyse
 from quadgeo._harmonics.synthesis import synthesise_surface
@@ -31,7 +32,7 @@ SMALL_DEM = Kind(
 )
 
 
-def reference_surface(dem: Grid, degree: int) -> Grid:
+def reference_surface(dem: GridLike, degree: int) -> Grid:
     """The long waves of a DEM: the terrain that a global model of this degree already holds.
 
     It is the `reference` of `residual_terrain_effect`. A global DEM is expanded in spherical harmonics and
@@ -41,7 +42,7 @@ def reference_surface(dem: Grid, degree: int) -> Grid:
 
     Parameters
     ----------
-    dem : Grid
+    dem : Grid or path
         Elevations in metres. A void counts as having the nearest height. Of nested DEMs, give the widest.
     degree : int
         The model's highest degree. The shortest wavelength is about 40,000 km over it.
@@ -64,8 +65,9 @@ def reference_surface(dem: Grid, degree: int) -> Grid:
     >>> round(qg.terrain.reference_surface(dem, 360).values[100, 100])
     1000
     """
-    if not isinstance(dem, Grid):
-        raise ValueError(f"dem must be one Grid, not {type(dem).__name__}: of nested DEMs, give the widest")
+    if isinstance(dem, list | tuple):
+        raise ValueError("dem must be one grid, not a list: of nested DEMs, give the widest")
+    dem = as_grid("dem", dem, "elevation")
     check_field("dem", dem, "elevation")
     degree = check_degree("degree", degree, 1)
     if np.isnan(dem.values).all():

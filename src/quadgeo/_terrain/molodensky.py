@@ -7,6 +7,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.quantities import MGAL
+from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.masses import Masses, check_dems
 from quadgeo._terrain.planar import Relief
@@ -16,8 +17,8 @@ from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_
 
 
 def molodensky_g1(
-    dem: Grid,
-    anomaly: Grid,
+    dem: GridLike,
+    anomaly: GridLike,
     coordinates: Coordinates,
     *,
     cap: float | None = None,
@@ -65,6 +66,7 @@ def molodensky_g1(
     >>> round(float(qg.terrain.molodensky_g1(dem, anomaly, (0, 0), tolerance=0.01)), 1)
     -3.3
     """
+    anomaly = _gravity(anomaly)
     station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
     return station_set.points.shaped(
         Relief(station_set, quadrature).differences(1, anomaly.values) / (2 * math.pi)
@@ -72,8 +74,8 @@ def molodensky_g1(
 
 
 def molodensky_g2(
-    dem: Grid,
-    anomaly: Grid,
+    dem: GridLike,
+    anomaly: GridLike,
     coordinates: Coordinates,
     *,
     cap: float | None = None,
@@ -118,6 +120,7 @@ def molodensky_g2(
     >>> round(float(qg.terrain.molodensky_g2(dem, anomaly, (0, 0), tolerance=0.01)), 1)
     0.1
     """
+    anomaly = _gravity(anomaly)
     masses = _terrain(dem, anomaly)
     station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
     nodes = StationSet(masses, (anomaly.longitude, anomaly.latitude[:, None], 0.0), cap, tolerance, progress)
@@ -130,8 +133,8 @@ def molodensky_g2(
 
 
 def molodensky_height_term(
-    dem: Grid,
-    anomaly: Grid,
+    dem: GridLike,
+    anomaly: GridLike,
     coordinates: Coordinates,
     *,
     cap: float | None = None,
@@ -173,15 +176,21 @@ def molodensky_height_term(
     >>> round(float(qg.terrain.molodensky_height_term(dem, anomaly, (0, 0), tolerance=0.01)), 4)
     -0.0002
     """
+    anomaly = _gravity(anomaly)
     station_set = StationSet(_terrain(dem, anomaly), at_height_zero(coordinates), cap, tolerance, progress)
     potential = -MGAL / (4 * math.pi) * Relief(station_set, quadrature).differences(2, anomaly.values)
     return station_set.points.shaped(station_set.in_unit("height_anomaly", potential))
 
 
-def _terrain(dem: Grid, anomaly: Grid) -> Masses:
+def _gravity(anomaly: GridLike) -> Grid:
+    grid = as_grid("anomaly", anomaly)
+    if grid.quantity not in ("gravity_anomaly", "gravity_disturbance"):
+        raise ValueError(f"anomaly must be a Grid of gravity_anomaly or gravity_disturbance, not {grid!r}")
+    return grid
+
+
+def _terrain(dem: GridLike, anomaly: Grid) -> Masses:
     """The DEM on the anomaly's cells, with a void wherever either has one."""
-    if not isinstance(anomaly, Grid) or anomaly.quantity not in ("gravity_anomaly", "gravity_disturbance"):
-        raise ValueError(f"anomaly must be a Grid of gravity_anomaly or gravity_disturbance, not {anomaly!r}")
     heights = np.full(anomaly.values.shape, np.nan)
     for grid in check_dems(dem):
         heights = np.where(np.isnan(heights), on_cells(grid, anomaly, smooth=True), heights)

@@ -14,10 +14,11 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, errors_among, warn
-from quadgeo._base.errors import check_choice
+from quadgeo._base.errors import check_choice, check_number
 from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._grid.axes import step_of
+from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
@@ -101,10 +102,10 @@ class Relief:
         return [spline.halved() for spline in self._splines] if self._smooth else self._dems
 
     @staticmethod
-    def one_density(density: float | Grid) -> float:
-        if isinstance(density, Grid):
+    def one_density(density: float | GridLike) -> float:
+        if is_grid_like(density):
             raise ONE_DENSITY().exception()
-        return density
+        return check_number("density", density)
 
     def height(self, points: Points) -> Array:
         """The DEM's height as the quadrature sees it, or NaN off the data."""

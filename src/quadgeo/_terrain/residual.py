@@ -7,6 +7,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.quantities import TARGETS
+from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
 from quadgeo._terrain.columns import faces_of
@@ -21,9 +22,9 @@ def residual_terrain_effect(
     coordinates: Coordinates,
     target: TargetNames,
     *,
-    reference: float | Grid,
-    density: float | Grid = CRUST_DENSITY,
-    water_density: float | Grid | None = None,
+    reference: float | GridLike,
+    density: float | GridLike = CRUST_DENSITY,
+    water_density: float | GridLike | None = None,
     cap: float | None = None,
     station_height: str = "given",
     surface: str = "columns",
@@ -39,7 +40,7 @@ def residual_terrain_effect(
 
     Parameters
     ----------
-    dem : Grid or list of Grid
+    dem : Grid, path, or a list of them
         Elevations in metres. Of nested grids, the finest that has data counts at each place.
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
@@ -76,6 +77,8 @@ def residual_terrain_effect(
     -11
     """
     targets = check_targets(target, TARGETS)
+    if is_grid_like(reference):
+        reference = as_grid("reference", reference, "elevation")
     masses = Masses(dem, density, reference, water_density, surface)
     station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     station_set.place(station_height, on_ground=False)

@@ -1,0 +1,218 @@
+"""`quadgeo reduce`."""
+
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from quadgeo._cli import values
+from quadgeo._cli.options import GRID, Options, show_progress, station_options
+
+if TYPE_CHECKING:
+    from quadgeo._formats.tables.stations import Stations
+    from quadgeo._grid.grid import Grid
+
+GRAVITY_NAMES = (
+    "observed_gravity",
+    "gravity_observed",
+    "absolute_gravity",
+    "obs_gravity",
+    "gravity_obs",
+    "obs_grav",
+    "grav_obs",
+    "abs_grav",
+    "g_obs",
+    "obs_g",
+    "g_abs",
+    "observed",
+    "grav",
+    "g",
+)
+DEPTH_NAMES = ("water_depth", "sea_depth", "bathymetry", "bathy")
+# A tenth of a microgal, and of a millimetre.
+DECIMALS = 4
+# Cells of a DEM beyond the caps, so that its spline does not feel the cut.
+MARGIN = 16
+
+
+@click.command(short_help="Observed gravity to free-air and Bouguer anomalies.")
+@station_options
+@click.option(
+    "--dem",
+    "--nest",
+    "dems",
+    type=GRID,
+    multiple=True,
+    help="Heights above sea level, negative on the sea floor. Repeat it for nested DEMs: the finest counts.",
+)
+@click.option(
+    "--density",
+    type=values.number,
+    metavar="KG/M3",
+    default="2670",
+    show_default=True,
+    help="That of the rock.",
+)
+@click.option(
+    "--water-density",
+    metavar="KG/M3|GRID",
+    default="1030",
+    show_default=True,
+    help="That of what fills the DEM below sea level; 0 for dry land.",
+)
+@click.option(
+    "--platform",
+    type=click.Choice(["land", "ship", "seabed", "air"], case_sensitive=False),
+    help="Where the gravimeter was.  [default: the column 'platform', or land and ship by the DEM]",
+)
+@click.option(
+    "--negative-heights",
+    type=click.Choice(["land", "ship", "seabed"], case_sensitive=False),
+    help="The platform of rows below sea level; with ship, they hold the sea floor.  [default: left blank]",
+)
+@click.option(
+    "--heights",
+    type=click.Choice(["orthometric", "ellipsoidal"], case_sensitive=False),
+    help="The stations' kind of height.  [default: orthometric, unless the column's name says otherwise]",
+)
+@click.option("--geoid", metavar="GRID|METRES|EGM2008", help="Sea level above the ellipsoid.")
+@click.option(
+    "--datum",
+    type=click.Choice(["ellipsoid", "geoid"], case_sensitive=False),
+    help="What to reduce to.  [default: the ellipsoid, with ellipsoidal heights or a --geoid]",
+)
+@click.option(
+    "--cap",
+    type=values.cap,
+    metavar="RADIUS",
+    help="The terrain correction's radius, in degrees or as 22km.  [default: 166.735km]",
+)
+@click.option(
+    "--max-mismatch",
+    type=values.number,
+    metavar="METRES",
+    default="10",
+    show_default=True,
+    help="List the stations that differ from the DEM by more.",
+)
+@click.option(
+    "--surface",
+    type=click.Choice(["smooth", "columns"]),
+    default="smooth",
+    show_default=True,
+    help="The DEM as a spline, or as flat-topped columns.",
+)
+@click.option(
+    "--ellipsoid",
+    type=values.ellipsoid,
+    metavar="NAME",
+    default="GRS80",
+    show_default=True,
+    help="That of normal gravity.",
+)
+@click.option("--gravity-units", metavar="UNIT", help="Such as um/s2.  [default: the header's, or mGal]")
+@click.option("--grid-crs", metavar="CRS", help="The DEMs' coordinate system, if their files lack it.")
+@click.option(
+    "--grid-columns", metavar="NAMES", help="The columns of a text DEM, as latitude,longitude,value."
+)
+@click.option("--variable", metavar="NAME", help="The DEMs' variable or band, if a file has several.")
+@click.option(
+    "--units", metavar="UNIT", help="That of the DEMs' heights, such as ft, if their files lack it."
+)
+@click.option("--nodata", type=float, metavar="VALUE", help="A value that marks the DEMs' voids.")
+def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **settings: Any) -> None:
+    """Reduce the observed gravity in the table STATIONS to free-air and Bouguer anomalies.
+
+    It follows the North American standard (Hinze et al. 2005), on land, at sea and in the air. The table
+    needs a position, a height and absolute gravity, and may have the columns depth and platform. It comes
+    back with every correction and anomaly in mGal. What cannot be known is left blank, and a note says why.
+
+    \b
+    quadgeo reduce stations.csv --dem dem.tif -o reduced.csv
+    quadgeo reduce gnss.csv --heights ellipsoidal --geoid geoid.gtx --dem lidar.tif --dem etopo.nc
+    quadgeo reduce lines.csv --platform air --dem dem.tif --density 2400 --columns gravity=GCOR
+    """
+    from quadgeo._base.errors import check_cap
+    from quadgeo._cli.job import PointJob
+    from quadgeo._formats.tables.stations import Column
+    from quadgeo._terrain.anomalies import BUNDLED_GEOID, reduce_gravity
+    from quadgeo._terrain.bouguer import BULLARD_CAP
+
+    of_dems = {name: settings.pop(name) for name in ("variable", "units", "nodata")}
+    of_dems |= {name: settings.pop(f"grid_{name}") for name in ("crs", "columns")}
+    settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
+    settings["water_density"] = values.number_or_file("water_density", settings["water_density"])
+    if settings["geoid"] and settings["geoid"].upper() != BUNDLED_GEOID:
+        settings["geoid"] = values.number_or_file("geoid", settings["geoid"])
+    wanted = [
+        Column("gravity", GRAVITY_NAMES, "mGal", stated_unit=gravity_units),
+        Column("depth", DEPTH_NAMES, "m", required=False),
+        Column("platform", required=False),
+    ]
+    files = [*dems, *(setting for setting in settings.values() if isinstance(setting, Path))]
+    afloat = settings["platform"] in ("ship", "seabed")
+    job = PointJob([], files, wanted=wanted, grid=dems[0] if dems else None, needs_height=not afloat, **where)
+    stations = job.stations
+    assert stations is not None
+    settings["heights"] = settings["heights"] or (
+        "ellipsoidal" if stations.height_datum == "ellipsoid" else "orthometric"
+    )
+    settings["platform"] = settings["platform"] or stations.values.get("platform")
+    grids = _dems_around(dems, stations, settings["cap"], of_dems)
+    with stations.numbering():
+        results = reduce_gravity(
+            stations.coordinates,
+            stations.values["gravity"],
+            dem=grids or None,
+            depth=stations.values.get("depth"),
+            progress=show_progress(),
+            **settings,
+        )
+    rounded = {name: v.round(DECIMALS) + 0.0 if v.dtype == float else v for name, v in results.items()}
+    job.write(rounded, settings["ellipsoid"])
+    if job.outputs:
+        click.echo(_summary(results, settings))
+
+
+def _dems_around(paths: tuple[Path, ...], stations: "Stations", cap: float, options: Options) -> list["Grid"]:
+    """The parts of the DEMs that the stations' caps reach."""
+    from quadgeo._base.diagnostics import calling
+    from quadgeo._large_jobs.windows import InputGrids, Region, open_source
+
+    with calling({"columns": "--grid-columns", "crs": "--grid-crs"}):
+        sources = [open_source(path, quantity="elevation", **options) for path in paths]
+    if not (sources and len(stations)):
+        return []
+    stations.refuse_if_off(sources, "the DEM")
+    box = Region(*(float(end) for axis in stations.coordinates[:2] for end in (axis.min(), axis.max())))
+    return InputGrids.of(sources).around(box.with_caps(cap), MARGIN).grids()[0]
+
+
+def _summary(results: dict[str, Any], settings: Options) -> str:
+    import numpy as np
+
+    from quadgeo._terrain.bouguer import MEAN_RADIUS
+
+    counts = Counter(name or "unknown" for name in results["reduced_as"].tolist())
+    datum = "the ellipsoid" if "gravity_disturbance" in results else "sea level"
+    lines = {
+        "standard": "North American gravity database (Hinze et al. 2005)",
+        "stations": ", ".join(f"{count} {name}" for name, count in counts.most_common()),
+        "heights": f"{settings['heights']}, reduced to {datum}",
+        "normal gravity": settings["ellipsoid"].name,
+        "density": f"{settings['density']:g} kg/m³",
+        "terrain": "not corrected for: give --dem",
+    }
+    if "terrain_correction" in results:
+        lines["terrain"] = (
+            f"{settings['surface']}, to {np.radians(settings['cap']) * MEAN_RADIUS / 1e3:.4g} km"
+        )
+    for name, column in results.items():
+        if name.endswith(("anomaly", "disturbance")) or name == "terrain_correction":
+            known = column[~np.isnan(column)]
+            span = [f"{known.min():.2f} to {known.max():.2f} mGal"] if known.size else []
+            lines[name] = ", ".join(span + [f"{column.size - known.size} blank"] * (known.size < column.size))
+    if noted := np.count_nonzero(results["reduction_note"]):
+        lines["reduction_note"] = f"{noted} of the stations have one"
+    return "\n".join(f"{name:<25} {text}" for name, text in lines.items())

@@ -1,0 +1,261 @@
+"""From observed gravity to free-air and Bouguer anomalies, by the North American standard."""
+
+from dataclasses import replace
+from typing import Any
+
+import boule
+import numpy as np
+from numpy.typing import ArrayLike
+
+from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._base.diagnostics import Kind
+from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
+from quadgeo._base.errors import BAD_VALUE, CoverageWarning, check_cap, check_choice, check_number
+from quadgeo._base.quantities import MGAL
+from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
+from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.model import Model
+from quadgeo._harmonics.read import read_model
+from quadgeo._normal.atmosphere import atmospheric_correction
+from quadgeo._normal.field import magnitude
+from quadgeo._normal.inputs import points_with
+from quadgeo._terrain.bouguer import BULLARD_CAP, MEAN_RADIUS, cap_thickness, rock_thickness
+from quadgeo._terrain.layers import Ground
+from quadgeo._terrain.masses import CRUST_DENSITY, LIGHTEST, OTHER_QUANTITY, Dems, Masses, check_field
+from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate
+from quadgeo._terrain.stations import PLATE
+from quadgeo._terrain.survey_terrain import survey_correction
+
+SEA_DENSITY = 1030.0
+BUNDLED_GEOID = "EGM2008"
+# In mGal. No free-air anomaly on the Earth comes near this.
+LARGEST_ANOMALY = 2000.0
+# In metres. No geoid height does.
+LARGEST_UNDULATION = 150.0
+
+NEEDS_GEOID = Kind(
+    "needs_geoid",
+    "{set:datum={datum}} needs a {arg:geoid} for these heights: a grid, a number of metres, or EGM2008",
+)
+NOT_ABSOLUTE = Kind(
+    "not_absolute",
+    "gravity such as {example:.10g} is not absolute gravity in mGal, which is near {normal:.0f} there: "
+    "tie relative readings to a base station, or state their unit",
+)
+WILD_GRAVITY = doubt(
+    "wild_gravity",
+    "gravity is {:+.0f} mGal from normal",
+    "have gravity up to {most:.0f} mGal from normal, which no rock explains, and get no anomalies",
+    UserWarning,
+)
+NO_GRAVITY = doubt("no_gravity", "no gravity", "have no gravity, and get no anomalies", UserWarning)
+OFF_GEOID = doubt(
+    "off_geoid", "off the geoid", "are off the geoid's grid, and get no anomalies", CoverageWarning
+)
+MISMATCH = doubt(
+    "mismatch",
+    "differs from the DEM by {:+.1f} m",
+    "differ from the DEM by more than {limit:g} m ({arg:max_mismatch}), and by up to {most:.1f} m. "
+    "Their plate is for their own height or depth, and their terrain correction for the DEM's",
+)
+
+
+def reduce_gravity(
+    coordinates: Coordinates,
+    gravity: ArrayLike,
+    *,
+    dem: Dems | None = None,
+    density: float = CRUST_DENSITY,
+    water_density: float | GridLike = SEA_DENSITY,
+    platform: ArrayLike | None = None,
+    depth: ArrayLike | None = None,
+    negative_heights: str | None = None,
+    heights: str = "orthometric",
+    geoid: float | GridLike | Model | None = None,
+    datum: str | None = None,
+    cap: float = BULLARD_CAP,
+    max_mismatch: float = 10.0,
+    surface: str = "smooth",
+    ellipsoid: Ellipsoid = boule.GRS80,
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Observed gravity reduced to free-air and Bouguer anomalies, with every correction on the way.
+
+    It follows the North American standard of Hinze et al. (2005), and is what `quadgeo reduce` computes.
+    Whatever cannot be known for a station is NaN, and its note says why.
+
+    Parameters
+    ----------
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and the gravimeter's height in metres.
+    gravity : float or array
+        Absolute gravity in mGal, already corrected for tides, drift and a vehicle's motion.
+    dem : Grid, path, or a list of them, optional
+        Elevations in metres above sea level, negative on the sea floor. The finest with data counts at each
+        place. Without one, there is no terrain correction.
+    density : float
+        Of the rock, in kg/m³.
+    water_density : float or Grid
+        Of what fills the DEM below sea level, in kg/m³. Where it is zero, the land is dry.
+    platform : str or array of str, optional
+        "land", "ship", "seabed" or "air". By default a station within 1 m of sea level over water is on a
+        ship, and a higher one is on land.
+    depth : float or array, optional
+        The water's depth in metres, at stations on a ship or the sea bed. Where it is NaN, the DEM's.
+    negative_heights : str, optional
+        The platform of stations below sea level: "land", "seabed", or "ship" if it is the floor's height.
+    heights : {"orthometric", "ellipsoidal"}
+        Whether the stations' heights count from sea level or from the ellipsoid.
+    geoid : float, Grid, path, Model or "EGM2008", optional
+        The height of sea level above the ellipsoid, in metres. Ellipsoidal heights are compared with the DEM
+        through EGM2008 to degree 360 if none is given.
+    datum : str, optional
+        The surface to reduce to: "ellipsoid" or "geoid", which is sea level. By default it is the ellipsoid,
+        as in the standard, if the heights are ellipsoidal or a `geoid` is given.
+    cap : float
+        The radius of the terrain correction in degrees, 166.735 km by default. Bullard B's is at least that.
+    max_mismatch : float
+        Stations whose height or depth differs from the DEM's by more metres than this are reported.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
+    ellipsoid : boule.Ellipsoid
+        That of normal gravity.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    dict of arrays
+        Of the coordinates' shape. In mGal: `normal_gravity` on the ellipsoid, `height_correction`,
+        `atmospheric_correction`, `free_air_anomaly` (on the ellipsoid's datum, `gravity_disturbance`),
+        `bouguer_plate`, `bullard_b` and `simple_bouguer_anomaly`; and with a DEM `terrain_correction` and
+        `complete_bouguer_anomaly`. In metres: `dem_height` and `geoid_height`, if there are any. As text:
+        `reduced_as`, which is the platform, and `reduction_note`.
+
+    References
+    ----------
+    Hinze et al. (2005). <https://doi.org/10.1190/1.1988183>
+
+    Examples
+    --------
+    >>> reduced = qg.terrain.reduce_gravity((25, -28, 1000), 978_900)
+    >>> [round(float(reduced[name]), 2) for name in ("free_air_anomaly", "simple_bouguer_anomaly")]
+    [37.64, -75.44]
+    """
+    points, (observed, depth) = points_with(
+        coordinates, ellipsoid, gravity=gravity, depth=np.nan if depth is None else depth
+    )
+    ellipsoidal = check_choice("heights", heights, ("orthometric", "ellipsoidal")) == "ellipsoidal"
+    datum = _check_datum(datum, ellipsoidal, geoid)
+    cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
+    if is_grid_like(water_density):
+        water_density = as_grid("water_density", water_density, "density")
+    density, sea_density = _one_density("density", density), _sea_density(water_density)
+    platforms, notes = check_platforms(platform, points.shape), Notes(observed.size)
+    normal = magnitude(ellipsoid, points.latitude, np.zeros(observed.size)) / MGAL
+    observed = _plausible(observed, magnitude(ellipsoid, points.latitude, points.height) / MGAL, notes)
+
+    uses_geoid = ellipsoidal or geoid is not None
+    undulation = _geoid_heights(geoid, points, ellipsoid) if uses_geoid else np.zeros(observed.size)
+    notes.add(OFF_GEOID, np.isnan(undulation))
+    masses = None if dem is None else Masses(_on_one_ellipsoid(dem), density, 0.0, water_density, surface)
+    under = masses.under(points) if masses else Ground(*np.full((len(Ground._fields), observed.size), np.nan))
+    above_sea = points.height - undulation * ellipsoidal
+    places = locate(platforms, above_sea, depth, under.height, negative_heights, notes)
+    mismatch = places.ground - under.height
+    notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
+
+    sea_level = undulation * (datum == "ellipsoid")
+    water = np.select(
+        [places.platform == "land", places.platform == "air"], [0, under.water_density], sea_density
+    )
+    # On the sea bed, the water overhead pulls up, where at the surface it pulls down.
+    submerged = np.where(places.platform == "seabed", places.height, 0)
+    overhead = -2 * PLATE * sea_density * submerged
+    height = normal - magnitude(ellipsoid, points.latitude, places.height + sea_level) / MGAL + overhead
+    atmosphere = atmospheric_correction(places.height - submerged)
+    free_air = observed - normal + height + atmosphere
+    plate = PLATE * (density * (places.ground + sea_level) - water * np.minimum(places.ground, 0))
+    level = _level_ground(places, sea_level, density, water, max(cap, BULLARD_CAP)) + overhead
+    results: dict[str, Any] = {
+        "normal_gravity": normal,
+        "height_correction": height,
+        "atmospheric_correction": atmosphere,
+        "gravity_disturbance" if datum == "ellipsoid" else "free_air_anomaly": free_air,
+        "bouguer_plate": plate,
+        "bullard_b": level - plate,
+        "simple_bouguer_anomaly": free_air - level,
+    }
+    if masses:
+        terrain = survey_correction(masses, points, under, places, cap, notes, progress)
+        results["terrain_correction"] = terrain
+        results["complete_bouguer_anomaly"] = free_air - level + terrain
+        results["dem_height"] = under.height
+    if uses_geoid:
+        results["geoid_height"] = undulation
+    results |= {"reduced_as": places.platform, "reduction_note": notes.texts()}
+    return {name: points.shaped(values) for name, values in results.items()}
+
+
+def _level_ground(places: Places, sea_level: Array, density: float, water: Array, cap: float) -> Array:
+    """The attraction of a cap of rock from the datum up to the ground, with any sea on it, in mGal."""
+    height = np.where(places.platform == "ship", np.maximum(places.height, 0), places.height) + sea_level
+    rock = rock_thickness(places.ground + sea_level, height, cap, MEAN_RADIUS)
+    sea = cap_thickness(np.minimum(places.ground, 0) + sea_level, sea_level, height, cap, MEAN_RADIUS)
+    return PLATE * (density * rock + water * sea)
+
+
+def _on_one_ellipsoid(dem: Dems) -> list[Grid]:
+    """DEMs from several sources may name GRS80 or WGS84, which differ by less than a millimetre."""
+    grids = as_grids("dem", dem, "elevation")
+    first = grids[0].ellipsoid
+    return [
+        grid if same_ellipsoid(grid.ellipsoid, first) else replace(grid, ellipsoid=first) for grid in grids
+    ]
+
+
+def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
+    own = "ellipsoid" if ellipsoidal else "geoid"
+    if datum is None:
+        return own if geoid is None else "ellipsoid"
+    if check_choice("datum", datum, ("ellipsoid", "geoid")) != own and geoid is None:
+        raise NEEDS_GEOID(datum=datum).exception()
+    return datum
+
+
+def _one_density(name: str, density: float) -> float:
+    if 0 < (density := check_number(name, density, 0)) < LIGHTEST:
+        wanted = f"in kg/m³, such as {1000 * density:g}"
+        raise BAD_VALUE(name=name, wanted=wanted, value=f"{density:g}").exception()
+    return density
+
+
+def _sea_density(water_density: Any) -> float:
+    """That of the water which ships are known to be on, whatever a grid says of their cells."""
+    if isinstance(water_density, Grid):
+        check_field("water_density", water_density, "density")
+        water_density = float(np.nan_to_num(water_density.values).max())
+    return _one_density("water_density", water_density)
+
+
+def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
+    wild, absent = np.abs(observed - normal) > LARGEST_ANOMALY, np.isnan(observed)
+    if wild.any() and (wild | absent).all():
+        raise NOT_ABSOLUTE(example=observed[wild][0], normal=normal[wild][0]).exception()
+    notes.add(NO_GRAVITY, absent)
+    return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
+
+
+def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
+    if geoid is None or (isinstance(geoid, str) and geoid.upper() == BUNDLED_GEOID):
+        geoid = read_model(BUNDLED_GEOID)
+    if isinstance(geoid, Model):
+        return np.asarray(geoid.evaluate((*points[:2], 0.0), "height_anomaly", ellipsoid=ellipsoid))
+    if not is_grid_like(geoid):
+        return np.full(
+            points.height.size, check_number("geoid", geoid, -LARGEST_UNDULATION, LARGEST_UNDULATION)
+        )
+    grid = as_grid("geoid", geoid, "geoid_height")
+    if grid.quantity not in ("geoid_height", "height_anomaly"):
+        raise OTHER_QUANTITY(name="geoid", wanted="geoid_height", quantity=grid.quantity).exception()
+    return grid.sample(points[:2], method="linear")

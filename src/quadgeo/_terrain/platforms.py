@@ -1,0 +1,145 @@
+"""Where each station of a survey is: on land, on a ship, on the sea bed or in the air."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
+from quadgeo._terrain.stations import AGREEMENT, SHALLOW
+
+Labels = NDArray[np.str_]
+Mask = NDArray[np.bool_]
+
+PLATFORMS = ("land", "ship", "seabed", "air")
+OTHER_NAMES = {"ground": "land", "marine": "ship", "sea": "ship", "seafloor": "seabed", "airborne": "air"}
+# In metres: how far from sea level a ship's gravimeter can be.
+DECK = 10.0
+# A survey may have been flown if this share of its stations is so many metres above the DEM.
+FLOWN_SHARE, FLOWN_CLEARANCE = 0.9, 30.0
+
+
+class Doubt(NamedTuple):
+    """A warning about some stations, and the `note` in each of their rows, which may hold its amount."""
+
+    kind: Kind
+    note: str
+
+
+def doubt(name: str, note: str, wording: str, category: type[Warning] = StationHeightWarning) -> Doubt:
+    return Doubt(Kind(name, "{count} of {total} stations{rows} " + wording, category), note)
+
+
+class Notes:
+    """What is doubtful about each station."""
+
+    def __init__(self, count: int) -> None:
+        self._texts = [""] * count
+
+    def add(self, about: Doubt, which: Mask, amounts: ArrayLike = 0.0, **facts: Any) -> Mask:
+        """Warn of the stations `which`, note it in their rows, and give them back."""
+        rows, each = np.flatnonzero(which), np.broadcast_to(amounts, which.shape)[which]
+        for row, amount in zip(rows, each, strict=True):
+            self._texts[row] += "; " * bool(self._texts[row]) + about.note.format(amount)
+        if rows.size:
+            warn(about.kind.at(rows, which.size, np.abs(each), **facts))
+        return which
+
+    def texts(self) -> Labels:
+        return np.array(self._texts, str)
+
+
+BELOW_SEA_LEVEL = doubt(
+    "below_sea_level",
+    "below sea level: platform unknown",
+    "lie up to {most:.0f} m below sea level, and get no anomalies: give {set:negative_heights=ship} if those "
+    "heights are the sea floor's under a ship, or else land or seabed",
+)
+OFF_THE_SEA = doubt(
+    "off_the_sea",
+    "ship at a height of {:.1f} m",
+    "are on a ship but up to {most:.0f} m from sea level, and get no anomalies: see {arg:heights} and "
+    "{arg:negative_heights}, or give depths in a column of their own",
+)
+DRY_SEABED = doubt(
+    "dry_seabed", "sea bed not below sea level", "are on the sea bed but have no depth, and get no anomalies"
+)
+LAND_OR_SHIP = doubt(
+    "land_or_ship",
+    "above the sea: platform unknown",
+    "are just above sea level where there is sea, and get no Bouguer anomaly: give their {arg:platform}",
+)
+LAND_OR_AIR = doubt(
+    "land_or_air",
+    "{:.1f} m above the DEM: platform unknown",
+    "are {mean:.0f} m above the DEM on average, and get no Bouguer anomaly: give {set:platform=air} if they "
+    "were flown, {set:heights=ellipsoidal} for GNSS heights, or else {set:platform=land}",
+)
+NO_GROUND = doubt(
+    "no_ground",
+    "no depth or ground height",
+    "are on a ship or in the air with no depth or ground height under them, and get no Bouguer anomaly: "
+    "give a {arg:dem} that has it, or for ships their depths",
+    CoverageWarning,
+)
+
+
+class Places(NamedTuple):
+    """Heights above sea level of the gravimeters and of the solid ground under them. NaN is unknown."""
+
+    platform: Labels
+    height: Array
+    ground: Array
+
+
+def check_platforms(platform: ArrayLike | None, shape: tuple[int, ...]) -> Labels:
+    """A flat label for each station, which is empty where none is given."""
+    try:
+        given = np.broadcast_to(np.asarray("" if platform is None else platform, str), shape).ravel()
+    except ValueError:
+        raise ValueError(f"platform must be one name, or one for each station in the shape {shape}") from None
+    typed, which = np.unique(given, return_inverse=True)
+    names = (OTHER_NAMES.get(name, name) for name in (str(each).strip().lower() for each in typed))
+    return np.array([name and check_choice("platform", name, PLATFORMS) for name in names], "U6")[which]
+
+
+def locate(
+    platform: Labels, height: Array, depth: Array, dem: Array, negative_heights: str | None, notes: Notes
+) -> Places:
+    """Settle what the user left open, wherever the heights, the depths and the DEM allow one reading."""
+    platform, height, depth = platform.copy(), height.copy(), np.abs(depth)
+    negative = height < -AGREEMENT
+    if negative_heights is not None:
+        check_choice("negative_heights", negative_heights, PLATFORMS[:3])
+        # A platform that all stations share is only the general rule.
+        platform[negative & ((platform == "") | (platform == platform[:1]).all())] = negative_heights
+        sounded = negative & (platform == "ship") & (negative_heights == "ship")
+        depth[sounded], height[sounded] = -height[sounded], 0.0
+    height[notes.add(BELOW_SEA_LEVEL, negative & (platform == ""), height)] = np.nan
+    _infer(platform, height, np.where(np.isnan(depth), dem, -depth), notes)
+
+    ship, seabed, air = (platform == name for name in PLATFORMS[1:])
+    height = np.where(seabed & (depth > 0) & ~negative, -depth, height)
+    height[notes.add(OFF_THE_SEA, ship & (np.abs(height) > DECK), height)] = np.nan
+    height[notes.add(DRY_SEABED, seabed & (height >= 0))] = np.nan
+    floor = np.where(np.isnan(depth), np.where(dem < 0, dem, np.nan), -depth)
+    ground = np.select([np.isnan(height) | (platform == ""), ship, air], [np.nan, floor, dem], height)
+    notes.add(NO_GROUND, (ship | air) & np.isnan(ground) & ~np.isnan(height))
+    return Places(platform, height, ground)
+
+
+def _infer(platform: Labels, height: Array, floor: Array, notes: Notes) -> None:
+    """Fill in the empty labels. Those in doubt stay empty."""
+    unknown = (platform == "") & ~np.isnan(height)
+    ship = unknown & (floor < 0) & (height <= AGREEMENT)
+    platform[ship] = "ship"
+    unknown &= ~ship
+    clearance = height - np.maximum(floor, 0)
+    compared = clearance[unknown & ~np.isnan(clearance)]
+    if compared.size and np.mean(compared > FLOWN_CLEARANCE) >= FLOWN_SHARE:
+        notes.add(LAND_OR_AIR, unknown & ~np.isnan(clearance), clearance)
+        return
+    unknown &= ~notes.add(LAND_OR_SHIP, unknown & (floor < -SHALLOW) & (height <= DECK))
+    platform[unknown] = "land"

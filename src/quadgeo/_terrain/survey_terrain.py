@@ -1,0 +1,125 @@
+"""The terrain correction of a survey: from level ground under each station to the DEM's relief."""
+
+import math
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, ignoring, warn
+from quadgeo._base.errors import CoverageWarning
+from quadgeo._engine.engine import Engine
+from quadgeo._terrain.bouguer import MEAN_RADIUS, cap_thickness
+from quadgeo._terrain.columns import level_faces
+from quadgeo._terrain.layers import Ground
+from quadgeo._terrain.masses import Masses
+from quadgeo._terrain.platforms import Notes, Places, doubt
+from quadgeo._terrain.station_set import StationSet
+from quadgeo._terrain.stations import AGREEMENT, PLATE, SHALLOW
+
+# Under a ship or an aircraft the sum holds a whole plate, of some hundred mGal.
+TOLERANCE = 1e-5
+# The area with no data is measured in rings that narrow by this factor, down to a metre.
+RING_RATIO = 1.05
+INNERMOST = math.degrees(1 / MEAN_RADIUS)
+# A station is noted if this share of the area within so many metres has no data.
+NEAR_SHARE, NEAR = 0.1, 2000.0
+
+OFF_DEM = doubt(
+    "off_dem", "off the DEM", "are off the DEM or over a void, and get no terrain correction", CoverageWarning
+)
+UNDERGROUND = doubt(
+    "underground",
+    "flown {:.1f} m below the DEM",
+    "were flown up to {most:.0f} m below the DEM, and get no terrain correction: see {arg:heights}",
+)
+DROWNED = doubt(
+    "drowned",
+    "on land, but under the DEM's sea",
+    "are on land below sea level, where the DEM counts as sea, and get no terrain correction: "
+    "give 0 as {arg:water_density}, or a grid of it that is 0 on land",
+)
+NEAR_A_GAP = doubt(
+    "near_a_gap",
+    "near the DEM's border or a void",
+    "have the DEM's border or a void within {within:.3g} km, so their terrain correction may be too small",
+    CoverageWarning,
+)
+SHORT_DEM = Kind(
+    "short_dem",
+    "the DEM lacks on average {mean:share} of the area within {within:.4g} km of {count} of {total} "
+    "stations, which counts as level: add a wider {arg:dem}, or end the correction sooner with {arg:cap}",
+    CoverageWarning,
+)
+
+
+def survey_correction(
+    masses: Masses, points: Points, under: Ground, places: Places, cap: float, notes: Notes, progress: bool
+) -> Array:
+    """In mGal: the attraction of ground level with the DEM under each station, minus that of the DEM.
+
+    It is computed on the DEM or its sea, whatever a station's own height, except in the air.
+    """
+    land, seabed, air = (places.platform == name for name in ("land", "seabed", "air"))
+    on_floor = seabed | ((under.water_density == 0) & (places.platform != "ship"))
+    top = np.where(on_floor, under.height, np.maximum(under.height, 0))
+    usable = ~notes.add(OFF_DEM, np.isnan(under.height)) & ~np.isnan(places.ground)
+    usable &= ~notes.add(UNDERGROUND, air & (places.height < top - AGREEMENT), top - places.height)
+    usable &= ~notes.add(DROWNED, land & (places.height < -AGREEMENT) & (top - under.height > SHALLOW))
+    corrections, rows = np.full(usable.size, np.nan), np.flatnonzero(usable)
+    if not rows.size:
+        return corrections
+
+    at = points._replace(height=np.where(air, np.maximum(places.height, top), top)).take(rows)
+    station_set = StationSet(masses, at[:3], cap, TOLERANCE, progress)
+    faces = level_faces(masses, at.height, station_set.precision)
+    with ignoring(CoverageWarning):
+        ((relief,),) = station_set.columns(faces, ["gravity_disturbance"])
+    coverage = faces[0].engine
+    corrections[rows] = _own_level_to_ground(station_set, coverage, cap) - relief
+
+    def missing(degrees: float) -> Array:
+        shares = np.zeros(usable.size)
+        shares[rows] = coverage.missing_share(at, math.radians(degrees))
+        return shares
+
+    kilometres = math.radians(cap) * MEAN_RADIUS / 1e3
+    if (short := rows[coverage.lacks_data(at, math.radians(cap))]).size:
+        warn(SHORT_DEM.at(short, usable.size, missing(cap)[short], within=kilometres))
+        near = min(NEAR / 1e3, kilometres)
+        notes.add(NEAR_A_GAP, missing(cap * near / kilometres) > NEAR_SHARE, within=near)
+    return corrections
+
+
+def _own_level_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> Array:
+    """What level rock up to each station gains, in mGal, if it is cut down to the DEM under the station.
+
+    It gains the water over that ground too. Only the area that has data counts.
+    """
+    points, under = station_set.points, station_set.ground
+    radius = station_set.masses.ellipsoid.semiaxes_mean_radius
+
+    def within(degrees: float, rows: np.ndarray) -> Array:
+        height, ground = points.height[rows], under.height[rows]
+        rock = cap_thickness(height, ground, height, degrees, radius)
+        water = cap_thickness(np.minimum(ground, 0), 0.0, height, degrees, radius)
+        return PLATE * (np.take(under.density, rows) * rock + np.take(under.water_density, rows) * water)
+
+    def missing_area(degrees: float, rows: np.ndarray) -> Array:
+        return coverage.missing_share(points.take(rows), math.radians(degrees)) * _area(degrees)
+
+    rows = np.flatnonzero((points.height != under.height) | (under.height * under.water_density < 0))
+    gains, outer = np.zeros(points.height.size), cap
+    gains[rows] = attraction = within(cap, rows)
+    lacking = missing_area(cap, rows)
+    while (left := lacking > 1e-9 * _area(outer)).any() and outer > INNERMOST:
+        rows, inner = rows[left], outer / RING_RATIO
+        inside, lacking_inside = within(inner, rows), missing_area(inner, rows)
+        share = (lacking[left] - lacking_inside) / (_area(outer) - _area(inner))
+        gains[rows] -= share * (attraction[left] - inside)
+        outer, attraction, lacking = inner, inside, lacking_inside
+    return gains
+
+
+def _area(degrees: float) -> float:
+    """A cap's share of the sphere."""
+    return math.sin(math.radians(degrees) / 2) ** 2

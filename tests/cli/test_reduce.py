@@ -1,0 +1,97 @@
+import csv
+import io
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import quadgeo as qg
+
+# At 28° S and 1000 m: GRS80's normal gravity, the standard's height and air corrections, and LaFehr's cap.
+FREE_AIR = 978_900 - 979_171.744 + 308.600 + 0.779
+BOUGUER = FREE_AIR - 111.969 - 1.112
+
+
+@pytest.fixture(autouse=True)
+def coast(shell):
+    """A plateau of 1000 m, and a sea 500 m deep that begins 4° to the east."""
+    longitude, latitude = np.arange(22, 36, 0.25), np.arange(-31, -25, 0.25)
+    heights = np.where(longitude < 29, 1000, -500) + 0 * latitude[:, None]
+    qg.Grid(heights, longitude=longitude, latitude=latitude, quantity="elevation").save("dem.nc")
+
+
+def reduce(shell, table, options=""):
+    Path("stations.csv").write_text(table)
+    result = shell(f"reduce stations.csv {options}")
+    assert result.exit_code == 0, result.stderr
+    return list(csv.DictReader(io.StringIO(result.stdout))), result.stderr
+
+
+def test_a_table_and_a_dem_are_enough(shell):
+    (row,), warnings = reduce(shell, "id,lon,lat,elev,G_obs\n007,25,-28,1000,978900\n", "--dem dem.nc")
+    assert (warnings, row["id"], row["reduced_as"], row["reduction_note"]) == ("", "007", "land", "")
+    assert float(row["free_air_anomaly"]) == pytest.approx(FREE_AIR, abs=0.01)
+    assert float(row["complete_bouguer_anomaly"]) == pytest.approx(BOUGUER, abs=0.01)
+
+
+def test_without_a_dem_and_in_other_units(shell):
+    table = "lon,lat,height_ft,gravity (um/s2)\n25,-28,3280.84,9789000\n"
+    (row,), _ = reduce(shell, table, "--density 2000")
+    assert "terrain_correction" not in row
+    assert float(row["simple_bouguer_anomaly"]) == pytest.approx(FREE_AIR - 113.081 * 2000 / 2670, abs=0.01)
+
+
+def test_doubts_name_the_table_s_own_rows(shell):
+    table = "lon,lat,h,g\n25,-28,1000,\n25,-28,1000,978900\n25,-28,950,978900\n"
+    table += "40,-28,5,979200\n33,-28,-500,979200\n"
+    rows, warnings = reduce(shell, table, "--dem dem.nc")
+    for number, words in (1, "lack"), (3, "differ"), (4, "off the DEM"), (5, "--negative-heights ship"):
+        assert any(f"(no. {number})" in line and words in line for line in warnings.splitlines())
+    assert [bool(row["complete_bouguer_anomaly"]) for row in rows] == [False, True, True, False, False]
+    assert rows[2]["reduction_note"] == "differs from the DEM by -50.0 m"
+
+
+def test_ships_and_aircraft(shell):
+    table = "lon,lat,h,g,platform,depth\n33,-28,0,979200,marine,505\n25,-28,3000,978300,AIR,\n"
+    table += "33,-28,-500,979200,,\n"
+    rows, warnings = reduce(shell, table, "--dem dem.nc --negative-heights ship --water-density 1027")
+    assert (warnings, [row["reduced_as"] for row in rows]) == ("", ["ship", "air", "ship"])
+    plates = 4.19359e-5 * np.array([-505 * 1643, 1000 * 2670, -500 * 1643])
+    np.testing.assert_allclose([float(row["bouguer_plate"]) for row in rows], plates, atol=1e-3)
+    # The cap is on a sphere, and the DEM on the ellipsoid.
+    np.testing.assert_allclose([float(row["terrain_correction"]) for row in rows], 0, atol=2e-3)
+
+
+def test_a_ship_s_table_needs_no_height(shell):
+    (row,), _ = reduce(shell, "lon,lat,depth,g\n33,-28,100,979200\n", "--platform ship")
+    assert float(row["bouguer_plate"]) == pytest.approx(-6.8775, abs=1e-3)
+
+
+def test_a_column_s_name_tells_of_ellipsoidal_heights(shell):
+    table = "lon,lat,ellipsoidal_height,g\n25,-28,1030,978900\n"
+    (row,), warnings = reduce(shell, table, "--dem dem.nc --geoid 30 --datum geoid")
+    assert float(row["complete_bouguer_anomaly"]) == pytest.approx(BOUGUER, abs=0.01) and not warnings
+    (row,), _ = reduce(shell, table)
+    assert float(row["gravity_disturbance"]) == pytest.approx(FREE_AIR + 30 * 0.3085, abs=0.01)
+
+
+def test_the_summary_names_the_standard(shell):
+    Path("stations.csv").write_text("lon,lat,h,g\n25,-28,1000,978900\n")
+    summary = shell.ok("reduce stations.csv --dem dem.nc --cap 22km -o out.csv")
+    assert "Hinze et al. 2005" in summary and "to 22 km" in summary and "1 land" in summary
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "cause"),
+    [
+        ("lon,lat,h\n25,-28,1000\n", "", "--columns gravity=NAME"),
+        ("lon,lat,h,g\n25,-28,1000,3456.7\n", "", "not absolute gravity"),
+        ("lon,lat,h,g\n25,-28,1000,978900\n", "--density 2.67", "--density must be in kg/m³"),
+        ("lon,lat,h,g\n25,-28,1000,978900\n", "--datum ellipsoid", "needs a --geoid"),
+        ("lon,lat,h,g\n25,-28,1000,978900\n", "-o stations.csv", "stations.csv"),
+        ("easting,northing,h,g\n300000,6900000,1000,978900\n", "--dem dem.nc --crs EPSG:32633", "--crs"),
+    ],
+)
+def test_refusals(shell, table, options, cause):
+    Path("stations.csv").write_text(table)
+    assert cause in shell.refuses(f"reduce stations.csv {options}")
