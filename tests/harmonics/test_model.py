@@ -138,6 +138,33 @@ def test_a_model_without_the_normal_field(egm2008):
         residual.evaluate(points, "height_anomaly", degrees=(11, 360))
 
 
+def test_the_low_degrees_give_the_centre_and_the_inertia_of_point_masses():
+    shares, longitude, colatitude, distance = np.transpose(MASSES)
+    across = np.sin(colatitude)
+    at = (
+        RADIUS
+        * distance
+        * np.array([across * np.cos(longitude), across * np.sin(longitude), np.cos(colatitude)])
+    )
+    model = with_masses(SPHERE, 2)
+    np.testing.assert_allclose(model.geocentre, at @ shares, rtol=1e-12)
+    moments = -(at * shares * GM / 6.6743e-11) @ at.T
+    np.testing.assert_allclose(model.inertia_tensor(), moments - np.eye(3) * moments.trace() / 3, rtol=1e-12)
+
+
+def test_a_homogeneous_spheroid_has_its_moments_of_inertia():
+    polar = 0.9 * RADIUS
+    a, c = (RADIUS**2 + polar**2) / 5, 2 * RADIUS**2 / 5
+    cosine = np.zeros((3, 3))
+    cosine[:, 0] = 1, 0, -(1 - 0.9**2) / 5 / np.sqrt(5)
+    got = Model(cosine, 0 * cosine, **CONSTANTS).inertia_tensor(dynamical_flattening=1 - a / c)
+    np.testing.assert_allclose(got, np.diag([a, a, c]) * GM / 6.6743e-11, rtol=1e-12)
+    with pytest.raises(ValueError, match="own flattening"):
+        Model(cosine, 0 * cosine, normal_field="absent", **CONSTANTS).inertia_tensor(dynamical_flattening=0.1)
+    with pytest.raises(ValueError, match="need degree 2"):
+        with_masses(SPHERE, 1).inertia_tensor()
+
+
 def test_zonals_of_grs80_are_the_published_ones():
     want = [-1, 108263e-8, -2.37091222e-6, 6.08347e-9, -1.427e-11]
     np.testing.assert_allclose(zonal_coefficients(boule.GRS80, 8)[::2], want, rtol=0, atol=5e-15)

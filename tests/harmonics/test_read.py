@@ -233,7 +233,7 @@ def test_a_given_radius_shows_that_a_small_body_is_in_metres(read):
 
 
 def test_points_near_the_origin_are_no_model(tmp_path):
-    (tmp_path / "points").write_text("0 0 5.0 1\n1 0 6.0 1\n2 0 7.0 1\n")
+    (tmp_path / "points").write_text("lon lat h g\n5 5 4.0 1\n1 0 6.0 1\n2 0 7.0 1\n")
     assert not holds_model(tmp_path / "points")
 
 
@@ -315,7 +315,7 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
     ("content", "options", "message"),
     [
         ("", {}, "empty"),
-        ("lon,lat\n10,45\n", {}, "not an ICGEM"),
+        ("lon,lat\n10,45\n", {}, "starts with 'lon,lat', and is not an ICGEM"),
         (b"PK\x03\x04\x00\x00", {}, "zip archive"),
         (HEAD.replace("errors formal", "gridstep 1"), {}, "use quadgeo.read_grid"),
         (GFC.replace("gravity_field", "topography"), {}, "product_type is topography"),
@@ -342,7 +342,9 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
         (VERSION_2, {"epoch": 2020}, "none holds at 2020"),
         (body(key=""), {}, "no header gives the GM or radius"),
         (body(key="", values=WANT * 2400), {}, "size 2400"),
-        (zipped(GFC, GFC), {}, "several files"),
+        (zipped(GFC, GFC), {}, "holds 2 files.*Unpack"),
+        (b"II*\0\x08\0", {}, "a TIFF raster.*right order"),
+        ("<html><body>404", {}, "a web page.*Fetch"),
         (GFC, {"normal_field": "absent"}, "the Earth's flattening"),
         (GFC, {"normal_field": False}, "unknown normal_field"),
         (YAML, {}, "no GRCOF2 records"),

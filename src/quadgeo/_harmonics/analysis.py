@@ -11,7 +11,7 @@ from scipy import fft
 from scipy.special import roots_legendre
 
 from quadgeo._base.coordinates import Array, finite_array
-from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
 from quadgeo._base.errors import check_degree
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
 from quadgeo._harmonics.legendre import Complex, normalisation, sum_degrees, sum_rings
@@ -21,7 +21,15 @@ _ROWS_AT_ONCE = 64
 
 
 def analyse(
-    values: Array, longitude: Array, latitude: Array, degree: int, *, blocks: bool = False
+    values: Array,
+    longitude: Array,
+    latitude: Array,
+    degree: int,
+    *,
+    blocks: bool = False,
+    means: bool = False,
+    ellipsoid: Ellipsoid | None = None,
+    height: float = 0.0,
 ) -> tuple[Array, Array]:
     """Fully normalised Cₙₘ and Sₙₘ, as arrays (degree, order), of a function on the sphere.
 
@@ -29,56 +37,93 @@ def analyse(
     ----------
     values, longitude, latitude
         As a `Grid` holds them, covering the globe with no holes. The outer rows lie on the poles or half
-        a step from them. Latitudes are taken as spherical.
+        a step from them.
     degree : int
         The highest degree wanted.
     blocks : bool
         If true, the function is constant in each cell, and its coefficients are exact to any degree.
-        If false, the values are samples, and the result is exact if they resolve the function.
+        If false, it is smooth, and the result is exact if the grid resolves it.
+    means : bool
+        Whether the values are the smooth function's means over the cells, and not samples.
+    ellipsoid, height : optional
+        Without an ellipsoid, latitudes are spherical. With one, the function lies at this height above it,
+        and the result is ∫ f (r/a)ⁿ Yₙₘ dS/(4πa²), with the harmonics of the geocentric direction.
     """
     degree = check_degree("degree", degree)
     columns, on_poles = _layout(longitude, latitude)
-    resolved = min((columns - 1) // 2, latitude.size - 1 - on_poles)
+    means, resolved = means and not blocks, resolved_degree(longitude, latitude)
     if not blocks and degree > resolved:
         raise ValueError(f"degree is {degree}, but the grid's samples resolve only degree {resolved}")
     values = finite_array("the values of a grid to analyse", values)
     if values.shape != (latitude.size, longitude.size):
         raise ValueError(f"values have shape {values.shape}, but the axes {(latitude.size, longitude.size)}")
-    fourier = _along_parallels(values[:, :columns], longitude[0], degree, blocks)
-    count = degree + 1
-    weights = np.empty((count, count), dtype=np.complex128)
-    for odd in range(min(2, count)):
-        integrate = _block_moments if blocks else _sample_moments
-        moments = integrate(fourier[odd::2], np.arange(count) + odd, odd, on_poles)
+    fourier = _along_parallels(values[:, :columns], longitude[0], degree, blocks - means)
+    count = degree + 1 + (_spread(degree + 1, ellipsoid) if ellipsoid else 0)
+    weights = np.empty((degree + 1, count), dtype=np.complex128)
+    for odd in range(min(2, degree + 1)):
+        rows = _means_to_samples(fourier[odd::2], odd, on_poles) if means else fourier[odd::2]
+        moments = (_block_moments if blocks else _sample_moments)(rows, np.arange(count) + odd, odd, on_poles)
         weights[odd::2] = (fft.dst if odd else fft.dct)(moments, type=3) / count
     theta = np.pi * (np.arange(count) + 0.5) / count
-    rings = np.stack([-np.cos(theta), np.sin(theta), np.ones(count)])
-    return _coefficients(weights, rings)
+    if ellipsoid:
+        return _solid_coefficients(weights, ellipsoid, np.degrees(theta) - 90, height)
+    return _coefficients(weights, np.stack([-np.cos(theta), np.sin(theta), np.ones(count)]))
+
+
+def resolved_degree(longitude: Array, latitude: Array) -> int:
+    """The highest degree that samples at the nodes of a global grid determine."""
+    columns, on_poles = _layout(longitude, latitude)
+    return min((columns - 1) // 2, latitude.size - 1 - on_poles)
 
 
 def analyse_on_ellipsoid(
-    coefficients: Complex, radius: float, quantity: str, ellipsoid: Ellipsoid, height: float
+    coefficients: Complex,
+    radius: float,
+    quantity: str,
+    ellipsoid: Ellipsoid,
+    height: float,
+    *,
+    solid: bool = False,
 ) -> tuple[Array, Array]:
     """Cₙₘ and Sₙₘ of a scalar quantity in SI units at one height, as a function of geodetic latitude.
 
     The potential has `packed` coefficients that refer to `radius`. The flattening spreads each of its
-    degrees over the neighbouring ones, so the result goes a little higher.
+    degrees over the neighbouring ones, so the result goes a little higher. With `solid` it is what `analyse`
+    gives on an ellipsoid, to the potential's own degree.
     """
     orders = len(coefficients)
-    spread = 2 * orders * ((1 - ellipsoid.flattening) ** -2 - 1) + 16 if ellipsoid.flattening else 0
-    half = int(orders + spread) // 2 + 1
+    half = (orders + _spread(orders, ellipsoid)) // 2 + 1 + solid
     sines, shares = roots_legendre(2 * half)
-    weights = np.zeros((2 * half, 2 * half), dtype=np.complex128)
+    latitude = np.degrees(np.arcsin(sines))
+    weights = np.zeros((orders if solid else 2 * half, 2 * half), dtype=np.complex128)
     for start in range(0, half, _ROWS_AT_ONCE):
         south = np.arange(start, min(start + _ROWS_AT_ONCE, half))
         rows = np.append(south, 2 * half - 1 - south[::-1])
-        places = np.degrees(np.arcsin(sines[rows])), np.full(rows.size, height)
+        places = latitude[rows], np.full(rows.size, height)
         rings, operators = field_operators(quantity, ellipsoid, radius, *places, si=True)
         terms, multiples = tabulated(operators, rows.size)
         sums = sum_degrees(coefficients, terms, rings[:, : south.size], mirrored=True)
         weights[:orders, rows] = np.einsum("rmt,rt->mr", sums, multiples[:, 0]) * shares[rows]
     weights[1:] /= 2
+    if solid:
+        return _solid_coefficients(weights, ellipsoid, latitude, height)
     return _coefficients(weights, np.stack([sines, np.sqrt((1 - sines) * (1 + sines)), np.ones(sines.size)]))
+
+
+def _spread(count: int, ellipsoid: Ellipsoid) -> int:
+    """How many more degrees a series of `count` has as a function of geodetic latitude."""
+    return int(2 * count * ((1 - ellipsoid.flattening) ** -2 - 1) + 16) if ellipsoid.flattening else 0
+
+
+def _solid_coefficients(
+    weights: Complex, ellipsoid: Ellipsoid, latitude: Array, height: float
+) -> tuple[Array, Array]:
+    """`_coefficients` against the interior harmonics, from weights in ∫ d(sin φ) of geodetic latitude."""
+    outward, axial = meridian_position(ellipsoid, latitude, height)
+    r, a, squared = np.hypot(outward, axial), ellipsoid.semimajor_axis, ellipsoid.first_eccentricity**2
+    across = 1 - squared * np.sin(np.radians(latitude)) ** 2
+    area = (a / np.sqrt(across) + height) * (a * (1 - squared) / across**1.5 + height)
+    return _coefficients(weights * (area / (r * a)), np.stack([axial / r, outward / r, r / a]))
 
 
 def _coefficients(weights: Complex, rings: Array) -> tuple[Array, Array]:
@@ -102,16 +147,28 @@ def _layout(longitude: Array, latitude: Array) -> tuple[int, bool]:
     return columns, on_poles
 
 
-def _along_parallels(values: Array, west: float, degree: int, blocks: bool) -> Complex:
-    """The means of f exp(-imλ), as an array (order, row)."""
+def _along_parallels(values: Array, west: float, degree: int, averagings: int) -> Complex:
+    """The means of f exp(-imλ), as an array (order, row), with a mean over each cell taken or undone."""
     rows, columns = values.shape
     m = np.arange(degree + 1)
-    factor = np.exp(-1j * np.radians(m * west % 360)) * (np.sinc(m / columns) if blocks else 1) / columns
+    over_cell = np.sinc(m / columns) ** averagings
+    factor = np.exp(-1j * np.radians(m * west % 360)) * over_cell / columns
     fourier = np.empty((m.size, rows), dtype=np.complex128)
     for start in range(0, rows, _ROWS_AT_ONCE):
         part = slice(start, start + _ROWS_AT_ONCE)
         fourier[:, part] = (fft.fft(values[part])[:, m % columns] * factor).T
     return fourier
+
+
+def _means_to_samples(fourier: Complex, odd: int, on_poles: bool) -> Complex:
+    """Values at the middles of rows from means by area, which are plain means of the series f sin θ."""
+    if on_poles:
+        raise ValueError("cell means can be analysed only if the outer rows lie half a step from the poles")
+    rows = fourier.shape[1]
+    sine = np.sin(np.pi * (np.arange(rows) + 0.5) / rows)
+    forward, back = (fft.dct, fft.idct) if odd else (fft.dst, fft.idst)
+    over_cell = np.sinc((np.arange(rows) + 1 - odd) / (2 * rows))
+    return np.asarray(back(forward(fourier * sine) / over_cell) * np.sinc(1 / (2 * rows)) / sine)
 
 
 def _block_moments(fourier: Complex, k: np.ndarray, odd: int, on_poles: bool) -> Complex:

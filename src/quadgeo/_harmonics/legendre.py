@@ -174,21 +174,12 @@ def _at_levels(series: Array, attenuation: Array, lowest: int, length: int) -> A
     return out
 
 
-@inlined
-def _weigh(work: Array, factors: Array, lowest: int, first: int, count: int) -> None:
-    """Multiply the table, whose first row stands for degree `lowest`, by each ring's own factors."""
-    for n in range(max(lowest, 0), min(lowest + STEPS, len(factors))):
-        for lane in range(count):
-            work[(n - lowest) * LANES + lane] *= factors[n, first + lane]
-
-
 @entry_point()
 def _synthesise(
     coefficients: Complex,
     terms: Index,
     rising: Array,
     rings: Array,
-    factors: Array,
     attenuation: Array,
     out: Complex,
     orders: Index,
@@ -206,7 +197,6 @@ def _synthesise(
             sums.fill(0.0)
             for start in range(0, gain.size if _start(work, abs(order), top, rings, first) else 0, STEPS):
                 if _advance(work, gain, start, count):
-                    _weigh(work, factors, abs(order) + start - terms[0, 0], first, count)
                     _accumulate(work, series, start, gain.size, sums, count)
             for index in range(out.shape[2]):
                 m = order - terms[index % len(terms), 1]
@@ -223,7 +213,6 @@ def sum_degrees(
     coefficients: Complex,
     terms: Index,
     rings: Array,
-    factors: Array | None = None,
     *,
     levels: Array | None = None,
     mirrored: bool = False,
@@ -240,8 +229,6 @@ def sum_degrees(
         Σₙ cₙₘ √((n+k-m-s)! (n+k+m+s)! / ((n-m)! (n+m)!)) Yₙ₊ₖ,ₘ₊ₛ. None is singular at the poles.
     rings : array (3, ring)
         sin φ, cos φ and q. It is quickest if they are sorted by latitude. Beyond a pole, cos φ is negative.
-    factors : array (degree, ring), optional
-        An extra factor on each cₙₘ. All terms must then have the same k.
     levels : 1-D array, optional
         Give the terms at exp(level) times each ring's radius, one level after another on the last axis.
         The levels share the recursion.
@@ -252,13 +239,12 @@ def sum_degrees(
     steps = np.arange(2 * degree + 1.0) + np.arange(1, 2 * MAX_DERIVATIVE + 1)[:, None]
     rising = np.sqrt(np.cumprod(np.vstack([np.ones(2 * degree + 1), steps]), axis=0))
     orders = np.arange(terms[:, 1].min(), degree + terms[:, 1].max() + 1)
-    factors = np.empty((0, 0)) if factors is None else np.ascontiguousarray(factors)
     powers = np.arange(1, degree + MAX_DERIVATIVE + STEPS + 1)
     attenuation = np.empty((0, 0)) if levels is None else np.exp(-np.outer(levels, powers))
     shape = rings.shape[1] * (1 + mirrored), degree + 1, len(terms) * max(len(attenuation), 1)
     out = np.empty(shape, dtype=np.complex128)
     rings = np.ascontiguousarray(rings)
-    share_out(partial(_synthesise, coefficients, terms, rising, rings, factors, attenuation, out), orders)
+    share_out(partial(_synthesise, coefficients, terms, rising, rings, attenuation, out), orders)
     return out
 
 

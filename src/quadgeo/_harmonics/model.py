@@ -11,10 +11,12 @@ from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.normal_harmonics import zonal_coefficients
-from quadgeo._base.quantities import TARGETS
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
+from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.from_grid import potential_behind
 from quadgeo._harmonics.legendre import Complex, packed
 from quadgeo._harmonics.synthesis import synthesise_field
 
@@ -47,16 +49,26 @@ class Model:
     ----------
     cosine, sine : square array
         Cₙₘ and Sₙₘ at ``[n, m]``, zero where m > n. They are fully (4π) normalised, without the
-        Condon-Shortley sign. They describe the whole potential, so ``cosine[0, 0]`` is normally 1.
+        Condon-Shortley sign. For a whole body ``cosine[0, 0]`` is 1.
     geocentric_grav_const : float
         GM in m³/s².
     radius : float
         R in metres.
     cosine_sigma, sine_sigma : square array, optional
         The coefficients' standard deviations.
-    tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
+    tide_system : str, optional
+        "tide_free", "zero_tide" or "mean_tide".
         How C₂₀ treats the permanent tide. Results are in the same system.
+    normal_field : str, optional
+        "present" if the coefficients hold the body's whole mass and flattening, or else "absent".
+        That is so for a residual or topographic model, from which no normal field is then subtracted.
+        By default it is subtracted, with a warning if the model seems to lack it.
     name : str, optional
+        A name for reports and files.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-78 and 2-80. <https://doi.org/10.1007/978-3-211-33545-1>
 
     Examples
     --------
@@ -89,12 +101,12 @@ class Model:
         normal_field: str | None = None,
         name: str = "",
     ) -> None:
-        cosine = _triangle("cosine", cosine)
+        cosine = check_triangle("cosine", cosine)
         if (cosine_sigma is None) != (sine_sigma is None):
             raise ValueError("give both cosine_sigma and sine_sigma, or neither")
         vars(self).update(
             cosine=cosine,
-            sine=_triangle("sine", sine, cosine.shape),
+            sine=check_triangle("sine", sine, cosine.shape),
             geocentric_grav_const=check_positive("geocentric_grav_const", geocentric_grav_const),
             radius=check_positive("radius", radius),
             cosine_sigma=_sigmas("cosine_sigma", cosine_sigma, cosine.shape),
@@ -108,10 +120,109 @@ class Model:
             name=str(name),
         )
 
+    @classmethod
+    def from_grid(cls, grid: GridLike, *, max_degree: int | None = None) -> "Model":
+        """The model whose disturbing field a global grid holds: the inverse of `grid`.
+
+        The grid's ellipsoid and height count in full, with no spherical approximation.
+
+        Parameters
+        ----------
+        grid : Grid, DataArray or path
+            Any quantity of the field that has one component, at one height, over the whole globe with no
+            holes. Geoid heights are taken as height anomalies. Anomalies hold no degree 1, so it is zero.
+        max_degree : int, optional
+            The highest degree. By default the highest that the grid resolves: 179 for steps of 1°.
+
+        Returns
+        -------
+        Model
+            The disturbing field plus the normal field, in the ellipsoid's GM and semimajor axis.
+
+        References
+        ----------
+        Hofmann-Wellenhof and Moritz (2006), eqs. 2-321 to 2-323. <https://doi.org/10.1007/978-3-211-33545-1>
+
+        Examples
+        --------
+        >>> egm = qg.read_model("EGM2008", max_degree=8)
+        >>> axes = {"longitude": np.arange(0, 360, 10), "latitude": np.arange(-90, 91, 10)}
+        >>> again = Model.from_grid(egm.grid("gravity_anomaly", **axes), max_degree=8)
+        >>> print(f"{again.cosine[2, 2]:.5g} {egm.cosine[2, 2]:.5g}")
+        2.4394e-06 2.4394e-06
+        """
+        grid = as_grid("grid", grid)
+        gm, radius = grid.ellipsoid.geocentric_grav_const, grid.ellipsoid.semimajor_axis
+        cosine, sine = potential_behind(grid, max_degree) * radius / gm
+        cosine[:, 0] += _normal_zonals(grid.ellipsoid, len(cosine) - 1, 1.0, 1.0)
+        tide = grid.metadata.get("tide_system")
+        stated: dict = {"tide_system": tide if tide in TIDE_SYSTEMS else None, "normal_field": "present"}
+        return cls(cosine, sine, geocentric_grav_const=gm, radius=radius, **stated)
+
     @property
     def max_degree(self) -> int:
         """The highest degree of the coefficients."""
         return len(self.cosine) - 1
+
+    @property
+    def geocentre(self) -> Array:
+        """The centre of mass (x, y, z) in metres, from degree 1 (Hofmann-Wellenhof and Moritz 2006, 2-87).
+
+        For a model that holds no normal field, it is how far its masses move the Earth's centre of mass.
+        """
+        if self.max_degree < 1:
+            return np.zeros(3)
+        return np.sqrt(3) * self.radius * np.array([self.cosine[1, 1], self.sine[1, 1], self.cosine[1, 0]])
+
+    def inertia_tensor(self, *, dynamical_flattening: float | None = None) -> Array:
+        """The moments and products of inertia about the origin, from degree 2.
+
+        The potential fixes only the differences between the moments A, B and C. Their sum follows from the
+        precession of the axis, which gives the dynamical flattening H.
+
+        Parameters
+        ----------
+        dynamical_flattening : float, optional
+            H = (C - (A + B)/2)/C, which is about 0.0032738 for the Earth. Without it, the mean of the
+            three moments is left out of each.
+
+        Returns
+        -------
+        array (3, 3)
+            In kg m², along x (Greenwich), y and z (north): A, B and C on the diagonal, and minus the products
+            of inertia beside it. `numpy.linalg.eigh` gives the principal moments and axes.
+
+        References
+        ----------
+        Hofmann-Wellenhof and Moritz (2006), eqs. 2-86 to 2-95. <https://doi.org/10.1007/978-3-211-33545-1>
+
+        Examples
+        --------
+        >>> egm = qg.read_model("EGM2008", max_degree=2)
+        >>> print(f"{egm.inertia_tensor(dynamical_flattening=0.0032738)[2, 2]:.3g}")
+        8.03e+37
+        """
+        if self.max_degree < 2:
+            raise ValueError(
+                f"moments of inertia need degree 2, but the model ends at degree {self.max_degree}"
+            )
+        c20 = np.sqrt(5) * self.cosine[2, 0]
+        (c21, c22), (s21, s22) = (
+            np.sqrt([5 / 3, 5 / 12]) * part[2, 1:3] for part in (self.cosine, self.sine)
+        )
+        tensor = np.array(
+            [
+                [c20 / 3 - 2 * c22, -2 * s22, -c21],
+                [-2 * s22, c20 / 3 + 2 * c22, -s21],
+                [-c21, -s21, -2 * c20 / 3],
+            ]
+        )
+        if dynamical_flattening is not None:
+            flattening = check_number("dynamical_flattening", dynamical_flattening, 1e-9, 0.5)
+            if self.normal_field == "absent" or c20 >= 0:
+                raise ValueError("dynamical_flattening needs a model that holds the body's own flattening")
+            tensor += np.eye(3) * (-c20 / flattening - tensor[2, 2])
+        return tensor * self.geocentric_grav_const / GRAVITATIONAL_CONSTANT * self.radius**2
 
     def __repr__(self) -> str:
         tide = f", {self.tide_system}" if self.tide_system else ""
@@ -138,19 +249,33 @@ class Model:
             Geodetic degrees, and metres above the ellipsoid. They broadcast.
         quantity : str
             "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" or "gravity_anomaly" (mGal),
-            "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient" (Eötvös). Derivatives are
-            along the ellipsoid's normal, north and east.
+            "deflection" (arcsec), or "vertical_gradient", "anomaly_gradient" or "gradient_tensor" (Eötvös).
+            Derivatives are along the ellipsoid's normal, true north and east. At a pole, north and east are
+            those of the point's meridian.
         degrees : (int, int), optional
             The lowest and highest degree to use, of the model and of the normal field alike. By default
             all, with degree 0, which holds the difference between the model's GM and the ellipsoid's.
         ellipsoid : boule.Ellipsoid or boule.Sphere
+            What the coordinates refer to, and whose normal field is subtracted.
         progress : bool
-            Show a progress bar.
+            Whether to show a progress bar.
 
         Returns
         -------
         array
-            Of the coordinates' shape. Deflections have ξ and η on a leading axis of length 2.
+            In the quantity's unit, and of the coordinates' shape. Deflections have ξ and η on a leading axis.
+            The tensor has ee, nn, zz, en, ez and nz there, with z down.
+
+        References
+        ----------
+        Hofmann-Wellenhof and Moritz (2006), eqs. 2-224, 2-237, 2-243, 2-271 and 2-377.
+        <https://doi.org/10.1007/978-3-211-33545-1>
+
+        Examples
+        --------
+        >>> egm = qg.read_model("EGM2008", max_degree=20)
+        >>> egm.evaluate(([2.35, 86.93], [48.86, 27.99], 9000), "gradient_tensor").shape
+        (6, 2)
         """
         points = check_coordinates(coordinates)
         flat = (points.longitude, points.latitude, points.height)
@@ -171,12 +296,29 @@ class Model:
 
         Parameters
         ----------
-        quantity, degrees, ellipsoid, progress
+        quantity : str
             As for `evaluate`.
         longitude, latitude : 1-D array
             Evenly spaced geodetic degrees, in either direction.
         height : float or array (latitude, longitude)
             Metres above the ellipsoid. Where an array holds NaN, the grid has a hole.
+        degrees : (int, int), optional
+            The lowest and highest degree to use. By default all.
+        ellipsoid : boule.Ellipsoid or boule.Sphere
+            What the nodes refer to, and whose normal field is subtracted.
+        progress : bool
+            Whether to show a progress bar.
+
+        Returns
+        -------
+        Grid
+            In the quantity's unit. Its metadata name the model, the degrees and the tide system.
+
+        Examples
+        --------
+        >>> egm = qg.read_model("EGM2008", max_degree=20)
+        >>> egm.grid("height_anomaly", longitude=[0, 1, 2], latitude=[45, 46]).values.shape
+        (2, 3)
         """
         shape = (even_axis("latitude", latitude)[0].size, even_axis("longitude", longitude)[0].size)
         check_shape(*shape)
@@ -248,16 +390,15 @@ def weighted_coefficients(model: Model, weights: Array, ellipsoid: Ellipsoid) ->
 def disturbing_coefficients(model: Model, ellipsoid: Ellipsoid, degree: int) -> tuple[Array, Array]:
     """Cₙₘ and Sₙₘ to `degree` of the model minus the normal field, in the model's own GM and radius."""
     check_degrees((0, degree), model.max_degree)
-    normal = normal_zonals(model, ellipsoid, degree)
+    normal = _normal_zonals(ellipsoid, degree, *check_same_body(model, ellipsoid))
     cosine = model.cosine[: degree + 1, : degree + 1].copy()
     if model.normal_field != "absent":
         cosine[:, 0] -= normal
     return cosine, model.sine[: degree + 1, : degree + 1]
 
 
-def normal_zonals(model: Model, ellipsoid: Ellipsoid, degree: int) -> Array:
-    """The normal field's fully normalised Cₙ₀, in the model's own GM and radius."""
-    size, mass = check_same_body(model, ellipsoid)
+def _normal_zonals(ellipsoid: Ellipsoid, degree: int, size: float, mass: float) -> Array:
+    """The normal field's fully normalised Cₙ₀, where its radius and GM are these multiples of a model's."""
     zonals = zonal_coefficients(ellipsoid, degree)
     n = np.flatnonzero(zonals)
     zonals[n] = -zonals[n] * mass * size**n / np.sqrt(2 * n + 1)
@@ -265,7 +406,7 @@ def normal_zonals(model: Model, ellipsoid: Ellipsoid, degree: int) -> Array:
 
 
 def _warn_of_missing_normal_field(model: Model, weights: Array, ellipsoid: Ellipsoid) -> None:
-    normal = normal_zonals(model, ellipsoid, 2)
+    normal = _normal_zonals(ellipsoid, 2, *check_same_body(model, ellipsoid))
     for n, used in (0, weights[:1]), (2, weights[2 : _LAST_NORMAL_DEGREE + 1 : 2]):
         if used.any() and abs(model.cosine[n, 0]) < LACKING * abs(normal[n]):
             lacking = f"C{n}0 is {model.cosine[n, 0]:z.3g} and not {normal[n]:.3g}"
@@ -309,7 +450,8 @@ def check_positive(name: str, value: object) -> float:
     return number
 
 
-def _triangle(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
+def check_triangle(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
+    """A frozen copy of an array [degree, order]."""
     array = np.array(finite_array(name, given), order="C")
     if array.ndim != 2 or not 0 < array.shape[0] == array.shape[1]:
         raise ValueError(f"{name} must be a square array [degree, order], but has shape {array.shape}")
@@ -324,7 +466,7 @@ def _triangle(name: str, given: ArrayLike, shape: tuple[int, ...] | None = None)
 def _sigmas(name: str, given: ArrayLike | None, shape: tuple[int, ...]) -> Array | None:
     if given is None:
         return None
-    sigmas = _triangle(name, given, shape)
+    sigmas = check_triangle(name, given, shape)
     if sigmas.min() < 0:
         raise ValueError(f"{name} must not be negative, but holds {sigmas.min():g}")
     return sigmas

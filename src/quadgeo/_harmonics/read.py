@@ -17,6 +17,7 @@ from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
 from quadgeo._base.files import MAX_BYTES, PathLike, read_bytes
 from quadgeo._formats import gdf, isg
+from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.tables.decoding import declared_encoding, decode
 from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
@@ -27,6 +28,11 @@ CONSTANTS_LACKING = Kind(
     "constants_lacking",
     "no header gives the {what} that its coefficients refer to: "
     "give {arg:{first}}{second:? and {arg:radius}}",
+)
+NOT_A_MODEL = Kind(
+    "not_a_model",
+    "this looks like {kind}, and is not an ICGEM .gfc file, a GeographicLib .egm file, a GRACE file or a "
+    "table of n, m, C, S. {remedy}",
 )
 NOT_A_POTENTIAL = Kind(
     "not_a_potential", "{cause}. If it holds heights, read it with {call:terrain.dem_from_harmonics}"
@@ -43,7 +49,6 @@ HAS_NORMAL_FIELD = Kind(
 )
 
 SHIPPED = "EGM2008"
-_UNKNOWN = "this is not an ICGEM .gfc file, a GeographicLib .egm file, a GRACE file or a table of n, m, C, S"
 _EARTHS_C20 = -4.84e-4
 # In metres, any planet's topography has a larger coefficient. In kilometres none has.
 _LEAST_HEIGHT = 10.0
@@ -75,12 +80,13 @@ def read_model(
         Keep the coefficients to this degree only.
     geocentric_grav_const, radius : float, optional
         GM in m³/s² and R in metres, for a file that does not give them.
-    tide_system : {"tide_free", "zero_tide", "mean_tide"}, optional
+    tide_system : str, optional
+        "tide_free", "zero_tide" or "mean_tide".
         For a file that does not give it. Nothing is converted.
-    normal_field : {"present", "absent"}, optional
-        Whether the coefficients hold the body's whole mass and flattening. A residual or topographic model
-        does not, and no normal field is subtracted from it. By default C₀₀ and C₂₀ decide, with a warning
-        if they say "absent".
+    normal_field : str, optional
+        "present" if the coefficients hold the body's whole mass and flattening, or else "absent".
+        That is so for a residual or topographic model, from which no normal field is then subtracted.
+        By default C₀₀ and C₂₀ decide, with a warning if they say "absent".
 
     Returns
     -------
@@ -161,8 +167,8 @@ def _record(
     data = _unzipped(data)
     if egm.is_cof(data):
         return egm.read_cof(file, data, max_degree)
-    if b"\0" in data[:64] and not declared_encoding(data):
-        raise ValueError(_UNKNOWN)
+    if b"\0" in data[:1024] and not declared_encoding(data):
+        raise _not_a_model(looks_like(data) or "a binary file")
     text = decode(data)
     if not text or text.isspace():
         raise ValueError("the file is empty")
@@ -174,7 +180,18 @@ def _record(
         return gfc.read_gfc(text, epoch, max_degree)
     if table.is_table(text):
         return table.read_table(text, max_degree, radius)
-    raise ValueError(_UNKNOWN)
+    start = text[:1000].strip().partition("\n")[0][:40]
+    raise _not_a_model(looks_like(data) or f"a table or other text, which starts with {start!r}")
+
+
+def _not_a_model(kind: str) -> Any:
+    if "archive" in kind:
+        remedy = "Unpack it, and name the model in it"
+    elif "download" in kind or "fetched" in kind:
+        remedy = "Fetch the model again"
+    else:
+        remedy = "Are the files in the right order?"
+    return NOT_A_MODEL(kind=kind, remedy=remedy).exception()
 
 
 def _unzipped(data: bytes) -> bytes:
@@ -188,7 +205,7 @@ def _unzipped(data: bytes) -> bytes:
                 return archive.read(files[0])
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
         raise ValueError(f"this is a zip archive that cannot be opened ({error})") from None
-    raise ValueError("this is a workbook or a zip archive of several files: unpack it, and name the model")
+    raise _not_a_model(f"{looks_like(data)} that holds {len(files)} files")
 
 
 def _model(record: ModelRecord, given: dict[str, Any], normal_field: str | None, name: str) -> Model:

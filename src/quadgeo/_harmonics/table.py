@@ -28,12 +28,9 @@ def is_table(text: str) -> bool:
 
 
 def is_surely_table(text: str) -> bool:
-    """The same, by a test that a grid or a table of points does not pass."""
+    """The same, but not for a table of points in which some later row looks like a coefficient."""
     first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
-    lines = text[first.start() : first.start() + 2000].replace(",", " ").split("\n")[:3] if first else []
-    starts = " ".join(word for line in lines for word in line.split()[:2] if len(line.split()) > 3)
-    by_degree, by_order = ("0 0 1 0 1 1", "1 0 1 1 2 0", "2 0 2 1 2 2", "0 0 2 0 2 1"), ("2 0 3 0 4 0",)
-    return starts in by_degree + by_order
+    return first is not None and (not text[: first.start()].strip() or bool(_header(text[: first.start()])))
 
 
 def read_table(text: str, max_degree: int | None, given_radius: float | None = None) -> ModelRecord:
@@ -41,7 +38,7 @@ def read_table(text: str, max_degree: int | None, given_radius: float | None = N
     first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
     start = first.start() if first else 0
     rows, _ = parse_lines(text, start, keyed=False)
-    header = next(filter(None, map(_header, reversed(text[:start].split("\n")))), None)
+    header = _header(text[:start])
     if header is None:
         return ModelRecord(assemble(rows, None, max_degree))
     radius, gm, *rest = header
@@ -59,7 +56,11 @@ def read_table(text: str, max_degree: int | None, given_radius: float | None = N
     )
 
 
-def _header(line: str) -> list[float] | None:
+def _header(head: str) -> list[float] | None:
+    return next(filter(None, map(_constants, reversed(head.split("\n")))), None)
+
+
+def _constants(line: str) -> list[float] | None:
     """The numbers of a line that starts with a body's radius and GM, with the radius first."""
     try:
         first, second, *rest = map(fortran_float, line.lstrip("#% \t").replace(",", " ").split())
