@@ -2,6 +2,8 @@
 
 from quadgeo._base.normal_harmonics import zonal_coefficients
 from quadgeo._normal.atmosphere import atmospheric_correction
+from quadgeo._normal.degree_zero import DegreeZero, degree_zero
+from quadgeo._normal.ellipsoids import level_ellipsoid
 from quadgeo._normal.field import (
     gravity,
     gravity_gradient,
@@ -12,20 +14,26 @@ from quadgeo._normal.field import (
 from quadgeo._normal.gradient import anomaly_gradient
 from quadgeo._normal.reductions import bruns, geoid_minus_quasigeoid, gravity_anomaly, gravity_disturbance
 from quadgeo._normal.tides import TidalValues, convert_tide_system
+from quadgeo._normal.total import TotalField, total_field
 
 __all__ = [
+    "DegreeZero",
     "TidalValues",
+    "TotalField",
     "anomaly_gradient",
     "atmospheric_correction",
     "bruns",
     "convert_tide_system",
+    "degree_zero",
     "geoid_minus_quasigeoid",
     "gravity",
     "gravity_anomaly",
     "gravity_disturbance",
     "gravity_gradient",
+    "level_ellipsoid",
     "level_surface_curvature",
     "mean_curvature",
     "plumb_line_curvature",
+    "total_field",
     "zonal_coefficients",
 ]

@@ -33,6 +33,27 @@ def exact_gravity(ellipsoid, latitude, height):
     return mp.hypot(mp.diff(potential, place, (1, 0)), mp.diff(potential, place, (0, 1)))
 
 
+def test_ellipsoids_from_their_defining_constants():
+    grs80 = {"semimajor_axis": 6378137, "angular_velocity": 7292115e-11, "j2": 108263e-8}
+    for mass in {"geocentric_grav_const": 3986005e8}, {"equatorial_gravity": 978032.67715}:
+        found = normal.level_ellipsoid(**grs80, **mass)
+        assert 1 / found.flattening == pytest.approx(298.257222101, abs=2e-9)
+        assert found.geocentric_grav_const == pytest.approx(3986005e8, rel=1e-11)
+    hayford = normal.level_ellipsoid(
+        semimajor_axis=6378388, flattening=1 / 297, equatorial_gravity=978049, angular_velocity=0.72921151e-4
+    )
+    phi = np.radians([0, 30, 45, 90])
+    want = 978049 * (1 + 0.0052884 * np.sin(phi) ** 2 - 0.0000059 * np.sin(2 * phi) ** 2)  # 2-219
+    np.testing.assert_allclose(normal.gravity((0, np.degrees(phi), 0), ellipsoid=hayford), want, atol=0.05)
+    for change, cause in [
+        ({}, "give one of"),
+        ({"equatorial_gravity": 9.78}, "in mGal"),
+        ({"geocentric_grav_const": 4e14, "j2": -1e-3}, "j2 must be"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            normal.level_ellipsoid(**grs80 | change)
+
+
 def test_table_2_2_of_grs80():
     zonals = normal.zonal_coefficients(GRS80, 8)[2::2]
     np.testing.assert_allclose(zonals, [108263e-8, -237091222e-14, 608347e-14, -1427e-14], rtol=0, atol=6e-15)

@@ -14,7 +14,7 @@ systems = st.sampled_from(["tide_free", "zero_tide", "mean_tide"])
 
 
 def zeros(quantity, system):
-    values = np.zeros((2, 7) if quantity == "deflection" else 7)
+    values = np.zeros({"deflection": (2, 7), "gradient_tensor": (6, 7)}.get(quantity, 7))
     return TidalValues(values, (0, LATITUDE, 0), quantity=quantity, tide_system=system)
 
 
@@ -56,7 +56,7 @@ def test_egm2008_has_its_published_zero_tide_coefficient():
     assert converted.tide_system == "zero_tide"
 
 
-@pytest.mark.parametrize("quantity", TIDAL_QUANTITIES[:7])
+@pytest.mark.parametrize("quantity", TIDAL_QUANTITIES[:8])
 def test_converting_a_model_or_its_values_is_the_same(quantity):
     free, points = model("tide_free"), (20, LATITUDE, 3000)
     before = free.evaluate(points, quantity)

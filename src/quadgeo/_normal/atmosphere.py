@@ -33,6 +33,15 @@ def atmospheric_correction(height: ArrayLike) -> Array:
     height : float or array
         Metres above sea level. Below -450 m the correction stays as it is there.
 
+    Returns
+    -------
+    array
+        The correction in mGal, of the heights' shape.
+
+    References
+    ----------
+    Hinze et al. (2005), eq. 3, is a polynomial for it. <https://doi.org/10.1190/1.1988183>
+
     Examples
     --------
     >>> atmospheric_correction([0, 4000]).round(2).tolist()

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import hyp2f1
 
-from quadgeo._base.coordinates import Array, Coordinates
-from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
-from quadgeo._base.quantities import EOTVOS, GRAVITATIONAL_CONSTANT, MGAL
-from quadgeo._normal.inputs import check_density, check_gravity, points_with
+from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._base.diagnostics import silencing
+from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, si_factor
+from quadgeo._base.quantities import EOTVOS, GRAVITATIONAL_CONSTANT, MGAL, TENSOR_AXES
+from quadgeo._normal.inputs import check_density, check_gravity, check_near, components, points_with
 
 # The step of central differences over the distance from the centre. Truncation and rounding both stay
 # near 1e-10 of the vertical gradient.
@@ -29,6 +30,17 @@ def gravity(coordinates: Coordinates, *, ellipsoid: Ellipsoid = boule.GRS80) -> 
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the ellipsoid. They broadcast.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        γ in mGal, of the coordinates' shape.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eq. 2-132.
+    <https://doi.org/10.1007/978-3-211-33545-1>
 
     Examples
     --------
@@ -40,32 +52,98 @@ def gravity(coordinates: Coordinates, *, ellipsoid: Ellipsoid = boule.GRS80) -> 
 
 
 def gravity_gradient(coordinates: Coordinates, *, ellipsoid: Ellipsoid = boule.GRS80) -> Array:
-    """∂γ/∂h along the ellipsoid's normal in Eötvös, about -3086 on the ground. Arguments as for `gravity`."""
-    points, _ = points_with(coordinates, ellipsoid)
-    field = _LocalField(ellipsoid, points.latitude, points.height)
-    angle = np.radians(points.latitude)
-    return points.shaped(
-        -field.second_derivative(field.up, np.stack([np.cos(angle), np.sin(angle)])) / EOTVOS
-    )
+    """The vertical gradient of normal gravity, at any height.
 
-
-def level_surface_curvature(coordinates: Coordinates, *, ellipsoid: Ellipsoid = boule.GRS80) -> Array:
-    """The principal curvatures of the normal field's level surface through each point (2-34, 2-35).
-
-    Arguments are as for `gravity`.
+    Parameters
+    ----------
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the ellipsoid. They broadcast.
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
 
     Returns
     -------
     array
-        The curvatures northward and eastward in 1/m, on a leading axis of length 2. They are positive
-        for a convex surface: 1/M and 1/N on the ellipsoid.
+        ∂γ/∂h along the ellipsoid's normal in Eötvös, of the coordinates' shape.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eq. 2-147.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> round(float(gravity_gradient((0, 45, 0))))
+    -3086
     """
     points, _ = points_with(coordinates, ellipsoid)
     field = _LocalField(ellipsoid, points.latitude, points.height)
-    north = -field.second_derivative(field.north, field.north)
-    # Laplace's equation gives the third derivative without a division by zero on the axis.
-    east = field.second_derivative(field.up, field.up) - north - 2 * ellipsoid.angular_velocity**2
-    return points.shaped(np.stack([north, east]) / field.gravity)
+    return points.shaped(-field.second_derivative(field.up, _north_and_up(points.latitude)[1]) / EOTVOS)
+
+
+def level_surface_curvature(
+    coordinates: Coordinates,
+    *,
+    gradient_tensor: ArrayLike | None = None,
+    gravity_disturbance: ArrayLike = 0.0,
+    deflection: ArrayLike | None = None,
+    azimuth: ArrayLike = 0.0,
+    ellipsoid: Ellipsoid = boule.GRS80,
+) -> Array:
+    """The curvatures of the level surface through each point: the normal field's, or the actual one's.
+
+    Parameters
+    ----------
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the ellipsoid. They broadcast.
+    gradient_tensor : array, optional
+        The disturbing field's tensor in Eötvös, with ee, nn, zz, en, ez and nz on a leading axis, as
+        `integrate`, `terrain_effect` and `Model.evaluate` give it. Without it the field is the normal one.
+    gravity_disturbance : float or array
+        In mGal. Each 100 mGal changes the curvatures by 1e-4 of themselves.
+    deflection : array, optional
+        ξ and η in arcseconds, on a leading axis. They tilt the surface, which matters still less.
+    azimuth : float or array
+        The direction of the first curvature, in degrees clockwise from north.
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        The curvatures in 1/m along the azimuth and at right angles to it, so by default northward and
+        eastward, on a leading axis of length 2. Their mean is the mean curvature J. They are positive for a
+        convex surface: 1/M and 1/N on the ellipsoid.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-34 to 2-36.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> (1 / level_surface_curvature((0, 0, 0))).round().tolist()
+    [6335439.0, 6378137.0]
+    """
+    points, (angle, disturbance, xi, eta, ee, nn, zz, en, ez, nz) = points_with(
+        coordinates,
+        ellipsoid,
+        azimuth=azimuth,
+        gravity_disturbance=gravity_disturbance,
+        **components("deflection", deflection, ("xi", "eta")),
+        **components("gradient_tensor", gradient_tensor, TENSOR_AXES),
+    )
+    tensor = _normal_tensor(ellipsoid, points) + EOTVOS * np.array(
+        [[ee, en, -ez], [en, nn, -nz], [-ez, -nz, zz]]
+    )
+    vector = gravity_vector(ellipsoid, points, disturbance, xi, eta)
+    gravity = np.linalg.norm(vector, axis=0)
+    up, angle = -vector / gravity, np.radians(angle)
+    along = np.array([np.sin(angle), np.cos(angle), np.zeros(angle.size)])
+    along -= up * (up * along).sum(axis=0)
+    along /= np.linalg.norm(along, axis=0)
+    directions = np.array([along, np.cross(along, up, axis=0)])
+    return points.shaped(-np.einsum("dip,ijp,djp->dp", directions, tensor, directions) / gravity)
 
 
 def plumb_line_curvature(
@@ -79,17 +157,32 @@ def plumb_line_curvature(
 
     Parameters
     ----------
-    coordinates, ellipsoid
-        As for `gravity`.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the ellipsoid. They broadcast.
     north_gradient, east_gradient : float or array
-        The horizontal derivatives of the gravity disturbance in Eötvös. Without them the result is
-        that of the normal plumb line.
+        The horizontal derivatives of the gravity disturbance in Eötvös, which are the gradient tensor's nz
+        and ez. Without them the result is that of the normal plumb line.
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
 
     Returns
     -------
     array
         The curvatures in 1/m, on a leading axis of length 2. They are positive where the line, followed
         upward, bends north or east.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-50 and 2-51.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    The normal plumb line turns by 0.17″ in each kilometre at latitude 45°.
+
+    >>> north, east = plumb_line_curvature((0, 45, 0))
+    >>> round(float(np.degrees(1000 * north) * 3600), 2)
+    0.17
     """
     points, (north, east) = points_with(
         coordinates, ellipsoid, north_gradient=north_gradient, east_gradient=east_gradient
@@ -111,14 +204,31 @@ def mean_curvature(
 
     Parameters
     ----------
-    coordinates, ellipsoid
-        As for `gravity`. The ellipsoid gives the rate of rotation.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the ellipsoid. They broadcast.
     gravity : float or array
         Observed gravity in mGal.
     gradient : float or array
         The observed ∂g/∂H in Eötvös, negative in free air.
     density : float or array
         At the point, in kg/m³.
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        It gives the rate of rotation.
+
+    Returns
+    -------
+    array
+        J in 1/m, positive for a convex surface, in the shape that the arguments broadcast to.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eq. 2-40.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> round(1e-3 / float(mean_curvature((0, 45, 0), 980620, -3085.6)))
+    6378
     """
     points, (g, slope, rho) = points_with(
         coordinates, ellipsoid, gravity=gravity, gradient=gradient, density=density
@@ -132,6 +242,48 @@ def mean_curvature(
 def magnitude(ellipsoid: Ellipsoid, latitude: Array, height: Array) -> Array:
     """Normal gravity in m/s², at points that are already checked."""
     return np.hypot(*_vector(ellipsoid, *meridian_position(ellipsoid, latitude, height)))
+
+
+def normal_potential(ellipsoid: Ellipsoid, latitude: Array, height: Array) -> Array:
+    """U in m²/s² (2-126), at points that are already checked."""
+    with silencing("Formulas used are valid for points outside"):
+        attraction = ellipsoid.normal_gravitational_potential((None, latitude, height))
+    axial = meridian_position(ellipsoid, latitude, height)[0]
+    return np.asarray(attraction + (ellipsoid.angular_velocity * axial) ** 2 / 2)
+
+
+def potential_of_geoid(ellipsoid: Ellipsoid, given: float | None) -> float:
+    """W₀ in m²/s²: the one given, or else the ellipsoid's U₀."""
+    if isinstance(ellipsoid, boule.Sphere):
+        own = ellipsoid.geocentric_grav_const / ellipsoid.radius
+    else:
+        own = ellipsoid.reference_normal_gravity_potential
+    return float(own) if given is None else check_near("geoid_potential", given, own)
+
+
+def gravity_vector(ellipsoid: Ellipsoid, points: Points, disturbance: Array, xi: Array, eta: Array) -> Array:
+    """The gradient of W in m/s² along the ellipsoid's east, north and up, from mGal and arcseconds."""
+    normal = _vector(ellipsoid, *meridian_position(ellipsoid, points.latitude, points.height))
+    north, up = ((normal * axis).sum(axis=0) for axis in _north_and_up(points.latitude))
+    tilt = si_factor("deflection", ellipsoid, points.latitude, points.height)
+    return np.array([-tilt * eta, north - tilt * xi, up - disturbance * MGAL])
+
+
+def _normal_tensor(ellipsoid: Ellipsoid, points: Points) -> Array:
+    """[axis, axis, point]: the second derivatives of U in 1/s², along the same axes."""
+    field, (north, up) = (
+        _LocalField(ellipsoid, points.latitude, points.height),
+        _north_and_up(points.latitude),
+    )
+    nn, nu, uu = (field.second_derivative(*pair) for pair in ((north, north), (north, up), (up, up)))
+    # Laplace's equation gives the third derivative without a division by zero on the axis.
+    ee, zero = 2 * ellipsoid.angular_velocity**2 - nn - uu, np.zeros(nn.size)
+    return np.array([[ee, zero, zero], [zero, nn, nu], [zero, nu, uu]])
+
+
+def _north_and_up(latitude: Array) -> tuple[Array, Array]:
+    sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
+    return np.stack([-sine, cosine]), np.stack([cosine, sine])
 
 
 class _LocalField:

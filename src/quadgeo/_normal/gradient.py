@@ -8,6 +8,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import meridian_position, normal_gravity_si, same_ellipsoid
 from quadgeo._base.quantities import ARCSEC, EOTVOS
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
+from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
 
 # Central differences of eighth order.
@@ -18,23 +19,40 @@ REACH = FIRST.size // 2
 SCALARS = ("geoid_height", "height_anomaly", "potential")
 
 
-def anomaly_gradient(grid: Grid, *, geoid: Grid | None = None) -> Grid:
-    """∂Δg/∂h in Eötvös, from a geoid or deflections (Hofmann-Wellenhof and Moritz 2006, 2-400, 2-405).
+def anomaly_gradient(grid: GridLike, *, geoid: GridLike | None = None) -> Grid:
+    """∂Δg/∂h in Eötvös, from a geoid or deflections, by horizontal derivatives.
 
     Derivatives are central differences of eighth order, in the ellipsoid's metric. A node with a hole or
     a border within four steps north, south, east or west of it is NaN. A global grid has no borders.
 
     Parameters
     ----------
-    grid : Grid
+    grid : Grid, DataArray or path
         Of geoid heights, height anomalies, the potential or deflections, all at one height.
-    geoid : Grid, optional
+    geoid : Grid, DataArray or path, optional
         With deflections: the geoid, height anomaly or potential on the same nodes. Without it the term
         2γN/R² is left out, which is 0.0005 E for each metre of N.
+
+    Returns
+    -------
+    Grid
+        Of `anomaly_gradient` in Eötvös, on the same nodes.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-400 and 2-405.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> axes = {"longitude": np.arange(9), "latitude": np.arange(9)}
+    >>> geoid = qg.Grid(np.full((9, 9), 50), **axes, quantity="geoid_height")
+    >>> round(float(anomaly_gradient(geoid).values[4, 4]), 3)
+    0.024
     """
-    _check(grid, "grid", (*SCALARS, "deflection"))
+    grid = _checked(grid, "grid", (*SCALARS, "deflection"))
     if geoid is not None:
-        _check(geoid, "geoid", SCALARS)
+        geoid = _checked(geoid, "geoid", SCALARS, "geoid_height")
         if grid.quantity != "deflection":
             raise ValueError(f"geoid goes with a grid of deflections, not of {grid.quantity}")
         if not _same_nodes(grid, geoid):
@@ -53,15 +71,16 @@ def anomaly_gradient(grid: Grid, *, geoid: Grid | None = None) -> Grid:
     return replace(grid, values=values, quantity="anomaly_gradient", metadata=tide)
 
 
-def _check(grid: Grid, name: str, quantities: tuple[str, ...]) -> None:
-    if not isinstance(grid, Grid) or grid.quantity not in quantities:
-        given = grid if isinstance(grid, Grid) else type(grid).__name__
-        raise ValueError(f"{name} must be a Grid of {' or '.join(quantities)}, not {given}")
+def _checked(given: GridLike, name: str, quantities: tuple[str, ...], unlabelled: str | None = None) -> Grid:
+    grid = as_grid(name, given, unlabelled)
+    if grid.quantity not in quantities:
+        raise ValueError(f"{name} must be a Grid of {' or '.join(quantities)}, not {grid}")
     if np.nanmax(grid.height) - np.nanmin(grid.height) > 1e-3:
         raise ValueError(
             f"{name} lies on a surface of varying height, along which derivatives are not horizontal: "
             "use integrate with the target 'anomaly_gradient'"
         )
+    return grid
 
 
 def _same_nodes(first: Grid, second: Grid) -> bool:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates, real_array
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
+from quadgeo._base.errors import check_number
 
 
 def measured(name: str, given: ArrayLike) -> Array:
@@ -47,6 +48,26 @@ def check_gravity(gravity: Array, ellipsoid: Ellipsoid, height: Array | float = 
             f"gravity {gravity[wrong].flat[0]:g} is not absolute gravity in mGal, "
             f"which is near {np.mean(expected):.0f} here"
         )
+
+
+def check_near(name: str, value: float, normal: float) -> float:
+    """Return a constant of the Earth if it is near the ellipsoid's."""
+    if abs(check_number(name, value) - normal) > 1e-3 * normal:
+        raise ValueError(
+            f"{name} is {value:.10g}, but must be in SI units and near the ellipsoid's {normal:.10g}"
+        )
+    return float(value)
+
+
+def components(name: str, given: ArrayLike | None, names: tuple[str, ...]) -> dict[str, ArrayLike]:
+    """The parts along the leading axis, as keywords of `points_with`. If none are given they are zero."""
+    if given is None:
+        return dict.fromkeys(names, 0.0)
+    if np.shape(given)[:1] != (len(names),):
+        raise ValueError(
+            f"{name} needs a leading axis of length {len(names)}, but has shape {np.shape(given)}"
+        )
+    return dict(zip(names, np.asanyarray(given), strict=True))
 
 
 def check_density(density: Array) -> None:

@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
-from quadgeo._base.errors import check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
-from quadgeo._normal.field import magnitude
-from quadgeo._normal.inputs import check_density, check_gravity, points_with
+from quadgeo._normal.field import magnitude, potential_of_geoid
+from quadgeo._normal.inputs import check_density, check_gravity, check_near, points_with
 
 
 def gravity_disturbance(
@@ -27,6 +26,22 @@ def gravity_disturbance(
     gravity : float or array
         Observed gravity in mGal. Add `atmospheric_correction` to it for use in an integral.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        δg in mGal, in the shape that the arguments broadcast to.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eq. 2-232.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> round(float(gravity_disturbance((0, 0, 0), 978050)), 2)
+    17.32
     """
     return gravity_anomaly(coordinates, gravity, height_anomaly=0.0, ellipsoid=ellipsoid)
 
@@ -49,6 +64,22 @@ def gravity_anomaly(
     height_anomaly : float or array
         In metres. With it, the heights count from the ellipsoid.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        Δg in mGal, in the shape that the arguments broadcast to.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-228 and 2-287.
+    <https://doi.org/10.1007/978-3-211-33545-1>
+
+    Examples
+    --------
+    >>> round(float(gravity_anomaly((0, 0, 100), 978050)), 1)
+    48.2
     """
     points, (observed, zeta) = points_with(
         coordinates, ellipsoid, gravity=gravity, height_anomaly=height_anomaly
@@ -84,6 +115,17 @@ def bruns(
     geocentre : (x, y, z)
         The centre of mass c, in metres from the ellipsoid's centre.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        The height anomaly or geoid height in metres, in the shape that the arguments broadcast to.
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eqs. 2-331, 2-338 and 2-347.
+    <https://doi.org/10.1007/978-3-211-33545-1>
 
     Examples
     --------
@@ -101,23 +143,9 @@ def bruns(
     position = np.stack([axial * np.cos(angle), axial * np.sin(angle), z])
     total = disturbing + gm * (centre @ position) / radius**3
     if geocentric_grav_const is not None:
-        total += _excess("geocentric_grav_const", geocentric_grav_const, gm) / radius
-    if geoid_potential is not None:
-        if isinstance(ellipsoid, boule.Sphere):
-            total -= _excess("geoid_potential", geoid_potential, gm / ellipsoid.radius)
-        else:
-            total -= _excess("geoid_potential", geoid_potential, ellipsoid.reference_normal_gravity_potential)
+        total += (check_near("geocentric_grav_const", geocentric_grav_const, gm) - gm) / radius
+    total -= potential_of_geoid(ellipsoid, geoid_potential) - potential_of_geoid(ellipsoid, None)
     return points.shaped(total / magnitude(ellipsoid, points.latitude, points.height))
-
-
-def _excess(name: str, value: float, normal: float) -> float:
-    """How much a constant of the Earth exceeds the ellipsoid's."""
-    excess = check_number(name, value) - normal
-    if abs(excess) > 1e-3 * normal:
-        raise ValueError(
-            f"{name} is {value:.10g}, but must be in SI units and near the ellipsoid's {normal:.10g}"
-        )
-    return excess
 
 
 def geoid_minus_quasigeoid(
@@ -140,6 +168,17 @@ def geoid_minus_quasigeoid(
     density : float or array
         Of the topography, in kg/m³.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        Whose normal field it is.
+
+    Returns
+    -------
+    array
+        N - ζ in metres, in the shape that the arguments broadcast to.
+
+    Examples
+    --------
+    >>> round(float(geoid_minus_quasigeoid((7, 46, 2000), 50)), 3)
+    -0.355
     """
     points, (free_air, rho) = points_with(coordinates, ellipsoid, anomaly=anomaly, density=density)
     check_density(rho)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import boule
 import numpy as np
@@ -11,16 +11,18 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, normal_gravity_si
 from quadgeo._base.errors import check_choice, check_number
-from quadgeo._base.quantities import ARCSEC, EOTVOS, FIELD_QUANTITIES, MGAL
+from quadgeo._base.quantities import ARCSEC, EOTVOS, MGAL, QUANTITIES, TARGETS
+from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import TIDE_SYSTEMS, Model
-from quadgeo._normal.inputs import points_with
+from quadgeo._normal.inputs import components, points_with
 
 # The time average of the Sun's and Moon's potential is AMPLITUDE (r/RADIUS)² (sin²φ - 1/3), in m²/s².
+# It follows from the amplitude of -0.31460 m in the IERS Conventions (2010), section 6.2.2.
 AMPLITUDE = -2.9166
 RADIUS = 6378137.0
 
-TIDAL_QUANTITIES = (*FIELD_QUANTITIES, "geoid_height", "gravity", "elevation", "ellipsoidal_height")
+TIDAL_QUANTITIES = (*TARGETS, "geoid_height", "gravity", "elevation", "ellipsoidal_height")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -30,13 +32,20 @@ class TidalValues:
     Parameters
     ----------
     values : array
-        In the quantity's unit. Deflections have a leading axis of length 2.
+        In the quantity's unit. Deflections and the tensor have their components on a leading axis.
     coordinates : (longitude, latitude, height)
         Geodetic degrees and metres. Rough heights will do.
     quantity : str
         A quantity of the field, "geoid_height", or one of a station on the ground: "gravity" (mGal),
         "elevation" (a levelled height, m) or "ellipsoidal_height" (m).
-    tide_system : {"tide_free", "zero_tide", "mean_tide"}
+    tide_system : str
+        The system that the values are in: "tide_free", "zero_tide" or "mean_tide".
+
+    Examples
+    --------
+    >>> levelled = TidalValues(100.0, (25, 60, 100), quantity="elevation", tide_system="mean_tide")
+    >>> round(float(convert_tide_system(levelled, "zero_tide").values), 3)
+    99.877
     """
 
     values: Array
@@ -49,16 +58,10 @@ class TidalValues:
         self, values: ArrayLike, coordinates: Coordinates, *, quantity: str, tide_system: str
     ) -> None:
         quantity = check_choice("quantity", quantity, TIDAL_QUANTITIES)
-        if quantity != "deflection":
-            points, (flat,) = points_with(coordinates, boule.GRS80, values=values)
-        elif np.shape(values)[:1] == (2,):
-            xi, eta = np.asanyarray(values)
-            points, components = points_with(coordinates, boule.GRS80, xi=xi, eta=eta)
-            flat = np.stack(components)
-        else:
-            raise ValueError(
-                f"deflections need a leading axis of length 2, but have shape {np.shape(values)}"
-            )
+        names = QUANTITIES[quantity].components if quantity in QUANTITIES else ()
+        given = components(quantity, values, names) if names else {"values": values}
+        points, parts = points_with(coordinates, boule.GRS80, **given)
+        flat = np.stack(parts) if names else parts[0]
         for array in (flat, *points[:3]):
             array.flags.writeable = False
         vars(self).update(
@@ -72,33 +75,58 @@ class TidalValues:
 Data = TypeVar("Data", Grid, Model, TidalValues)
 
 
+@overload
 def convert_tide_system(
-    data: Data,
+    data: Data, tide_system: str, *, assume: str | None = ..., love_k: float = ..., love_h: float = ...
+) -> Data: ...
+@overload
+def convert_tide_system(
+    data: GridLike, tide_system: str, *, assume: str | None = ..., love_k: float = ..., love_h: float = ...
+) -> Grid: ...
+def convert_tide_system(
+    data: GridLike | Model | TidalValues,
     tide_system: str,
     *,
     assume: str | None = None,
     love_k: float = 0.3,
     love_h: float = 0.6078,
-) -> Data:
+) -> Grid | Model | TidalValues:
     """The same data in another tide system.
 
     The result states its system, so converting it again changes nothing.
 
     Parameters
     ----------
-    data : Grid, Model or TidalValues
+    data : Grid, DataArray, path of a grid, Model or TidalValues
         A grid states its system in ``metadata["tide_system"]``. Of a model only C₂₀ changes.
-    tide_system : {"tide_free", "zero_tide", "mean_tide"}
-        The system to convert to.
+    tide_system : str
+        The system to convert to: "tide_free", "zero_tide" or "mean_tide".
     assume : str, optional
         The system of data that state none. It is an error if they state another.
     love_k, love_h : float
         The Love numbers with which the tide-free data were, or are to be, reduced.
+
+    Returns
+    -------
+    Grid, Model or TidalValues
+        Of the same kind, shape and unit as `data`. A DataArray or a path gives a Grid.
+
+    References
+    ----------
+    Petit and Luzum (2010), IERS Conventions, Technical Note 36, sections 1.1 and 6.2.2.
+
+    Examples
+    --------
+    >>> egm = qg.read_model("EGM2008", max_degree=2)
+    >>> print(f"{convert_tide_system(egm, 'zero_tide').cosine[2, 0] - egm.cosine[2, 0]:.3g}")
+    -4.17e-09
     """
-    if not isinstance(data, Grid | Model | TidalValues):
-        raise ValueError(
-            f"only a Grid, Model or TidalValues can carry their tide system, not {type(data).__name__}"
-        )
+    if not isinstance(data, Model | TidalValues):
+        if not is_grid_like(data):
+            raise ValueError(
+                f"only a Grid, Model or TidalValues can carry their tide system, not {type(data).__name__}"
+            )
+        data = as_grid("data", data)
     target = check_choice("tide_system", tide_system, TIDE_SYSTEMS)
     source = _source_system(
         data.metadata.get("tide_system") if isinstance(data, Grid) else data.tide_system, assume
@@ -171,6 +199,13 @@ def _change(
     if quantity == "deflection":
         xi = -(growing + falling) * 2 * axial * z / radius**3 / gamma
         return np.stack([xi, np.zeros_like(xi)]) / ARCSEC
+    if quantity == "gradient_tensor":
+        # The pattern's second derivatives along the sphere, to the east and to the north.
+        sine2, tilt = (z / radius) ** 2, 2 * axial * z / radius**2
+        bends = [(growing + falling) * bend - disturbance * radius for bend in (-2 * sine2, 2 - 4 * sine2)]
+        zero = np.zeros_like(disturbance)
+        parts = [*bends, -sum(bends), zero, zero, (4 * falling - growing) * tilt]
+        return np.stack(parts) / radius**2 / EOTVOS
     return {
         "potential": potential,
         "height_anomaly": potential / gamma,
