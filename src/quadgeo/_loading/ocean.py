@@ -19,6 +19,7 @@ from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL, QUANTITIES
 from quadgeo._grid.axes import step_of
+from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
@@ -63,11 +64,11 @@ _ATTRACTION = kernel_of(TermsForm(_NO_TERMS._replace(rising_1=1.0)))
 
 
 def ocean_loading(
-    tide: Grid | Sequence[Grid],
+    tide: GridLike | Sequence[GridLike],
     coordinates: Coordinates,
     *,
     love_numbers: LoveNumbers | None,
-    imaginary: Grid | Sequence[Grid] | None = None,
+    imaginary: GridLike | Sequence[GridLike] | None = None,
     density: float = 1025.0,
     quadrature: str = "spline",
     tolerance: float = 1e-4,
@@ -77,28 +78,48 @@ def ocean_loading(
 
     Parameters
     ----------
-    tide : Grid or list of Grid
+    tide : Grid, DataArray, path, or a list of them
         The water's height in metres, as the quantity "elevation": for a tide of amplitude A and phase φ,
         A cos φ. NaN is land. Of nested grids the finest counts, with its coastline.
     coordinates : (longitude, latitude, height)
         Stations on the ground. Heights count from the same surface as the grids' `height`, so with the
         usual 0 they are above sea level. A station at sea level in a wet cell is on top of the water.
     love_numbers : path, (degree, h, k) or None
-        Load Love numbers: a text table whose header names n, h and k (or nk), or three arrays. Degrees
-        may be skipped. None is a rigid Earth, whose `geoid` is the tidal geoid displacement.
-    imaginary : Grid or list of Grid, optional
+        Load Love numbers: a text table whose header names n, h and k (or nk), such as LoadDef's, or three
+        arrays. Degrees may be skipped. None is a rigid Earth, whose `geoid` is the tidal geoid displacement.
+    imaginary : Grid, DataArray, path, or a list of them, optional
         The tide's out-of-phase part, A sin φ. The results' angles are then phases in the same sense as φ.
     density : float
         Of the water, in kg/m³.
-    quadrature, tolerance, progress
-        As for `integrate`.
+    quadrature : str
+        How the cells are summed, as for `integrate`.
+    tolerance : float
+        The integration error allowed, as a share of the result's RMS.
+    progress : bool
+        Whether to show a progress bar.
 
     Returns
     -------
     Loading
-        Complex `gravity` and `attraction` (mGal), `radial` and `geoid` (m).
+        Complex `gravity` and `attraction` (mGal), `radial` and `geoid` (m), of the coordinates' shape.
+
+    References
+    ----------
+    Farrell (1972). <https://doi.org/10.1029/RG010i003p00761>
+
+    Hirt, Featherstone and Claessens (2011), eqs. 35 to 40. <https://doi.org/10.1007/s00190-011-0451-5>
+
+    Examples
+    --------
+    A metre of water all over a rigid Earth attracts twice as much as a plate.
+
+    >>> axes = {"longitude": np.arange(0, 360, 10), "latitude": np.arange(-85, 90, 10)}
+    >>> sea = qg.Grid(np.ones((18, 36)), **axes, quantity="elevation")
+    >>> round(float(ocean_loading(sea, (0, 35, 10), love_numbers=None).gravity.real), 3)
+    0.086
     """
-    parts = [check_grids("tide", tide), *([] if imaginary is None else [check_grids("imaginary", imaginary)])]
+    given = {"tide": tide} | ({} if imaginary is None else {"imaginary": imaginary})
+    parts = [check_grids(name, as_grids(name, grids, "elevation")) for name, grids in given.items()]
     ellipsoid, sea_level = parts[0][0].ellipsoid, _sea_level([grid for part in parts for grid in part])
     density = check_number("density (kg/m³)", density, 100, 25_000)
     points = check_coordinates(coordinates)
