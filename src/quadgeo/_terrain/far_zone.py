@@ -5,81 +5,108 @@ acting on a power of the height, so beyond the cap it multiplies each degree by 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array, Coordinates, Points
-from quadgeo._base.errors import check_degree
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
-from quadgeo._grid.grid import Grid
-from quadgeo._harmonics.analysis import analyse
-from quadgeo._harmonics.synthesis import synthesise_surface
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.ellipsoid import si_factor
+from quadgeo._base.errors import check_cap
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES, TARGETS
+from quadgeo._grid.given import GridLike
+from quadgeo._harmonics.synthesis import shear_on_sphere, synthesise_on_sphere
 from quadgeo._integrals.driver import as_asked
-from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
-from quadgeo._kernels.modifications.truncation import outside_spectrum
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._kernels.modifications.truncation import outside_spectrum, truncation_coefficients
 from quadgeo._terrain.functionals import vertical
-from quadgeo._terrain.masses import CRUST_DENSITY, Layer, Masses
-from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
+from quadgeo._terrain.masses import CRUST_DENSITY
+from quadgeo._terrain.spectral import REMAINDER, GlobalMasses
+from quadgeo._terrain.station_set import TargetNames, check_targets
 
-HIGHEST_DEFAULT_DEGREE = 2160
-# What the series in the height, and the interpolation between the points' heights, may leave out.
-REMAINDER = 1e-7
 # The masses' greatest height or depth over the distance to the cap's edge. The series diverges at 1.
 LARGEST_RATIO = 0.5
 MOST_LEVELS = 12
 
 
 def far_zone_effect(
-    dem: Grid,
+    dem: GridLike,
     coordinates: Coordinates,
     target: TargetNames,
     *,
     cap: float,
     degree: int | None = None,
-    density: float | Grid = CRUST_DENSITY,
-    reference: float | Grid = 0.0,
-    water_density: float | Grid | None = None,
+    density: float | GridLike = CRUST_DENSITY,
+    reference: float | GridLike = 0.0,
+    water_density: float | GridLike | None = None,
+    surface: str = "columns",
     progress: bool = False,
 ) -> Any:
     """The field of the masses beyond `cap` degrees: what `quadgeo.terrain_effect` leaves out with that cap.
 
-    The Earth is a sphere of the ellipsoid's mean radius here. The parameters and results are those of
-    `quadgeo.terrain_effect`, and:
+    The Earth is a sphere of the ellipsoid's mean radius here.
 
     Parameters
     ----------
-    dem : Grid
-        Elevations over the whole globe, with no voids.
+    dem : Grid, DataArray or path
+        Elevations in metres over the whole globe, with no voids. For height coefficients, see
+        `dem_from_harmonics`.
+    coordinates : (longitude, latitude, height)
+        Geodetic degrees, and metres above the surface that the DEM counts from.
+    target : str or list of str
+        Any of `quadgeo.terrain_effect`'s, in the same units.
+    cap : float
+        The radius in degrees of the circle that is left out around each point.
     degree : int, optional
-        The highest degree. By default twice the number of rows, and at most 2160. The steps between
-        cells have every degree, so a higher one comes nearer to the columns of `quadgeo.terrain_effect`.
+        The highest degree, by default at most 2160. The steps between columns have every degree, and the
+        default is twice the number of rows. A smooth surface has only the degrees that the DEM resolves.
+    density, water_density : float or Grid, optional
+        In kg/m³, as for `quadgeo.terrain_effect`.
+    reference : float or Grid
+        The height in metres at which the masses begin.
+    surface : {"columns", "smooth"}
+        One flat-topped column for each cell, or the DEM as samples of a smooth surface.
+    progress : bool
+        Whether to show a progress bar.
+
+    Returns
+    -------
+    array, or for a list of targets a dict of arrays
+        In the target's unit, and of the coordinates' shape after a leading axis for any components.
+
+    References
+    ----------
+    Tenzer and Gladkikh (2011), section 5, with the truncation coefficients of Newton's kernel in place of
+    Stokes's in eqs. 26 to 30.
+
+    Examples
+    --------
+    >>> axes = {"longitude": np.arange(0, 360, 30), "latitude": np.arange(-75, 90, 30)}
+    >>> shell = qg.Grid(np.full((6, 12), 1000), **axes, quantity="elevation")
+    >>> round(float(far_zone_effect(shell, (10, 45, 1000), "gravity_disturbance", cap=1.5)), 1)
+    110.8
     """
-    targets = check_targets(target)
-    if not isinstance(dem, Grid) or cap is None:
-        raise ValueError("the far zone needs one global Grid as dem, and a cap in degrees")
-    station_set = StationSet(Masses(dem, density, reference, water_density), coordinates, cap, 1e-6, progress)
-    if voids := np.count_nonzero(np.isnan(station_set.masses.grounds[0].height)):
-        raise ValueError(f"the far zone needs the whole globe, but the DEM has {voids} voids (NaN cells)")
-    default = min(2 * dem.latitude.size, HIGHEST_DEFAULT_DEGREE)
-    degree = check_degree("degree", default if degree is None else degree)
-    layers = [layer for (layer,) in station_set.masses.bodies()]
-    zone = _FarZone(layers, math.radians(cap), degree)
+    targets, points = check_targets(target, TARGETS), check_coordinates(coordinates)
+    if check_cap(cap) is None:
+        raise ValueError("the far zone needs a cap in degrees")
+    masses = GlobalMasses(dem, density, reference, water_density, surface)
+    zone = _FarZone(
+        masses, math.radians(cap), masses.degree("degree", degree, 2 * masses.cells.latitude.size)
+    )
     results = [
-        station_set.in_unit(name, zone.field(FUNCTIONALS[name], station_set.points, progress))
+        zone.field(name, points, progress)
+        / si_factor(name, masses.cells.ellipsoid, points.latitude, points.height)
         for name in targets
     ]
-    return as_asked(target, results, station_set.points)
+    return as_asked(target, results, points)
 
 
 class _FarZone:
-    def __init__(self, layers: Sequence[Layer], cap: float, degree: int) -> None:
-        cells = layers[0].cells
-        self._cap, self._degree, self._radius = cap, degree, cells.ellipsoid.semiaxes_mean_radius
-        self._relief = max(1.0, *(np.abs(face).max() for each in layers for face in (each.top, each.bottom)))
+    def __init__(self, masses: GlobalMasses, cap: float, degree: int) -> None:
+        self._cap, self._degree, self._relief = cap, degree, masses.relief
+        self._radius = masses.cells.ellipsoid.semiaxes_mean_radius
         self._edge = self._radius * math.sin(min(cap, math.pi / 2))
         ratio = self._relief / self._edge
         if ratio > LARGEST_RATIO:
@@ -91,25 +118,40 @@ class _FarZone:
         count = 1 + math.ceil(math.log(REMAINDER) / math.log(ratio))
         self._powers = np.empty((count, 2, degree + 1, degree + 1))
         for power in range(1, count + 1):
-            moments = (
-                layer.density * ((layer.top / self._relief) ** power - (layer.bottom / self._relief) ** power)
-                for layer in layers
-            )
-            values = np.broadcast_to(sum(moments) * self._relief / power, cells.values.shape)
-            self._powers[power - 1] = analyse(values, cells.longitude, cells.latitude, degree, blocks=True)
+            self._powers[power - 1] = masses.analyse(masses.power(power, self._relief), degree)
 
-    def field(self, functional: Functional, points: Points, progress: bool) -> Array:
+    def field(self, target: str, points: Points, progress: bool) -> Array:
         """[component, point] in SI units."""
-        results = np.zeros((1 + functional.horizontal, points.height.size))
+        results = np.zeros((len(QUANTITIES[target].columns), points.height.size))
         for indices, level, shares in self._levels(points.height, np.arange(points.height.size)):
-            spectra = self._spectra(functional, self._radius + level)
-            cosine, sine = np.einsum("kn,kcnm->cnm", spectra, self._powers)
             places = points.longitude[indices], points.latitude[indices]
-            found = synthesise_surface(
-                cosine, sine, *places, gradient=functional.horizontal, progress=progress
-            )
-            results[:, indices] += shares * found
+            results[:, indices] += shares * self._on_level(target, self._radius + level, places, progress)
         return results
+
+    def _on_level(self, target: str, r: float, places: tuple[Array, Array], progress: bool) -> Array:
+        def kernel(name: str, distance: Array) -> Array:
+            return self._kernels(name, r, distance)
+
+        def series(spectra: Array) -> tuple[Array, Array]:
+            factors = 4 * math.pi * GRAVITATIONAL_CONSTANT * spectra
+            cosine, sine = np.einsum("kn,kcnm->cnm", factors, self._powers)
+            return cosine, sine
+
+        def field(name: str, slopes: int) -> Array:
+            spectra = outside_spectrum(lambda at, _: kernel(name, at), slopes, self._cap, self._degree, 0)
+            return synthesise_on_sphere(*series(spectra), *places, gradient=bool(slopes), progress=progress)
+
+        if target != "gradient_tensor":
+            return field(target, int(FUNCTIONALS[target].horizontal))
+        # A kernel that turns as cos 2α picks out each degree's second derivatives, through Pₙ of order 2.
+        n = np.arange(self._degree + 1.0)
+        moments = truncation_coefficients(
+            lambda at: np.sin(at) ** 4 * kernel("shear", at), self._cap, self._degree, derivative=2
+        )
+        spectra = moments / (2 * np.maximum((n - 1) * n * (n + 1) * (n + 2), 1))
+        shear, en = shear_on_sphere(*series(spectra), *places, progress=progress)
+        zz, (nz, ez) = field("vertical_gradient", 0), field("tilt", 1)
+        return np.array([shear - zz / 2, -shear - zz / 2, zz, en, ez, nz])
 
     def _levels(self, heights: Array, indices: NDArray[np.intp]) -> Iterator[tuple[Any, float, Any]]:
         """Points, a height to synthesise at, and its share in each of them."""
@@ -130,24 +172,12 @@ class _FarZone:
             for node, series in zip(nodes, chebyshev.chebfit(nodes, np.eye(count), count - 1).T, strict=True):
                 yield indices, middle + half * node, chebyshev.chebval((own - middle) / half, series)
 
-    def _spectra(self, functional: Functional, r: float) -> Array:
-        """[power, degree]: what the masses beyond the cap give at radius `r`."""
+    def _kernels(self, name: str, r: float, distance: Array) -> Array:
+        """[power, distance]: a quantity of r'²/L, as a series in height over relief.
 
-        def profile(distance: Array, by_cosine: int) -> Array:
-            return self._kernels(functional, r, distance)
-
-        slopes = int(functional.horizontal)
-        return (
-            4
-            * math.pi
-            * GRAVITATIONAL_CONSTANT
-            * outside_spectrum(profile, slopes, self._cap, self._degree, 0)
-        )
-
-    def _kernels(self, functional: Functional, r: float, distance: Array) -> Array:
-        """[power, distance]: the functional of r'²/L as a series in height over relief.
-
-        For the deflection it is the derivative by cos ψ, over -r.
+        Horizontal ones are those towards the mass, over sin ψ: the deflection, and the "tilt", which is the
+        tensor's part between that direction and down. The "shear" is the second derivative towards the mass
+        minus that across, over sin² ψ.
         """
         radius, versine = self._radius, 2 * np.sin(distance / 2) ** 2
         length = np.sqrt((r - radius) ** 2 + 2 * r * radius * versine)
@@ -167,10 +197,16 @@ class _FarZone:
             product[1:] += series[:-1] * slope * self._relief
             return product
 
-        if functional.horizontal:
-            series = -times(inverse(3), radius, 1.0)
-        else:
-            above = (r - radius + radius * versine, versine - 1)  # r - r' cos ψ
-            second = 3 * times(times(inverse(5), *above), *above) - inverse(3)
-            series = vertical(functional, (inverse(1), -times(inverse(3), *above), second), r)
-        return times(times(series, radius, 1.0), radius, 1.0)
+        def radii(series: Array, count: int) -> Array:
+            """A series times a power of r'."""
+            return radii(times(series, radius, 1.0), count - 1) if count else series
+
+        above = (r - radius + radius * versine, versine - 1)  # r - r' cos ψ
+        if name == "deflection":
+            return -radii(inverse(3), 3)
+        if name == "tilt":
+            return 3 * radii(times(inverse(5), *above), 3)
+        if name == "shear":
+            return 3 * radii(inverse(5), 4)
+        second = 3 * times(times(inverse(5), *above), *above) - inverse(3)
+        return radii(vertical(FUNCTIONALS[name], (inverse(1), -times(inverse(3), *above), second), r), 2)

@@ -17,7 +17,7 @@ from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.averages import summed_tables
 from quadgeo._terrain.columns import FACE_MARGIN, face_engine
 from quadgeo._terrain.functionals import vertical
-from quadgeo._terrain.masses import Layer
+from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import placed, report_coverage
 from quadgeo._terrain.tesseroids import (
