@@ -79,6 +79,7 @@ nav:
       - formulas.md
       - method.md
       - accuracy-and-speed.md
+      - papers.md
       - references.md
   - API reference:
       - Contents: api.md

@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from quadgeo._continuation.downward import continue_down as continue_down
     from quadgeo._geoid.run import compute_geoid as compute_geoid
     from quadgeo._grid.grid import Grid as Grid
+    from quadgeo._grid.nodes import Nodes as Nodes
     from quadgeo._grid.read import read_grid as read_grid
+    from quadgeo._harmonics.from_grid import harmonic_analysis as harmonic_analysis
     from quadgeo._harmonics.model import Model as Model
     from quadgeo._harmonics.read import read_model as read_model
     from quadgeo._kernels.kernel import Kernel as Kernel
@@ -52,6 +54,7 @@ _HOMES = {
     "Kernel": "_kernels.kernel",
     "Meissl": "_kernels.modifications.kinds",
     "Model": "_harmonics.model",
+    "Nodes": "_grid.nodes",
     "Sjoberg": "_kernels.modifications.kinds",
     "Survey": "_surveys.survey",
     "VanicekKleusberg": "_kernels.modifications.kinds",
@@ -61,6 +64,7 @@ _HOMES = {
     "compute_geoid": "_geoid.run",
     "continue_down": "_continuation.downward",
     "fit_field": "_surveys.fit",
+    "harmonic_analysis": "_harmonics.from_grid",
     "integrate": "_api.integrate",
     "mean_kernel": "_kernels.mean_kernel",
     "ocean_loading": "_loading.ocean",
