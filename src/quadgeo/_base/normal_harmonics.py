@@ -9,9 +9,29 @@ from quadgeo._base.ellipsoid import Ellipsoid
 
 
 def zonal_coefficients(ellipsoid: Ellipsoid, max_degree: int) -> Array:
-    """The unnormalised Jₙ of V = -(GM/r) Σ Jₙ (a/r)ⁿ Pₙ, indexed by degree from 0 to `max_degree`.
+    """The unnormalised Jₙ of the normal gravitational potential, V = -(GM/r) Σ Jₙ (a/r)ⁿ Pₙ.
 
-    J₀ is -1 and odd degrees are zero. A `boule.Sphere` attracts like a point, so it has only J₀.
+    Parameters
+    ----------
+    ellipsoid : boule.Ellipsoid or boule.Sphere
+        The level ellipsoid. A sphere attracts like a point, so it has only J₀.
+    max_degree : int
+        The highest degree wanted.
+
+    Returns
+    -------
+    array
+        Jₙ, without a unit, indexed by degree from 0 to `max_degree`. J₀ is -1, and odd degrees are zero.
+
+    Examples
+    --------
+    >>> import boule
+    >>> round(float(qg.normal.zonal_coefficients(boule.GRS80, 2)[2]), 8)
+    0.00108263
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), eq. 2-170. <https://doi.org/10.1007/978-3-211-33545-1>
     """
     zonals = np.zeros(max_degree + 1)
     zonals[0] = -1.0
