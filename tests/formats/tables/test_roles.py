@@ -90,8 +90,14 @@ def test_a_unit_anywhere_in_the_name(read, name, metres):
 def test_a_unit_from_the_user_or_a_column_of_its_own(read):
     assert read("lon,lat,top\n10,45,1000\n", columns="height_ft=top")[2, 0] == 304.8
     assert read("lon,lat,elev,elev_units\n10,45,1000,Feet\n")[2, 0] == 304.8
-    with pytest.raises(ValueError, match="several units"):
-        read("lon,lat,elev,elev_units\n10,45,1000,ft\n10,45,1000,m\n")
+    mixed = "lon,lat,STATION_ELEV,ELEV_UNIT\n10,45,1000,F\n10,45,1000,M\n"
+    assert read(mixed)[2].tolist() == [304.8, 1000]
+    with pytest.raises(ValueError, match="the unit '2' in ELEV_UNIT is not known"):
+        read(mixed.replace(",F", ",2"))
+
+
+def test_degrees_west_in_the_name(read):
+    assert read("Longitude W,Latitude N,h\n105,40,0\n")[:, 0].tolist() == [-105, 40, 0]
 
 
 @pytest.mark.parametrize(

@@ -85,6 +85,12 @@ def test_values_come_in_the_unit_wanted(read, name, cell, columns):
     assert stations.values["gravity"] == pytest.approx([980500.1], rel=1e-14)
 
 
+def test_a_receiver_with_no_fix(read):
+    with pytest.warns(UserWarning, match=r"\(index 1\) lie at longitude 0 and latitude 0"):
+        read("lon,lat,h\n176.1,-38,0\n0,0,0\n176.2,-38,0\n176.3,-38,0\n")
+    read("lon,lat,h\n10,-38,0\n0,0,0\n90,45,0\n176.3,-38,0\n")
+
+
 def test_later_warnings_count_the_skipped_rows(read):
     with pytest.warns(UserWarning):
         stations = read("lon,lat,h\n1,,0\n1,2,0\n1,3,0\n")

@@ -12,12 +12,13 @@ from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 
 _START = re.compile(r'[\s\x1e]*(\[\s*)?\{\s*"')
+_HEAD = 1000
 _GAP = re.compile(r"[\s\x1e]*")
 _DEGREES = re.compile(r"CRS:?84h?$|EPSG:+4326$")
 
 
 def recognises(text: str) -> bool:
-    return _START.match(text) is not None
+    return _START.match(text) is not None or '"FeatureCollection"' in text[:_HEAD]
 
 
 def read(text: str) -> Cells:
@@ -64,7 +65,10 @@ def _place(number: int, geometry: Any) -> list[float]:
         kind, place = "Point", place[0]
     if kind != "Point":
         raise not_a_point(number, kind)
-    return [math.nan if value is None else float(value) for value in place[:3]]
+    try:
+        return [math.nan if value is None else float(value) for value in place[:3]]
+    except (ValueError, OverflowError):
+        raise ValueError(f"feature {number} has the coordinates {str(place)[:60]}, not numbers") from None
 
 
 def _named_crs(member: Any) -> str | None:

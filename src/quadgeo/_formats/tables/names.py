@@ -43,7 +43,8 @@ _METRES_IN = {
         "dm": 0.1,
         "cm": 0.01,
         "mm": 1e-3,
-        "ft feet foot ift": 0.3048,
+        "ft feet foot ift fuss pieds pies": 0.3048,
+        "yd yards": 0.9144,
         "ftus usft sft ussft": _US_FOOT,
         "fathoms": 1.8288,
     }.items()
@@ -90,6 +91,8 @@ def split_unit(name: str) -> tuple[str, str]:
     is_angle = any(_CORES[axis].fullmatch(word) for axis in ANGLES for word in words)
     while len(words) > 1 and (_NEUTRAL.fullmatch(words[-1]) or (is_angle and words[-1] in _DIRECTIONS)):
         words.pop()
+    if is_angle and words[-1] in ("w", "west", "south"):
+        units = [" ".join([*units[:1], words.pop()])]
     if len(words) > 1 and words[0] in ("geodetic", "decimal") and words[1] != "height":
         del words[0]
     brackets = [text.strip() for text in _BRACKETS.findall(name)]
@@ -105,7 +108,7 @@ def _words(text: str) -> list[str]:
 
 def metres_in(unit: str) -> float | None:
     """The length of the unit that a text such as "ft, NGVD29" names, if it names one."""
-    words = _words(unit)
+    words = ["ft"] if unit.lower() in ("f", "'") else _words(unit)
     factor = next((_METRES_IN[word] for word in words if word in _METRES_IN), None)
     return _US_FOOT if factor == 0.3048 and {"us", "survey"}.intersection(words) else factor
 
@@ -114,6 +117,15 @@ def unit_of_values(unit: str) -> str:
     """The unit in a header's brackets, without remarks: "mGal, IGSN71" is "mGal", and "2.67" is none."""
     parts = [part for part in re.split(r"\s*[,;]\s*|\s+(?=[A-Z]{3,}\W?\d)", unit) if stated_unit(part)]
     return next((part for part in parts if not _REMARK.fullmatch("".join(_words(part)))), "")
+
+
+def unit_column(names: Sequence[str], index: int, *, is_height: bool) -> int | None:
+    """The column that states each row's unit of another, as ELEV_UNIT does for ELEV or STATION_ELEV."""
+    stems = [re.sub("units?$", "", bare) if "unit" in bare else "" for bare in map(_bare, names)]
+    found = [at for at, stem in enumerate(stems) if stem == _bare(names[index])]
+    if is_height:
+        found += [at for at, stem in enumerate(stems) if _CORES["height"].fullmatch(stem)]
+    return found[0] if found else None
 
 
 def degrees_in(unit: str) -> float:

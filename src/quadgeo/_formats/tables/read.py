@@ -15,7 +15,6 @@ from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.headerless import guess_names
 from quadgeo._formats.tables.names import ANGLES, PROJECTED, split_unit
-from quadgeo._formats.tables.numbers import MISSING
 from quadgeo._formats.tables.roles import named_roles, with_height, with_position
 from quadgeo._formats.tables.table import Table
 
@@ -113,7 +112,8 @@ def _table(cells: Cells, choice: ColumnChoice, third: str, crs: str | None) -> T
         for at, (typed, label) in enumerate(zip(cells.header, labels, strict=True))
     ]
     units = [
-        _unit(cells, at, label, name) for at, (label, name) in enumerate(zip(labels, names, strict=True))
+        split_unit(label)[1] or split_unit(name)[1] or unit
+        for label, name, unit in zip(labels, names, cells.units, strict=True)
     ]
     roles = named_roles(names, labels, choice)
     for role, unit in choice.units.items():
@@ -143,17 +143,3 @@ def _labels(cells: Cells, choice: ColumnChoice, third: str) -> list[str]:
     if third == "height":
         warn(COLUMNS_GUESSED(guess=",".join(guess)))
     return guess + [""] * (width - len(guess))
-
-
-def _unit(cells: Cells, index: int, label: str, name: str) -> str:
-    """A column's unit: from its name, the row of units, or a column such as ELEV_UNITS."""
-    if unit := split_unit(label)[1] or split_unit(name)[1] or cells.units[index]:
-        return unit
-    bare = split_unit(name)[0]
-    for other, column in zip(cells.header, cells.columns, strict=True):
-        if split_unit(other)[0] in (f"{bare}unit", f"{bare}units"):
-            stated = sorted(cell for cell in set(column) if cell.lower() not in MISSING)
-            if len({cell.lower() for cell in stated}) > 1:
-                raise ValueError(f"{other} gives {name} several units ({', '.join(stated[:4])}): use one")
-            return "".join(stated[:1])
-    return ""

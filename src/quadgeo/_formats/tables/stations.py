@@ -27,6 +27,12 @@ MARKED_CELLS = Kind(
     "{source}: {marks} in {name} is taken to mark a missing value in {count} of {total} rows{rows}",
     UserWarning,
 )
+AT_ZERO = Kind(
+    "at_zero",
+    "{source}: {count} of {total} rows{rows} lie at longitude 0 and latitude 0, far from the others, "
+    "as from a receiver with no fix: if so, remove them",
+    UserWarning,
+)
 OFF_THE_GRID = Kind(
     "off_the_grid",
     "in {crs}, the stations lie at {stations}, all off {what} ({grid}): "
@@ -176,8 +182,18 @@ def read_stations(
             _warn_of_marks(table, name, gaps)
     rows = _usable_rows(table, lacking, allow_missing)
     longitude, latitude, heights = (axis[rows] for axis in coordinates)
+    if (unfixed := _without_a_fix(longitude, latitude)).any():
+        warn(AT_ZERO.at(rows[unfixed], len(table), source=table.source))
     values = {role: column[rows] for role, column in values.items()}
     return Stations(table, rows, (longitude, latitude, heights), values, has_height)
+
+
+def _without_a_fix(longitude: Array, latitude: Array) -> NDArray[np.bool_]:
+    """The points at exactly 0°, 0°, if all others lie close together and far from there."""
+    at_zero = (longitude == 0) & (latitude == 0)
+    others = np.array([longitude[~at_zero], latitude[~at_zero]])
+    is_apart = others.shape[1] >= 3 and np.hypot(*others).min() > 3 * np.ptp(others, axis=1).max() + 1
+    return at_zero & is_apart
 
 
 def optional_numbers(table: Table, name: str) -> Array:

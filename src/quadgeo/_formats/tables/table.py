@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -14,7 +14,14 @@ from quadgeo._base.diagnostics import Diagnostic, Kind, in_context, warn
 from quadgeo._base.marks import is_usual_mark, undeclared_marks
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables.angles import read_angles
-from quadgeo._formats.tables.names import ANGLES, PROJECTED, matching_columns, metres_in, unit_of_values
+from quadgeo._formats.tables.names import (
+    ANGLES,
+    PROJECTED,
+    matching_columns,
+    metres_in,
+    unit_column,
+    unit_of_values,
+)
 from quadgeo._formats.tables.numbers import MISSING, CellError, parse_numbers, proven_marks
 from quadgeo._formats.tables.projected import height_factor, in_degrees
 from quadgeo._formats.units import unit_factor
@@ -91,7 +98,7 @@ class Table:
         else:
             values = self._stored(name)
         if name == "height":
-            values *= height_factor(self.units[self.index(name)], self.crs)
+            values *= self._factors(name, lambda unit: height_factor(unit, self.crs))
         if name in self.doubts:
             warn(self.doubts.pop(name).within(self._context))
         if not allow_missing:
@@ -102,13 +109,10 @@ class Table:
         """A column in `unit`, from the `stated_unit` or that of its header, with NaN where it is missing."""
         if name == "height":
             return self.numbers(name, allow_missing=True)
-        index = self.index(name)
-        try:
-            factor = unit_factor(stated_unit or unit_of_values(self.units[index]) or unit, unit)
-        except ValueError as error:
-            facts = {"column": self.names[index], "problem": str(error), "example": f"'{name} ({unit})'"}
-            raise self.error(error if stated_unit else UNKNOWN_UNIT(**facts).exception()) from None
-        return factor * self.numbers(name, allow_missing=True)
+        if stated_unit:
+            return unit_factor(stated_unit, unit) * self.numbers(name, allow_missing=True)
+        factors = self._factors(name, lambda given: unit_factor(unit_of_values(given) or unit, unit), unit)
+        return factors * self.numbers(name, allow_missing=True)
 
     def labels(self, name: str) -> NDArray[np.str_]:
         """A column as text, which is empty where it is missing."""
@@ -161,6 +165,25 @@ class Table:
 
     def _candidates(self, name: str) -> list[int]:
         return self.roles[name] if name in self.roles else matching_columns(self.names, name)
+
+    def _factors(self, name: str, factor_of: Callable[[str], float], wanted: str = "m") -> Array | float:
+        """What converts a column from the unit in its header, or from those in a column of units."""
+        index = self.index(name)
+        at = None if self.units[index] else unit_column(self.names, index, is_height=name == "height")
+        try:
+            if at is None:
+                return factor_of(self.units[index])
+            factors = {
+                cell: np.nan if cell.lower() in MISSING else factor_of(cell) for cell in set(self.columns[at])
+            }
+            if name == "height" and (unknown := [u for u in factors if factors[u] > 0 and not metres_in(u)]):
+                raise ValueError(f"the unit {unknown[0]!r} in {self.names[at]} is not known")
+        except ValueError as error:
+            facts = {"column": self.names[index], "problem": str(error), "example": f"'{name} ({wanted})'"}
+            raise self.error(UNKNOWN_UNIT(**facts).exception()) from None
+        if np.isnan(list(factors.values())).all():
+            return factor_of("")
+        return np.array([factors[cell] for cell in self.columns[at]])
 
     def _stored(self, name: str) -> Array:
         """A column as the table holds it, with NaN in place of marks."""

@@ -22,6 +22,8 @@ WHICH_SHEET = Kind("which_sheet", "{problem} ({listed}): say which with {arg:she
 
 MOST_ROWS = 1_048_575
 
+# Stands for a line break within a cell, so that each row stays one line.
+_LINE_BREAK = "\u2028"
 _CONTROL_CODES = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _THREE_DECIMALS = re.compile(r"-?\d{1,3}\.\d{3}")
 _DECIMAL_COMMA = re.compile(r"[+-]?[\d. ]+,\d+")
@@ -50,6 +52,9 @@ def read(data: bytes, choice: ColumnChoice, sheet: str | None) -> Cells:
         cells = split_text(texts[best[0]], choice, "\t")
     except ValueError as error:
         raise in_context(f"sheet {best[0]}: ", error) from None
+    cells.header = [name.replace(_LINE_BREAK, " ") for name in cells.header]
+    if _LINE_BREAK in texts[best[0]]:
+        cells.columns = [[cell.replace(_LINE_BREAK, "\n") for cell in column] for column in cells.columns]
     cells.line_word = f"sheet {best[0]}, row"
     return cells
 
@@ -129,7 +134,7 @@ def _cell_text(value: Any, has_commas: bool) -> str:
         return f"{'-' * (value.days < 0)}{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:06.3f}"
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
-    return "" if value is None else re.sub(r"\s*[\r\n]\s*", " ", str(value)).strip()
+    return "" if value is None else re.sub(r"\r\n?|\n", _LINE_BREAK, str(value).strip())
 
 
 def write(path: Path, names: Sequence[str], columns: Sequence[Sequence[Any]]) -> None:
