@@ -84,7 +84,7 @@ def test_a_cap_beyond_the_grid_is_one_line_of_warning(shell, field):
         ("anomaly.h5 points.csv -o anomaly.h5 --format csv", "would overwrite the input"),
         ("anomaly.h5 points.csv --nest tiny.gfc -o tiny.gfc", "would overwrite the input"),
         ("anomaly.h5 points.csv --source-height high", "neither a number nor a file"),
-        ("anomaly.h5 anomaly.h5", "not a table of points"),
+        ("anomaly.h5 anomaly.h5", "swapped"),
         ("tiny.gfc points.csv", "model, not a grid"),
     ],
 )
@@ -110,3 +110,13 @@ def test_a_trend_is_reported_and_restored(shell):
     assert "--detrend" in shell(f"{command} -o cut.nc").stderr
     shell.ok(f"{command} --detrend -o up.nc")
     np.testing.assert_allclose(qg.read_grid("up.nc").values, -120 * (6371 / 6381) ** 2, rtol=1e-6)
+
+
+def test_the_tensor_as_six_columns_and_as_a_grid(shell, field):
+    table = shell.table("integrate anomaly.h5 points.csv -t gradient_tensor --height 2e5")
+    want = 12e9 * field(table["lon"], table["lat"], 2e5)["potential"] / 6571e3**2
+    diagonal = np.float64([table[f"gradient_{axes}"] for axes in ("ee", "nn", "zz")])
+    np.testing.assert_allclose([diagonal[2], -diagonal[0] - diagonal[1]], [want, want], rtol=1e-4)
+    nodes = "--region 10.1/11.1/45.2/46.2 --spacing 1"
+    shell.ok(f"integrate anomaly.h5 {nodes} --height 2e5 -t gradient_tensor -o t.nc")
+    np.testing.assert_allclose(qg.read_grid("t.nc").values[:3, 0, 0], diagonal[:, 0], rtol=1e-4)

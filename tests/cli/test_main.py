@@ -3,7 +3,8 @@ import sys
 
 import pytest
 
-from quadgeo._cli import job, options
+from quadgeo._base import memory
+from quadgeo._cli import job, options, values
 from quadgeo._cli.main import main
 from quadgeo._formats.writing import FORMATS
 
@@ -60,3 +61,15 @@ def test_a_stopped_run_leaves_the_old_output(shell, monkeypatch, error, status, 
     result = shell(command)
     assert (result.exit_code, result.stderr.strip()) == (status, line)
     assert shell.files() == before
+
+
+def test_a_cap_in_degrees_or_kilometres():
+    assert [values.cap(text) for text in ("1.5", "1.5°", "166.7924 KM")] == pytest.approx([1.5] * 3)
+    with pytest.raises(ValueError, match="neither degrees"):
+        values.cap("30m")
+
+
+def test_a_region_too_large_for_memory_is_refused_before_any_is_taken(shell, monkeypatch):
+    monkeypatch.setattr(memory, "usable_memory", lambda: 4e9)
+    line = shell.refuses("synth tiny.gfc --region 0/16/0/16 --spacing 0.001 -t potential -o out.nc")
+    assert "16,001 x 16,001 nodes needs about 12.8 GB of memory, and there are 4.0 GB" in line

@@ -55,8 +55,10 @@ def continue_down(
     import numpy as np
 
     from quadgeo._cli.inputs import height_file, heights_on, load_grid
+    from quadgeo._cli.nodes import save_on
     from quadgeo._cli.outputs import check_output, grid_format
     from quadgeo._continuation import downward
+    from quadgeo._formats.writing import FORMATS
 
     surface = height_file({"height": height})
     check_output(output, [grid, height_file(grid_file), surface])
@@ -69,7 +71,11 @@ def continue_down(
         )
     found = downward.continue_down(data, height=lower, progress=show_progress(), **settings)
     notes = {"continued_from": grid.name, "noise": f"{found.noise:.3g}", "damped": f"{found.damped:.3g}"}
-    replace(found.grid, metadata={**data.metadata, **notes}).save(output, format=format)
+    result = replace(found.grid, metadata={**data.metadata, **notes})
+    if data.nodes.crs and FORMATS[format].holds_crs:
+        save_on(data.nodes, result, output, format)
+    else:
+        result.save(output, format=format)
     click.echo(
         f"quadgeo: residual {found.residuals[-1]:.3g} after {found.iterations} iterations; "
         f"about {found.damped:.0%} of the field's RMS was damped",

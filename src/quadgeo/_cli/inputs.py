@@ -1,41 +1,36 @@
 """Opening the files that commands are given."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import collected, warn
 from quadgeo._base.files import PathLike
 from quadgeo._cli.options import Options
+from quadgeo._cli.values import names_files
 from quadgeo._formats.reading import open_grid_file
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.xyz import NotAGridError
-from quadgeo._grid.axes import columns_before_overlap, step_of
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._grid.interpret import Stated, grid_arguments
-from quadgeo._grid.read import read_grid
+from quadgeo._grid.read import FoundGrid, find_grid, read_grid
+
+# In a command with points, --columns, --crs and --height are those of the points.
+GRID_OPTION_NAMES = {"columns": "--grid-columns", "crs": "--grid-crs", "height": "--source-height"}
 
 if TYPE_CHECKING:
     from quadgeo._harmonics.model import Model
 
 
-@dataclass(frozen=True)
-class FoundGrid:
-    """A grid and its file's format. If its quantity is unknown, `label` stands in for that."""
-
-    grid: Grid
-    format: str
-    label: str | None = None
-
-
 def height_file(options: Options) -> Path | None:
     """The file that --source-height names, if it is not a number."""
     try:
-        float(options["height"] or 0)
+        float(options.get("height") or 0)
     except ValueError:
         return Path(options["height"])
     return None
@@ -46,9 +41,15 @@ def load_grid(path: Path, options: Options) -> Grid:
     return _on_surface(read_grid(path, **with_level(options)), options)
 
 
+def load_any_grid(path: Path, options: Options) -> FoundGrid:
+    """The same for a file that need not say what it holds."""
+    found = find_grid(path, **with_level(options))
+    return replace(found, grid=_on_surface(found.grid, options))
+
+
 def with_level(options: Options) -> Options:
     """The options with --source-height as a number, or as None if it names a file."""
-    is_level = options["height"] and not height_file(options)
+    is_level = options.get("height") and not height_file(options)
     return options | {"height": float(options["height"]) if is_level else None}
 
 
@@ -61,9 +62,11 @@ def _on_surface(grid: Grid, options: Options) -> Grid:
 
 def heights_on(grid: Grid, path: Path, option: str, options: Options) -> Array:
     """The part of the grid of heights that `option` names which lies on the nodes of `grid`."""
-    if not path.exists():
+    if not names_files(str(path)):
         raise ValueError(f"{option} {path} is neither a number nor a file")
     surface = read_grid(path, quantity="elevation", columns=options["columns"])
+    if grid.nodes.crs:  # its own nodes are not those that it was resampled to
+        return surface.sample((grid.longitude, grid.latitude[:, None]))
     places = []
     for name in ("latitude", "longitude"):
         axis, step = getattr(surface, name), step_of(getattr(surface, name))
@@ -95,29 +98,43 @@ def open_any(path: Path, options: Options, encoding: str | None) -> FoundGrid | 
     try:
         return _grid_or_table(path, options, encoding)
     except ValueError:
-        if options["columns"] is None and _is_model(path):
+        if options["columns"] is None and path.is_file() and _is_model(path):
             return None
         raise
 
 
 def _grid_or_table(path: Path, options: Options, encoding: str | None) -> FoundGrid | Table:
     try:
-        return _find_grid(path, options)
+        with collected() as doubts:
+            found = load_any_grid(path, options)
     except NotAGridError:
-        if options["quantity"]:
+        if options["quantity"] or not path.is_file():
             raise
-    return read_table(path, columns=options["columns"], encoding=encoding)
+        return load_table(path, options, encoding)
+    for doubt in doubts:
+        warn(doubt)
+    return found
 
 
-def _find_grid(path: Path, options: Options) -> FoundGrid:
-    stated, label = with_level(options), None
-    selection = {name: stated.pop(name) for name in ("columns", "variable")}
-    with open_grid_file(path, quantity=stated["quantity"], **selection) as (format, source):
-        record = source.window(slice(None), slice(columns_before_overlap(source.longitude)))
-        if not (stated["quantity"] or record.quantity):
-            unit = stated["units"] or record.unit
-            label = (record.other_quantity or "value") + (f" ({unit})" if unit else "")
-            # Any quantity in its own unit leaves the stored numbers as they are.
-            stated |= {"quantity": "elevation", "units": "m"}
-        grid = Grid(**grid_arguments(record, Stated(**stated), str(path)))
-    return FoundGrid(_on_surface(grid, options), format, label)
+def load_table(path: Path, options: Options, encoding: str | None) -> Table:
+    """A table, in a command whose `grid_options` serve for either."""
+    return read_table(
+        path,
+        columns=options["columns"],
+        crs=options["crs"],
+        sheet=options["variable"],
+        missing=options["nodata"],
+        encoding=encoding,
+    )
+
+
+def refuse_as_points(path: Path, *, even_xyz: bool = False) -> None:
+    """Raise ValueError if what stands for a table of points is a grid or a model."""
+    kind = ""
+    with suppress(ValueError, OSError, ImportError), collected(), open_grid_file(path) as (format, _):
+        kind = f"a grid ({format})" if even_xyz or format != "XYZ" else ""
+    if kind or _is_model(path):
+        raise ValueError(
+            f"{path} is {kind or 'a model'}, not a table of points: are the arguments swapped?"
+            + " To compute at its nodes, give it with --like" * bool(kind)
+        ) from None

@@ -81,7 +81,7 @@ def integrate(
     if modification is not None:
         settings["modification"] = parse_modification(modification)
     paths = [grid, *nest]
-    job = PointJob(targets, [*paths, height_file(grid_file)], grid=grid, **where)
+    job = PointJob(targets, [*paths, height_file(grid_file)], grid=grid, grid_file=grid_file, **where)
     notes = {name: str(value) for name, value in settings.items() if value not in (None, False)}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]

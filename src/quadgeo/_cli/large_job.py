@@ -9,7 +9,7 @@ import click
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import calling, collected
-from quadgeo._cli.inputs import height_file, load_grid, with_level
+from quadgeo._cli.inputs import GRID_OPTION_NAMES, height_file, load_grid, with_level
 from quadgeo._cli.job import PointJob
 from quadgeo._cli.options import Options, show_progress
 from quadgeo._large_jobs.calculation import Calculation
@@ -41,7 +41,7 @@ class LargeJob:
 
     def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
         """A grid, with the values of `grid_options`. A large one is not read yet."""
-        with calling({"columns": "--grid-columns", "height": "--source-height"}):
+        with calling(GRID_OPTION_NAMES), self._job.minding_swaps():
             if cap is not None and not height_file(options):
                 file = open_file(path, **with_level(options))
                 if file and size_of(file) > LARGE_CELLS:

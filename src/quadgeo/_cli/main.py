@@ -14,6 +14,7 @@ from quadgeo._cli.info import info
 from quadgeo._cli.integrate import integrate
 from quadgeo._cli.plot import plot
 from quadgeo._cli.reduce import reduce
+from quadgeo._cli.sample import sample
 from quadgeo._cli.synth import synth
 from quadgeo._cli.terrain import terrain
 from quadgeo._cli.wording import CommandVoice
@@ -51,6 +52,10 @@ class _Program(click.Group):
                 _stop("interrupted", INTERRUPTED)
             except (click.ClickException, ValueError, OSError, ImportError, MemoryError) as error:
                 _stop(f"error: {_describe(error, self._voice)}", MISTAKE)
+            except ExceptionGroup as group:
+                for each in group.exceptions:
+                    _say(f"error: {_describe(each, self._voice)}")
+                sys.exit(MISTAKE)
 
 
 def _describe(error: Exception | str, voice: CommandVoice) -> str:
@@ -83,6 +88,7 @@ def _stop(message: str, status: int) -> NoReturn:
         reduce,
         geoid,
         synth,
+        sample,
         info,
         convert,
         plot,

@@ -27,7 +27,8 @@ class _GridPath(click.Path):
 GRID = _GridPath(path_type=Path)
 INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
-GRID_FORMATS = ("hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz")
+GRID_FORMATS: tuple[str, ...] = ("hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz")
+GRID_FORMATS += ("esri", "bil", "ers", "erdas", "envi", "saga", "surfer", "zmap")
 
 
 def show_progress() -> bool:
@@ -93,7 +94,10 @@ _ENCODING = _option(
     "--encoding", metavar="NAME", help="Code page of a table in neither Unicode nor Windows-1252."
 )
 _FORMAT = _option(
-    "--format", type=click.Choice(["csv", *GRID_FORMATS]), help="[default: from the output's suffix]"
+    "--format",
+    type=click.Choice(["csv", *GRID_FORMATS]),
+    metavar="FORMAT",
+    help=f"One of csv, {', '.join(GRID_FORMATS)}.  [default: from the output's suffix]",
 )
 _TABLE = {
     "columns": _option(
@@ -117,6 +121,13 @@ _TABLE = {
         "--sheet", "--layer", metavar="NAME", help="The sheet or layer, if the file has several."
     ),
     "encoding": _ENCODING,
+}
+_POINTS = {
+    "points": lambda key: click.argument(key, metavar="[POINTS]", type=INPUT, required=False),
+    **_TABLE,
+    "allow_missing": _option(
+        "--allow-missing", is_flag=True, help="Leave rows that lack a coordinate without a result."
+    ),
 }
 _HEIGHT = _option(
     "--height",
@@ -143,11 +154,18 @@ _REGION = {
         metavar="STEP",
         help="That grid's step: 0.25 (degrees), 10m (arc minutes), 30s or 2m/1m.",
     ),
+    "like": _option(
+        "--like",
+        type=GRID,
+        metavar="GRID",
+        help="In place of points: the nodes of this grid. The result is written in its coordinate system.",
+    ),
     "height": _option(
         "--height",
-        type=values.number,
-        metavar="METRES",
-        help="One height for all points, in place of their own.  [default for --region: 0]",
+        type=values.height,
+        metavar="METRES|DEM",
+        help="One height for all points, or for nodes also a DEM to put them on.  "
+        "[default: the table's; 0 for --region; the grid's surface for --like]",
     ),
     "output": _option(
         "--output",
@@ -162,16 +180,9 @@ _REGION = {
 # The keyword arguments of `read_table` and `read_stations`.
 table_options = _group("table_file", **_TABLE)
 
-# Those of `PointJob`: for a table or a grid's nodes, for nodes alone, and for a table alone.
-point_options = _group(
-    "where",
-    points=lambda key: click.argument(key, metavar="[POINTS]", type=INPUT, required=False),
-    **_TABLE,
-    allow_missing=_option(
-        "--allow-missing", is_flag=True, help="Leave rows that lack a coordinate without a result."
-    ),
-    **_REGION,
-)
+# Those of `PointJob`: for a table or nodes, the same without heights, for nodes alone and for a table alone.
+point_options = _group("where", **_POINTS, **_REGION)
+place_options = _group("where", **_POINTS, **{key: _REGION[key] for key in _REGION if key != "height"})
 region_options = _group("where", **_REGION)
 station_options = _group(
     "where",
@@ -201,8 +212,11 @@ model_options = _group(
 
 
 def grid_options(*, with_points: bool) -> Decorator:
-    """What `load_grid` takes, as `grid_file`. In a command with points, --columns is theirs."""
-    columns = ("--grid-columns",) if with_points else ("--columns", "--grid-columns")
+    """What `load_grid` takes, as `grid_file`. In a command with points, --columns and --crs are theirs."""
+
+    def also(name: str) -> tuple[str, ...]:
+        return () if with_points else (name,)
+
     return _group(
         "grid_file",
         quantity=_option(
@@ -212,11 +226,27 @@ def grid_options(*, with_points: bool) -> Decorator:
             help="What the grid holds, if its file does not say.",
         ),
         columns=_option(
-            *columns, metavar="NAMES", help="The columns of a text file, as latitude,longitude,value."
+            *also("--columns"),
+            "--grid-columns",
+            metavar="NAMES",
+            help="The columns of a text file, as latitude,longitude,value.",
         ),
-        variable=_option("--variable", metavar="NAME", help="The variable or band, if the file has several."),
+        crs=_option(
+            *also("--crs"),
+            "--grid-crs",
+            metavar="CRS",
+            help="The coordinate system of a projected file that does not state it, such as EPSG:32613.",
+        ),
+        variable=_option(
+            "--variable",
+            *also("--sheet"),
+            metavar="NAME",
+            help=f"The variable{'' if with_points else ', sheet, layer'} or band, if the file has several.",
+        ),
         units=_option("--units", metavar="UNIT", help="The unit of the stored values, such as cm or m/s2."),
-        nodata=_option("--nodata", type=float, metavar="VALUE", help="A value that marks holes."),
+        nodata=_option(
+            "--nodata", *also("--missing"), type=float, metavar="VALUE", help="A value that marks holes."
+        ),
         height=_option(
             "--source-height",
             metavar="METRES|GRID",

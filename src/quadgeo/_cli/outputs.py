@@ -9,6 +9,7 @@ from pathlib import Path
 from quadgeo._base.files import PathLike, refuse_overwriting
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables.write import TABLE_SUFFIXES
+from quadgeo._formats.tiles import tile_paths
 from quadgeo._formats.writing import FORMATS, choose_format
 
 _CSV_SUFFIXES = (".csv", ".txt", ".dat", ".out", "")
@@ -21,7 +22,7 @@ _OTHER_SUFFIX = re.compile(
 
 def check_output(path: Path, inputs: Iterable[PathLike | None]) -> None:
     """Refuse an output that is an input, or whose folder is missing or closed."""
-    refuse_overwriting(path, inputs)
+    refuse_overwriting(path, (file for given in inputs if given is not None for file in _files_of(given)))
     if path.exists() and not path.is_file():
         return
     folder = path.resolve().parent
@@ -29,6 +30,14 @@ def check_output(path: Path, inputs: Iterable[PathLike | None]) -> None:
         raise FileNotFoundError(errno.ENOENT, "the output's folder does not exist", str(path))
     if not os.access(folder, os.W_OK | os.X_OK) or (path.exists() and not os.access(path, os.W_OK)):
         raise PermissionError(errno.EACCES, "the output cannot be written", str(path))
+
+
+def _files_of(given: PathLike) -> list[Path]:
+    """The tiles in a folder or under a pattern. What is wrong with it is said when it is read."""
+    try:
+        return tile_paths(given)
+    except (OSError, ValueError):
+        return []
 
 
 def names_table(path: Path | None, format: str | None, *, of_grid: bool) -> bool:
@@ -42,10 +51,12 @@ def names_table(path: Path | None, format: str | None, *, of_grid: bool) -> bool
     return not of_grid and suffix not in grids and not _OTHER_SUFFIX.fullmatch(suffix)
 
 
-def grid_format(path: Path, format: str | None, quantity: str | None, height: float = 0.0) -> str:
+def grid_format(
+    path: Path, format: str | None, quantity: str | None, height: float = 0.0, *, projected: bool = False
+) -> str:
     """The format of a grid output, which must be installed and able to hold the quantity at its height."""
-    name = choose_format(path, format, quantity)
-    if name == "geotiff":
+    name = choose_format(path, format, quantity, projected=projected)
+    if FORMATS[name].needs_gdal:
         import_extra("rasterio", "geotiff")
     if height and not FORMATS[name].holds_height and quantity != "height_anomaly":
         raise ValueError(f"the {name} format cannot record the height {height:g} m: use hdf5, geotiff or xyz")

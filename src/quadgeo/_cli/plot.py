@@ -8,7 +8,7 @@ import click
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import (
-    INPUT,
+    GRID,
     OUTPUT,
     Options,
     cap_option,
@@ -21,14 +21,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from quadgeo._base.coordinates import Array
-    from quadgeo._cli.inputs import FoundGrid
     from quadgeo._formats.tables.table import Table
+    from quadgeo._grid.read import FoundGrid
 
 _HIGHEST_DEGREE = 2190
 
 
 @click.command(short_help="Draw a grid, points, a profile, a kernel or its spectrum.")
-@click.argument("file", type=INPUT, required=False)
+@click.argument("file", type=GRID, required=False)
 @click.option("--output", "-o", type=OUTPUT, required=True, help="The picture: .png, .pdf, .svg or .jpg.")
 @click.option(
     "--column",
@@ -93,9 +93,9 @@ def plot(
     quadgeo plot survey.xyz --line 1010 --column free_air -o profile.png
     quadgeo plot --kernel gravity_anomaly:height_anomaly --height 0 --height 4000 -o stokes.png
     """
-    from quadgeo._cli.inputs import FoundGrid, height_file, open_any
+    from quadgeo._cli.inputs import height_file, load_table, open_any
     from quadgeo._cli.outputs import check_output
-    from quadgeo._formats.tables.read import read_table
+    from quadgeo._grid.read import FoundGrid
     from quadgeo._pictures import picture_format, save_figure
 
     if (file is None) == (kernel is None):
@@ -111,7 +111,7 @@ def plot(
         )
         return
     if shown or profile or lines:
-        found: Any = read_table(file, columns=grid_file["columns"], encoding=encoding)
+        found: Any = load_table(file, grid_file, encoding)
     elif (found := open_any(file, grid_file, encoding)) is None:
         raise ValueError(f"{file} is a model: make a grid from it with quadgeo synth, and draw that")
     title = click.format_filename(file.name) if title is None else title

@@ -89,8 +89,8 @@ def terrain(
     numbers = {name: field for name, field in numbers.items() if name not in files}
     effect = TerrainEffect(targets, numbers, report_buried=True, **settings)
     paths = [dem, *nest]
-    job = PointJob(targets, [*paths, *files.values()], grid=dem, **where)
     of_dems = grid_file | {"quantity": grid_file["quantity"] or "elevation"}
+    job = PointJob(targets, [*paths, *files.values()], grid=dem, grid_file=of_dems, **where)
     of_fields = dict.fromkeys(grid_file) | {"columns": grid_file["columns"]}
     with LargeJob.started(job, scheduler) as large:
         dems = [large.open(path, of_dems, cap) for path in paths]

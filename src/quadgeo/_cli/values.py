@@ -39,6 +39,12 @@ def number_or_file(name: str, text: str) -> float | Path:
         return Path(text)
 
 
+def height(text: str) -> float | Path:
+    """Metres, or a grid of heights."""
+    given = number_or_file("height", text)
+    return given if isinstance(given, Path) else number(text)
+
+
 def cap(text: str) -> float:
     """A cap's radius in degrees, from "1.5" or, along a sphere of the Earth's mean radius, from "166.7km"."""
     match = re.fullmatch(r"(.*?)\s*(km|deg|°|d|)", text.strip().lower())

@@ -7,7 +7,8 @@ from quadgeo._formats.tables.read import read_table
 
 PLACE = [[176.1, 176.2], [-38.6, -38.7], [390, 400]]
 GRAVIMETER = (
-    "/\t\tCG-6 Survey\n/Station\tCorrGrav\tX\tY\tInstrHeight\tLatUser\tLonUser\tElevUser\tLatGPS\tLonGPS\tElevGPS\n"
+    "/\t\tCG-6 Survey\n/Station\tCorrGrav\tX\tY\tInstrHeight"
+    "\tLatUser\tLonUser\tElevUser\tLatGPS\tLonGPS\tElevGPS\n"
     "S0\t3970.1\t-4.1\t2.7\t0.25\t-38.6\t176.1\t390\t-38.6001\t176.1\t388\n"
     "S1\t3970.2\t3.5\t-1.2\t0.25\t-38.7\t176.2\t400\t-38.7\t176.2\t395\n"
 )
@@ -54,8 +55,9 @@ def test_positions_that_agree_serve_with_a_warning_and_others_are_asked_about(re
         "/\tLONG:\t176.0 E\n/-------LAT--------LONG-----ALT.------GRAV.---TILTX--TILTY\n"
         " -38.6 176.1 390 4000.1 -4.1 2.7\n -38.7 176.2 400 4000.2 3.5 1.1\n",
         "generated_by ICGEM\nlatlimit_north 3\ndescription of columns ----\n 1 identifier (from input)\n"
-        " 2 longitude (from input) [degree]\n 3 latitude (from input) [degree]\n 4 h_over_ell [meter]\n ----\n"
-        " 5 h_topo_over_geoid [meter] topo (h=0)\n\nend_of_head ====\n6 176.1 -38.6 3.9E+02 7\n7 176.2 -38.7 4E+02 9\n",
+        " 2 longitude (from input) [degree]\n 3 latitude (from input) [degree]\n 4 h_over_ell [meter]\n"
+        " ----\n 5 h_topo_over_geoid [meter] topo (h=0)\n\nend_of_head ====\n"
+        "6 176.1 -38.6 3.9E+02 7\n7 176.2 -38.7 4E+02 9\n",
     ],
 )
 def test_the_clearly_better_column_is_taken(read, text):

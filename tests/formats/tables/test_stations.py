@@ -85,6 +85,13 @@ def test_values_come_in_the_unit_wanted(read, name, cell, columns):
     assert stations.values["gravity"] == pytest.approx([980500.1], rel=1e-14)
 
 
+def test_a_table_with_no_header_is_expected_to_end_in_what_is_wanted(read):
+    with pytest.raises(ValueError, match="such as lat,lon,height,gravity or"):
+        read("-34.39 17.7 589.5 979724.79\n", GRAVITY)
+    with pytest.warns(UserWarning, match="latitude,longitude,height,gravity"):
+        assert read("-34.39 117.7 589.5 979724.79\n", GRAVITY).values["gravity"] == 979724.79
+
+
 def test_a_receiver_with_no_fix(read):
     with pytest.warns(UserWarning, match=r"\(index 1\) lie at longitude 0 and latitude 0"):
         read("lon,lat,h\n176.1,-38,0\n0,0,0\n176.2,-38,0\n176.3,-38,0\n")
@@ -135,7 +142,7 @@ class TestProjected:
         assert stations.coordinates[2] == pytest.approx([1000 * FOOT])
 
     def test_faults(self, read):
-        with pytest.raises(ValueError, match="x and y are projected coordinates.* crs"):
+        with pytest.raises(ValueError, match=r"x and y are projected coordinates.* crs"):
             read(f"x,y,h\n500000,{NORTHING},7")
         with pytest.raises(ValueError, match="if easting and northing change places"):
             read(f"x,y,h\n{NORTHING},500000,7", crs="EPSG:32632")

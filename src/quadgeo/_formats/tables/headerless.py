@@ -1,6 +1,7 @@
 """The order of the columns of a table with no header, as far as its numbers prove it."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,12 +15,14 @@ NO_HEADER = Kind("no_header", "the table has no header, and {reason}: give {arg:
 _WHOLE = re.compile(r"[+-]?\d+")
 
 
-def guess_names(cells: list[list[str]], third: str) -> list[str]:
+def guess_names(cells: list[list[str]], following: Sequence[str]) -> list[str]:
     """Names for the leading columns of a table with no header, as far as the numbers prove them."""
     leads = _possible_leads(cells)
     lead = leads[0]
     first, second = (_possible_axes(column) for column in cells[len(lead) : len(lead) + 2])
-    tail = [third][: len(cells) - len(lead) - 2]
+    room = len(cells) - len(lead) - 2
+    # Further names are only likely if they account for every column.
+    tail = following[: room if room == len(following) else min(room, 1)]
     orders = [[*lead, a, b, *tail] for a in first for b in second if a != b]
     if len(orders) == len(leads) == 1:
         return orders[0]

@@ -40,6 +40,7 @@ def read_table(
     crs: str | None = None,
     grid_crs: Callable[[], str | None] | None = None,
     missing: float | None = None,
+    further: Sequence[str] = (),
 ) -> Table:
     """Read a table of points from text, a workbook, GeoJSON, a GeoPackage or a shapefile, told by content.
 
@@ -47,6 +48,7 @@ def read_table(
     the header, as ``("height=GPS_Z", "gravity=FA")``. `sheet` picks one of several sheets or layers.
     Eastings and northings are in `crs`, or else in the file's own, or else in that which `grid_crs` gives.
     The number `missing` marks missing values, as do usual marks far from all other values unless it is NaN.
+    With no header, the `further` columns are expected after the height.
     """
     data = read_bytes(path)
     try:
@@ -57,15 +59,21 @@ def read_table(
             cells = _cells(data, choice, encoding, sheet)
             if encoding is None and cells.line_word == "line":
                 check_guessed_text(data, [cells.header, *cells.columns])
-        table = _table(cells, choice, "height", crs)
+        table = _table(cells, choice, ("height", *further), crs)
         if table.is_projected and table.crs is None and grid_crs and (of_grid := grid_crs()):
             table = replace(table, crs=Crs(of_grid))
         table = with_height(table, choice, *cells.geometry[2:])
     except ValueError as error:
         raise in_context(f"{path}: ", error) from None
-    if missing is None and (declared := _DECLARED_MARK.search("\n".join(table.notes))):
-        missing = float(declared[1])
-    return replace(table, source=str(path), missing=missing)
+    return replace(
+        table, source=str(path), missing=declared_mark(table.notes) if missing is None else missing
+    )
+
+
+def declared_mark(notes: Sequence[str]) -> float | None:
+    """The number that the lines above a table's header say marks missing values, if they name one."""
+    found = _DECLARED_MARK.search("\n".join(notes))
+    return float(found[1]) if found else None
 
 
 def parse_table(
@@ -77,7 +85,7 @@ def parse_table(
     reading, and the next column is called `third`.
     """
     choice = ColumnChoice.parse(columns)
-    return _table(_cells(data, choice, encoding, None), choice, third, None)
+    return _table(_cells(data, choice, encoding, None), choice, (third,), None)
 
 
 def _cells(data: bytes, choice: ColumnChoice, encoding: str | None, sheet: str | None) -> Cells:
@@ -105,8 +113,8 @@ def _refuse_other_kind(data: bytes) -> None:
         ) from None
 
 
-def _table(cells: Cells, choice: ColumnChoice, third: str, crs: str | None) -> Table:
-    labels = _labels(cells, choice, third)
+def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: str | None) -> Table:
+    labels = _labels(cells, choice, following)
     names = [
         typed or label or f"column{at + 1}"
         for at, (typed, label) in enumerate(zip(cells.header, labels, strict=True))
@@ -128,7 +136,7 @@ def _table(cells: Cells, choice: ColumnChoice, third: str, crs: str | None) -> T
     return with_position(replace(table, crs=Crs(crs) if crs else None), choice)
 
 
-def _labels(cells: Cells, choice: ColumnChoice, third: str) -> list[str]:
+def _labels(cells: Cells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:
     """The name that decides each column's role."""
     width = len(cells.columns)
     if len(choice.in_order) > width:
@@ -139,7 +147,7 @@ def _labels(cells: Cells, choice: ColumnChoice, third: str) -> list[str]:
         return cells.header
     if choice.by_name:
         raise NO_NAMES().exception()
-    guess = guess_names(cells.columns, third)
-    if third == "height":
+    guess = guess_names(cells.columns, following)
+    if following[0] == "height":
         warn(COLUMNS_GUESSED(guess=",".join(guess)))
     return guess + [""] * (width - len(guess))

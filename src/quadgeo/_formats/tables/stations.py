@@ -1,7 +1,7 @@
 """The rows of a table that can be used, with their coordinates and the further columns that a job needs."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -39,7 +39,9 @@ OFF_THE_GRID = Kind(
     "check {arg:crs}, its zone and its unit, and that easting and northing are not swapped",
 )
 
-_ABOVE_SEA_LEVEL = re.compile(r"(?i)ortho|msl|asl|sea.?level|geoid|levell|n[ag]vd|cgvd|nzvd|ahd|dhhn|egm")
+_ABOVE_SEA_LEVEL = re.compile(
+    r"(?i)ortho|normal|msl|asl|sea.?level|geoid|levell|n[ag]vd|cgvd|nzvd|ahd|dhhn|egm"
+)
 _ABOVE_ELLIPSOID = re.compile(r"(?i)(?<![a-z])(h|height|elev)?(ell|hae|elht)|ellip|geodetic|grs.?80")
 
 
@@ -149,7 +151,6 @@ def read_stations(
     path: PathLike,
     wanted: Sequence[Column] = (),
     *,
-    grid_crs: Callable[[], str | None] | None = None,
     height: float | None = None,
     needs_height: bool = True,
     allow_missing: bool = True,
@@ -158,10 +159,10 @@ def read_stations(
     """The rows of a table that have their coordinates and the required ones of the `wanted` columns.
 
     The others are named in one warning, or without `allow_missing` in an error. A `height` in metres replaces
-    the table's, and unless the job `needs_height`, a table with none is at 0. The `options` and `grid_crs`
-    are those of `read_table`.
+    the table's, and unless the job `needs_height`, a table with none is at 0. The `options` are those of
+    `read_table`.
     """
-    table = read_table(path, grid_crs=grid_crs, **options)
+    table = read_table(path, further=[column.role for column in wanted if column.required], **options)
     has_height = height is not None or needs_height or table.has("height")
     coordinates = table.coordinates(height=height if has_height else 0.0, allow_missing=True)
     lacking = {name: np.isnan(values) for name, values in zip(COORDINATES, coordinates, strict=True)}

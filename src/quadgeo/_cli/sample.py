@@ -1,0 +1,65 @@
+"""`quadgeo sample`."""
+
+from pathlib import Path
+
+import click
+
+from quadgeo._cli.options import GRID, Options, grid_options, place_options
+
+
+@click.command(short_help="A grid's values at points; GNSS heights to heights above a geoid.")
+@click.argument("grid", type=GRID)
+@place_options
+@click.option(
+    "--method",
+    type=click.Choice(["spline", "linear", "nearest"]),
+    default="spline",
+    show_default=True,
+    help="How to interpolate. linear is what PROJ does.",
+)
+@click.option(
+    "--heights",
+    type=click.Choice(["ellipsoidal", "orthometric"]),
+    help="With a geoid: the kind of the table's heights, which are turned into the other kind.  "
+    "[default: ellipsoidal, unless the column's name says otherwise]",
+)
+@grid_options(with_points=True)
+def sample(grid: Path, where: Options, method: str, heights: str | None, grid_file: Options) -> None:
+    """Interpolate GRID at the points in the table POINTS, or at the nodes of another grid.
+
+    If GRID is a geoid or a quasigeoid and the table has heights, they are converted too: GNSS heights to
+    heights above the geoid, or with --heights orthometric the other way. A grid that does not say what it
+    holds is taken for a geoid if it is a GTX file, or if you give --heights.
+
+    \b
+    quadgeo sample dem.tif stations.csv -o out.csv
+    quadgeo sample geoid.gtx gnss.csv --method linear -o levelled.xlsx
+    quadgeo sample geoid.tif --like dem.tif -o geoid_on_dem.tif
+    """
+    from dataclasses import replace
+
+    from quadgeo._cli.inputs import height_file
+    from quadgeo._cli.job import PointJob
+    from quadgeo._cli.nodes import surface_at
+    from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, other_heights, values_at
+
+    found = grid_to_sample(grid, where["points"], grid_file)
+    name = found.label or found.grid.quantity + "_error" * found.grid.is_error
+    if found.label in ("value", "value (m)") and (heights or found.format == "GTX"):
+        name = "geoid_height"
+    if heights and not (name in HEIGHTS_ABOVE and where["points"]):
+        raise ValueError("--heights needs a geoid or a quasigeoid, and a table of points")
+    if name == found.label and not where["points"]:
+        raise ValueError(f"{grid} does not say what it holds, which a new grid must: give --quantity")
+    # A row that lacks a height still gets the grid's value.
+    job = PointJob(
+        [name], [grid, height_file(grid_file)], grid=grid, grid_file=grid_file, height=0.0, **where
+    )
+    job.refuse_if_off([found.grid], "the grid")
+    with job.numbering():
+        results = {name: values_at(found.grid, job.coordinates, method)}
+    if job.placed:
+        job.placed = replace(job.placed, height=surface_at(found.grid, job.placed.nodes))
+    elif job.stations is not None and name in HEIGHTS_ABOVE:
+        results |= other_heights(job.stations, name, results[name], heights)
+    job.write(results, found.grid.ellipsoid, {"sampled_from": grid.name, "interpolation": method})
