@@ -57,5 +57,5 @@ def test_refusals(data, message):
 
 def test_a_grid_larger_than_memory_is_refused_from_its_header(monkeypatch):
     monkeypatch.setattr(memory, "usable_memory", lambda: 1e9)
-    with pytest.raises(ValueError, match="there are 1.0 GB"):
+    with pytest.raises(ValueError, match="GB of memory, and there are 1"):
         read(gtx((20_000, 20_000)))

@@ -16,10 +16,10 @@ _SQUARE = 512
 _MARGIN = 24
 # How many cells the data are continued into holes and past the border.
 _RINGS = 6
-# A third difference beyond this share of the first three is that of a wave under five cells long, or a step.
-_ROUGH = 0.4
+# Third differences beyond this share of the first are those of waves under seven cells long, or of a step.
+_ROUGH = 0.75
 # In a resolved wave, no cell is this many times as curved as the calmest one beside it.
-_CURVATURE_RATIO = 4.0
+_CURVATURE_RATIO = 10.0
 # A point within this share of a cell from the border is on it.
 _ON_BORDER = 1e-6
 
@@ -140,21 +140,29 @@ def _spline(window: Array, rows: Array, columns: Array) -> Array:
 
     window = _continued(window)
     curved = map_coordinates(window, (rows, columns), order=5, mode="mirror")
-    straight = map_coordinates(window, (rows, columns), order=1)
     (down, row), (across, column) = np.modf(rows), np.modf(columns)
-    bend = _calmest_bend(window)[row.astype(np.intp) - 2, column.astype(np.intp) - 2]
-    allowed = _CURVATURE_RATIO / 2 * (down * (1 - down) + across * (1 - across)) * bend
-    return np.asarray(straight + np.clip(curved - straight, -allowed, allowed))
+    cell = (row * window.shape[1] + column).astype(np.intp)
+    corners = window.take(cell + np.array([[0], [1], [window.shape[1]], [window.shape[1] + 1]]))
+    south, north = (west + across * (east - west) for west, east in (corners[:2], corners[2:]))
+    straight = south + down * (north - south)
+    scale = _CURVATURE_RATIO / 2 * (down * (1 - down) + across * (1 - across))
+    near, far = (scale * bend.take(cell) for bend in _calmest_bends(window))
+    limited = np.clip(curved, straight - near, straight + near)
+    # A cliff that runs across the rows bends all the cells around those that it cuts.
+    return np.asarray(np.clip(limited, corners.min(axis=0) - far, corners.max(axis=0) + far))
 
 
-def _calmest_bend(window: Array) -> Array:
-    """From cell [2, 2] on: the least, among the nine cells around, of the largest second differences."""
+def _calmest_bends(window: Array) -> tuple[Array, Array]:
+    """The least, among the cells within one and within two of each, of their largest second differences."""
     bend = np.abs(np.diff(window[:, 1:-1], 2, axis=0)) + np.abs(np.diff(window[1:-1], 2, axis=1))
-    for _ in range(2):
-        bend = np.maximum(bend[1:], bend[:-1]).T
-    for _ in range(2):
-        bend = np.minimum(np.minimum(bend[2:], bend[:-2]), bend[1:-1]).T
-    return bend
+    bend = np.maximum(bend[1:], bend[:-1])
+    near = _least_around(np.maximum(bend[:, 1:], bend[:, :-1]))
+    return np.pad(near, (2, 3)), np.pad(_least_around(near), (3, 4))
+
+
+def _least_around(values: Array) -> Array:
+    values = np.minimum(np.minimum(values[2:], values[:-2]), values[1:-1])
+    return np.asarray(np.minimum(np.minimum(values[:, 2:], values[:, :-2]), values[:, 1:-1]))
 
 
 def _continued(window: Array) -> Array:
@@ -166,23 +174,37 @@ def _continued(window: Array) -> Array:
         return window
     distance = np.pad(distance_transform_cdt(holes, metric="taxicab"), 4).ravel()
     padded = np.pad(window, 4, constant_values=np.nan)
-    cells = padded.reshape(-1)
+    cells, is_smooth = padded.reshape(-1), _is_smooth(padded).reshape(-1)
     offsets = np.multiply.outer(np.arange(1, 5), [1, -1, padded.shape[1], -padded.shape[1]])[..., None]
     for ring in range(1, _RINGS + 1):
         where = np.flatnonzero(distance == ring)
-        cells[where] = _extrapolated(cells[where + offsets])
+        # Holes with four values in a line beside them come first, and lengthen the lines of the others.
+        well_placed = ~np.isnan(cells[where + offsets]).any(axis=0).all(axis=0)
+        for part in where[well_placed], where[~well_placed]:
+            cells[part] = _extrapolated(cells[part + offsets], is_smooth[part])
     window = padded[4:-4, 4:-4]
     nearest = distance_transform_cdt(np.isnan(window), "taxicab", return_distances=False, return_indices=True)
     return np.asarray(window[tuple(nearest)])
 
 
-def _extrapolated(lines: Array) -> Array:
-    """The value before lines of four, [step, direction, hole]: by a cubic if smooth, else a gentle slope."""
+def _is_smooth(window: Array) -> NDArray[np.bool_]:
+    """Whether the data around each cell can bear a cubic. One line alone may look so by chance."""
+    from scipy.ndimage import uniform_filter
+
+    excess = np.zeros(window.shape)
+    for lines, sums in (window, excess), (window.T, excess.T):
+        first = np.diff(lines, axis=0)
+        sums[1:-2] += np.nan_to_num(np.abs(np.diff(first, 2, axis=0)) - _ROUGH * np.abs(first[1:-1]))
+    return np.asarray(uniform_filter(excess, 2 * _RINGS + 5) <= 0)
+
+
+def _extrapolated(lines: Array, is_smooth: NDArray[np.bool_]) -> Array:
+    """The value before lines of four, [step, direction, hole]: by a cubic, or else by their gentler slope."""
     first = -np.diff(lines, axis=0)
     second, third = first[0] - first[1], first[0] - 2 * first[1] + first[2]
-    smooth = np.abs(third) <= _ROUGH * np.abs(first).sum(axis=0)
+    cubic = is_smooth & (np.abs(third) <= _ROUGH * np.abs(first).max(axis=0))
     gentler = np.median([first[0], np.where(np.isnan(first[1]), first[0], first[1]), 0 * first[0]], axis=0)
-    estimates = lines[0] + np.where(smooth, first[0] + second + third, np.nan_to_num(gentler))
+    estimates = lines[0] + np.where(cubic, first[0] + second + third, np.nan_to_num(gentler))
     # Each better kind of estimate all but overrules the lesser ones.
-    weights = ~np.isnan(estimates) * np.where(smooth, 1e16, np.where(np.isnan(first[0]), 1.0, 1e8))
+    weights = ~np.isnan(estimates) * np.where(cubic, 1e16, np.where(np.isnan(first[1]), 1.0, 1e8))
     return np.asarray(np.nansum(weights * estimates, axis=0) / weights.sum(axis=0))

@@ -20,8 +20,11 @@ from quadgeo._grid.nodes import CORNERS, DATUM_SHIFT, source_notes, without_sour
 _BLOCK = 512
 # In a block the projection is a polynomial through _NODES each way, if that is right to _EXACT of a cell.
 _NODES, _EXACT = 8, 1e-5
-# Cells are made up to this much finer than the source needs, as long as that makes no more than _SMALL.
-_FINER, _SMALL = 1.5, 2**22
+# A spline through the new cells follows rough ground ten times better if they are this much finer than
+# they have to be. They are, as far as that makes no more than _AFFORDABLE of them.
+_FINER, _AFFORDABLE = 1.5, 2**25
+# Fewer cells than this are not worth starting Numba's threads for.
+_MANY = 2**23
 # A raster that was itself projected from longitude and latitude comes back with a ragged rim this wide.
 _RIM = 4
 
@@ -146,7 +149,7 @@ def on_geographic_cells(record: GridRecord, crs: Crs | None) -> GridRecord:
     room = (
         1.0
         if record.sampling == "mean"
-        else math.sqrt(_SMALL * across * down / ((east - west) * (north - south)))
+        else math.sqrt(_AFFORDABLE * across * down / ((east - west) * (north - south)))
     )
     finer = min(max(room, 1.0), _FINER)
     planes = _planes(record)
@@ -168,7 +171,7 @@ def on_geographic_cells(record: GridRecord, crs: Crs | None) -> GridRecord:
     starts = np.arange(0, longitude.size, _BLOCK, dtype=np.int64)
     for first in range(0, latitude.size, _BLOCK):
         work = partial(fill, slice(first, first + _BLOCK))
-        if resampled.size > 4 * _SMALL:
+        if resampled.size > _MANY:
             from quadgeo._jit.threads import share_out
 
             share_out(work, starts)
