@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, TypeAlias, Union
+from typing import TYPE_CHECKING, TypeAlias
 
 from quadgeo._base.diagnostics import Kind
 from quadgeo._base.files import PathLike
@@ -11,9 +11,12 @@ from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid
 
 if TYPE_CHECKING:
-    import xarray
+    from xarray import DataArray, Dataset
+else:
+    # xarray is optional and slow to import, but annotations must resolve.
+    DataArray, Dataset = type("DataArray", (), {}), type("Dataset", (), {})
 
-GridLike: TypeAlias = Union[Grid, PathLike, "xarray.DataArray", "xarray.Dataset"]
+GridLike: TypeAlias = Grid | PathLike | DataArray | Dataset
 
 NOT_A_GRID = Kind("not_a_grid", "{arg:{name}} must be a Grid, a DataArray or a path, not {kind}")
 HOLDS_ERRORS = Kind(

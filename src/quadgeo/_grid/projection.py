@@ -160,23 +160,24 @@ def on_geographic_cells(record: GridRecord, crs: Crs | None) -> GridRecord:
     resampled = np.empty((len(planes), latitude.size, longitude.size))
     outside = np.empty(resampled.shape[1:], bool)
 
-    def fill(rows: slice, starts: Iterable[int]) -> None:
-        for start in starts:
-            columns = slice(start, start + _BLOCK)
-            indices = placement.block(longitude[columns], latitude[rows])
-            outside[rows, columns] = ~within(placement.shape, *indices)
+    def fill(rows: slice, blocks: list[Array], numbers: Iterable[int]) -> None:
+        for number in numbers:
+            columns = slice(number * _BLOCK, (number + 1) * _BLOCK)
+            outside[rows, columns] = ~within(placement.shape, *blocks[number])
             for new, old in zip(resampled, planes, strict=True):
-                new[rows, columns] = interpolate(old, indices[0], indices[1])
+                new[rows, columns] = interpolate(old, blocks[number][0], blocks[number][1])
 
-    starts = np.arange(0, longitude.size, _BLOCK, dtype=np.int64)
     for first in range(0, latitude.size, _BLOCK):
-        work = partial(fill, slice(first, first + _BLOCK))
+        rows = slice(first, first + _BLOCK)
+        # In this thread, since pyproj crashes in Numba's.
+        parts = np.split(longitude, range(_BLOCK, longitude.size, _BLOCK))
+        work = partial(fill, rows, [placement.block(part, latitude[rows]) for part in parts])
         if resampled.size > _MANY:
             from quadgeo._jit.threads import share_out
 
-            share_out(work, starts)
+            share_out(work, np.arange(len(parts), dtype=np.int64))
         else:
-            work(starts)
+            work(range(len(parts)))
 
     rows, columns, corners = _data_and_corners(np.isnan(resampled).any(axis=0), outside)
     notes = without_source(record.metadata) | source_notes(record, crs) | {CORNERS: corners}
