@@ -1,7 +1,7 @@
 """`quadgeo.integrate`: in one piece, or in tiles for a file or an executor."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack, cast, overload
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -9,11 +9,12 @@ from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import GridsLike
 from quadgeo._integrals.prepared import Target, Targets, components_of_targets
 from quadgeo._integrals.route import seem_nodes_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
-from quadgeo._large_jobs.windows import GridsOrPaths, InputGrids, as_list, names_file, open_nested
+from quadgeo._large_jobs.windows import InputGrids, as_list, names_file, open_nested
 
 
 @dataclass(frozen=True)
@@ -61,7 +62,7 @@ class Integration:
 
         return evaluate
 
-    def source_of(self, grid: Grid | list[Grid]) -> BoundedSource:
+    def source_of(self, grid: GridsLike) -> BoundedSource:
         options: dict[str, Any] = {
             "quadrature": self.quadrature,
             "method": self.method,
@@ -72,14 +73,14 @@ class Integration:
 
 @overload
 def integrate(
-    grid: GridsOrPaths, coordinates: Coordinates, target: Target, **options: Unpack[IntegrateKeywords]
+    grid: GridsLike, coordinates: Coordinates, target: Target, **options: Unpack[IntegrateKeywords]
 ) -> Array: ...
 @overload
 def integrate(
-    grid: GridsOrPaths, coordinates: Coordinates, target: Targets, **options: Unpack[IntegrateKeywords]
+    grid: GridsLike, coordinates: Coordinates, target: Targets, **options: Unpack[IntegrateKeywords]
 ) -> dict[Any, Array]: ...
 def integrate(
-    grid: GridsOrPaths,
+    grid: GridsLike,
     coordinates: Coordinates,
     target: Target | Targets,
     *,
@@ -170,7 +171,7 @@ def integrate(
     options = cap, modification, quadrature, method, tolerance, boundary, detrend
     integration = Integration(as_list(target), *options)
     if executor is None and not names_file(grid):
-        source = integration.source_of(cast(Grid, grid))
+        source = integration.source_of(grid)
         return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
     inputs = InputGrids.of(open_nested("grid", grid))
     return in_tiles(integration, inputs, coordinates, target, executor=executor, progress=progress)

@@ -1,6 +1,5 @@
 """`quadgeo.Integrator`: a source that is prepared once for many calls."""
 
-from collections.abc import Sequence
 from typing import Any, Unpack, overload
 
 from numpy.typing import ArrayLike
@@ -8,7 +7,7 @@ from numpy.typing import ArrayLike
 from quadgeo._api.keywords import CallKeywords
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._boundary.source import BoundedSource
-from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import GridsLike
 from quadgeo._integrals.prepared import Target, Targets
 
 
@@ -46,7 +45,7 @@ class Integrator:
 
     def __init__(
         self,
-        grid: Grid | Sequence[Grid],
+        grid: GridsLike,
         *,
         boundary: str = "level",
         detrend: bool = False,

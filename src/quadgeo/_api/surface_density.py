@@ -1,7 +1,6 @@
 """The thin layer of mass that would cause a field."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,12 +8,11 @@ from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.ellipsoid import meridian_position
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
 from quadgeo._boundary.source import BoundedSource
-from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import check_grids
+from quadgeo._integrals.grids import GridsLike
 
 
 def surface_density(
-    grid: Grid | Sequence[Grid],
+    grid: GridsLike,
     coordinates: Coordinates,
     *,
     cap: float | None = None,
@@ -63,12 +61,10 @@ def surface_density(
     ----------
     Hirt, Featherstone and Claessens (2011), eq. 33. <https://doi.org/10.1007/s00190-011-0451-5>
     """
-    ellipsoid = check_grids("grid", grid)[0].ellipsoid
-    points = check_coordinates(coordinates)
+    source = BoundedSource(grid, boundary=boundary, quadrature=quadrature, tolerance=tolerance)
+    ellipsoid, points = source.grids[0].ellipsoid, check_coordinates(coordinates)
     radius = points.shaped(np.hypot(*meridian_position(ellipsoid, points.latitude, points.height)))
     # 4πG σₙ = (2n+1) Tₙ/r = 2 δgₙ - Tₙ/r
-    field = BoundedSource(grid, boundary=boundary, quadrature=quadrature, tolerance=tolerance).integrate(
-        coordinates, ["gravity_disturbance", "potential"], cap=cap, progress=progress
-    )
+    field = source.integrate(coordinates, ["gravity_disturbance", "potential"], cap=cap, progress=progress)
     attraction = 2 * MGAL * field["gravity_disturbance"] - field["potential"] / radius
     return np.asarray(attraction / (4 * math.pi * GRAVITATIONAL_CONSTANT))

@@ -1,6 +1,5 @@
 """A source with its boundary: taken as level with a word on what that costs, or solved once and kept."""
 
-from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +12,7 @@ from quadgeo._boundary.level_error import LevelError, level_of
 from quadgeo._boundary.trend import NO_TREND, Border, can_restore
 from quadgeo._engine.batching import chunks
 from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import GridsLike
 from quadgeo._integrals.placement import onto_surface
 from quadgeo._integrals.prepared import PreparedSource, components_of
 from quadgeo._kernels.completion import form_of
@@ -50,7 +50,7 @@ class BoundedSource(PreparedSource):
     """What is behind `integrate` and `Integrator`."""
 
     def __init__(
-        self, grid: Grid | Sequence[Grid], *, boundary: str = "level", detrend: bool = False, **options: Any
+        self, grid: GridsLike, *, boundary: str = "level", detrend: bool = False, **options: Any
     ) -> None:
         super().__init__(grid, **options)
         self._given, self._options = super().grids, options

@@ -18,6 +18,7 @@ from quadgeo._boundary.trend import Trend
 from quadgeo._continuation.extent import warn_of_extent
 from quadgeo._continuation.poisson import FEWEST_CELLS, Poisson
 from quadgeo._grid.axes import columns_per_turn
+from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.completion import ROUNDING_DEPTH
 
@@ -88,7 +89,7 @@ class Continuation:
 
 
 def continue_down(
-    grid: Grid,
+    grid: GridLike,
     *,
     height: ArrayLike = 0.0,
     noise: float,
@@ -141,6 +142,7 @@ def continue_down(
     Zhang (2026), eq. 9.21, for Poisson's integral.
     """
     noise, max_iterations = check_number("noise", noise, 0), check_degree("max_iterations", max_iterations, 1)
+    grid = as_grid("grid", grid)
     lower, level = _lower_surface(grid, height)
     given = each_column_once(grid)
     poisson = Poisson(given, level, check_cap(cap))
@@ -215,8 +217,6 @@ def _solve(
 
 def _lower_surface(grid: Grid, height: ArrayLike) -> tuple[Grid, float]:
     """The checked grid at its new heights, and a level that lies below both those and the data."""
-    if not isinstance(grid, Grid):
-        raise ValueError(f"grid must be a Grid, not {type(grid).__name__}")
     check_choice("quantity to continue", grid.quantity, FIELD_QUANTITIES)
     known = known_in(grid)
     rows, columns = (int(known.any(axis=axis).sum()) for axis in (1, 0))

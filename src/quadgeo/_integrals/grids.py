@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,8 +15,11 @@ from quadgeo._engine.engine import Engine
 from quadgeo._engine.fft.reach import cap_width
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
 from quadgeo._jit.threads import share_out
+
+GridsLike: TypeAlias = GridLike | Sequence[GridLike]
 
 # A thread looks for gaps around so many points at a time.
 GAP_RUN = 2**13
@@ -35,13 +38,9 @@ GAPS_IN_CAP = Kind(
 )
 
 
-def check_grids(name: str, given: Grid | Sequence[Grid]) -> tuple[Grid, ...]:
-    """One grid, or nested grids of one quantity on one ellipsoid."""
-    grids = tuple(given) if isinstance(given, list | tuple) else (given,)
-    checked = tuple(grid for grid in grids if isinstance(grid, Grid))
-    if not grids or len(checked) < len(grids):
-        kinds = ", ".join(type(grid).__name__ for grid in grids) or "an empty list"
-        raise ValueError(f"{name} must be a Grid or a list of them, not {kinds}")
+def check_grids(name: str, given: GridsLike, quantity: str | None = None) -> tuple[Grid, ...]:
+    """One grid, or nested grids of one quantity on one ellipsoid. Unlabelled ones hold `quantity`."""
+    checked = tuple(as_grids(name, given, quantity))
     first = checked[0]
     for grid in checked[1:]:
         if grid.quantity != first.quantity:

@@ -1,7 +1,6 @@
 """From a grid of one quantity of the field to another, at any points."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
@@ -19,7 +18,14 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
 from quadgeo._integrals.driver import as_asked, evaluate, gathered
 from quadgeo._integrals.few_points import FEW, OCTAVE_HEIGHT, FewPoints
-from quadgeo._integrals.grids import check_grids, find_gaps, surface_of, times_normal_gravity, warn_of_gaps
+from quadgeo._integrals.grids import (
+    GridsLike,
+    check_grids,
+    find_gaps,
+    surface_of,
+    times_normal_gravity,
+    warn_of_gaps,
+)
 from quadgeo._integrals.placement import (
     check_nodes,
     check_one_level_grid,
@@ -50,7 +56,7 @@ class PreparedSource:
 
     def __init__(
         self,
-        grid: Grid | Sequence[Grid],
+        grid: GridsLike,
         *,
         quadrature: str = "spline",
         method: str | None = None,

@@ -12,18 +12,25 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.files import PathLike
-from quadgeo._formats.reading import is_plain_hdf5
 from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid
-from quadgeo._grid.window import cells_between, clipped_cells, columns_within, read_header, read_window
-from quadgeo._integrals.grids import once_round
+from quadgeo._grid.window import (
+    cells_between,
+    clipped_cells,
+    columns_within,
+    read_header,
+    read_window,
+    reads_in_part,
+)
+from quadgeo._integrals.grids import GridsLike, once_round
 
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
 
-GridOrPath: TypeAlias = Grid | PathLike
-GridsOrPaths: TypeAlias = GridOrPath | Sequence[GridOrPath]
+GridOrPath: TypeAlias = GridLike
+GridsOrPaths: TypeAlias = GridsLike
 
 
 class Region(NamedTuple):
@@ -85,7 +92,7 @@ def _stamp(path: Path) -> tuple[int, int]:
 
 def open_file(path: PathLike, **options: Any) -> GridFile | None:
     """The file, if its format can be read in part."""
-    if not is_plain_hdf5(Path(path)):
+    if not reads_in_part(path, **options):
         return None
     header = read_header(path, variable=options.get("variable"), quantity=options.get("quantity"))
     return GridFile(Path(path).absolute(), options, header.longitude, header.latitude, _stamp(Path(path)))
@@ -100,19 +107,19 @@ def names_file(given: Any) -> bool:
     return any(isinstance(item, str | OsPath) for item in as_list(given))
 
 
-def open_source(given: Any, **options: Any) -> Any:
-    """The source that a path names. Anything else is left for the calculation to judge."""
-    if not isinstance(given, str | OsPath):
-        return given
-    return open_file(given, **options) or read_grid(given, **options)
+def open_source(given: Any, *, name: str = "grid", quantity: str | None = None) -> Any:
+    """What stands for a grid as a Grid, or as a file that is read in part. Anything else stays as it is."""
+    return _opened(name, given, quantity) if is_grid_like(given) else given
 
 
-def open_nested(name: str, given: GridsOrPaths, **options: Any) -> list[GridOrFile]:
-    sources = [open_source(item, **options) for item in as_list(given)]
-    if not sources or not all(isinstance(source, Grid | GridFile) for source in sources):
-        kinds = ", ".join(type(item).__name__ for item in as_list(given)) or "an empty list"
-        raise ValueError(f"{name} must be a Grid, a path or a list of them, not {kinds}")
-    return sources
+def open_nested(name: str, given: GridsLike, *, quantity: str | None = None) -> list[GridOrFile]:
+    # An empty list is refused like any other thing that is no grid.
+    return [_opened(name, item, quantity) for item in as_list(given) or [given]]
+
+
+def _opened(name: str, given: object, quantity: str | None) -> GridOrFile:
+    file = open_file(given, quantity=quantity) if isinstance(given, str | OsPath) else None
+    return file or as_grid(name, given, quantity)
 
 
 def size_of(source: GridOrFile, box: Region | None = None) -> int:

@@ -1,0 +1,53 @@
+"""A DataArray or a path serves wherever a Grid does."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import boule
+import numpy as np
+import pytest
+from integrals.truth import Masses
+
+import quadgeo as qg
+
+AXES = 10 + 0.04 * np.arange(-20, 21), 45 + 0.03 * np.arange(-20, 21)
+GRID = Masses.local(10, 45, 9e3, 9e3, boule.GRS80).grid("gravity_disturbance", *AXES, 500.0)
+POINT = 10.03, 45.01, 900.0
+
+
+def in_threads(grid):
+    with ThreadPoolExecutor(1) as pool:
+        return qg.integrate(grid, POINT, "potential", cap=0.3, executor=pool)
+
+
+CALLS = {
+    "integrate": lambda grid: qg.integrate(grid, POINT, "potential"),
+    "nested": lambda grid: qg.integrate([grid, GRID], POINT, "potential"),
+    "tiles": in_threads,
+    "Integrator": lambda grid: qg.Integrator(grid).integrate(POINT, "potential"),
+    "surface_density": lambda grid: qg.surface_density(grid, POINT),
+    "continue_down": lambda grid: qg.continue_down(grid, noise=0.1).grid.values,
+}
+
+
+@pytest.mark.parametrize("form", ["DataArray", "grid.h5", "grid.tif"])
+@pytest.mark.parametrize("call", CALLS)
+def test_the_result_is_that_of_the_grid(tmp_path, call, form):
+    pytest.importorskip("rasterio" if form.endswith("tif") else "xarray")
+    if form != "DataArray":
+        GRID.save(tmp_path / form)
+    given = GRID.to_xarray() if form == "DataArray" else str(tmp_path / form)
+    np.testing.assert_allclose(CALLS[call](given), CALLS[call](GRID), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_errors_and_plain_arrays_are_refused(tmp_path, call):
+    errors = replace(GRID, values=np.abs(GRID.values), is_error=True)
+    errors.save(tmp_path / "errors.h5")
+    for given, cause in (
+        (errors, "errors"),
+        (tmp_path / "errors.h5", "errors"),
+        (GRID.values, "must be a Grid"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            CALLS[call](given)
