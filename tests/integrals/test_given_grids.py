@@ -26,7 +26,7 @@ CALLS = {
     "tiles": in_threads,
     "Integrator": lambda grid: qg.Integrator(grid).integrate(POINT, "potential"),
     "surface_density": lambda grid: qg.surface_density(grid, POINT),
-    "continue_down": lambda grid: qg.continue_down(grid, noise=0.1).grid.values,
+    "continue_down": lambda grid: qg.continue_down(grid, height=400, noise=0.01).grid.values,
 }
 
 

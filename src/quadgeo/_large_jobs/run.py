@@ -17,6 +17,7 @@ from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.fingerprint import Fingerprint
 from quadgeo._large_jobs.plan import Indices, Tile, plan
 from quadgeo._large_jobs.pool import Pool
+from quadgeo._large_jobs.stored_notes import reworded
 from quadgeo._large_jobs.windows import InputGrids
 from quadgeo._large_jobs.worker import Outcome, Task, forget, run_tile
 
@@ -55,6 +56,7 @@ def in_tiles(
             stack.enter_context(closing(checkpoint))
             for record in checkpoint.resume(Fingerprint(calculation, inputs, points)):
                 keep(*record)
+        stored = len(notes)
         done = total - np.count_nonzero(missing)
         if checkpoint and done:
             checkpoint.say(f"resumed from {checkpoint.path}: {done} of {total} points were done")
@@ -72,6 +74,7 @@ def in_tiles(
             if checkpoint:
                 checkpoint.add(tile.indices, outcome, last=count == len(tiles))
             bar.update(tile.indices.size)
+    notes[:stored] = [reworded(note, notes[stored:]) for note in notes[:stored]]
     for note in merged(tasks.notes + notes):
         warn(note)
     return as_asked(target, np.split(values, np.cumsum(needs.components)[:-1]), points)

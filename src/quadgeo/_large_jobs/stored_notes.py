@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,17 @@ def encode_notes(notes: Iterable[Diagnostic]) -> bytes:
 
 def decode_notes(data: bytes) -> list[Diagnostic]:
     return [_note(**stored) for stored in json.loads(data)]
+
+
+def reworded(stored: Diagnostic, fresh: Iterable[Diagnostic]) -> Diagnostic:
+    """A stored warning in the words of a fresh one like it, so that the two merge though releases differ."""
+    for note in fresh:
+        facts = {name: str(fact) for name, fact in note.facts.items()}
+        alike = all(facts.get(name) == str(fact) for name, fact in stored.facts.items())
+        fields = (note.counts.keys(), note.worst.keys()) == (stored.counts.keys(), stored.worst.keys())
+        if note.kind == stored.kind and alike and fields:
+            return replace(stored, form=note.form, facts=note.facts)
+    return stored
 
 
 def _plain(value: object) -> object:
