@@ -125,7 +125,7 @@ def check_cell_centres(engine: Engine, points: Points, quadrature: str) -> None:
 def check_planar_factor(kernel: Kernel, quadrature: str, grids: Sequence[Grid]) -> None:
     """Refuse a quadrature that has no weighting factor for this kernel, or for these cells."""
     family = planar_family(form_of(kernel).source, form_of(kernel).target)
-    facts = {
+    facts: dict[str, Any] = {
         "quadrature": quadrature,
         "source": kernel.source or grids[0].quantity,
         "target": kernel.target or "a kernel of your own",
