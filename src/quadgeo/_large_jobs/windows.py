@@ -107,19 +107,21 @@ def names_file(given: Any) -> bool:
     return any(isinstance(item, str | OsPath) for item in as_list(given))
 
 
-def open_source(given: Any, *, name: str = "grid", quantity: str | None = None) -> Any:
+def open_source(given: Any, *, name: str = "grid", **options: Any) -> Any:
     """What stands for a grid as a Grid, or as a file that is read in part. Anything else stays as it is."""
-    return _opened(name, given, quantity) if is_grid_like(given) else given
+    return _opened(name, given, **options) if is_grid_like(given) else given
 
 
-def open_nested(name: str, given: GridsLike, *, quantity: str | None = None) -> list[GridOrFile]:
+def open_nested(name: str, given: GridsLike, **options: Any) -> list[GridOrFile]:
     # An empty list is refused like any other thing that is no grid.
-    return [_opened(name, item, quantity) for item in as_list(given) or [given]]
+    return [_opened(name, item, **options) for item in as_list(given) or [given]]
 
 
-def _opened(name: str, given: object, quantity: str | None) -> GridOrFile:
-    file = open_file(given, quantity=quantity) if isinstance(given, str | OsPath) else None
-    return file or as_grid(name, given, quantity)
+def _opened(name: str, given: object, **options: Any) -> GridOrFile:
+    """A path is read with the `options` of `read_grid`."""
+    if isinstance(given, str | OsPath):
+        return open_file(given, **options) or as_grid(name, read_grid(given, **options))
+    return as_grid(name, given, options.get("quantity"))
 
 
 def size_of(source: GridOrFile, box: Region | None = None) -> int:
