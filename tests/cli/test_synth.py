@@ -26,6 +26,16 @@ def test_the_tensor_has_six_columns(shell, field):
     np.testing.assert_allclose(np.float64(table["gradient_zz"]), want, rtol=1e-4)
 
 
+def test_a_residual_model_is_noticed_and_can_be_confirmed(shell, field):
+    Path("residual.gfc").write_text(field.gfc.replace("gfc 0 0 1 0", "gfc 0 0 0 0"))
+    command = "synth residual.gfc points.csv -t potential"
+    assert "confirm that with --normal-field absent" in shell(command).stderr
+    table = shell.table(f"{command} --normal-field absent")
+    want = field(table["lon"], table["lat"], table["h"])["potential"]
+    # The closed form is that of a sphere, and the points are on GRS80.
+    np.testing.assert_allclose(np.float64(table["potential"]), want, rtol=0.02)
+
+
 def test_a_file_gets_what_standard_output_gets(shell):
     command = f"{SYNTH} points.csv -t potential"
     assert shell.ok(f"{command} -o out.csv") == ""

@@ -37,7 +37,7 @@ TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
 NORMAL_FIELD = ("present", "absent")
 # A coefficient below this share of the normal field's shows that the model does not hold that field.
 LACKING = 0.25
-# Above this degree the normal field is below 0.1 mm of height anomaly.
+# Above this degree the Earth's normal field is far below 0.1 mm of height anomaly.
 _LAST_NORMAL_DEGREE = 8
 
 
@@ -57,11 +57,10 @@ class Model:
     cosine_sigma, sine_sigma : square array, optional
         The coefficients' standard deviations.
     tide_system : str, optional
-        "tide_free", "zero_tide" or "mean_tide".
-        How C₂₀ treats the permanent tide. Results are in the same system.
+        How C₂₀ treats the permanent tide: "tide_free", "zero_tide" or "mean_tide". Results do the same.
     normal_field : str, optional
-        "present" if the coefficients hold the body's whole mass and flattening, or else "absent".
-        That is so for a residual or topographic model, from which no normal field is then subtracted.
+        "present" if the coefficients hold the body's whole mass and flattening, and "absent" for a
+        residual or topographic model, from which no normal field is then subtracted.
         By default it is subtracted, with a warning if the model seems to lack it.
     name : str, optional
         A name for reports and files.
@@ -85,8 +84,8 @@ class Model:
     cosine_sigma: Array | None
     sine_sigma: Array | None
     tide_system: str | None
-    normal_field: str | None
     name: str
+    normal_field: str | None = None
 
     def __init__(
         self,

@@ -81,11 +81,10 @@ def read_model(
     geocentric_grav_const, radius : float, optional
         GM in m³/s² and R in metres, for a file that does not give them.
     tide_system : str, optional
-        "tide_free", "zero_tide" or "mean_tide".
-        For a file that does not give it. Nothing is converted.
+        "tide_free", "zero_tide" or "mean_tide", for a file that does not give it. Nothing is converted.
     normal_field : str, optional
-        "present" if the coefficients hold the body's whole mass and flattening, or else "absent".
-        That is so for a residual or topographic model, from which no normal field is then subtracted.
+        "present" if the coefficients hold the body's whole mass and flattening, and "absent" for a
+        residual or topographic model, from which no normal field is then subtracted.
         By default C₀₀ and C₂₀ decide, with a warning if they say "absent".
 
     Returns

@@ -1,18 +1,17 @@
-"""Normal gravity, its gradient and the curvatures of its field, at any height.
+"""The normal potential and its first and second derivatives, at any height.
 
 Equation numbers are those of Hofmann-Wellenhof and Moritz (2006).
 """
 
 import boule
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import hyp2f1
 
 from quadgeo._base.coordinates import Array, Coordinates, Points
 from quadgeo._base.diagnostics import silencing
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, si_factor
-from quadgeo._base.quantities import EOTVOS, GRAVITATIONAL_CONSTANT, MGAL, TENSOR_AXES
-from quadgeo._normal.inputs import check_density, check_gravity, check_near, components, points_with
+from quadgeo._base.quantities import EOTVOS, MGAL
+from quadgeo._normal.inputs import check_near, points_with
 
 # The step of central differences over the distance from the centre. Truncation and rounding both stay
 # near 1e-10 of the vertical gradient.
@@ -77,166 +76,8 @@ def gravity_gradient(coordinates: Coordinates, *, ellipsoid: Ellipsoid = boule.G
     -3086
     """
     points, _ = points_with(coordinates, ellipsoid)
-    field = _LocalField(ellipsoid, points.latitude, points.height)
+    field = LocalField(ellipsoid, points.latitude, points.height)
     return points.shaped(-field.second_derivative(field.up, _north_and_up(points.latitude)[1]) / EOTVOS)
-
-
-def level_surface_curvature(
-    coordinates: Coordinates,
-    *,
-    gradient_tensor: ArrayLike | None = None,
-    gravity_disturbance: ArrayLike = 0.0,
-    deflection: ArrayLike | None = None,
-    azimuth: ArrayLike = 0.0,
-    ellipsoid: Ellipsoid = boule.GRS80,
-) -> Array:
-    """The curvatures of the level surface through each point: the normal field's, or the actual one's.
-
-    Parameters
-    ----------
-    coordinates : (longitude, latitude, height)
-        Geodetic degrees, and metres above the ellipsoid. They broadcast.
-    gradient_tensor : array, optional
-        The disturbing field's tensor in Eötvös, with ee, nn, zz, en, ez and nz on a leading axis, as
-        `integrate`, `terrain_effect` and `Model.evaluate` give it. Without it the field is the normal one.
-    gravity_disturbance : float or array
-        In mGal. Each 100 mGal changes the curvatures by 1e-4 of themselves.
-    deflection : array, optional
-        ξ and η in arcseconds, on a leading axis. They tilt the surface, which matters still less.
-    azimuth : float or array
-        The direction of the first curvature, in degrees clockwise from north.
-    ellipsoid : boule.Ellipsoid or boule.Sphere
-        Whose normal field it is.
-
-    Returns
-    -------
-    array
-        The curvatures in 1/m along the azimuth and at right angles to it, so by default northward and
-        eastward, on a leading axis of length 2. Their mean is the mean curvature J. They are positive for a
-        convex surface: 1/M and 1/N on the ellipsoid.
-
-    References
-    ----------
-    Hofmann-Wellenhof and Moritz (2006), eqs. 2-34 to 2-36.
-    <https://doi.org/10.1007/978-3-211-33545-1>
-
-    Examples
-    --------
-    >>> (1 / level_surface_curvature((0, 0, 0))).round().tolist()
-    [6335439.0, 6378137.0]
-    """
-    points, (angle, disturbance, xi, eta, ee, nn, zz, en, ez, nz) = points_with(
-        coordinates,
-        ellipsoid,
-        azimuth=azimuth,
-        gravity_disturbance=gravity_disturbance,
-        **components("deflection", deflection, ("xi", "eta")),
-        **components("gradient_tensor", gradient_tensor, TENSOR_AXES),
-    )
-    tensor = _normal_tensor(ellipsoid, points) + EOTVOS * np.array(
-        [[ee, en, -ez], [en, nn, -nz], [-ez, -nz, zz]]
-    )
-    vector = gravity_vector(ellipsoid, points, disturbance, xi, eta)
-    gravity = np.linalg.norm(vector, axis=0)
-    up, angle = -vector / gravity, np.radians(angle)
-    along = np.array([np.sin(angle), np.cos(angle), np.zeros(angle.size)])
-    along -= up * (up * along).sum(axis=0)
-    along /= np.linalg.norm(along, axis=0)
-    directions = np.array([along, np.cross(along, up, axis=0)])
-    return points.shaped(-np.einsum("dip,ijp,djp->dp", directions, tensor, directions) / gravity)
-
-
-def plumb_line_curvature(
-    coordinates: Coordinates,
-    *,
-    north_gradient: ArrayLike = 0.0,
-    east_gradient: ArrayLike = 0.0,
-    ellipsoid: Ellipsoid = boule.GRS80,
-) -> Array:
-    """The curvature of the plumb line: the horizontal gradient of gravity over gravity (2-50, 2-51).
-
-    Parameters
-    ----------
-    coordinates : (longitude, latitude, height)
-        Geodetic degrees, and metres above the ellipsoid. They broadcast.
-    north_gradient, east_gradient : float or array
-        The horizontal derivatives of the gravity disturbance in Eötvös, which are the gradient tensor's nz
-        and ez. Without them the result is that of the normal plumb line.
-    ellipsoid : boule.Ellipsoid or boule.Sphere
-        Whose normal field it is.
-
-    Returns
-    -------
-    array
-        The curvatures in 1/m, on a leading axis of length 2. They are positive where the line, followed
-        upward, bends north or east.
-
-    References
-    ----------
-    Hofmann-Wellenhof and Moritz (2006), eqs. 2-50 and 2-51.
-    <https://doi.org/10.1007/978-3-211-33545-1>
-
-    Examples
-    --------
-    The normal plumb line turns by 0.17″ in each kilometre at latitude 45°.
-
-    >>> north, east = plumb_line_curvature((0, 45, 0))
-    >>> round(float(np.degrees(1000 * north) * 3600), 2)
-    0.17
-    """
-    points, (north, east) = points_with(
-        coordinates, ellipsoid, north_gradient=north_gradient, east_gradient=east_gradient
-    )
-    field = _LocalField(ellipsoid, points.latitude, points.height)
-    normal = -field.second_derivative(field.up, field.north)
-    return points.shaped(np.stack([normal + north * EOTVOS, east * EOTVOS]) / field.gravity)
-
-
-def mean_curvature(
-    coordinates: Coordinates,
-    gravity: ArrayLike,
-    gradient: ArrayLike,
-    *,
-    density: ArrayLike = 0.0,
-    ellipsoid: Ellipsoid = boule.GRS80,
-) -> Array:
-    """The mean curvature J of the actual level surface in 1/m, from Bruns's equation (2-40).
-
-    Parameters
-    ----------
-    coordinates : (longitude, latitude, height)
-        Geodetic degrees, and metres above the ellipsoid. They broadcast.
-    gravity : float or array
-        Observed gravity in mGal.
-    gradient : float or array
-        The observed ∂g/∂H in Eötvös, negative in free air.
-    density : float or array
-        At the point, in kg/m³.
-    ellipsoid : boule.Ellipsoid or boule.Sphere
-        It gives the rate of rotation.
-
-    Returns
-    -------
-    array
-        J in 1/m, positive for a convex surface, in the shape that the arguments broadcast to.
-
-    References
-    ----------
-    Hofmann-Wellenhof and Moritz (2006), eq. 2-40.
-    <https://doi.org/10.1007/978-3-211-33545-1>
-
-    Examples
-    --------
-    >>> round(1e-3 / float(mean_curvature((0, 45, 0), 980620, -3085.6)))
-    6378
-    """
-    points, (g, slope, rho) = points_with(
-        coordinates, ellipsoid, gravity=gravity, gradient=gradient, density=density
-    )
-    check_gravity(g, ellipsoid, points.height)
-    check_density(rho)
-    sources = 4 * np.pi * GRAVITATIONAL_CONSTANT * rho - 2 * ellipsoid.angular_velocity**2
-    return points.shaped((sources - slope * EOTVOS) / (2 * g * MGAL))
 
 
 def magnitude(ellipsoid: Ellipsoid, latitude: Array, height: Array) -> Array:
@@ -269,10 +110,10 @@ def gravity_vector(ellipsoid: Ellipsoid, points: Points, disturbance: Array, xi:
     return np.array([-tilt * eta, north - tilt * xi, up - disturbance * MGAL])
 
 
-def _normal_tensor(ellipsoid: Ellipsoid, points: Points) -> Array:
-    """[axis, axis, point]: the second derivatives of U in 1/s², along the same axes."""
+def normal_tensor(ellipsoid: Ellipsoid, points: Points) -> Array:
+    """[axis, axis, point]: the second derivatives of U in 1/s², along the ellipsoid's east, north and up."""
     field, (north, up) = (
-        _LocalField(ellipsoid, points.latitude, points.height),
+        LocalField(ellipsoid, points.latitude, points.height),
         _north_and_up(points.latitude),
     )
     nn, nu, uu = (field.second_derivative(*pair) for pair in ((north, north), (north, up), (up, up)))
@@ -286,7 +127,7 @@ def _north_and_up(latitude: Array) -> tuple[Array, Array]:
     return np.stack([-sine, cosine]), np.stack([cosine, sine])
 
 
-class _LocalField:
+class LocalField:
     """The normal potential around points. Vectors are (away from the axis, along the axis)."""
 
     def __init__(self, ellipsoid: Ellipsoid, latitude: Array, height: Array) -> None:

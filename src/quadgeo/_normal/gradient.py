@@ -52,7 +52,7 @@ def anomaly_gradient(grid: GridLike, *, geoid: GridLike | None = None) -> Grid:
     """
     grid = _checked(grid, "grid", (*SCALARS, "deflection"))
     if geoid is not None:
-        geoid = _checked(geoid, "geoid", SCALARS, "geoid_height")
+        geoid = _checked(geoid, "geoid", SCALARS)
         if grid.quantity != "deflection":
             raise ValueError(f"geoid goes with a grid of deflections, not of {grid.quantity}")
         if not _same_nodes(grid, geoid):
@@ -71,8 +71,8 @@ def anomaly_gradient(grid: GridLike, *, geoid: GridLike | None = None) -> Grid:
     return replace(grid, values=values, quantity="anomaly_gradient", metadata=tide)
 
 
-def _checked(given: GridLike, name: str, quantities: tuple[str, ...], unlabelled: str | None = None) -> Grid:
-    grid = as_grid(name, given, unlabelled)
+def _checked(given: GridLike, name: str, quantities: tuple[str, ...]) -> Grid:
+    grid = as_grid(name, given)
     if grid.quantity not in quantities:
         raise ValueError(f"{name} must be a Grid of {' or '.join(quantities)}, not {grid}")
     if np.nanmax(grid.height) - np.nanmin(grid.height) > 1e-3:
