@@ -10,8 +10,9 @@ from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, fin
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
+from quadgeo._base.memory import check_memory
 from quadgeo._base.normal_harmonics import zonal_coefficients
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TARGETS
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES, TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.given import GridLike, as_grid
@@ -321,6 +322,9 @@ class Model:
         """
         shape = (even_axis("latitude", latitude)[0].size, even_axis("longitude", longitude)[0].size)
         check_shape(*shape)
+        # The values, and the Grid's own copy of them.
+        count = 2 * len(QUANTITIES[check_choice("quantity", quantity, TARGETS)].columns) * shape[0] * shape[1]
+        check_memory(8.0 * count, f"a grid of {quantity} with {shape[0]} x {shape[1]} nodes")
         axes: dict = {"longitude": longitude, "latitude": latitude, "height": height}
         # A grid of holes checks the heights and puts everything in a Grid's order.
         nodes = Grid(np.broadcast_to(np.nan, shape), quantity="potential", **axes)

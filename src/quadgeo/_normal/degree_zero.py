@@ -53,16 +53,16 @@ def degree_zero(
     geoid_potential : float, optional
         W₀ in m²/s².
     mean_anomaly : float, optional
-        Δg₀ in mGal.
+        Δg₀ in mGal: the mean of the gravity anomalies over the globe.
     mean_geoid_height : float, optional
-        N₀ in metres.
+        N₀ in metres: the constant that Stokes's integral lacks.
     ellipsoid : boule.Ellipsoid or boule.Sphere
         What the anomalies and geoid heights refer to.
 
     Returns
     -------
     DegreeZero
-        All four, in the same units.
+        With all four as attributes, under the same names and in the same units.
 
     References
     ----------

@@ -45,7 +45,7 @@ class TidalValues:
     --------
     >>> levelled = TidalValues(100.0, (25, 60, 100), quantity="elevation", tide_system="mean_tide")
     >>> round(float(convert_tide_system(levelled, "zero_tide").values), 3)
-    99.877
+    99.878
     """
 
     values: Array

@@ -71,7 +71,8 @@ def total_field(
     Returns
     -------
     TotalField
-        W and C in m²/s², g in mGal, and Λ and Φ in degrees.
+        With arrays of the coordinates' shape: `potential` (W) and `geopotential_number` (W₀ - W) in m²/s²,
+        `gravity` in mGal, and `astronomic_longitude` and `astronomic_latitude` in degrees.
 
     References
     ----------
