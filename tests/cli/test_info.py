@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from fixtures.grids import small
 
 import quadgeo as qg
 
@@ -53,3 +54,12 @@ def test_a_truncated_grid_is_not_taken_for_something_else(shell, name):
 
 def test_a_missing_file(shell):
     assert "absent.nc: No such file" in shell.refuses("info absent.nc")
+
+
+def test_bad_files_do_not_stop_the_others(shell):
+    Path("empty.nc").touch()
+    small().save("good.nc")
+    result = shell("info empty.nc good.nc lost.tif")
+    assert result.exit_code == 2
+    assert result.stdout.startswith("good.nc")
+    assert [line.count("error") for line in result.stderr.splitlines()] == [1, 1]

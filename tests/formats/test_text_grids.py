@@ -4,7 +4,7 @@ import boule
 import numpy as np
 import pytest
 from fixtures.grids import VALUES, assert_small, filled
-from fixtures.samples import ESRI, GDF, GRAVSOFT, ISG, SURFER, TEXTS, read, rows
+from fixtures.samples import ESRI, GDF, GRAVSOFT, ISG, NGS_TEXT, SURFER, TEXTS, read, rows
 from numpy.testing import assert_allclose, assert_array_equal
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -149,3 +149,52 @@ def test_gdf_with_a_column_of_heights():
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         read(text)
+
+
+LABEL, BODY = GRAVSOFT.split("\n", 1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "label",
+    [
+        "45 45.5 10 11.5\n0.25 0.5",
+        "45 45.5\n10 11.5\n.25 .5",
+        LABEL + " EGM 2008, in m",
+        LABEL + " ! 2008 geoid",
+    ],
+)
+def test_a_gravsoft_label_on_several_lines_or_with_a_remark(label):
+    assert_small(read(f"\n{label}\n{BODY}"))
+
+
+def test_rows_of_a_table_that_could_be_a_label():
+    table = "0 100 1\n2 100 1\n0 101 3\n2 101 4\n"
+    assert read(table).values.tolist() == [[1, 3], [1, 4]]
+
+
+def test_gravsoft_grids_one_after_another():
+    both = f"{GRAVSOFT}\n{LABEL} errors\n{rows(2 * filled(9999)[::-1])}"
+    with pytest.warns(UserWarning, match="holds 2 grids, and the first is read"):
+        assert_small(read(both))
+    assert_small(read(both, variable="2"), 2)
+    assert read(both, quantity="deflection").values[:, 0, 0].tolist() == [1.25, 2.5]
+    with pytest.raises(ValueError, match="truncated"):
+        read(both[:-30])
+
+
+def test_a_gsi_geoid_names_itself():
+    grid = read(NGS_TEXT.replace(" 1\n", " 1 ver2.2\n", 1), quantity=None)
+    assert_small(grid)
+    assert grid.quantity == "geoid_height"
+
+
+@pytest.mark.parametrize("marks", [("-9999.99", "-99999"), ("1.70141e38", "*"), ("999999", "-999.9")])
+def test_marks_among_the_values_and_heights_of_a_table(marks):
+    cells = [[10 + at % 4, 45 + at // 4, 20 + at, 900 + at] for at in range(12)]
+    cells[1][2], cells[2][2], cells[7][3] = *marks, -9999
+    table = "lon lat value height_ft\n" + "".join(" ".join(map(str, row)) + "\n" for row in cells)
+    with pytest.warns(UserWarning, match="cells is taken to mark holes, and -9999 in 1 heights"):
+        grid = read(table)
+    assert np.flatnonzero(np.isnan(grid.values)).tolist() == [1, 2, 7]
+    assert np.nanmax(grid.height) == pytest.approx(911 * 0.3048)

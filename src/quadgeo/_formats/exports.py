@@ -46,8 +46,10 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
                 shift = np.abs(moved) @ [image.width, image.height, 1] / np.abs(image.res)
         except (ValueError, rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"GDAL could not write it: {error}", str(path)) from None
-        if not is_whole or shift.max() > 0.01:
-            raise OSError(errno.EIO, "GDAL did not write the grid as it is: try GeoTIFF", str(path))
+        if not is_whole:
+            raise OSError(errno.EIO, "GDAL did not write all the values: is the disk full?", str(path))
+        if shift.max() > 0.01:
+            raise ValueError(f"{path}: the format cannot hold these cells, perhaps as they are not square")
         for part in Path(folder).iterdir():
             shutil.copyfile(part, replacements.enter_context(atomic_write(path.with_name(part.name))))
         stale = [side for side in side_files(path) if not Path(folder, side.name).exists()]

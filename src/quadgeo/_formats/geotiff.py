@@ -10,6 +10,7 @@ import numpy as np
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.cf.attributes import VERSION_ATTRIBUTE, version_of
+from quadgeo._formats.crs import radius_of
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.layers import layer_names
@@ -95,10 +96,13 @@ def write(record: GridRecord, path: Path) -> None:
     }
     storage = {"compress": "deflate", "predictor": 3, "interleave": "band", "bigtiff": "if_safer"}
     # Built in memory, because GDAL only logs a failure to write.
-    with rasterio.MemoryFile() as memory:
+    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
         with memory.open(**profile, **storage, tiled=min(layers.shape[1:]) > 256) as image:
             image.update_tags(**tags)
             image.descriptions, image.units = [band[0] for band in bands], [band[1] for band in bands]
             for number, (_, _, layer) in enumerate(bands, start=1):
                 image.write(layer[::-1], number)
+        with memory.open() as image:
+            if record.crs and not (image.crs and radius_of(image.crs.to_wkt())):
+                raise ValueError("GeoTIFF has no words for this coordinate system: use netcdf")
         path.write_bytes(memory.getbuffer())

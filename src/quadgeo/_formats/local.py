@@ -196,7 +196,11 @@ class _Opener:
         if is_raw:
             return str(source)
         if source not in self._sources:
-            with self.open(source, depth + 1) as image:
+            try:
+                image = self.open(source, depth + 1)
+            except self._rasterio.errors.RasterioIOError as error:
+                raise _refusal(source, f"is no plain raster ({error})") from None
+            with image:
                 self._sources[source] = f"vrt://{image.name}?if={image.driver}"
         if variable and self._sources[source].endswith("=netCDF"):
             return f'vrt://NETCDF:"{source}":{variable[2]}?if=netCDF'

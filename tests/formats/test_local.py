@@ -1,0 +1,142 @@
+"""No file may send GDAL to the network. All addresses here are those of a server on this machine."""
+
+import http.server
+import shutil
+import threading
+
+import numpy as np
+import pytest
+from fixtures.grids import VALUES, assert_small
+from fixtures.rasters import rasterio, write_raster
+
+from quadgeo import read_grid
+
+CORNER = (0.5, 0, 9.75, 0, -0.25, 45.625)
+WMS = """<GDAL_WMS><Service name="TMS"><ServerUrl>{url}/${{z}}/${{x}}/${{y}}.png</ServerUrl></Service>
+<DataWindow><UpperLeftX>0</UpperLeftX><UpperLeftY>9</UpperLeftY><LowerRightX>9</LowerRightX>
+<LowerRightY>0</LowerRightY><SizeX>4</SizeX><SizeY>3</SizeY><TileLevel>0</TileLevel></DataWindow></GDAL_WMS>"""
+
+
+@pytest.fixture(scope="module")
+def listening():
+    class Handler(http.server.BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.server.requests.append(self.path)
+            self.send_error(404)
+
+        do_HEAD = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with http.server.HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.url = f"http://127.0.0.1:{server.server_port}"
+        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def server(listening, monkeypatch):
+    for name, value in {"no_proxy": "*", "NO_PROXY": "*", "GDAL_HTTP_TIMEOUT": "2"}.items():
+        monkeypatch.setenv(name, value)
+    listening.requests = []
+    return listening
+
+
+def vrt(source, extra="", width=4):
+    return f"""<VRTDataset rasterXSize="{width}" rasterYSize="3"><SRS>EPSG:4326</SRS>
+<GeoTransform>9.75, 0.5, 0, 45.625, 0, -0.25</GeoTransform><VRTRasterBand dataType="Float64" band="1">
+<SimpleSource><SourceFilename relativeToVRT="1">{source}</SourceFilename>{extra}</SimpleSource>
+</VRTRasterBand></VRTDataset>"""
+
+
+def test_the_server_would_hear_an_unguarded_reading(tmp_path, server):
+    (tmp_path / "a.vrt").write_text(vrt(f"/vsicurl/{server.url}/control.tif"))
+    with pytest.raises(rasterio.RasterioIOError), rasterio.open(tmp_path / "a.vrt") as image:
+        image.read()
+    assert server.requests
+
+
+REMOTE = {
+    "url": {"a.vrt": vrt("{url}/a.tif")},
+    "vsicurl": {"a.vrt": vrt("/vsicurl/{url}/b.tif")},
+    "in a zip": {"a.vrt": vrt("/vsizip//vsicurl/{url}/c.zip/c.tif")},
+    "escaped": {"a.vrt": vrt("&#47;vsicurl&#47;{escaped}&#47;d.tif")},
+    "netCDF": {"a.vrt": vrt('NETCDF:"{url}/e.nc":z')},
+    "nested": {"a.vrt": vrt("b.vrt"), "b.vrt": vrt("c.dat"), "c.dat": vrt("/vsicurl/{url}/f.tif")},
+    "attribute": {
+        "a.vrt": vrt("dem.tif").replace("<SimpleSource>", '<SimpleSource SourceFilename="{url}/g">')
+    },
+    "CRS": {"a.vrt": vrt("dem.tif").replace("EPSG:4326", "{url}/h.wkt")},
+    "options": {"a.vrt": vrt("dem.tif", '<OpenOptions><OOI key="ROOT_PATH">{url}</OOI></OpenOptions>')},
+    "service": {"a.vrt": WMS},
+    "service as a source": {"a.vrt": vrt("b.xml"), "b.xml": WMS},
+    "mask": {"a.vrt": vrt("dem.tif"), "dem.tif.msk": vrt("/vsicurl/{url}/i.tif")},
+    "overview": {"a.vrt": vrt("dem.tif"), "DEM.TIF.OVR": WMS},
+    "noted overview": {
+        "a.vrt": vrt("dem.tif"),
+        "dem.tif.aux.xml": '<PAMDataset><Metadata domain="OVERVIEWS"><MDI key="OVERVIEW_FILE">'
+        "{url}/j.tif</MDI></Metadata></PAMDataset>",
+    },
+}
+
+
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize("case", REMOTE)
+def test_names_on_the_network_are_refused_unvisited(tmp_path, server, case, zipped):
+    folder = tmp_path / "files"
+    folder.mkdir()
+    write_raster(folder / "dem.tif", VALUES[::-1], CORNER)
+    for name, text in REMOTE[case].items():
+        (folder / name).write_text(text.format(url=server.url, escaped=server.url.replace("/", "&#47;")))
+    path = folder / "a.vrt"
+    if zipped and "dem.tif" not in str(REMOTE[case]):
+        (folder / "dem.tif").unlink()
+        path = shutil.make_archive(tmp_path / "all", "zip", folder)
+    with pytest.raises(ValueError, match=r"(?i)only local files|which is not read"):
+        read_grid(path, quantity="elevation")
+    assert server.requests == []
+
+
+def test_a_service_that_also_passes_for_bare_values_is_read_as_values(tmp_path, server):
+    write_raster(tmp_path / "b.bil", np.uint8(np.ones((3, 4))), CORNER, driver="EHdr")
+    (tmp_path / "b.bil").write_text(WMS.format(url=server.url))
+    (tmp_path / "a.vrt").write_text(vrt("b.bil"))
+    assert read_grid(tmp_path / "a.vrt", quantity="elevation").values[-1].tolist() == list(b"<GDA")
+    assert server.requests == []
+
+
+def test_a_crs_may_not_name_a_remote_grid(tmp_path, server):
+    pytest.importorskip("pyproj")
+    path = write_raster(tmp_path / "dem.tif", VALUES, (30, 0, 5e5, 0, -30, 5e6), None)
+    with pytest.raises(ValueError, match="only local files"):
+        read_grid(path, quantity="elevation", crs=f"+proj=utm +zone=32 +nadgrids={server.url}/k.tif")
+    assert server.requests == []
+
+
+def test_local_vrts_are_read_at_any_depth_with_holes_between_their_tiles(tmp_path):
+    folder = tmp_path / "a b#c & é"
+    folder.mkdir()
+    write_raster(folder / "dem.tif", VALUES[::-1], CORNER)
+    rectangles = "".join(
+        f'<{name} xOff="0" yOff="0" xSize="4" ySize="3"/>' for name in ("SrcRect", "DstRect")
+    )
+    (folder / "inner.vrt").write_text(vrt("dem.tif"))
+    (folder / "outer.vrt").write_text(vrt("inner.vrt", rectangles, width=6))
+    assert_small(read_grid(folder / "inner.vrt", quantity="elevation"))
+    assert np.isnan(read_grid(folder / "outer.vrt", quantity="elevation").values).sum() == 1 + 6
+    (folder / "inner.vrt").write_text(vrt("outer.vrt"))
+    with pytest.raises(ValueError, match="names itself"):
+        read_grid(folder / "outer.vrt", quantity="elevation")
+
+
+@pytest.mark.parametrize("warped", [False, True])
+def test_vrts_as_gdal_writes_them(tmp_path, warped):
+    from rasterio.shutil import copy
+    from rasterio.vrt import WarpedVRT
+
+    with rasterio.open(write_raster(tmp_path / "dem.tif", VALUES[::-1], CORNER, nodata=np.nan)) as image:
+        same = {"transform": image.transform, "width": 4, "height": 3}
+        copy(WarpedVRT(image, **same) if warped else image, tmp_path / "dem.vrt", driver="VRT")
+    assert_small(read_grid(tmp_path / "dem.vrt", quantity="elevation"))
