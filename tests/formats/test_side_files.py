@@ -170,7 +170,8 @@ def test_gdal_writes_them_too(tmp_path, format):
     path = tmp_path / ("a" + (*FORMATS[format].suffixes, ".grd")[0])
     square = replace(small("bouguer_anomaly"), latitude=2 * LATITUDE - 45)
     square.save(path, format=format)
-    assert_same(read_grid(path), square, degrees=1e-12)
+    stated = None if FORMATS[format].holds_errors else square.quantity
+    assert_same(read_grid(path, quantity=stated), square, degrees=1e-12)
     before = {file: file.read_bytes() for file in tmp_path.iterdir()}
     with pytest.raises(ValueError, match="cannot hold"):
         (small() * 1e300).save(path, format=format)

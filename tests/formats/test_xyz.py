@@ -146,3 +146,8 @@ def test_a_damaged_file_gives_a_grid_or_a_value_error(random, columns):
     with warnings.catch_warnings(action="error"), suppress(ValueError):
         record = xyz.read(bytes(data), columns=columns)
         assert record.values.shape == (record.latitude.size, record.longitude.size)
+
+
+def test_a_mark_that_is_declared_above_the_header():
+    record = read(["# NODATA = -1234", "lon lat z", "1 5 1", "2 5 -1234", "1 6 3", "2 6 4"], None)
+    np.testing.assert_array_equal(record.values, [[1, np.nan], [3, 4]])

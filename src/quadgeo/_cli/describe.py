@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._cli.inputs import FoundGrid
 from quadgeo._formats.tables.names import COORDINATES
 from quadgeo._formats.tables.table import Table
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import DATUM_SHIFT, count_holes, noted_nodes, without_source
+from quadgeo._grid.read import FoundGrid
 from quadgeo._pictures import quantity_label
 
 if TYPE_CHECKING:
@@ -63,6 +63,8 @@ def describe_model(model: "Model") -> Facts:
     yield "GM", f"{model.geocentric_grav_const:.12g} m³/s²"
     yield "radius", f"{model.radius:.12g} m"
     yield "tide system", model.tide_system or "not stated"
+    if model.normal_field:
+        yield "normal field", model.normal_field
     yield "sigmas", "no" if model.cosine_sigma is None else "yes"
 
 

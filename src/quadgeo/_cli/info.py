@@ -18,8 +18,9 @@ def info(files: tuple[Path, ...], grid_file: Options, encoding: str | None, mode
     A folder or a quoted pattern of tiles is described as one grid.
     """
     from quadgeo._cli.describe import describe_grid, describe_model, describe_table
-    from quadgeo._cli.inputs import FoundGrid, load_model, open_any
+    from quadgeo._cli.inputs import load_model, open_any
     from quadgeo._formats.tiles import tile_paths
+    from quadgeo._grid.read import FoundGrid
 
     failures = []
     for path in files:
@@ -36,9 +37,4 @@ def info(files: tuple[Path, ...], grid_file: Options, encoding: str | None, mode
         else:
             click.echo("\n".join([click.format_filename(path), *lines]))
     if failures:
-        raise failures[0] if len(failures) == 1 else ExceptionGroup("files that were not described", failures)
-
-
-def _printable(text: str) -> str:
-    """A file's own words on one line, without control codes."""
-    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())
+        raise ExceptionGroup("files that were not described", failures)

@@ -10,6 +10,7 @@ import numpy as np
 
 from quadgeo._base.files import atomic_write
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._formats.crs import radius_of
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.geotiff import profile_of
@@ -42,12 +43,15 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
             # GDAL only logs some failures, and some formats bend the cells to fit.
             with open_raster(draft) as image:
                 is_whole = np.allclose(image.read(1, masked=True).filled(_HOLE), values, rtol=1e-5, atol=1e-6)
+                is_placed = record.crs is None or bool(image.crs and radius_of(image.crs.to_wkt()))
                 moved = np.subtract(image.transform[:6], profile["transform"][:6]).reshape(2, 3)
                 shift = np.abs(moved) @ [image.width, image.height, 1] / np.abs(image.res)
         except (ValueError, rasterio.errors.RasterioError, rasterio._err.CPLE_BaseError) as error:
             raise OSError(errno.EIO, f"GDAL could not write it: {error}", str(path)) from None
         if not is_whole:
             raise OSError(errno.EIO, "GDAL did not write all the values: is the disk full?", str(path))
+        if not is_placed:
+            raise ValueError(f"{path}: the format has no words for this coordinate system: use netcdf")
         if shift.max() > 0.01:
             raise ValueError(f"{path}: the format cannot hold these cells, perhaps as they are not square")
         for part in Path(folder).iterdir():

@@ -47,8 +47,9 @@ _ALL: dict[str, Any] = {"holds_height": True, "holds_sampling": True, "ellipsoid
 _PLAIN: dict[str, Any] = {"holds_errors": False, "holds_crs": False}
 
 
-def _through_gdal(driver: str, dtype: str, *suffixes: str) -> _Format:
-    return _Format(partial(export, driver, dtype), suffixes, _SCALARS, needs_gdal=True, is_several_files=True)
+def _through_gdal(driver: str, dtype: str, *suffixes: str, **holds: Any) -> _Format:
+    write = partial(export, driver, dtype)
+    return _Format(write, suffixes, _SCALARS, needs_gdal=True, is_several_files=True, **holds)
 
 
 FORMATS = {
@@ -64,9 +65,9 @@ FORMATS = {
     "ers": _through_gdal("ERS", "float64", ".ers"),
     "erdas": _through_gdal("HFA", "float64", ".img"),
     "envi": _through_gdal("ENVI", "float64"),
-    "saga": _through_gdal("SAGA", "float64", ".sdat"),
+    "saga": _through_gdal("SAGA", "float64", ".sdat", holds_errors=False),
     "surfer": _through_gdal("GSBG", "float32"),
-    "zmap": _through_gdal("ZMap", "float64", ".zmap"),
+    "zmap": _through_gdal("ZMap", "float64", ".zmap", **_PLAIN),
 }
 
 

@@ -9,12 +9,13 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import in_context
 from quadgeo._base.marks import undeclared_marks
+from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.tables.lattice import fit_axis
 from quadgeo._formats.tables.names import metres_in
 from quadgeo._formats.tables.numbers import is_number
-from quadgeo._formats.tables.read import parse_table
+from quadgeo._formats.tables.read import declared_mark, parse_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.units import stated_unit
 
@@ -73,6 +74,8 @@ def _on_grid(table: Table) -> GridRecord:
         sampling="mean" if _MEANS in table.notes else None,
         crs=next((note.removeprefix(_CRS) for note in table.notes if note.startswith(_CRS)), None),
     )
+    if (mark := declared_mark(table.notes)) is not None:
+        record.values = with_holes(record.values, equals_mark(record.values, mark))
     if table.is_projected:
         record.not_degrees = "its columns are eastings and northings"
         record.axis_unit = metres_in(table.units[table.index("easting")]) or None
