@@ -8,11 +8,13 @@ from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_eff
 from quadgeo._terrain.long_waves import reference_surface
 from quadgeo._terrain.molodensky import molodensky_g1, molodensky_g2, molodensky_height_term
 from quadgeo._terrain.residual import residual_terrain_effect
+from quadgeo._terrain.spectral import dem_from_harmonics, topographic_model
 
 __all__ = [
     "StationHeightWarning",
     "complete_bouguer",
     "curvature_correction",
+    "dem_from_harmonics",
     "far_zone_effect",
     "helmert_direct_effect",
     "helmert_indirect_effect",
@@ -23,4 +25,5 @@ __all__ = [
     "reference_surface",
     "residual_terrain_effect",
     "terrain_correction",
+    "topographic_model",
 ]

@@ -185,7 +185,7 @@ def test_doubtful_stations_are_named_and_blanked():
         (0, {"platform": "seabed"}, "dry_seabed", "height_correction"),
         (480, {"dem": level(500), "platform": "air"}, "underground", TERRAIN),
         (-80, {"dem": level(-80), "platform": "land"}, "drowned", TERRAIN),
-        (9, {"geoid": grid(9, centre=(0, 0), quantity="geoid_height")}, "off_geoid", "height_correction"),
+        (9, {"geoid": grid(9, centre=(0, 0), quantity="geoid_height")}, "off_geoid", "geoid_height"),
     ],
 )
 def test_what_is_not_known_is_not_guessed(height, options, kind, first_blank):

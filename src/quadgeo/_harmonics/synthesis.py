@@ -101,9 +101,6 @@ def synthesise_on_sphere(
     return np.negative(values, out=values) if gradient else values
 
 
-synthesise_surface = synthesise_on_sphere
-
-
 def shear_on_sphere(
     cosine: Array, sine: Array, longitude: Array, latitude: Array, *, progress: bool
 ) -> Array:

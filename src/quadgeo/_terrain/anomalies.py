@@ -177,7 +177,9 @@ def reduce_gravity(
     free_air = observed - normal + height + atmosphere
     plate = PLATE * (density * (places.ground + sea_level) - water * np.minimum(places.ground, 0))
     level = _level_ground(places, sea_level, density, water, max(cap, BULLARD_CAP)) + overhead
-    results: dict[str, Any] = {
+    results: dict[str, Any] = {"geoid_height": undulation} if uses_geoid else {}
+    results |= {"dem_height": under.height} if masses else {}
+    results |= {
         "normal_gravity": normal,
         "height_correction": height,
         "atmospheric_correction": atmosphere,
@@ -190,9 +192,6 @@ def reduce_gravity(
         terrain = survey_correction(masses, points, under, places, cap, notes, progress)
         results["terrain_correction"] = terrain
         results["complete_bouguer_anomaly"] = free_air - level + terrain
-        results["dem_height"] = under.height
-    if uses_geoid:
-        results["geoid_height"] = undulation
     results |= {"reduced_as": places.platform, "reduction_note": notes.texts()}
     return {name: points.shaped(values) for name, values in results.items()}
 

@@ -13,8 +13,8 @@ from quadgeo._base.errors import CoverageWarning, check_degree
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._harmonics.analysis import analyse
-from quadgeo._harmonics.synthesis import synthesise_surface
+from quadgeo._harmonics.analysis import analyse, resolved_degree
+from quadgeo._harmonics.synthesis import synthesise_on_sphere
 from quadgeo._integrals.grids import once_round
 from quadgeo._terrain.masses import check_field
 
@@ -81,11 +81,10 @@ def reference_surface(dem: GridLike, degree: int) -> Grid:
 def _truncated(dem: Grid, degree: int) -> Array:
     if degree >= max(dem.latitude.size, dem.longitude.size / 2):
         return dem.values
-    # Samples resolve almost as many degrees as there are rows. Blocks have every degree.
-    blocks = dem.sampling == "mean" or degree > min(dem.latitude.size, dem.longitude.size // 2) - 2
+    # Blocks have every degree.
+    blocks = dem.sampling == "mean" or degree > resolved_degree(dem.longitude, dem.latitude)
     cosine, sine = analyse(dem.values, dem.longitude, dem.latitude, degree, blocks=blocks)
-    longitude, latitude = (axis.ravel() for axis in np.meshgrid(dem.longitude, dem.latitude))
-    return synthesise_surface(cosine, sine, longitude, latitude).reshape(dem.values.shape)
+    return synthesise_on_sphere(cosine, sine, *np.meshgrid(dem.longitude, dem.latitude))
 
 
 def _regional(dem: Grid, degree: int) -> Array:

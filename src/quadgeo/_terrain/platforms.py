@@ -69,7 +69,8 @@ DRY_SEABED = doubt(
 LAND_OR_SHIP = doubt(
     "land_or_ship",
     "above the sea: platform unknown",
-    "are just above sea level where there is sea, and get no Bouguer anomaly: give their {arg:platform}",
+    "are just above sea level where there is sea, and get no Bouguer anomaly: "
+    "give each station its platform, or all of them one with {arg:platform}",
 )
 LAND_OR_AIR = doubt(
     "land_or_air",
