@@ -2,6 +2,7 @@ import csv
 import io
 from pathlib import Path
 
+import boule
 import numpy as np
 import pytest
 
@@ -73,6 +74,18 @@ def test_a_column_s_name_tells_of_ellipsoidal_heights(shell):
     assert float(row["complete_bouguer_anomaly"]) == pytest.approx(BOUGUER, abs=0.01) and not warnings
     (row,), _ = reduce(shell, table)
     assert float(row["gravity_disturbance"]) == pytest.approx(FREE_AIR + 30 * 0.3085, abs=0.01)
+
+
+def test_nested_dems_and_grids_of_the_geoid_and_the_water(shell):
+    axes = {"longitude": np.arange(22, 36.0), "latitude": np.arange(-31, -24.0)}
+    qg.Grid(np.full((7, 14), 30), **axes, quantity="geoid_height").save("geoid.gtx")
+    qg.Grid(np.zeros((7, 14)), **axes, quantity="density").save("dry.nc")
+    fine = {"longitude": 33 + np.arange(-9, 10) / 100, "latitude": -28 + np.arange(-9, 10) / 100}
+    qg.Grid(np.full((19, 19), -400), **fine, quantity="elevation", ellipsoid=boule.WGS84).save("fine.nc")
+    options = "--dem dem.nc --dem fine.nc --geoid geoid.gtx --water-density dry.nc --platform land"
+    (row,), warnings = reduce(shell, "lon,lat,h,g\n33,-28,-400,979200\n", options)
+    assert (warnings, row["geoid_height"], row["dem_height"]) == ("", "30.0", "-400.0")
+    assert float(row["bouguer_plate"]) == pytest.approx(-370 * 0.111969, abs=1e-3)
 
 
 def test_the_summary_names_the_standard(shell):

@@ -195,6 +195,11 @@ def test_what_is_not_known_is_not_guessed(height, options, kind, first_blank):
     assert np.isnan(got.get(COMPLETE, got[SIMPLE]))
 
 
+def test_heights_on_another_datum_are_suspected():
+    _, doubts = reduced([480, 478, 483], dem=level(500))
+    assert "below the DEM, typically by 20.0 m: check heights" in str(doubts["offset"])
+
+
 def test_a_station_at_the_border_is_noted():
     got, _ = reduced(500, place=([10, 10.195], 45), dem=grid(500))
     assert got["reduction_note"].tolist() == ["", "near the DEM's border or a void"]
@@ -210,6 +215,7 @@ def test_a_station_at_the_border_is_noted():
         ({"platform": ["land", "air"]}, "one for each station"),
         ({"datum": "ellipsoid"}, "needs a geoid"),
         ({"datum": "geoid", "heights": "ellipsoidal"}, "needs a geoid"),
+        ({"geoid": grid(900, quantity="geoid_height")}, "not one with 900 m"),
         ({"geoid": level(30)}, "geoid_height"),
     ],
 )

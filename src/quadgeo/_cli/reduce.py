@@ -140,7 +140,7 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     from quadgeo._terrain.bouguer import BULLARD_CAP
 
     of_dems = {name: settings.pop(name) for name in ("variable", "units", "nodata")}
-    of_dems |= {name: settings.pop(f"grid_{name}") for name in ("crs", "columns")}
+    of_dems |= {name: settings.pop(f"grid_{name}") for name in ("crs", "columns")} | {"quantity": "elevation"}
     settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
     settings["water_density"] = values.number_or_file("water_density", settings["water_density"])
     if settings["geoid"] and settings["geoid"].upper() != BUNDLED_GEOID:
@@ -152,14 +152,16 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     ]
     files = [*dems, *(setting for setting in settings.values() if isinstance(setting, Path))]
     afloat = settings["platform"] in ("ship", "seabed")
-    job = PointJob([], files, wanted=wanted, grid=dems[0] if dems else None, needs_height=not afloat, **where)
+    first_dem: Options = {"grid": dems[0], "grid_file": of_dems} if dems else {}
+    job = PointJob([], files, wanted=wanted, needs_height=not afloat, **first_dem, **where)
     stations = job.stations
     assert stations is not None
     settings["heights"] = settings["heights"] or (
         "ellipsoidal" if stations.height_datum == "ellipsoid" else "orthometric"
     )
     settings["platform"] = settings["platform"] or stations.values.get("platform")
-    grids = _dems_around(dems, stations, settings["cap"], of_dems)
+    with job.minding_swaps():
+        grids = _dems_around(dems, stations, settings["cap"], of_dems)
     with stations.numbering():
         results = reduce_gravity(
             stations.coordinates,
@@ -178,15 +180,20 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
 def _dems_around(paths: tuple[Path, ...], stations: "Stations", cap: float, options: Options) -> list["Grid"]:
     """The parts of the DEMs that the stations' caps reach."""
     from quadgeo._base.diagnostics import calling
-    from quadgeo._large_jobs.windows import InputGrids, Region, open_source
+    from quadgeo._cli.inputs import GRID_OPTION_NAMES
+    from quadgeo._large_jobs.windows import InputGrids, Region, Window, open_source, size_of
 
-    with calling({"columns": "--grid-columns", "crs": "--grid-crs"}):
-        sources = [open_source(path, quantity="elevation", **options) for path in paths]
+    with calling(GRID_OPTION_NAMES):
+        sources = [open_source(path, **options) for path in paths]
     if not (sources and len(stations)):
         return []
     stations.refuse_if_off(sources, "the DEM")
     box = Region(*(float(end) for axis in stations.coordinates[:2] for end in (axis.min(), axis.max())))
-    return InputGrids.of(sources).around(box.with_caps(cap), MARGIN).grids()[0]
+    windows = InputGrids.of(sources).around(box.with_caps(cap), MARGIN).nested
+    # Cutting would copy a DEM that is needed whole.
+    return [
+        (part if size_of(*part) < size_of(part.source) else Window(part.source)).grid() for part in windows
+    ]
 
 
 def _summary(results: dict[str, Any], settings: Options) -> str:

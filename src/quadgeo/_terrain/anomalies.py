@@ -8,9 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, Points
-from quadgeo._base.diagnostics import Kind
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
-from quadgeo._base.errors import BAD_VALUE, CoverageWarning, check_cap, check_choice, check_number
+from quadgeo._base.errors import (
+    BAD_VALUE,
+    CoverageWarning,
+    StationHeightWarning,
+    check_cap,
+    check_choice,
+    check_number,
+)
 from quadgeo._base.quantities import MGAL
 from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
 from quadgeo._grid.grid import Grid
@@ -22,7 +29,7 @@ from quadgeo._normal.inputs import points_with
 from quadgeo._terrain.bouguer import BULLARD_CAP, MEAN_RADIUS, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import CRUST_DENSITY, LIGHTEST, OTHER_QUANTITY, Dems, Masses, check_field
-from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate
+from quadgeo._terrain.platforms import MOST, Notes, Places, check_platforms, doubt, locate
 from quadgeo._terrain.stations import PLATE
 from quadgeo._terrain.survey_terrain import survey_correction
 
@@ -57,6 +64,12 @@ MISMATCH = doubt(
     "differs from the DEM by {:+.1f} m",
     "differ from the DEM by more than {limit:g} m ({arg:max_mismatch}), and by up to {most:.1f} m. "
     "Their plate is for their own height or depth, and their terrain correction for the DEM's",
+)
+OFFSET = Kind(
+    "offset",
+    "most stations lie {side} the DEM, typically by {offset:.1f} m: check {arg:heights}, and the unit and "
+    "the datum of the DEM's heights",
+    StationHeightWarning,
 )
 
 
@@ -162,8 +175,7 @@ def reduce_gravity(
     under = masses.under(points) if masses else Ground(*np.full((len(Ground._fields), observed.size), np.nan))
     above_sea = points.height - undulation * ellipsoidal
     places = locate(platforms, above_sea, depth, under.height, negative_heights, notes)
-    mismatch = places.ground - under.height
-    notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
+    _report_mismatch(places.ground - under.height, limit, notes)
 
     sea_level = undulation * (datum == "ellipsoid")
     water = np.select(
@@ -245,6 +257,14 @@ def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
     return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
 
 
+def _report_mismatch(mismatch: Array, limit: float, notes: Notes) -> None:
+    notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
+    known = mismatch[~np.isnan(mismatch)]
+    if known.size > 1 and max(np.mean(known > limit), np.mean(known < -limit)) >= MOST:
+        offset = float(np.median(known))
+        warn(OFFSET(side="above" if offset > 0 else "below", offset=abs(offset)))
+
+
 def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
     if geoid is None or (isinstance(geoid, str) and geoid.upper() == BUNDLED_GEOID):
         geoid = read_model(BUNDLED_GEOID)
@@ -257,4 +277,9 @@ def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
     grid = as_grid("geoid", geoid, "geoid_height")
     if grid.quantity not in ("geoid_height", "height_anomaly"):
         raise OTHER_QUANTITY(name="geoid", wanted="geoid_height", quantity=grid.quantity).exception()
-    return grid.sample(points[:2], method="linear")
+    heights = grid.sample(points[:2], method="linear")
+    for height in heights[np.abs(heights) > LARGEST_UNDULATION][:1]:
+        raise BAD_VALUE(
+            name="geoid", wanted="a grid of geoid heights", value=f"one with {height:.0f} m"
+        ).exception()
+    return heights

@@ -17,8 +17,10 @@ PLATFORMS = ("land", "ship", "seabed", "air")
 OTHER_NAMES = {"ground": "land", "marine": "ship", "sea": "ship", "seafloor": "seabed", "airborne": "air"}
 # In metres: how far from sea level a ship's gravimeter can be.
 DECK = 10.0
-# A survey may have been flown if this share of its stations is so many metres above the DEM.
-FLOWN_SHARE, FLOWN_CLEARANCE = 0.9, 30.0
+# What holds for this share of the stations is taken to be no accident.
+MOST = 0.8
+# In metres. A survey may have been flown if most of it is this far above the DEM.
+FLOWN_CLEARANCE = 30.0
 
 
 class Doubt(NamedTuple):
@@ -139,7 +141,7 @@ def _infer(platform: Labels, height: Array, floor: Array, notes: Notes) -> None:
     unknown &= ~ship
     clearance = height - np.maximum(floor, 0)
     compared = clearance[unknown & ~np.isnan(clearance)]
-    if compared.size and np.mean(compared > FLOWN_CLEARANCE) >= FLOWN_SHARE:
+    if compared.size and np.mean(compared > FLOWN_CLEARANCE) >= MOST:
         notes.add(LAND_OR_AIR, unknown & ~np.isnan(clearance), clearance)
         return
     unknown &= ~notes.add(LAND_OR_SHIP, unknown & (floor < -SHALLOW) & (height <= DECK))
