@@ -1,4 +1,4 @@
-"""A lidar DEM in UTM: the time and peak memory of a fresh process that reads it, and then sums its terrain."""
+"""A lidar DEM in UTM: the time and peak memory of a fresh process that reads it and sums its terrain."""
 
 import json
 import subprocess

@@ -38,3 +38,8 @@ def info(files: tuple[Path, ...], grid_file: Options, encoding: str | None, mode
             click.echo("\n".join([click.format_filename(path), *lines]))
     if failures:
         raise ExceptionGroup("files that were not described", failures)
+
+
+def _printable(text: str) -> str:
+    """A file's own words on one line, without control codes."""
+    return " ".join("".join(letter if letter.isprintable() else " " for letter in text).split())

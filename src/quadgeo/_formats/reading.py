@@ -10,15 +10,22 @@ from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 
-from quadgeo._base.diagnostics import diagnostic_of, in_context
+from quadgeo._base.diagnostics import Kind, diagnostic_of, in_context
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats import (
+    byn,
+    esri,
     gdal,
+    gdf,
+    geosoft,
     geotiff,
     gravsoft,
     hdf5,
+    isg,
     netcdf3,
     noaa,
+    pgm,
+    surfer,
     xyz,
 )
 from quadgeo._formats.appearance import looks_like
@@ -29,8 +36,27 @@ from quadgeo._formats.sidecars import apply_side_files, uncompressed_name
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
 
-IS_A_MODEL = re.compile(
-    r"(?im)^[ \t]*(\w*gravity_constant\s|(gfct?|GRCOF2|GRCOEF)[ \t]+\d+[ \t]+\d+\s|earth_gravity_param[ \t]*:)"
+IS_A_MODEL = Kind(
+    "is_a_model", "this is a spherical-harmonic model, not a grid: open it with {call:read_model}"
+)
+
+# Formats with a signature come before those that are known only by plausible numbers.
+_BINARY_FORMATS = (
+    ("Surfer binary", surfer.recognises_binary, surfer.read_binary),
+    ("GeographicLib .pgm", pgm.recognises, pgm.read),
+    ("Geosoft .grd", geosoft.recognises, geosoft.read),
+    ("NGS .bin", noaa.recognises_ngs, noaa.read_ngs),
+    ("BYN", byn.recognises, byn.read),
+    ("GTX", noaa.recognises_gtx, noaa.read_gtx),
+)
+_TEXT_FORMATS = (
+    ("Surfer text", surfer.recognises_text, surfer.read_text),
+    ("ESRI ASCII", esri.recognises, esri.read),
+    ("ISG", isg.recognises, isg.read),
+    ("ICGEM .gdf", gdf.recognises, gdf.read),
+)
+_MODEL = re.compile(
+    r"(?im)^[ \t]*(\w*gravity_constant\s|(gfct?|GRCOF2|GRCOEF)[ \t]+\d+[ \t]+\d+\s|earth_gravity_param *:)"
 )
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\x00")
 # By a word in what a file looks like.
