@@ -24,6 +24,16 @@ class _GridPath(click.Path):
         return super().convert(value, param, ctx)
 
 
+class _PointsPath(click.Path):
+    """A table, in the place where a command that was typed the wrong way round has its grid or model."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        if Path(value).is_dir() or (str(value).upper() == "EGM2008" and not Path(value).exists()):
+            self.fail(f"{value} is not a table of points: are the arguments swapped?", param, ctx)
+        return super().convert(value, param, ctx)
+
+
+_POINTS_FILE = _PointsPath(exists=True, path_type=Path)
 GRID = _GridPath(path_type=Path)
 INPUT = click.Path(exists=True, dir_okay=False, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
@@ -123,7 +133,7 @@ _TABLE = {
     "encoding": _ENCODING,
 }
 _POINTS = {
-    "points": lambda key: click.argument(key, metavar="[POINTS]", type=INPUT, required=False),
+    "points": lambda key: click.argument(key, metavar="[POINTS]", type=_POINTS_FILE, required=False),
     **_TABLE,
     "allow_missing": _option(
         "--allow-missing", is_flag=True, help="Leave rows that lack a coordinate without a result."

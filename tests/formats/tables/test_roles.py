@@ -51,7 +51,7 @@ def test_positions_that_agree_serve_with_a_warning_and_others_are_asked_about(re
         "lon_NAD27,lat_NAD27,lon_NAD83,lat_NAD83,h\n1,2,176.1,-38.6,390\n3,4,176.2,-38.7,400\n",
         "lon,lat,elev_ft,elev_m\n176.1,-38.6,1280,390\n176.2,-38.7,1312,400\n",
         "lon,lat,alt,elevation\n176.1,-38.6,,390\n176.2,-38.7,,400\n",
-        "E,N,lon,lat,geoid_height,elev\n421000,5727000,176.1,-38.6,26,390\n430000,5716000,176.2,-38.7,26,400\n",
+        "E,N,lon,lat,meter_height,elev\n421000,5727000,176.1,-38.6,26,390\n430000,5716000,176.2,-38.7,26,400\n",
         "/\tLONG:\t176.0 E\n/-------LAT--------LONG-----ALT.------GRAV.---TILTX--TILTY\n"
         " -38.6 176.1 390 4000.1 -4.1 2.7\n -38.7 176.2 400 4000.2 3.5 1.1\n",
         "generated_by ICGEM\nlatlimit_north 3\ndescription of columns ----\n 1 identifier (from input)\n"
@@ -79,6 +79,7 @@ def test_heights_that_compete_are_asked_about(read, header, first):
             (name, 0.3048)
             for name in ("elevation_ft_NGVD29", "ElevFt", "ELEVFT", "Elev. in feet", "h_ft_msl")
         ),
+        *((name, 0.3048) for name in ("ft_elev", "GNDELEVFT", "elevftNAVD88", "elev_NGVD29ft")),
         ("Elevation (NAVD88) [ft]", 0.3048),
         ("Elevation (ft, NGVD 29)", 0.3048),
         ("Elev (US survey feet)", 1200 / 3937),

@@ -146,6 +146,8 @@ class TestProjected:
             read(f"x,y,h\n500000,{NORTHING},7")
         with pytest.raises(ValueError, match="if easting and northing change places"):
             read(f"x,y,h\n{NORTHING},500000,7", crs="EPSG:32632")
+        with pytest.raises(ValueError, match=r"line 3: .* is in Zone 33T, not in .* zone 32N"):
+            read(f"Zone,x,y,h\n32T,500000,{NORTHING},7\n33T,500000,{NORTHING},7", crs="EPSG:32632")
         with pytest.warns(UserWarning, match="far outside the area"):
             read(f"x,y,h\n{500000 / FOOT},{NORTHING},7", crs="EPSG:32632")
         with pytest.warns(UserWarning, match="lon and lat are in degrees"):

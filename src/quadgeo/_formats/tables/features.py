@@ -51,7 +51,7 @@ def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Ce
         try:
             name = None if ".shp" in parts else _only_layer(dict(pyogrio.list_layers(copy)), layer)
             about, _, shapes, fields = pyogrio.raw.read(copy, name, encoding, datetime_as_string=True)
-        except RuntimeError as error:
+        except (RuntimeError, LookupError) as error:
             raise ValueError(f"GDAL cannot read it ({str(error).replace(str(copy), path.name)})") from None
     if shapes is None:
         raise ValueError("the layer has no geometry")

@@ -66,7 +66,7 @@ _SOURCES = (
     r"user|d?gps|gnss|rtk|station|stn|sta|site|point|obs|observed|final|flight|aircraft|gnd|coord(inate)?s?|pos"
     r"|ortho(metric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geographic|a?msl|m?asl"
     rf"|(above|over)(geoid|(mean)?sealevel|msl)|sealevel|({_PROJECTIONS})(\d+[ns])?|zone"
-    rf"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|{'|'.join(_UNITS)}"
+    r"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|dd|deg|m"
 )
 # A pair such as "lat_error" and "lon_error" is no position.
 _NO_POSITION = re.compile(r"err|sig|s(t)?d|acc|unc|cor|diff|delta|min|max|sec|dir|ref|hem|unit|meth|base")
@@ -74,7 +74,7 @@ _NO_POSITION = re.compile(r"err|sig|s(t)?d|acc|unc|cor|diff|delta|min|max|sec|di
 _COUNTED_BACKWARDS = re.compile(r"((deg|degrees?|positive) )*(w|west|s|south)( positive)?")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_FEET_JOINED_ON = re.compile(r"(elev|elevation|height|hgt|alt|altitude|depth|h|z)(ft|feet)")
+_FEET_JOINED_ON = re.compile(r"(?i)(elev|elevation|height|hgt|alt|altitude|depth|[am]sl|\d|^[hz])(ft|feet)")
 _ACCELERATION = re.compile(r"(?<=[_ ])([uµμnmc]?m)[_/ ]?s[-_^]*[2²]$")
 _LONGEST_NAME = 60
 
@@ -82,10 +82,10 @@ _LONGEST_NAME = 60
 @lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str]:
     """A name reduced to its bare letters, and the unit that it states: "Height (ft)" is ("height", "ft")."""
-    name = _ACCELERATION.sub(r"(\1/s2)", name)
+    name = _FEET_JOINED_ON.sub(r"\1 \2 ", _ACCELERATION.sub(r"(\1/s2)", name))
     first, *others = _words(_CAMEL_HUMP.sub(" ", _BRACKETS.sub(" ", name))) or [""]
-    if joined := _FEET_JOINED_ON.fullmatch(first):
-        first, others = joined[1], [joined[2], *others]
+    if others and first in ("ft", "feet"):
+        first, others = others[0], [first, *others[1:]]
     units = [word for word in others if word in _UNITS]
     words = [first, *(word for word in others if word not in _UNITS)]
     is_angle = any(_CORES[axis].fullmatch(word) for axis in ANGLES for word in words)
@@ -121,10 +121,11 @@ def unit_of_values(unit: str) -> str:
 
 def unit_column(names: Sequence[str], index: int, *, is_height: bool) -> int | None:
     """The column that states each row's unit of another, as ELEV_UNIT does for ELEV or STATION_ELEV."""
-    stems = [re.sub("units?$", "", bare) if "unit" in bare else "" for bare in map(_bare, names)]
-    found = [at for at, stem in enumerate(stems) if stem == _bare(names[index])]
+    bare = list(map(_bare, names))
+    stems = {at: match[1] for at, name in enumerate(bare) if (match := re.fullmatch("(.+)units?", name))}
+    found = [at for at, stem in stems.items() if stem == bare[index]]
     if is_height:
-        found += [at for at, stem in enumerate(stems) if _CORES["height"].fullmatch(stem)]
+        found += [at for at, stem in stems.items() if stem not in bare and _CORES["height"].fullmatch(stem)]
     return found[0] if found else None
 
 

@@ -1,5 +1,8 @@
 """Degrees and metres from coordinates in a named coordinate system."""
 
+import re
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,7 +10,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.tables.names import metres_in
+from quadgeo._formats.tables.names import metres_in, split_unit
 from quadgeo._formats.tables.numbers import CellError
 
 SWAPPED = Kind(
@@ -24,6 +27,9 @@ OUTSIDE_AREA = Kind(
 
 # Surveys often keep one zone's grid a little way into the next.
 _MARGIN_DEGREES = 4.0
+_ZONE_IN_NAME = re.compile(r"(?:UTM|MGA|AMG) zone (\d+)")
+_ZONE_COLUMN = re.compile(r"(utm|mga|amg|grid)?zone")
+_ZONE = re.compile(r"0?(\d\d?) ?[A-Za-z]?")
 
 
 def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Array, Array]:
@@ -51,6 +57,18 @@ def _within_area(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool
     width = east - west + 360 * (east < west) + 2 * _MARGIN_DEGREES
     is_between = (latitude >= south - _MARGIN_DEGREES) & (latitude <= north + _MARGIN_DEGREES)
     return is_between & ((longitude - west + _MARGIN_DEGREES) % 360 <= width)
+
+
+def check_zones(names: Sequence[str], columns: Sequence[list[str]], crs: Crs) -> None:
+    """Refuse a row whose column of UTM zones names another zone than the one CRS of the table."""
+    own = _ZONE_IN_NAME.search(crs.name)
+    for name, cells in zip(names, columns, strict=True):
+        if own and _ZONE_COLUMN.fullmatch(split_unit(name)[0]):
+            zones = {cell: found[1] for cell in set(cells) if (found := _ZONE.fullmatch(cell))}
+            if others := [cells.index(cell) for cell, zone in zones.items() if zone != own[1]]:
+                row = min(others)
+                reason = f"is in {name} {cells[row]}, not in {crs.name}: give each zone its own table and CRS"
+                raise CellError(row, reason)
 
 
 def height_factor(unit: str, crs: Crs | None) -> float:

@@ -57,7 +57,7 @@ def read_table(
             cells = features.read(Path(path), data, sheet, encoding)
         else:
             cells = _cells(data, choice, encoding, sheet)
-            if encoding is None and cells.line_word == "line":
+            if encoding is None and not workbook.recognises(data):
                 check_guessed_text(data, [cells.header, *cells.columns])
         table = _table(cells, choice, ("height", *further), crs)
         if table.is_projected and table.crs is None and grid_crs and (of_grid := grid_crs()):

@@ -23,7 +23,7 @@ from quadgeo._formats.tables.names import (
     unit_of_values,
 )
 from quadgeo._formats.tables.numbers import MISSING, CellError, parse_numbers, proven_marks
-from quadgeo._formats.tables.projected import height_factor, in_degrees
+from quadgeo._formats.tables.projected import check_zones, height_factor, in_degrees
 from quadgeo._formats.units import unit_factor
 
 WHICH_COLUMN = Kind("which_column", "{problem} ({listed}): say which with {arg:columns} {name}=NAME")
@@ -220,6 +220,8 @@ class Table:
         x, y = (self._stored(axis) for axis in self.axes)
         metres = metres_in(self.units[self.index(self.axes[0])]) if self.is_projected else None
         try:
+            if self.is_projected:
+                check_zones(self.names, self.columns, self.crs)
             return in_degrees(x, y, self.crs, metres)
         except CellError as error:
             raise self.error(error, self._cell(self.index(self.axes[0]), error.row)) from None
