@@ -74,3 +74,14 @@ def test_the_nodes_of_a_dem_lie_on_its_ground_and_keep_its_holes(shell, field):
     shell.ok(f"{SYNTH} --like dem.nc -t potential -o out.nc")
     want = field(dem.longitude, dem.latitude[:, None], dem.values)["potential"]
     np.testing.assert_allclose(qg.read_grid("out.nc").values, want, rtol=1e-9)
+
+
+def test_convert_adds_degrees_to_a_table_and_can_keep_a_raster_projected(shell):
+    shell.ok("convert utm.csv out.csv --crs 32632")
+    place = Path("out.csv").read_text().splitlines()[1].split(",")[-2:]
+    assert np.float64(place) == pytest.approx(TO_DEGREES(703210, 5001234), abs=1e-12)
+    shell.ok("convert utm.tif out.tif --quantity elevation --like utm.tif")
+    with rasterio.open("out.tif") as raster:
+        assert raster.transform.almost_equals(PIXELS)
+        np.testing.assert_allclose(raster.read(1), ground(EASTING, NORTHING), atol=0.01)
+    assert "is for points" in shell.refuses("convert anomaly.h5 out.geojson")

@@ -132,7 +132,7 @@ def refuse_as_points(path: Path, *, even_xyz: bool = False) -> None:
     """Raise ValueError if what stands for a table of points is a grid or a model."""
     kind = ""
     with suppress(ValueError, OSError, ImportError), collected(), open_grid_file(path) as (format, _):
-        kind = f"a grid ({format})" if even_xyz or format != "XYZ" else ""
+        kind = f"a grid in the format {format}" if even_xyz or format != "XYZ" else ""
     if kind or _is_model(path):
         raise ValueError(
             f"{path} is {kind or 'a model'}, not a table of points: are the arguments swapped?"

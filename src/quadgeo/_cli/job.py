@@ -89,6 +89,9 @@ class PointJob:
         if self._output is None:
             raise ValueError(f"--format {self._format} needs a file: name one with -o")
         if len(targets) > 1 and _PLACEHOLDER not in str(self._output):
+            if list(targets[1:]) == [targets[0] + _ERROR]:
+                beside = self._output.with_stem(self._output.stem + _ERROR)
+                return dict(zip(targets, (self._output, beside), strict=True))
             raise ValueError(
                 f"a grid file holds one target: put {_PLACEHOLDER} in the output's name, or write .csv"
             )
@@ -134,6 +137,12 @@ class PointJob:
                 if height is None:
                     return PlacedNodes.of(nodes, own_surface(nodes, like, options))
         return PlacedNodes.of(nodes, on_dem(nodes, height) if isinstance(height, Path) else height)
+
+    def raise_nodes(self, height: float | Array) -> None:
+        """Put the nodes at other heights, which were not known at first."""
+        assert self.placed is not None
+        self.placed = PlacedNodes.of(self.placed.nodes, height)
+        self.coordinates = self.placed.coordinates
 
     def numbering(self) -> AbstractContextManager[None]:
         """A block whose warnings and errors name points by their rows in the table, skipped rows included."""

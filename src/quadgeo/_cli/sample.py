@@ -36,17 +36,13 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
     quadgeo sample geoid.gtx gnss.csv --method linear -o levelled.xlsx
     quadgeo sample geoid.tif --like dem.tif -o geoid_on_dem.tif
     """
-    from dataclasses import replace
-
     from quadgeo._cli.inputs import height_file
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.nodes import surface_at
-    from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, other_heights, values_at
+    from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, name_of_values, other_heights, values_at
 
     found = grid_to_sample(grid, where["points"], grid_file)
-    name = found.label or found.grid.quantity + "_error" * found.grid.is_error
-    if found.label in ("value", "value (m)") and (heights or found.format == "GTX"):
-        name = "geoid_height"
+    name = name_of_values(found, is_geoid=heights is not None)
     if heights and not (name in HEIGHTS_ABOVE and where["points"]):
         raise ValueError("--heights needs a geoid or a quasigeoid, and a table of points")
     if name == found.label and not where["points"]:
@@ -56,10 +52,10 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
         [name], [grid, height_file(grid_file)], grid=grid, grid_file=grid_file, height=0.0, **where
     )
     job.refuse_if_off([found.grid], "the grid")
+    if job.placed:
+        job.raise_nodes(surface_at(found.grid, job.placed.nodes))
     with job.numbering():
         results = {name: values_at(found.grid, job.coordinates, method)}
-    if job.placed:
-        job.placed = replace(job.placed, height=surface_at(found.grid, job.placed.nodes))
-    elif job.stations is not None and name in HEIGHTS_ABOVE:
+    if job.stations is not None and name in HEIGHTS_ABOVE:
         results |= other_heights(job.stations, name, results[name], heights)
     job.write(results, found.grid.ellipsoid, {"sampled_from": grid.name, "interpolation": method})

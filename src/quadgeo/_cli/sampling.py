@@ -25,10 +25,16 @@ KIND_OF_HEIGHT = Kind(
     "settle it with {set:heights=ellipsoidal} or {set:heights=orthometric}",
     UserWarning,
 )
+PERHAPS_A_GEOID = Kind(
+    "perhaps_a_geoid",
+    "the grid does not say what it holds: if it is a geoid, {set:quantity=geoid_height} converts heights too",
+    UserWarning,
+)
 
 # What a height above the ellipsoid becomes, less each kind of grid.
 HEIGHTS_ABOVE = {"geoid_height": "orthometric_height", "height_anomaly": "normal_height"}
 
+_USUALLY_GEOIDS = ("NGS .bin", "BYN", "GRAVSOFT")
 # Names that people give to heights above sea level at least as often as to those from GNSS.
 _LIKE_SEA_LEVEL = re.compile(r"H(?![A-Za-z])|(?i:elev|alt)")
 
@@ -41,6 +47,17 @@ def grid_to_sample(path: Path, points: Path | None, options: Options) -> FoundGr
         if points:
             refuse_as_points(points, even_xyz=True)
         raise
+
+
+def name_of_values(found: FoundGrid, *, is_geoid: bool) -> str:
+    """The grid's quantity, or else its file's own word. A GTX file is taken for a geoid, as PROJ takes it."""
+    if found.label not in ("value", "value (m)"):
+        return found.label or found.grid.quantity + "_error" * found.grid.is_error
+    if is_geoid or found.format == "GTX":
+        return "geoid_height"
+    if found.format in _USUALLY_GEOIDS:
+        warn(PERHAPS_A_GEOID())
+    return found.label
 
 
 def values_at(grid: Grid, coordinates: tuple[Array, ...], method: str) -> Array:
