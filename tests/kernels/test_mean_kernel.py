@@ -259,6 +259,7 @@ def test_strang_van_hees_rule_in_an_integral(rng, method):
         (0.1, (10.3, 0.3, 0), "deflection", "like 1/ψ"),
         (0.1, (10.3, 0.3, 50), "potential", "only on the surface"),
         (0.1, (10.32, 0.3, 0), "potential", "at the centres of cells"),
+        (0.15, (10.3, -0.06, 0), "potential", "at the centres of cells"),
         (0.3, (10.3, 0.3, 0), "potential", "twice as wide"),
     ],
 )
@@ -266,6 +267,8 @@ def test_where_strang_van_hees_rule_cannot_serve(step, point, target, cause):
     grid = grid_of(1.0, 10 + step * np.arange(8), 0.1 * np.arange(8))
     with pytest.raises(ValueError, match=cause):
         qg.integrate(grid, point, target, quadrature="strang_van_hees")
+    with pytest.raises(ValueError, match="nested grids"):
+        qg.integrate([grid, grid], point, "potential", quadrature="strang_van_hees")
 
 
 @pytest.mark.parametrize("target", ["potential", "deflection"])

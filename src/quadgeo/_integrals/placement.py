@@ -45,7 +45,7 @@ NO_PLANAR_FACTOR = Kind("no_planar_factor", _CANNOT_SERVE + "has no planar weigh
 NOT_LIKE_STOKES = Kind("not_like_stokes", _CANNOT_SERVE + "is no pair whose kernel grows like 1/ψ")
 CELLS_TOO_WIDE = Kind(
     "cells_too_wide",
-    "{set:quadrature=strang_van_hees} fails for cells that are twice as wide as they are tall: "
+    "{set:quadrature=strang_van_hees} fails for nested grids, and for cells twice as wide as they are tall: "
     "use {set:quadrature=analytic}",
 )
 NEEDS_SPLINE = Kind("needs_spline", _CANNOT_SERVE + "{reason}" + _BUT)
@@ -135,10 +135,11 @@ def check_planar_factor(kernel: Kernel, quadrature: str, grids: Sequence[Grid]) 
     if quadrature == "strang_van_hees":
         if family != STOKES:
             raise NOT_LIKE_STOKES(**facts).exception()
-        for grid in grids:
-            cosine = math.cos(math.radians(max(np.abs(grid.latitude).min() - step_of(grid.latitude), 0)))
-            if step_of(grid.longitude) * cosine > 1.999 * step_of(grid.latitude):
-                raise CELLS_TOO_WIDE().exception()
+        # The factor is infinite for a cell that is twice as wide as it is far.
+        latitude, longitude = grids[0].latitude, grids[0].longitude
+        width = step_of(longitude) * math.cos(math.radians(np.abs(latitude).min()))
+        if len(grids) > 1 or width > 1.999 * step_of(latitude):
+            raise CELLS_TOO_WIDE().exception()
 
 
 def _check_constant_cells(engine: Engine, part: _Chunk, kernel: Kernel, quadrature: str) -> None:
@@ -154,6 +155,8 @@ def _check_constant_cells(engine: Engine, part: _Chunk, kernel: Kernel, quadratu
         reason = "is infinite on the edge of a cell"
     elif quadrature in ("analytic", "strang_van_hees"):
         refused = np.isfinite(cells_up) & ((cells_up > 1e-3) | ~_on_node(stations))
+        if quadrature == "strang_van_hees":  # beside the data too
+            refused |= ~_on_node(stations)
         reason = "has a planar weighting factor only on the surface, at the centres of cells"
     elif order == 1 and slopes == 0:
         refused = (cells_up < 1) & ~_on_node(stations)
