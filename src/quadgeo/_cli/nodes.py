@@ -132,7 +132,7 @@ def own_surface(nodes: Nodes, path: Path, options: Options) -> float | Array:
 
 def surface_at(grid: Grid, nodes: Nodes) -> float | Array:
     """The height at which a grid's values hold, at other nodes."""
-    if not np.ndim(grid.height):
+    if isinstance(grid.height, float):
         return grid.height
     return _sampled(replace(grid, values=grid.height, quantity="elevation", height=0.0), nodes)
 

@@ -41,6 +41,8 @@ SAVED = {
     "remarks left off": f"{HEADER},remark\n{ROWS}".replace("3000.5", "3000.5,windy"),
     "minutes in columns": "name,lon_deg,lon_min,E/W,Lat,Min,Sec,h\n"
     "Zürich,10,6,E,45,12,0,3000.5\n007,9,54,W,-44,48,0,0\n",
+    "merged headings": "name,Longitude,,,Latitude,,,h\n,deg,min,sec,deg,min,sec,m\n"
+    "Zürich,10,6,0,45,12,0.0,3000.5\n007,-9,54,0,-44,48,0,0\n",
     "hemispheres in columns": "name,lon,lon_ref,NS,lat,h\nZürich,10.1,E,N,45.2,3000.5\n007,9.9,w,s,44.8,0\n",
     "signs explained": "name,Lon (+E/-W),Lat (N/S),h\n" + ROWS,
     "sexagesimal": f"{HEADER}\nZürich,10°06'00\"E,45 12 00,3000.5\n007,9°54'00\"W,-44:48,0\n",

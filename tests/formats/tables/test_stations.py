@@ -92,6 +92,11 @@ def test_a_table_with_no_header_is_expected_to_end_in_what_is_wanted(read):
         assert read("-34.39 117.7 589.5 979724.79\n", GRAVITY).values["gravity"] == 979724.79
 
 
+def test_a_misspelt_role(read):
+    with pytest.warns(UserWarning, match="hieght in columns is not used: did you mean height"):
+        read("lon,lat,h,top\n1,2,3,4\n", columns="hieght=top")
+
+
 def test_a_receiver_with_no_fix(read):
     with pytest.warns(UserWarning, match=r"\(index 1\) lie at longitude 0 and latitude 0"):
         read("lon,lat,h\n176.1,-38,0\n0,0,0\n176.2,-38,0\n176.3,-38,0\n")

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from quadgeo._formats.tables.body import read_body
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.layout import BLANKS, Layout, find_layout
-from quadgeo._formats.tables.names import matching_columns
+from quadgeo._formats.tables.names import ANGLES, coordinate_columns, matching_columns
 
 # ICGEM's service for points describes each column on a line such as " 4 h_over_ell (from input) [meter]".
 _ICGEM_COLUMNS = re.compile(r"(?ms)^description of columns.*?^end_of_head")
 _ICGEM_COLUMN = re.compile(r"(?m)^ *\d+ +(\w+)(?:[^\[\n]*\[(.*?)\])?")
 _LONGEST_ICGEM_HEADER = 20_000
+_WHOLE = re.compile(r"[+-]?\d+")
+_UNDER_60 = re.compile(r"[0-5]?\d([.,]\d*)?")
 
 
 @dataclass
@@ -51,8 +53,27 @@ def split_text(text: str, choice: ColumnChoice, separator: str | None = None) ->
     for side in (-1,) if choice.in_order else (-1, 0):
         while len(columns) > 2 and not header[side] and not any(columns[side]):
             del header[side], columns[side], stated[side]
+    _name_minutes(header, columns)
     notes = lines[: body.lines[0] - 1 if body.lines else layout.start]
     cells = Cells(header, columns, stated, body.lines, notes)
     if body.survey_lines and not matching_columns(header, "line"):
         cells.survey_lines = body.survey_line_column()
     return cells
+
+
+def _name_minutes(header: list[str], columns: list[list[str]]) -> None:
+    """Name the columns of minutes and seconds that a merged heading such as "Latitude" spans."""
+    for axis in ANGLES:
+        for index in coordinate_columns(header, axis):
+            for at, part in zip(range(index + 1, len(header)), ("min", "sec"), strict=False):
+                if (
+                    header[at]
+                    or not _all_like(_WHOLE, columns[at - 1])
+                    or not _all_like(_UNDER_60, columns[at])
+                ):
+                    break
+                header[at] = f"{axis[:3]}_{part}"
+
+
+def _all_like(pattern: re.Pattern[str], cells: list[str]) -> bool:
+    return any(cells) and all(pattern.fullmatch(cell) for cell in cells[:100] if cell)

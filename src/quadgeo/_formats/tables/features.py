@@ -42,7 +42,7 @@ def recognises(data: bytes) -> bool:
 
 def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Cells:
     """The `layer` of that name, or else the only one of points."""
-    pyogrio = import_extra("pyogrio", "gis")
+    pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     parts = _parts(path, data, layer)
     with tempfile.TemporaryDirectory() as folder, silencing("Measured"):
         for suffix, content in parts.items():
@@ -51,7 +51,8 @@ def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Ce
         try:
             name = None if ".shp" in parts else _only_layer(dict(pyogrio.list_layers(copy)), layer)
             about, _, shapes, fields = pyogrio.raw.read(copy, name, encoding, datetime_as_string=True)
-        except (RuntimeError, LookupError) as error:
+        # pyogrio raises the last for a .prj file that is not UTF-8.
+        except (RuntimeError, LookupError, UnboundLocalError) as error:
             raise ValueError(f"GDAL cannot read it ({str(error).replace(str(copy), path.name)})") from None
     if shapes is None:
         raise ValueError("the layer has no geometry")
@@ -135,7 +136,7 @@ def write(
     path: Path, names: Sequence[str], columns: Sequence[Sequence[Any]], x: Array, y: Array, crs: str
 ) -> None:
     """A GeoPackage or, by its suffix, a shapefile. No part replaces an old one until all are complete."""
-    pyogrio = import_extra("pyogrio", "gis")
+    pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     shapes = [
         None if np.isnan(a + b) else struct.pack("<BI2d", 1, 1, a, b) for a, b in zip(x, y, strict=True)
     ]

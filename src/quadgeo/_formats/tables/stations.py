@@ -1,5 +1,6 @@
 """The rows of a table that can be used, with their coordinates and the further columns that a job needs."""
 
+import difflib
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, Rows, collected, diagnostic_of, errors_among, warn
 from quadgeo._base.files import PathLike
-from quadgeo._formats.tables.names import COORDINATES
+from quadgeo._formats.tables.names import COORDINATES, PROJECTED
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 
@@ -33,6 +34,7 @@ AT_ZERO = Kind(
     "as from a receiver with no fix: if so, remove them",
     UserWarning,
 )
+UNUSED_ROLE = Kind("unused_role", "{role} in {arg:columns} is not used: did you mean {close}?", UserWarning)
 OFF_THE_GRID = Kind(
     "off_the_grid",
     "in {crs}, the stations lie at {stations}, all off {what} ({grid}): "
@@ -126,7 +128,7 @@ class Stations:
         longitude, latitude, _ = self.coordinates
         grids = list(grids)
         if not any(_lie_on(grid, longitude, latitude).any() for grid in grids):
-            spans = {
+            spans: dict[str, Any] = {
                 "stations": _span(longitude, latitude),
                 "grid": _span(grids[0].longitude, grids[0].latitude),
             }
@@ -163,6 +165,7 @@ def read_stations(
     `read_table`.
     """
     table = read_table(path, further=[column.role for column in wanted if column.required], **options)
+    _warn_of_misspelling(table, [*COORDINATES, *PROJECTED, *(column.role for column in wanted)])
     has_height = height is not None or needs_height or table.has("height")
     coordinates = table.coordinates(height=height if has_height else 0.0, allow_missing=True)
     lacking = {name: np.isnan(values) for name, values in zip(COORDINATES, coordinates, strict=True)}
@@ -187,6 +190,14 @@ def read_stations(
         warn(AT_ZERO.at(rows[unfixed], len(table), source=table.source))
     values = {role: column[rows] for role, column in values.items()}
     return Stations(table, rows, (longitude, latitude, heights), values, has_height)
+
+
+def _warn_of_misspelling(table: Table, known: list[str]) -> None:
+    """A role that nothing asks for is harmless, unless it was meant for one that takes another column."""
+    for role in table.roles.keys() - {*known, *table.names}:
+        for close in difflib.get_close_matches(role, known, n=1, cutoff=0.8):
+            if table.roles.get(close) != table.roles[role]:
+                warn(UNUSED_ROLE(role=role, close=close))
 
 
 def _without_a_fix(longitude: Array, latitude: Array) -> NDArray[np.bool_]:

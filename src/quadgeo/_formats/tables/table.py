@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -179,7 +180,11 @@ class Table:
             if name == "height" and (unknown := [u for u in factors if factors[u] > 0 and not metres_in(u)]):
                 raise ValueError(f"the unit {unknown[0]!r} in {self.names[at]} is not known")
         except ValueError as error:
-            facts = {"column": self.names[index], "problem": str(error), "example": f"'{name} ({wanted})'"}
+            facts: dict[str, Any] = {
+                "column": self.names[index],
+                "problem": str(error),
+                "example": f"'{name} ({wanted})'",
+            }
             raise self.error(UNKNOWN_UNIT(**facts).exception()) from None
         if np.isnan(list(factors.values())).all():
             return factor_of("")

@@ -7,6 +7,7 @@ import zipfile
 from collections.abc import Iterable, Sequence
 from contextlib import closing, suppress
 from datetime import datetime, time, timedelta
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ def _likeness_to_points(text: str, choice: ColumnChoice) -> int:
 
 def _sheets(data: bytes) -> dict[str, list[list[Any]]]:
     """The values in each sheet. A formula that was never calculated stays its own text."""
-    openpyxl = import_extra("openpyxl", "excel")
+    openpyxl = import_extra("openpyxl", "excel", "a workbook")
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             size = sum(member.file_size for member in archive.infolist())
@@ -139,7 +140,7 @@ def _cell_text(value: Any, has_commas: bool) -> str:
 
 def write(path: Path, names: Sequence[str], columns: Sequence[Sequence[Any]]) -> None:
     """One sheet, of numbers and text. Text is stored as such, so none becomes a formula."""
-    openpyxl = import_extra("openpyxl", "excel")
+    openpyxl = import_extra("openpyxl", "excel", "a workbook")
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("points")
     sheet.freeze_panes = "A2"
@@ -147,10 +148,17 @@ def write(path: Path, names: Sequence[str], columns: Sequence[Sequence[Any]]) ->
     def cells(row: Iterable[Any]) -> list[Any]:
         return [_text_cell(openpyxl, sheet, value) if isinstance(value, str) else value for value in row]
 
-    sheet.append(cells(names))
-    for row in zip(*columns, strict=True):
-        sheet.append(cells(row))
-    book.save(path)
+    try:
+        for row in chain([names], zip(*columns, strict=True)):
+            sheet.append(cells(row))
+    except BaseException:
+        # Left open on a full disk, the sheet would print a traceback when it is collected.
+        with suppress(Exception):
+            sheet.close()
+        raise
+    packed = io.BytesIO()
+    book.save(packed)
+    path.write_bytes(packed.getbuffer())
 
 
 def _text_cell(openpyxl: Any, sheet: Any, text: str) -> Any:

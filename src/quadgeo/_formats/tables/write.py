@@ -54,7 +54,7 @@ def table_format(path: PathLike, rows: int = 0) -> str:
     """The format that a name asks for, which must be installed and have room for the `rows`."""
     format = TABLE_SUFFIXES.get(Path(path).suffix.lower(), "csv")
     if format in _LIBRARIES:
-        import_extra(*_LIBRARIES[format])
+        import_extra(*_LIBRARIES[format], str(path))
     if format == "xlsx" and rows > workbook.MOST_ROWS:
         raise ValueError(
             f"{path}: a sheet holds {workbook.MOST_ROWS:,} rows, not {rows:,}: write .csv or .gpkg"
