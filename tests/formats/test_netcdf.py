@@ -56,7 +56,6 @@ def read(request, tmp_path):
         ),
         (VALUES * 100, {"units": "cm"}),
         (VALUES / 1000, {"long_name": "relief [km]"}),
-        (-VALUES, {"positive": "down"}),
     ],
 )
 def test_packing_holes_and_units(read, stored, attributes):

@@ -59,6 +59,11 @@ def test_declared_depths_become_heights(tmp_path):
     assert_small(read(ESRI, quantity="elevation", units="ft down"), -0.3048)
 
 
+def test_declared_depths_that_are_negative_are_a_doubt():
+    with pytest.warns(UserWarning, match="most are negative"):
+        Grid.from_xarray(labelled(-VALUES, standard_name="sea_floor_depth_below_geoid"))
+
+
 def test_gravity_that_counts_down_keeps_its_sign():
     assert_small(Grid.from_xarray(labelled(positive="down"), quantity="gravity_disturbance"))
 
@@ -158,6 +163,11 @@ def test_gdal_reads_what_we_do_not(tmp_path, driver, name):
     assert_small(read_grid(path, quantity="elevation"))
 
 
+def test_er_mappers_values_may_be_named_in_place_of_their_header(tmp_path):
+    write_raster(tmp_path / "a.ers", VALUES[::-1], CORNER, driver="ERS")
+    assert_small(read_grid(tmp_path / "a", quantity="elevation"))
+
+
 def test_bare_values_that_are_cut_short_are_not_padded(tmp_path):
     path = write_raster(tmp_path / "a.img", np.ones((40, 40)), CORNER, driver="ENVI")
     path.write_bytes(path.read_bytes()[:-80])
@@ -182,3 +192,12 @@ def test_a_format_that_would_move_the_cells_is_refused(tmp_path):
     with pytest.raises(ValueError, match="not square"):
         small().save(tmp_path / "a.sdat")
     assert not list(tmp_path.iterdir())
+
+
+def test_the_side_files_of_another_raster_are_not_replaced(tmp_path):
+    write_raster(tmp_path / "a.bil", np.float32(VALUES), (30, 0, 5e5, 0, -30, 5e6), "EPSG:32632", "EHdr")
+    with pytest.raises(ValueError, match=r"would replace .*a\.prj"):
+        small().save(tmp_path / "a.asc")
+    assert "UTM" in (tmp_path / "a.prj").read_text()
+    for grid in small(), replace(small(), longitude=LONGITUDE + 1):
+        grid.save(tmp_path / "b.bil")

@@ -134,6 +134,7 @@ def test_gdf_with_a_column_of_heights():
         (ESRI.replace("dx 0.5", "dx -0.5"), "must be positive"),
         (ESRI.replace("ncols 4", "ncols 4.5"), "no grid"),
         (ESRI.replace("ncols 4", "ncols 4000000000"), "more than the limit"),
+        (GDF.replace("latitude_parallels  3", "description of columns"), "listed points, not a grid"),
         (SURFER[:12], "truncated"),
         (isg(coord_type="projected"), "projected"),
         (isg(data_format="sparse"), "points, not a grid"),

@@ -62,6 +62,7 @@ def test_sums_and_products():
     grid = small(metadata={"tide_system": "zero_tide", "title": "one"})
     other = small("height_anomaly", height=300, metadata={"tide_system": "zero_tide", "title": "two"})
     assert_small(grid + other, 2)
+    assert_small(grid + other.to_xarray(), 2)
     assert_small(sum([grid, grid, grid]) - np.float64(2) * other / 4, 2.5)
     assert_array_equal((1 - grid).values, 1 - VALUES)
     assert ((grid - other).quantity, (grid - other).metadata) == (

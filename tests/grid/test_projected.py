@@ -116,6 +116,17 @@ def test_maps_of_the_world(tmp_path, rng, crs):
     assert_allclose(grid.sample(points), hills(*points, 2e7), rtol=0, atol=0.05)
 
 
+@pytest.mark.parametrize(("affordable", "limit"), [(2**25, 0.02), (0, 0.2)])
+def test_rough_ground_comes_back_at_its_own_nodes(tmp_path, rng, monkeypatch, affordable, limit):
+    """The share of the rise from cell to cell that is lost, on fractal ground with waves down to two cells."""
+    waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128)] * 2)) + 0.01
+    ground = np.fft.ifft2(np.fft.fft2(rng.normal(size=waves.shape)) / waves**2).real
+    monkeypatch.setattr(projection, "_AFFORDABLE", affordable)
+    grid = read_grid(write_raster(tmp_path / "dem.tif", ground, UTM, "EPSG:32613"), quantity="elevation")
+    lost = np.std(grid.sample(grid.nodes.coordinates())[::-1] - ground) / np.std(np.diff(ground))
+    assert lost < limit
+
+
 def test_blocks_and_threads_change_nothing(tmp_path, monkeypatch):
     path = write_raster(tmp_path / "dem.tif", surface(), UTM, "EPSG:32613")
     whole = read_grid(path, quantity="elevation")

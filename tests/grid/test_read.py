@@ -138,3 +138,16 @@ def test_reading_imports_nothing_heavy():
     heavy = {"numba", "xarray", "rasterio", "scipy.io"}
     script = f"import sys, quadgeo; quadgeo.read_grid; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
+
+
+def test_a_small_local_grid_is_known_to_need_a_crs():
+    with pytest.raises(ValueError, match="names no coordinate system"):
+        read(ESRI.replace("9.75", "100").replace("44.875", "200"))
+
+
+def test_without_gdal_our_own_formats_are_read_and_others_name_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rasterio", None)
+    monkeypatch.setitem(sys.modules, "pyproj", None)
+    assert_small(read(SAMPLES["Geosoft .grd"]))
+    with pytest.raises(ValueError, match=r"quadgeo\[geotiff\]"):
+        read(b"EHFA_HEADER_TAG" + bytes(200))

@@ -1,6 +1,7 @@
 """Writing the formats of other programs through GDAL. Most are several files."""
 
 import errno
+import filecmp
 import shutil
 import tempfile
 from contextlib import ExitStack
@@ -19,6 +20,7 @@ from quadgeo._formats.local import open_raster
 from quadgeo._formats.record import GridRecord
 
 _HOLE = -99999.0
+_WITH_SHARED_FILES = (".asc", ".bil", ".bip", ".bsq", ".flt", ".sdat", ".xyz", ".gri", ".grd", ".shp")
 
 
 def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
@@ -54,11 +56,29 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
             raise ValueError(f"{path}: the format has no words for this coordinate system: use netcdf")
         if shift.max() > 0.01:
             raise ValueError(f"{path}: the format cannot hold these cells, perhaps as they are not square")
+        _refuse_shared_files(list(Path(folder).iterdir()), path)
         for part in Path(folder).iterdir():
             shutil.copyfile(part, replacements.enter_context(atomic_write(path.with_name(part.name))))
         stale = [side for side in side_files(path) if not Path(folder, side.name).exists()]
     for side in stale:
         side.unlink(missing_ok=True)
+
+
+def _refuse_shared_files(parts: list[Path], path: Path) -> None:
+    """A dem.prj or dem.hdr that is already there may be that of another raster, such as the input."""
+    rivals = [other for suffix in _WITH_SHARED_FILES if (other := path.with_suffix(suffix)) != path]
+    if path.exists() and not any(other.exists() for other in rivals):
+        return
+    for part in parts:
+        old = path.with_name(part.name)
+        if (
+            not part.name.startswith(path.name)
+            and old.is_file()
+            and not filecmp.cmp(part, old, shallow=False)
+        ):
+            raise ValueError(
+                f"writing {path} would replace {old}, which may be another file's: choose another stem"
+            )
 
 
 def side_files(path: Path) -> list[Path]:

@@ -31,6 +31,7 @@ SUFFIXES = frozenset(
 _TEXT_SIGNS = re.compile(
     rb"(?im)\A\s*DatasetHeader\s+Begin|^#(POINTS|PTSEPARATION)\s*\n|\A\s*north:\s|^@.*,\s*GRID\s*,|\A\[general\]"
 )
+_MOST_JOINED_CELLS = 2**26
 _RAW_DRIVERS = ("EHdr", "ENVI", "ERS", "SAGA", "RST", "RRASTER", "GenBin")
 
 
@@ -125,6 +126,7 @@ class GdalGrid:
         if not is_proj:
             record.doubts["images"] = f"it has {len(self._parts) + 1} images, and only the first is read"
             return
+        finest = math.prod(self._image.res)
         for name in self._parts:
             with open_checked(import_extra("rasterio", "geotiff"), name, ["GTiff"]) as image:
                 if image.tags(ns="OVERVIEWS"):
@@ -136,6 +138,13 @@ class GdalGrid:
                         image, self._choice[0] if image.count > 1 else None, self._choice[1], is_part=True
                     )
                     record.subgrids.append(part.window(slice(None), slice(None)))
+                    finest = min(finest, math.prod(image.res))
+        if record.values.size * math.prod(self._image.res) / finest > _MOST_JOINED_CELLS:
+            record.subgrids = []
+            record.doubts["images"] = (
+                "it has finer grids within it, too fine to be joined with it, and only the outer grid is "
+                "read: take one out with gdal_translate GTIFF_DIR:2:FILE"
+            )
 
     def _tag(self, name: str, key: str) -> str:
         return str(self._image.tags(self._bands[name]).get(key, ""))

@@ -10,7 +10,7 @@ from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.holes import equals_mark
 from quadgeo._formats.labels import other_quantity
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import GridRecord, NotAGridError, check_shape
 from quadgeo._formats.text import HEAD, Header, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
 
@@ -41,6 +41,8 @@ def recognises(text: str) -> bool:
 def read(text: str) -> GridRecord:
     """Read an ICGEM grid."""
     head, start = split_at_end_of_head(text)
+    if "description of columns" in head and "latitude_parallels" not in head:
+        raise NotAGridError("these are ICGEM's results at listed points, not a grid")
     lines = [line.split(None, 1) for line in head.splitlines()]
     header = Header((line[0].lower(), line[1].strip()) for line in lines if len(line) == 2)
     for name, expected in (("grid_format", "long_lat_"), ("long_lat_unit", "deg")):

@@ -32,7 +32,7 @@ def _label(text: str, start: int = 0) -> _Label | None:
     """The six numbers from `start` on, on any lines and before any remark, if they could be a label."""
     for separator in (r"[\s;]+", r"[\s,]+"):
         words: list[str] = []
-        widths = set()
+        widths: set[int] = set()
         for line in islice(_LINE.finditer(text, start, start + HEAD), 6):
             cells = re.split(separator, line[1].partition("#")[0].strip(" \t,;"))
             numbers = list(takewhile(re.compile(NUMBER).fullmatch, cells[: 6 - len(words)]))

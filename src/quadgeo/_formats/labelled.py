@@ -1,5 +1,6 @@
 """xarray's labelled arrays."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,12 @@ from quadgeo._formats.layers import layer_names
 from quadgeo._formats.record import GridRecord
 
 _COMPONENT = "component"
+
+
+def is_labelled(given: object) -> bool:
+    """Whether it is a DataArray or Dataset with axes. If xarray was never imported, it cannot be."""
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(given, xarray.DataArray | xarray.Dataset) and bool(given.sizes)
 
 
 def to_data_array(record: GridRecord) -> Any:

@@ -31,7 +31,7 @@ from quadgeo._formats import (
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.local import UnknownToGdalError
-from quadgeo._formats.record import GridRecord, GridSource
+from quadgeo._formats.record import GridRecord, GridSource, NotAGridError
 from quadgeo._formats.sidecars import apply_side_files, uncompressed_name
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
@@ -130,11 +130,11 @@ def open_grid_file(
             yield format, source
     except ValueError as error:
         # Eastings with no CRS are no grid, but can still be described as points.
-        is_table = isinstance(error, xyz.NotAGridError) or (format, diagnostic_of(error).kind) == (
+        is_table = isinstance(error, NotAGridError) or (format, diagnostic_of(error).kind) == (
             "XYZ",
             "no_crs",
         )
-        raise in_context(context, error, xyz.NotAGridError if is_table else ValueError) from None
+        raise in_context(context, error, NotAGridError if is_table else ValueError) from None
     except MemoryError:
         raise ValueError(f"{context}the grid does not fit in the free memory") from None
 
@@ -154,6 +154,8 @@ def _open(
         return stack.enter_context(gdal.open_grid(file.on_disk, variable, quantity))
 
     head, suffix = file.head, file.name.suffix.lower()
+    if not suffix and not file.is_text and (header := Path(f"{file.path}.ers")).is_file():
+        return stack.enter_context(gdal.open_grid(header, variable, quantity))
     if head.startswith(hdf5.MAGIC) and suffix != ".bag":
         stream = stack.enter_context(file.path.open("rb")) if file.is_plain else io.BytesIO(file.data)
         return "HDF5/netCDF-4", CfGrid(stack.enter_context(hdf5.open_dataset(stream)), variable, quantity)
@@ -204,7 +206,7 @@ def _read_own_format(
 
 def _unknown(kind: str | None, suffix: str) -> ValueError:
     if kind and _TABLES.search(kind):
-        return xyz.NotAGridError(f"this looks like {kind}, not a grid: are the grid and the points swapped?")
+        return NotAGridError(f"this looks like {kind}, not a grid: are the grid and the points swapped?")
     advice = next(
         (words for word, words in _ADVICE.items() if word in (kind or "")), "save it as GeoTIFF or netCDF"
     )

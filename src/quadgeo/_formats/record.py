@@ -17,6 +17,10 @@ MAX_CELLS = 2**31
 _BYTES_PER_CELL = 16
 
 
+class NotAGridError(ValueError):
+    """The file is no grid, though it may be a good table of points."""
+
+
 @dataclass
 class GridRecord:
     """The content of a grid file. None means that the file does not say.

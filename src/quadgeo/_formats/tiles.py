@@ -14,8 +14,8 @@ from typing import IO
 
 from quadgeo._base.files import MAX_BYTES, PathLike
 from quadgeo._formats import gdal
+from quadgeo._formats.record import NotAGridError
 from quadgeo._formats.sidecars import uncompressed_name
-from quadgeo._formats.xyz import NotAGridError
 
 _ARCHIVES = (".zip", ".tar", ".tgz")
 _TILES = gdal.SUFFIXES - {".adf"} | frozenset(

@@ -12,6 +12,7 @@ from quadgeo._base.marks import undeclared_marks
 from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
 from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import NotAGridError as NotAGridError
 from quadgeo._formats.tables.lattice import fit_axis
 from quadgeo._formats.tables.names import metres_in
 from quadgeo._formats.tables.numbers import is_number
@@ -24,10 +25,6 @@ _SPARSEST = 0.02
 _MEANS = "# sampling: mean"
 _ERRORS = "# values: standard deviations"
 _CRS = "# crs: "
-
-
-class NotAGridError(ValueError):
-    """The text is no XYZ grid, though it may be a good table of points."""
 
 
 def read(data: bytes, *, columns: Sequence[str] | None = None) -> GridRecord:

@@ -1,12 +1,12 @@
 """Whatever a user gives in place of a grid, as a Grid."""
 
 import os
-import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, TypeAlias
 
 from quadgeo._base.diagnostics import Kind
 from quadgeo._base.files import PathLike
+from quadgeo._formats.labelled import is_labelled
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid
 
@@ -24,21 +24,16 @@ HOLDS_ERRORS = Kind(
 )
 
 
-def _is_labelled(given: object) -> bool:
-    xarray = sys.modules.get("xarray")
-    return xarray is not None and isinstance(given, xarray.DataArray | xarray.Dataset) and bool(given.sizes)
-
-
 def is_grid_like(given: object) -> bool:
     """Whether `as_grid` takes it, as opposed to a number or a plain array."""
-    return isinstance(given, Grid | str | os.PathLike) or _is_labelled(given)
+    return isinstance(given, Grid | str | os.PathLike) or is_labelled(given)
 
 
 def as_grid(name: str, given: object, quantity: str | None = None) -> Grid:
     """The argument `name` as a Grid of data. A file or an array is taken to hold `quantity`."""
     if isinstance(given, str | os.PathLike):
         given = read_grid(given, quantity=quantity)
-    elif _is_labelled(given):
+    elif is_labelled(given):
         given = Grid.from_xarray(given, quantity=quantity)  # type: ignore[arg-type]
     if not isinstance(given, Grid):
         raise NOT_A_GRID(name=name, kind=type(given).__name__).exception()

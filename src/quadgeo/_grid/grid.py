@@ -187,7 +187,9 @@ class Grid:
     def __neg__(self) -> Self:
         return self * -1.0
 
-    def _plus(self, other: object, sign: float) -> Any:
+    def _plus(self, other: Any, sign: float) -> Any:
+        if labelled.is_labelled(other):
+            other = self.from_xarray(other, quantity=self.quantity)
         if not isinstance(other, Grid | Real):
             return NotImplemented
         if self.is_error or getattr(other, "is_error", False):

@@ -152,13 +152,26 @@ def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) 
         )
     if vertical and record.sense in (None, "called depths"):
         record.sense = "down" if vertical.down else "up"
-    sense = sense or record.sense or "up"
-    if sense == "called depths" and not unit and (record.values > 0).sum() > (record.values < 0).sum():
-        record.doubts["units"] = (
-            'its values are called depths and are mostly positive, so they are counted down, as with "m down"'
-        )
-        return -factor
+    if not sense and record.sense in ("down", "called depths"):
+        sense = _sense_of_depths(record, is_stated=bool(unit))
     return -factor if sense == "down" else factor
+
+
+def _sense_of_depths(record: GridRecord, *, is_stated: bool) -> str:
+    """Depths count down if the file declares so. If it only calls them depths, they lie below the sea."""
+    mostly_positive = np.count_nonzero(record.values > 0) >= np.count_nonzero(record.values < 0)
+    if record.sense == "down":
+        if not mostly_positive:
+            record.doubts["units"] = (
+                'it declares depths, but most are negative and so become land; "m up" would keep their sign'
+            )
+        return "down"
+    if is_stated or not mostly_positive:
+        return "up"
+    record.doubts["units"] = (
+        'its values are called depths and are mostly positive, so they are read as "m down"'
+    )
+    return "down"
 
 
 def _vertical(record: GridRecord, crs: Crs | None, stated: Stated) -> Vertical | None:

@@ -106,9 +106,13 @@ def _side_by_side(records: list[GridRecord]) -> list[GridRecord]:
     wests = np.array([record.longitude[0] for record in records])
     around = np.sort(wests % 360)
     gaps = np.diff(around, prepend=around[-1] - 360)
-    if np.ptp(wests) <= 360 - gaps.max() + 1e-6:
+    widest = max((record.longitude for record in records), key=np.ptp)
+    if np.ptp(widest) > 270:
+        start = widest[0] - (360 - np.ptp(widest)) / 2
+    elif np.ptp(wests) <= 360 - gaps.max() + 1e-6:
         return records
-    start = (around[gaps.argmax()] + 180) % 360 - 180
+    else:
+        start = (around[gaps.argmax()] + 180) % 360 - 180
     turns = np.floor((wests - start + 1e-6) / 360)
     return [
         replace(record, longitude=record.longitude - 360 * turn)

@@ -37,18 +37,18 @@ _NO_SHIFT = re.compile(r'(?i)(DATUM|ENSEMBLE)\["(D_)?(WGS.?(19)?84|World Geodeti
 def placed(record: GridRecord, stated: Any) -> tuple[GridRecord, Crs | None]:
     """A record with its axes in the unit of the CRS that it has to be resampled from, and that CRS."""
     given = record.crs if stated is None else stated
-    furthest = max(np.abs(axis).max(initial=0) for axis in (record.longitude, record.latitude))
+    east, north = (float(np.abs(axis).max(initial=0)) for axis in (record.longitude, record.latitude))
+    # With only the northings beyond 90, the axes may just be swapped.
+    too_large = np.isfinite(east + north) and (max(east, north) > LONGITUDE_LIMIT or min(east, north) > 91)
     evidence = record.not_degrees or (
-        f"its coordinates reach {furthest:.7g}, as metres would"
-        if LONGITUDE_LIMIT < furthest < math.inf
-        else None
+        f"its coordinates reach {max(east, north):.7g}, as metres would" if too_large else None
     )
     if given is None:
         if evidence:
             raise NO_CRS(evidence=evidence).exception()
         return _once_round(record), None
     plain = isinstance(given, str | int) and is_in_degrees(str(given))
-    if plain and evidence and (furthest > LONGITUDE_LIMIT or record.axis_unit):
+    if plain and (too_large or record.axis_unit):
         raise WRONG_CRS(said="in degrees", evidence=f"the grid is projected ({evidence})").exception()
     if plain and not _may_be_shifted(record, str(given)):
         return _once_round(record), None
@@ -61,8 +61,13 @@ def placed(record: GridRecord, stated: Any) -> tuple[GridRecord, Crs | None]:
         name = re.findall(r'PROJ(?:CS|CRS)\["([^"]*)', str(given))
         said = f"a projected one ({''.join(name[:1])[:60]})"
         raise WRONG_CRS(said=said, evidence="its coordinates look like degrees").exception()
-    crs = Crs(given)
-    if crs.is_geographic and furthest > LONGITUDE_LIMIT:
+    try:
+        crs = Crs(given)
+    except ValueError:
+        if not plain:
+            raise
+        return _once_round(record), None
+    if crs.is_geographic and max(east, north) > LONGITUDE_LIMIT:
         raise WRONG_CRS(said=crs.name, evidence=evidence).exception()
     if is_in_degrees(crs.wkt) and _shift(record, crs) < SAME_DATUM:
         return _once_round(record), None

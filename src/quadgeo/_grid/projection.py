@@ -13,7 +13,8 @@ from quadgeo._base.coordinates import Array
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.spacing import mercator_rows, step_of
-from quadgeo._grid.interpolate import Joins, indices_on, interpolate, within
+from quadgeo._grid.axes import columns_per_turn
+from quadgeo._grid.interpolate import NO_JOINS, Joins, indices_on, interpolate, within
 from quadgeo._grid.nodes import CORNERS, DATUM_SHIFT, source_notes, without_source
 
 # New cells are made in squares of this side, so that nothing but the two rasters takes memory.
@@ -179,7 +180,7 @@ def on_geographic_cells(record: GridRecord, crs: Crs | None) -> GridRecord:
         else:
             work(range(len(parts)))
 
-    rows, columns, corners = _data_and_corners(np.isnan(resampled).any(axis=0), outside)
+    rows, columns, corners = _data_and_corners(np.logical_or.reduce(np.isnan(resampled)), outside)
     notes = without_source(record.metadata) | source_notes(record, crs) | {CORNERS: corners}
     if crs:
         notes[DATUM_SHIFT] = crs.datum_shift(*placement.probes[:, placement.inner_count // 2])
@@ -203,31 +204,32 @@ def on_even_rows(record: GridRecord) -> GridRecord:
     row_at = mercator_rows(record.latitude)
     if row_at is None:
         return record
-    ends = float(record.latitude.min()), float(record.latitude.max())
-    finest = 1e-6 / min(np.max(np.abs(row_at(np.array(ends)) - row_at(np.array(ends) - 1e-6))), 1.0)
-    count = math.ceil((ends[1] - ends[0]) / finest) + 1
-    planes, width = _planes(record), record.longitude.size
-    check_shape(count * len(planes), width)
-    latitude, resampled = np.linspace(*ends, count), np.empty((len(planes), count, width))
-    for first in range(0, count, _BLOCK):
-        rows = row_at(latitude[first : first + _BLOCK, None])
-        for new, old in zip(resampled, planes, strict=True):
-            new[first : first + _BLOCK] = interpolate(
-                old, *np.broadcast_arrays(rows, np.arange(float(width)))
-            )
-    return _with_planes(record, resampled, record.longitude, latitude, record.metadata)
+    south, north = float(record.latitude.min()), float(record.latitude.max())
+    latitude = np.linspace(
+        south, north, math.ceil((north - south) / np.abs(np.diff(record.latitude)).min()) + 1
+    )
+    planes = _on_lattice(
+        record, row_at(latitude), np.arange(float(record.longitude.size)), "spline", NO_JOINS
+    )
+    return _with_planes(record, planes, record.longitude, latitude, record.metadata)
 
 
 def on_axes(record: GridRecord, longitude: Array, latitude: Array, method: str) -> GridRecord:
     """A record on even, ascending degrees, interpolated at the nodes of other axes."""
-    planes, joins = _planes(record), Joins.of(record.longitude, record.latitude)
-    rows, columns = indices_on(record.longitude, record.latitude, longitude, latitude[:, None])
-    resampled = np.empty((len(planes), latitude.size, longitude.size))
-    for first in range(0, latitude.size, _BLOCK):
-        indices = np.broadcast_arrays(rows[first : first + _BLOCK], columns)
+    rows, columns = indices_on(record.longitude, record.latitude, longitude, latitude)
+    planes = _on_lattice(record, rows, columns, method, Joins(columns_per_turn(record.longitude)))
+    return _with_planes(record, planes, longitude, latitude, record.metadata)
+
+
+def _on_lattice(record: GridRecord, rows: Array, columns: Array, method: str, joins: Joins) -> Array:
+    planes = _planes(record)
+    check_shape(len(planes) * rows.size, columns.size)
+    resampled = np.empty((len(planes), rows.size, columns.size))
+    for first in range(0, rows.size, _BLOCK):
+        down, across = np.broadcast_arrays(rows[first : first + _BLOCK, None], columns)
         for new, old in zip(resampled, planes, strict=True):
-            new[first : first + _BLOCK] = interpolate(old, *indices, method, joins._replace(poles=()))
-    return _with_planes(record, resampled, longitude, latitude, record.metadata)
+            new[first : first + _BLOCK] = interpolate(old, down, across, method, joins)
+    return resampled
 
 
 def _planes(record: GridRecord) -> list[Array]:
