@@ -174,6 +174,7 @@ def test_a_header_alone_is_no_points():
         ("101 45 10 3\n102 46 11 3\n", None, "station numbers or degrees"),
         ("Lat (dd.mmss),Lon (dd.mmss),h\n45.1230,10.0600,3\n", None, "packs minutes"),
         ("Lon (°W),Lat,h\n-105,40,0\n", None, "has a sign, and so has its unit"),
+        ("lon;lat;h\n1;39;1.234\n", None, "'1.234' is ambiguous"),
         (CLEAN, "height=z", "no column is called 'z'"),
         (CLEAN, "lat,height", "must name the longitude"),
         (CLEAN, "lat,height=z", "not both"),

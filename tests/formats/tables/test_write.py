@@ -45,6 +45,12 @@ def test_names_are_guarded_and_never_repeated(tmp_path):
     ]
 
 
+def test_a_row_of_units_is_not_lost(tmp_path):
+    write_table(tmp_path / "out.csv", parse_table(b"lon,lat,h,g\ndeg,gon,ft,mGal\n1,50,1000,3\n"), {})
+    assert rows_of(tmp_path / "out.csv")[0] == ["lon", "lat (gon)", "h (ft)", "g"]
+    assert np.ravel(read_table(tmp_path / "out.csv").coordinates()).tolist() == [1, 45, 304.8]
+
+
 def test_more_rows_than_one_block(tmp_path):
     index = np.arange(120_001.0)
     write_table(

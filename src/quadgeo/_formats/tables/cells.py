@@ -30,6 +30,7 @@ class Cells:
     lines: Sequence[int]
     notes: list[str]
     line_word: str = "line"
+    separator: str = ""
     survey_lines: list[str] | None = None
     geometry: tuple[int, ...] = ()
     crs: str | None = None
@@ -55,7 +56,7 @@ def split_text(text: str, choice: ColumnChoice, separator: str | None = None) ->
             del header[side], columns[side], stated[side]
     _name_minutes(header, columns)
     notes = lines[: body.lines[0] - 1 if body.lines else layout.start]
-    cells = Cells(header, columns, stated, body.lines, notes)
+    cells = Cells(header, columns, stated, body.lines, notes, separator=layout.separator)
     if body.survey_lines and not matching_columns(header, "line"):
         cells.survey_lines = body.survey_line_column()
     return cells

@@ -132,7 +132,7 @@ def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: st
     columns = cells.columns
     if cells.survey_lines:
         names, columns, units = [*names, "line"], [*columns, cells.survey_lines], [*units, ""]
-    table = Table(names, columns, units, roles, cells.lines, cells.notes, line_word=cells.line_word)
+    table = Table(names, columns, units, roles, cells.lines, cells.notes, cells.separator, cells.line_word)
     return with_position(replace(table, crs=Crs(crs) if crs else None), choice)
 
 

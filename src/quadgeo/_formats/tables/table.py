@@ -23,7 +23,7 @@ from quadgeo._formats.tables.names import (
     unit_column,
     unit_of_values,
 )
-from quadgeo._formats.tables.numbers import MISSING, CellError, parse_numbers, proven_marks
+from quadgeo._formats.tables.numbers import MISSING, CellError, is_number, parse_numbers, proven_marks
 from quadgeo._formats.tables.projected import check_zones, height_factor, in_degrees
 from quadgeo._formats.units import unit_factor
 
@@ -66,8 +66,9 @@ class Table:
     roles: dict[str, list[int]]
     lines: Sequence[int]
     notes: list[str]
-    source: str = ""
+    separator: str = ""
     line_word: str = "line"
+    source: str = ""
     is_projected: bool = False
     crs: Crs | None = None
     missing: float | None = math.nan
@@ -238,9 +239,12 @@ class Table:
         """The marks in the angles, which are too small to have thousands, or those that eastings prove."""
         columns = [self.columns[index] for axis in self.axes for index in self.roles[axis]]
         if self.is_projected:
-            return "".join(proven_marks([cell for cells in columns for cell in cells[:1000]])) or "."
-        angles = "".join(map("".join, columns))
-        return "".join(mark for mark in ".," if mark in angles) or "."
+            marks = _proven_in(columns)
+        else:
+            angles = "".join(map("".join, columns))
+            marks = "".join(mark for mark in ".," if mark in angles)
+        # Semicolons are the custom where a point marks thousands.
+        return marks or (_proven_in(self.columns) if self.separator == ";" else ".")
 
     @property
     def _context(self) -> str:
@@ -248,3 +252,8 @@ class Table:
 
     def _cell(self, index: int, row: int) -> str:
         return f"{self.line_word} {self.lines[row]}: {self.names[index]} {self.columns[index][row][:60]!r} "
+
+
+def _proven_in(columns: list[list[str]]) -> str:
+    cells = [cell for column in columns for cell in column[:1000] if is_number(cell)]
+    return "".join(proven_marks(cells))

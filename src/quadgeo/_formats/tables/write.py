@@ -16,9 +16,10 @@ from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables import features, geojson, workbook
-from quadgeo._formats.tables.names import ANGLES, metres_in, split_unit
+from quadgeo._formats.tables.names import ANGLES, degrees_in, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.table import Table
+from quadgeo._formats.units import parse_unit
 
 Results = Mapping[str, NDArray[Any]]
 
@@ -105,10 +106,20 @@ def _row_count(table: Table | None, results: Results) -> int:
 
 
 def _names(table: Table | None, results: Results) -> list[str]:
-    names = list(table.names) if table is not None else []
+    names = [] if table is None else [_with_unit(table, index) for index in range(len(table.names))]
     for name in results:
         names.append(_unused(name, names))
     return names
+
+
+def _with_unit(table: Table, index: int) -> str:
+    """A column's name, with a unit that was stated elsewhere if its numbers would be misread without it."""
+    name, unit = table.names[index], table.units[index]
+    if not table.is_projected and any(index in table.roles[axis] for axis in ANGLES):
+        factor = degrees_in(unit)
+    else:
+        factor = metres_in(unit) or (parse_unit(unit) or ("", 1))[1]
+    return name if factor == 1 or split_unit(name)[1] else f"{name} ({unit})"
 
 
 def _places(table: Table | None, results: Results) -> tuple[Array, Array]:
@@ -136,11 +147,12 @@ def _listed(values: NDArray[Any]) -> Sequence[Any]:
 
 
 def _field_names(names: list[str], key: Callable[[str], str], longest: int | None = None) -> list[str]:
-    """Names that differ by `key` and fit in the `longest` bytes. One that is cut keeps a unit of length."""
+    """Names that differ by `key` and fit in the `longest` bytes. One that is cut keeps a short unit."""
     fields: list[str] = []
     for name in names:
         unit = split_unit(name)[1]
-        end = f"_{unit[:4]}" if longest and len(name.encode()) > longest and metres_in(unit) else ""
+        is_cut = longest and len(name.encode()) > longest
+        end = f"_{unit}" if is_cut and len(unit) <= 4 and unit.isalpha() and parse_unit(unit) else ""
         for tail in chain([end], (f"_{number}{end}" for number in count(2))):
             field = name.encode()[: longest and longest - len(tail)].decode(errors="ignore") + tail
             if key(field) not in map(key, fields):
