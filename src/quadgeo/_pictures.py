@@ -25,6 +25,9 @@ _QUANTITY_OF_COLUMN = {
     column: name for name, known in QUANTITIES.items() for column in (name, *known.columns)
 }
 _MOST_PIXELS = 3000
+# A map's height over its width stays between these.
+_MAP_SHAPES = (0.25, 2.2)
+_TICK_STEPS = [1, 2, 5, 10]
 _HOLE_COLOUR = "0.75"
 # The share of values at each end that may run off the colour scale, so that a spike does not flatten a map.
 _CLIPPED = 0.002
@@ -54,6 +57,16 @@ def new_figure(title: str = "", panels: int = 1) -> tuple["Figure", list["Axes"]
     return figure, axes
 
 
+def small_figure(title: str) -> tuple["Figure", "Axes"]:
+    """A figure for one map in a page. Its margins are fixed, since finding them takes longer than drawing."""
+    figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(6.4, 4.8))
+    axes = figure.add_subplot()
+    figure.subplots_adjust(left=0.14, right=0.93, bottom=0.11, top=0.91)
+    # With its height given, Matplotlib need not measure the labels to place the title.
+    axes.set_title(title, parse_math=False, y=1.01)
+    return figure, axes
+
+
 def save_figure(figure: "Figure", path: PathLike) -> None:
     """Write a figure atomically, in the format of its suffix."""
     with atomic_write(path) as temporary:
@@ -78,6 +91,7 @@ def draw_grid(
     axes.set(facecolor=_HOLE_COLOUR, ylim=(max(south, -90), min(north, 90)))
     _add_scale(axes, image, values, label or name)
     _label_map(axes)
+    _shape_map(axes)
 
 
 def draw_points(
@@ -168,3 +182,13 @@ def _label_map(axes: "Axes") -> None:
     axes.set(xlabel="longitude (°)", ylabel="latitude (°)")
     axes.ticklabel_format(useOffset=False)
     axes.set_aspect(1 / max(np.cos(np.radians(np.mean(axes.get_ylim()))), 0.2))
+    axes.locator_params(nbins=5, steps=_TICK_STEPS)
+
+
+def _shape_map(axes: "Axes") -> None:
+    """Stretch a strip until its labels have room, and give a short side fewer of them."""
+    width, height = (np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim()))
+    shape = float(np.clip(float(axes.get_aspect()) * height / width, *_MAP_SHAPES))
+    axes.set_aspect(shape * width / height)
+    axes.locator_params("x", nbins=int(np.clip(4.5 / shape, 2, 5)))
+    axes.locator_params("y", nbins=int(np.clip(10 * shape, 3, 6)))

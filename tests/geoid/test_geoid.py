@@ -1,65 +1,13 @@
 """Closed loops: the Earth is EGM2008 to degree 360, perhaps with hills, and a job knows fewer degrees."""
 
-from dataclasses import replace
-
 import boule
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from geoid.loops import NODES, nodes, on_ground, rms, save, save_table
 
 import quadgeo as qg
 from quadgeo import normal
-from quadgeo._geoid.fit import fit_datum
-from quadgeo._geoid.surfaces import coarsened, long_waves
-
-G_RHO = 6.6743e-11 * 2670
-AXES = {"longitude": np.linspace(0.6, 5.4, 49), "latitude": np.linspace(44.3, 47.7, 35)}
-NODES = np.meshgrid(*AXES.values())
-
-
-@pytest.fixture(scope="module")
-def earth():
-    return qg.read_model("EGM2008")
-
-
-@pytest.fixture
-def job(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return {
-        "version": 1,
-        "gravity": {"file": "gravity.nc", "layout": "grid", "quantity": "gravity_anomaly"},
-        "model": {"degree": 300},
-        "integral": {"cap": 1.2, "modification": "featherstone:290"},
-        "result": {"region": [2.6, 3.4, 45.7, 46.3], "spacing": [0.2, 0.3]},
-    }
-
-
-def on_ground(earth, longitude, latitude, height, quantity):
-    """The field at a height above sea level."""
-    zeta = earth.evaluate((longitude, latitude, height), "height_anomaly")
-    place = (longitude, latitude, height + zeta)
-    if quantity != "gravity_anomaly":
-        return earth.evaluate(place, quantity)
-    observed = normal.gravity(place) + earth.evaluate(place, "gravity_disturbance")
-    return observed - normal.gravity((longitude, latitude, height))
-
-
-def nodes(grid):
-    return np.meshgrid(grid.longitude, grid.latitude)
-
-
-def save(values, quantity="gravity_anomaly", name="gravity.nc", **options):
-    qg.Grid(values, quantity=quantity, **(AXES | options)).save(name)
-
-
-def save_table(name, **columns):
-    rows = np.column_stack([np.ravel(column) for column in np.broadcast_arrays(*columns.values())])
-    np.savetxt(name, rows, "%.8f", ",", header=",".join(columns), comments="")
-
-
-def rms(values):
-    return np.sqrt(np.mean(values**2))
+from quadgeo._geoid.surfaces import coarsened
 
 
 @pytest.mark.parametrize("quantity", ["gravity_anomaly", "gravity_disturbance"])
@@ -105,40 +53,6 @@ def test_flight_lines_across_the_date_line(job, earth, rng):
     job |= {"gridding": {"spacing": 0.1}, "result": {"region": [179.6, -179.6, -18.2, -17.8], "spacing": 0.2}}
     grid = qg.compute_geoid(job).grid
     assert rms(grid.values - on_ground(earth, *nodes(grid), 0, "height_anomaly")) < 0.008
-
-
-class Hills:
-    """A plateau with ridges that are too short for the model, whose masses are added by Newton's integral."""
-
-    plateau = 1500.0
-    axes = {"longitude": np.linspace(1.5, 4.5, 51), "latitude": np.linspace(45, 47, 51)}  # noqa: RUF012
-
-    def __init__(self, earth, section):
-        self.section = section
-        x, y = np.meshgrid(*self.axes.values())
-        ridges = 500 * np.cos(11 * (x - 3)) * np.cos(13 * (y - 46)) * np.outer(np.hanning(51), np.hanning(51))
-        self.earth, self.dem = earth, qg.Grid(self.plateau + ridges, **self.axes, quantity="elevation")
-        self.anomaly = self.field(x, y, self.dem.values, "gravity_anomaly")
-
-    def field(self, longitude, latitude, height, quantity):
-        hills = qg.terrain_effect(
-            self.dem, (longitude, latitude, height), quantity, reference=self.plateau, tolerance=1e-4
-        )
-        # Inside the plateau, the model's series continues the outer field as if there were no rock.
-        depth = np.maximum(self.plateau - height, 0)
-        inside = -2 * np.pi * G_RHO * (depth**2 / 9.806 if quantity == "height_anomaly" else 2e5 * depth)
-        return on_ground(self.earth, longitude, latitude, height, quantity) + hills + inside
-
-
-@pytest.fixture(scope="module")
-def hills(earth, tmp_path_factory):
-    """Faye's anomalies need gravity to follow the terrain, so the model has no short waves of its own."""
-    n, m = np.tril_indices(301)
-    rows = np.column_stack([n, m, earth.cosine[n, m] * (n <= 20), earth.sine[n, m] * (n <= 20)])
-    path = tmp_path_factory.mktemp("model") / "smooth.txt"
-    np.savetxt(path, rows, "%d %d %.16g %.16g")
-    constants = {"geocentric_grav_const": earth.geocentric_grav_const, "radius": earth.radius}
-    return Hills(qg.read_model(path, **constants), {"file": path, **constants})
 
 
 @pytest.mark.parametrize(
@@ -222,15 +136,6 @@ def test_gaps_and_far_points_are_reported(job, earth, tmp_path):
     assert rows == ["name,lat,lon,geoid_height", f"007,46,3,{result.points[0]}", "far,10,3,"]
 
 
-def test_the_reference_surface_keeps_the_long_waves_and_no_others():
-    axes = {"longitude": (np.arange(200) + 0.5) / 20, "latitude": 55 + (np.arange(200) + 0.5) / 20}
-    x, y = np.meshgrid(*axes.values())
-    # At 60°, a degree of longitude is half as long: these are of degrees 216 and 180, and of 792.
-    long, short = np.cos(0.6 * np.pi * x) + np.cos(np.pi * (y - 55)), np.cos(2.2 * np.pi * x)
-    dem = qg.Grid(long, **axes, quantity="elevation")
-    assert long_waves(replace(dem, values=long + short), 360).values == pytest.approx(long, abs=1e-9)
-
-
 def test_a_fine_dem_is_averaged_over_the_cells_of_mean_gravity():
     fine = np.arange(60) / 10 + 0.05
     dem = qg.Grid(np.tile(fine**2, (60, 1)), longitude=354 + fine, latitude=fine, quantity="elevation")
@@ -238,23 +143,3 @@ def test_a_fine_dem_is_averaged_over_the_cells_of_mean_gravity():
     means = coarsened(dem, cells)
     assert means.longitude == pytest.approx(354.5 + np.arange(6))
     assert means.values[3] == pytest.approx((np.arange(6) + 0.5) ** 2 + 1 / 12, abs=1e-3)
-
-
-@given(st.integers(0, 2**32), st.integers(8, 40))
-def test_the_fit_takes_out_a_datum_shift_and_predicts_points_left_out(seed, count):
-    rng = np.random.default_rng(seed)
-    longitude, latitude = rng.uniform((170, -50), (190, -30), (count, 2)).T
-    x, y = np.radians(longitude), np.radians(latitude)
-    design = np.column_stack([np.ones(count), np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
-    shift, errors = rng.normal(size=4), rng.normal(0, 0.02, count)
-    errors[1] = np.nan
-    assert fit_datum(longitude, latitude, design @ shift).parameters == pytest.approx(shift, abs=1e-8)
-    misfit = fit_datum(longitude, latitude, design @ shift + errors)
-    others = np.linalg.lstsq(design[2:], errors[2:])[0]
-    assert misfit.left_out[0] == pytest.approx(errors[0] - design[0] @ others, abs=1e-8)
-    assert np.isnan(misfit.after[1]) and misfit.std_after <= np.nanstd(errors, ddof=1)
-
-
-def test_too_few_points_get_no_fit():
-    misfit = fit_datum(np.arange(3.0), np.arange(3.0) ** 2, np.array([0.1, 0.2, 0.3]))
-    assert str(misfit) == "Misfit at 3 GNSS/levelling points: mean 20.0 cm, standard deviation 10.00 cm"

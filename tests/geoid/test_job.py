@@ -14,8 +14,11 @@ import pytest
 import quadgeo as qg
 from quadgeo._geoid import keys, run
 from quadgeo._geoid.job import load_job
+from quadgeo._geoid.settings import checked_keys
+from quadgeo._geoid.template import template
 
 AXES = {"longitude": np.linspace(2, 4, 11), "latitude": np.linspace(45, 47, 11)}
+GRID = {"file": "gravity.nc", "layout": "grid", "quantity": "gravity_anomaly"}
 MARKUP = '<script>alert("&")</script>'
 
 
@@ -29,7 +32,7 @@ def job(tmp_path, monkeypatch):
     return {
         "version": 1,
         "title": MARKUP,
-        "gravity": {"file": "gravity.nc", "layout": "grid", "quantity": "gravity_anomaly"},
+        "gravity": dict(GRID),
         "model": {"degree": 60},
         "terrain": {"method": "none", "file": "dem.nc"},
         "integral": {"cap": 0.4, "modification": "none"},
@@ -56,12 +59,31 @@ def refused(job, changes, message):
     ("changes", "message"),
     [
         ({"version": None}, "reads jobs with version = 1"),
-        ({"version": 2, "novelty": 1}, "version is 2"),
+        ({"version": 3, "novelty": 1}, "version is 3"),
+        ({"integral.boundary": "exact"}, "integral.boundary needs version = 2"),
+        ({"terrain.file": ["dem.nc"]}, "terrain.file = ['dem.nc'] needs version = 2"),
+        ({"gravity": [{}]}, "[[gravity]] needs version = 2"),
+        ({"comparison.model": "EGM2008"}, "[comparison] needs version = 2"),
+        ({"integral.CAP": 2}, "integral.cap is given twice"),
+        ({"version": 2, "gravity": [GRID, GRID]}, "several files must be gridded"),
+        ({"version": 2, "gravity": [GRID, GRID | {"nois": 1}]}, "[gravity[2]]: 'nois'"),
+        ({"version": 2, "gravity": [GRID | {"bias": True}]}, "gravity.bias needs [gridding]"),
+        ({"version": 2, "gravity.noise": "sigma"}, "gravity.noise names a column"),
+        ({"version": 2, "gravity.airborne": True, "gravity.platform": "sea"}, "but platform is sea"),
+        ({"version": 2, "terrain.file": ["dem.nc", "absent.nc"]}, "terrain.file[2]: there is no file"),
+        ({"version": 2, "terrain.bathymetry": True}, "terrain.bathymetry has no use"),
+        ({"version": 2, "terrain.method": "helmert", "terrain.density": "dem.nc"}, "assume one density"),
+        ({"version": 2, "terrain.method": "helmert", "integral.boundary": "exact"}, "stays on the ground"),
+        ({"version": 2, "terrain.method": "helmert", "output.deflections": "d.nc"}, "helmert gives no field"),
+        ({"version": 2, "output.deflections": "d.gtx"}, "cannot hold deflection"),
+        ({"version": 2, "levelling": None, "output.fitted": "f.nc"}, "needs the section [levelling]"),
+        ({"version": 2, "comparison.degree": 20}, "either grid or model"),
+        ({"result.region": [2, 4, 45, 47], "result.spacing": 2e-5}, "result.spacing makes 100,001 x 100,001"),
         ({"version": True}, "version must be a whole number"),
         ({"integrals.cap": 1}, "Did you mean 'integral'?"),
         ({"terrain.densty": 2670}, "Did you mean 'density'?"),
         ({"result.cap": 1}, "[result] has no key 'cap', which belongs in [terrain] or in [integral]"),
-        ({"surface": "geoid"}, "belongs in [result]"),
+        ({"surface": "geoid"}, "or in [result]"),
         ({"output.title": "Mine"}, "belongs above the first section"),
         ({"model.file": "EGM96"}, "only EGM2008 comes with the package"),
         ({"terrain": "dem.nc"}, "terrain must be a section"),
@@ -98,7 +120,11 @@ def test_a_bad_job_is_refused_before_any_file_is_read(job, monkeypatch, changes,
         ({"integral.cap": 2}, "no cap of 2° fits"),
         ({"result.region": [2, 5, 45, 46]}, "reaches beyond the gravity data"),
         ({"result.region": [2, 3.1, 45, 46]}, "no whole number of steps"),
+        ({"result.spacing": 1e-5}, "result.spacing makes"),
         ({"model.degree": 400}, "360"),
+        ({"version": 2, "terrain.density": "dem.nc"}, "it holds elevation, not density"),
+        ({"version": 2, "terrain.method": "residual", "terrain.bathymetry": True}, "depths must be negative"),
+        ({"version": 2, "levelling.fit": "collocation", "output.fitted": "f.nc"}, "needs 12 points"),
         ({"gravity.airborne": True, "gravity.heights": "ellipsoid"}, "give gravity.height"),
         ({"gravity.units": "m/s2"}, "no gravity_anomaly in mGal"),
         ({"gravity.height": -480, "gravity.heights": "sea_level"}, "not the depth of the water"),
@@ -142,6 +168,109 @@ def test_levelling_of_the_wrong_sign_gets_a_warning(job):
         qg.compute_geoid(job | {"output": {}})
 
 
+def test_marks_for_missing_values_do_not_reach_the_geoid(job):
+    clean = qg.compute_geoid(with_stations(job)).grid
+    with Path("stations.csv").open("a") as table:
+        table.writelines(f"3.0{n},46.0{n},0,-9999.99\n" for n in range(6))
+        table.write("3,46,-99999,5\n")
+    with pytest.warns(UserWarning, match="7 of 157 rows lack .* -9999.99"):
+        assert np.array_equal(qg.compute_geoid(job).grid.values, clean.values)
+
+
+def test_a_value_that_no_anomaly_has_is_left_out(job):
+    clean = qg.compute_geoid(with_stations(job)).grid
+    with Path("stations.csv").open("a") as table:
+        table.write("3,46,0,-7654\n")
+    with pytest.warns(UserWarning, match="1 of 151 values are left out"):
+        assert np.array_equal(qg.compute_geoid(job).grid.values, clean.values)
+
+
+@pytest.mark.parametrize("name", ["Bouguer", "CBA_2670", "faa_err"])
+def test_a_column_of_other_values_is_no_gravity(job, name):
+    with_stations(job)
+    Path("stations.csv").write_text(Path("stations.csv").read_text().replace("value", name))
+    refused(job, {"gravity.columns": [f"value={name}"]}, "by its name the column holds")
+
+
+@pytest.mark.parametrize(
+    ("marks", "message"), [({"quantity": "bouguer_anomaly"}, "bouguer"), ({"is_error": True}, "errors")]
+)
+def test_a_grid_of_other_values_is_no_gravity(job, marks, message):
+    qg.Grid(np.ones((11, 11)), **AXES, **({"quantity": "gravity_anomaly"} | marks)).save("gravity.nc")
+    refused(job, {}, message)
+
+
+def test_gravity_that_ignores_the_model_gets_a_warning(job):
+    axes = {"longitude": np.linspace(0, 6, 25), "latitude": np.linspace(44, 48, 17)}
+    qg.Grid(np.full((17, 25), 9.0), **axes, quantity="gravity_anomaly").save("gravity.nc")
+    with pytest.warns(UserWarning, match="does not follow the model"):
+        qg.compute_geoid(job | {"model": {}, "terrain": None, "levelling": None, "output": {}})
+
+
+def test_heights_that_are_named_otherwise_get_a_warning(job):
+    with_stations(job, height=1.0)
+    Path("stations.csv").write_text(Path("stations.csv").read_text().replace("height", "ellipsoidal_height"))
+    with pytest.warns(UserWarning, match="ellipsoidal_height counts from ellipsoid"):
+        qg.compute_geoid(job)
+
+
+def test_keys_and_choices_may_be_typed_in_any_case(job):
+    typed = job | {"Ellipsoid": "grs80", "RESULT": {"Surface": "Geoid"}}
+    typed["gravity"] = {"FILE": "gravity.nc", "layout": "GRID", "quantity": "Gravity anomaly"}
+    assert load_job(typed).settings == load_job(job).settings
+
+
+def test_depths_under_ships_and_stations_off_the_dem_do_not_stop_a_job(job):
+    with_stations(job)["gridding"]["region"] = [2, 5, 45, 47]
+    job["result"] = {"region": [2.8, 3.2, 45.8, 46.2]}
+    clean = qg.compute_geoid(job).grid
+    with_stations(job, height=-900)["gridding"]["region"] = [2, 5, 45, 47]
+    with Path("stations.csv").open("a") as table:
+        table.write("4.8,46,0,5\n")
+    with (
+        pytest.warns(UserWarning, match="1 negative heights are taken as the water's depth"),
+        pytest.warns(UserWarning, match="1 of 151 observations are left out.*wider DEM"),
+    ):
+        assert np.array_equal(qg.compute_geoid(job).grid.values, clean.values)
+    refused(job, {"version": 2, "gravity.negative_heights": "land"}, "below any land")
+
+
+@pytest.mark.parametrize(
+    ("gravity", "message"),
+    [
+        (GRID, "taken to lie at sea level"),
+        (GRID | {"height": 3000, "heights": "sea_level"}, "stations are up to 3000 m high"),
+        (GRID | {"height": 3000, "heights": "sea_level", "airborne": True}, "ground under the flights"),
+        (GRID | {"platform": "sea"}, None),
+    ],
+)
+def test_a_job_on_land_with_no_dem_gets_a_warning(job, recwarn, gravity, message):
+    qg.compute_geoid(job | {"version": 2, "gravity": gravity, "terrain": None, "output": {}})
+    said = [str(warning.message) for warning in recwarn if "no DEM" in str(warning.message)]
+    assert [message in text for text in said] == [True] * bool(message)
+
+
+@pytest.mark.parametrize(
+    ("version", "counted"), [(1, "8 GNSS/levelling points, 8 of them outside"), (2, "0")]
+)
+def test_levelling_outside_the_delivered_grid_is_told(job, version, counted):
+    job |= {"version": version, "result": {"region": [3.3, 3.4, 45.5, 45.6], "spacing": 0.1}, "output": {}}
+    with pytest.warns(UserWarning, match="8 of 8 GNSS/levelling points lie outside the result's grid"):
+        assert str(qg.compute_geoid(job).misfit).startswith(f"Misfit at {counted}")
+
+
+def test_a_default_result_that_is_a_strip_gets_a_warning(job):
+    job |= {"integral": {"cap": 0.6, "modification": "none"}, "result": {"spacing": 0.05}, "levelling": None}
+    with pytest.warns(UserWarning, match="spans only longitude 2.9 to 3.1"):
+        qg.compute_geoid(job | {"output": {}})
+
+
+def test_a_quasigeoid_is_titled_as_one(job):
+    del job["title"]
+    result = qg.compute_geoid(job | {"result": {"surface": "quasigeoid"}, "levelling": None, "output": {}})
+    assert result.grid.metadata["title"] == "Quasigeoid"
+
+
 def test_a_spacing_in_minutes_is_refused_by_its_own_name(job):
     refused(with_stations(job), {"gridding.spacing": 10}, "gridding.spacing is in degrees")
 
@@ -162,13 +291,14 @@ def test_the_report_shows_the_stations_and_counts_the_gaps(job):
 
 
 def test_the_template_is_a_job_and_its_comments_are_keys(job):
-    text = keys.template()
+    text = template()
     for name in ("gravity.csv", "job.toml"):
         Path(name).write_text(text)
     assert load_job("job.toml")["terrain"]["density"] == 2670
     everything = tomllib.loads(re.sub(r"(?m)^# (?=\w+ = |\[)", "", text))
+    (everything["gravity"],) = everything["gravity"]
     for section, known in keys.SECTIONS.items():
-        assert None not in keys.checked_keys("", everything[section], known).values()
+        assert None not in checked_keys("", everything[section], known).values()
 
 
 def test_files_are_relative_to_the_job_which_is_no_output(job, monkeypatch, tmp_path):

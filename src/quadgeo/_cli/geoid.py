@@ -32,7 +32,7 @@ def geoid(job: Path | None, init: bool, example: Path | None) -> None:
         written = write_example(example)
         click.echo(f"Wrote synthetic data and a job. Run it with: quadgeo geoid {shlex.quote(str(written))}")
     elif init:
-        from quadgeo._geoid.job import write_template
+        from quadgeo._geoid.template import write_template
 
         job = job or Path("job.toml")
         write_template(job)
@@ -46,14 +46,25 @@ def geoid(job: Path | None, init: bool, example: Path | None) -> None:
 
 
 def _run(path: Path) -> None:
+    import numpy as np
+
+    from quadgeo._geoid.fit import rms
     from quadgeo._geoid.job import load_job
     from quadgeo._geoid.run import run_job
+    from quadgeo._geoid.surfaces import extent
 
     job = load_job(path)
-    if not job.outputs and not job["levelling"]:
+    if not job.outputs and not (job["levelling"] or job["deflections"]):
         raise ValueError(f"{path}: [output] names no file, so the result would be lost")
-    misfit = run_job(job, show_progress()).misfit
-    if misfit:
-        click.echo(str(misfit))
+    result = run_job(job, show_progress())
+    click.echo(f"The {job['result']['surface']} spans {extent(result.grid)}")
+    if result.error:
+        typical, largest = 100 * np.nanquantile(result.error.values, [0.5, 1])
+        click.echo(f"Its error is typically {typical:.1f} cm, and at most {largest:.1f} cm")
+    if result.misfit:
+        click.echo(str(result.misfit))
+    if result.deflection_misfit is not None:
+        xi, eta = map(rms, result.deflection_misfit)
+        click.echo(f"Observed deflections miss it by {xi:.2f} arcsec RMS in xi and {eta:.2f} in eta")
     for output in job.outputs.values():
         click.echo(f"Wrote {output}")

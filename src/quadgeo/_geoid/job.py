@@ -1,13 +1,13 @@
-"""A job: its settings, checked whole before any work starts."""
+"""A job: its settings and its files, checked whole before any work starts."""
 
 import json
 import os
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import boule
 
@@ -15,26 +15,26 @@ from quadgeo._base.diagnostics import in_context
 from quadgeo._base.files import PathLike, atomic_write, read_bytes, refuse_overwriting
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables.decoding import decode
+from quadgeo._formats.tables.write import table_format
+from quadgeo._formats.tiles import tile_paths
 from quadgeo._formats.writing import choose_format
-from quadgeo._geoid.keys import (
-    OPTIONAL_SECTIONS,
-    SECTIONS,
-    TOP,
-    VERSION,
-    check_key,
-    checked_keys,
-    template,
-)
+from quadgeo._geoid.keys import SECTIONS
+from quadgeo._geoid.rules import complete
+from quadgeo._geoid.settings import Settings, as_typed, checked_settings, numbered
 from quadgeo._harmonics.read import SHIPPED, model_file
 
-Settings: TypeAlias = dict[str, Any]
+_MODELS = ("model.file", "comparison.model")
+# Outputs take their names together at the end, so each must be a single file.
+_GRID_FORMATS = ("hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz")
+_TABLE_SUFFIXES = (".csv", ".txt", ".xlsx", ".geojson", ".gpkg")
 
 
 @dataclass(frozen=True)
 class Job:
     """Checked `settings`, with every default filled in and None for a section that was left out.
 
-    `inputs` and `outputs` give the files under the names of their keys, such as "gravity.file".
+    `inputs` and `outputs` give the files under the names of their keys, such as "gravity.file". Where there
+    are several, those are numbered: "gravity[2].file" and "terrain.file[2]".
     """
 
     settings: Settings
@@ -43,6 +43,11 @@ class Job:
 
     def __getitem__(self, name: str) -> Any:
         return self.settings[name]
+
+    @property
+    def gravity(self) -> dict[str, Settings]:
+        """The section of each gravity file, under its label."""
+        return numbered("gravity", self["gravity"])
 
     @property
     def ellipsoid(self) -> boule.Ellipsoid:
@@ -55,26 +60,13 @@ class Job:
 
     def as_json(self) -> str:
         """The settings that have a value, which make a job again."""
-        return json.dumps(_without_none(self.settings), default=str, ensure_ascii=False)
-
-
-def _without_none(value: Any) -> Any:
-    if not isinstance(value, Mapping):
-        return value
-    return {name: _without_none(item) for name, item in value.items() if item is not None}
+        return json.dumps(as_typed(self.settings), default=str, ensure_ascii=False)
 
 
 def refuse_existing(path: Path) -> None:
     """Raise ValueError if anything has this name."""
     if os.path.lexists(path):
         raise ValueError(f"{path} exists already, and is left as it is: choose another name")
-
-
-def write_template(path: Path) -> None:
-    """Write a commented job file, but never over another file."""
-    refuse_existing(path)
-    with atomic_write(path) as temporary:
-        temporary.write_text(template(), "utf-8")
 
 
 def load_job(job: PathLike | Mapping[str, Any]) -> Job:
@@ -87,7 +79,8 @@ def load_job(job: PathLike | Mapping[str, Any]) -> Job:
         return _job(tomllib.loads(decode(read_bytes(job))), Path(job))
     except tomllib.TOMLDecodeError as error:
         advice = (
-            "In TOML, text goes in quotes, true and false in lower case, a Windows path in 'single quotes'"
+            "In TOML, text goes in quotes, true and false in lower case, a Windows path in 'single quotes', "
+            "and each of several gravity files under [[gravity]]"
         )
         raise ValueError(f"{job}: {error}. {advice}") from None
     except ValueError as error:
@@ -95,100 +88,42 @@ def load_job(job: PathLike | Mapping[str, Any]) -> Job:
 
 
 def _job(given: Mapping[str, Any], path: Path | None) -> Job:
-    settings = _settings(given)
-    _check_gravity(settings)
-    _check_combinations(settings)
-    folder = path.parent if path else Path()
-    files = {
-        f"{section}.{name}": folder / value.expanduser()
-        for section in SECTIONS
-        for name, value in (settings[section] or {}).items()
-        if isinstance(value, Path)
-    }
-    outputs = {name: files.pop(name) for name in list(files) if name.startswith("output.")}
-    if (
-        not files["model.file"].is_file()
-        and model_file(settings["model"]["file"]) != settings["model"]["file"]
-    ):
-        files["model.file"] = model_file(settings["model"]["file"])
-    for name, file in files.items():
-        if not file.is_file():
-            shipped = f", and only {SHIPPED} comes with the package" * (name == "model.file")
+    settings = checked_settings(given)
+    complete(settings)
+    folder, inputs, outputs = path.parent if path else Path(), {}, {}
+    for name, typed in _named_files(settings):
+        file = folder / typed.expanduser()
+        if name.startswith("output."):
+            outputs[name] = file
+            continue
+        if name in _MODELS and not file.is_file() and model_file(typed) != typed:
+            file = model_file(typed)
+        if not files_behind(name, file):
+            shipped = f", and only {SHIPPED} comes with the package" * (name in _MODELS)
             raise ValueError(f"{name}: there is no file {file}{shipped}")
-    job = Job(settings, files | _model_companion(files["model.file"]), outputs)
+        inputs[name] = file
+    job = Job(settings, inputs | _model_companion(inputs["model.file"]), outputs)
     _check_outputs(job, path)
     return job
 
 
-def _settings(given: Mapping[str, Any]) -> Settings:
-    # A later format's keys are unknown here, so its version is the thing to report.
-    if given.get("version") != VERSION:
-        found = f"is {given['version']!r}" if "version" in given else "is missing"
-        raise ValueError(f"version {found}, and this quadgeo reads jobs with version = {VERSION}")
-    for name in given:
-        check_key("", name, [*TOP, *SECTIONS])
-    settings = checked_keys("", {name: given[name] for name in TOP if name in given}, TOP)
-    for section, keys in SECTIONS.items():
-        table = given.get(section)
-        if not isinstance(table, Mapping | None):
-            raise ValueError(f"{section} must be a section, [{section}], not {table!r}")
-        left_out = table is None and section in OPTIONAL_SECTIONS
-        settings[section] = None if left_out else checked_keys(f"{section}.", table or {}, keys)
-    return settings
+def _named_files(settings: Settings) -> Iterator[tuple[str, Path]]:
+    for section in SECTIONS:
+        for label, table in numbered(section, settings[section] or {}).items():
+            for key, value in table.items():
+                named = numbered(f"{label}.{key}", value).items()
+                yield from ((name, each) for name, each in named if isinstance(each, Path))
 
 
-def _refuse(*rules: tuple[object, str]) -> None:
-    for broken, message in rules:
-        if broken:
-            raise ValueError(message)
-
-
-def _check_gravity(settings: Settings) -> None:
-    """Also fills in the defaults that depend on the data."""
-    gravity = settings["gravity"]
-    scattered = gravity["layout"] == "points"
-    has_heights = scattered or gravity["airborne"] or gravity["height"] is not None
-    _refuse(
-        (has_heights and not gravity["heights"], "gravity.heights is missing: sea_level or ellipsoid"),
-        (scattered and not settings["gridding"], "gridding.spacing is missing: points must be gridded"),
-        (not scattered and settings["gridding"], "[gridding] is for points, but gravity.layout is grid"),
-        (not scattered and settings["output"]["gravity"], "output.gravity is for points, not a grid"),
-        (not scattered and gravity["encoding"], "gravity.encoding is for points, not a grid"),
-        (scattered and gravity["sampling"], "gravity.sampling is for a grid, not for points"),
-        (scattered and gravity["variable"], "gravity.variable is for a grid: pick a column with columns"),
-    )
-    if gravity["atmosphere"] is None:
-        gravity["atmosphere"] = gravity["quantity"] == "gravity"
-    if settings["continuation"]["apply"] is None:
-        settings["continuation"]["apply"] = gravity["airborne"]
-
-
-def _check_combinations(settings: Settings) -> None:
-    terrain, output, result = settings["terrain"] or {}, settings["output"], settings["result"]
-    continued = settings["continuation"]["apply"]
-    _refuse(
-        (settings["gravity"]["airborne"] and not continued, "continuation.apply must be true if airborne"),
-        (
-            settings["continuation"]["noise"] is not None and not continued,
-            "continuation.noise has no use unless continuation.apply is true",
-        ),
-        (
-            terrain.get("correction") and (terrain["method"] != "helmert" or continued),
-            "terrain.correction is for the method helmert, on ground data that are not continued down",
-        ),
-        (
-            terrain.get("correction_columns") and not terrain["correction"],
-            "terrain.correction_columns has no use without terrain.correction",
-        ),
-        (
-            result["geoid_potential"] and not result["zero_degree"],
-            "result.geoid_potential is part of the zero-degree term, but result.zero_degree is false",
-        ),
-        *(
-            (output[name] and not settings[name], f"output.{name} needs the section [{name}]")
-            for name in ("points", "levelling")
-        ),
-    )
+def files_behind(key: str, path: Path) -> list[Path]:
+    """An input's file if it exists, or the tiles of a folder or a pattern that stands for the terrain."""
+    if path.is_file():
+        return [path]
+    try:
+        tiles = tile_paths(path) if key.startswith("terrain.") else []
+    except (OSError, ValueError):
+        return []
+    return [tile for tile in map(Path, tiles) if tile.is_file()]
 
 
 def _model_companion(file: Path) -> dict[str, Path]:
@@ -202,9 +137,12 @@ class _Abandon(Exception):
 
 
 def _check_outputs(job: Job, path: Path | None) -> None:
+    read = [file for key, given in job.inputs.items() for file in files_behind(key, given)]
+    grids = {f"output.{name}": job.quantity for name in ("grid", "error", "fitted")}
+    grids["output.deflections"] = "deflection"
     taken: dict[Path, str] = {}
     for name, file in job.outputs.items():
-        refuse_overwriting(file, [*job.inputs.values(), path])
+        refuse_overwriting(file, [*read, path])
         if taken.setdefault(file.resolve(), name) != name:
             raise ValueError(f"{taken[file.resolve()]} and {name} are the same file, {file}")
         try:
@@ -212,8 +150,17 @@ def _check_outputs(job: Job, path: Path | None) -> None:
                 raise _Abandon
         except OSError as error:
             raise ValueError(f"{name}: cannot write {file}: {error.strerror}") from None
-        suffixes = {"output.grid": None, "output.report": (".html", ".htm")}.get(name, (".csv", ".txt"))
-        if suffixes and file.suffix.lower() not in suffixes:
+        if name in grids:
+            _check_grid_format(name, choose_format(file, None, grids[name]))
+            continue
+        suffixes = (".html", ".htm") if name == "output.report" else _TABLE_SUFFIXES
+        if file.suffix.lower() not in suffixes:
             raise ValueError(f"{name} must end in {' or '.join(suffixes)}, but is {file}")
-        if not suffixes and choose_format(file, None, job.quantity) == "geotiff":
-            import_extra("rasterio", "geotiff")
+        table_format(file)
+
+
+def _check_grid_format(name: str, format: str) -> None:
+    if format not in _GRID_FORMATS:
+        raise ValueError(f"{name}: a job writes no {format} file: write .nc, and use `quadgeo convert`")
+    if format == "geotiff":
+        import_extra("rasterio", "geotiff")

@@ -1,263 +1,251 @@
 """The keys of a job file: one table that both checks a job and writes the commented template."""
 
-import json
-import math
-import os
-from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-import numpy as np
+from quadgeo._base.errors import check_degree, check_number
+from quadgeo._geoid.fit import FITS
+from quadgeo._geoid.key_checks import (
+    Check,
+    as_given,
+    between,
+    cap,
+    columns,
+    file,
+    files,
+    flag,
+    one_of,
+    region,
+    spacing,
+    text,
+    text_or,
+)
+from quadgeo._harmonics.model import NORMAL_FIELD, TIDE_SYSTEMS
 
-from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
-from quadgeo._harmonics.model import TIDE_SYSTEMS
-
-VERSION = 1
-
-Check = Callable[[str, Any], Any]
+VERSION = 2
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key's check, which returns its value, and its line in the template: `sample`, or else `default`."""
+    """A key of the versions from `since` on. The template shows its `sample`, or else its `default`."""
 
     check: Check
     help: str
     default: Any = None
     sample: Any = None
     required: bool = False
+    since: int = 1
 
 
-def _of_type(kind: Any, wanted: str) -> Check:
-    def check(name: str, value: Any) -> Any:
-        if not isinstance(value, kind):
-            raise ValueError(f"{name} must be {wanted}, not {value!r}")
-        return value
+_Added = partial(Key, since=2)
 
-    return check
-
-
-_text = _of_type(str, "text in quotes")
-_flag = _of_type(bool, "true or false")
-
-
-def _file(name: str, value: Any) -> Path:
-    if not os.fspath(_of_type(str | os.PathLike, "a file's name in quotes")(name, value)):
-        raise ValueError(f"{name} is empty")
-    return Path(value)
-
-
-def _one_of(*choices: str) -> Check:
-    return partial(check_choice, choices=choices)
-
-
-def _between(low: float, high: float = math.inf) -> Check:
-    return partial(check_number, low=low, high=high)
-
-
-def _cap(name: str, value: Any) -> float | None:
-    return check_cap(value, name)
-
-
-def _columns(name: str, value: Any) -> list[str]:
-    entries = _of_type(str | list | tuple, "a list of names")(name, value)
-    return [_text(name, entry) for entry in (entries.split(",") if isinstance(entries, str) else entries)]
-
-
-def _region(name: str, value: Any) -> list[float]:
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 4:
-        raise ValueError(f"{name} must be [west, east, south, north], not {value!r}")
-    west, east, south, north = (check_number(name, limit, -360, 720) for limit in value)
-    east += 360 * (east < west)
-    if not (0 < east - west <= 360 and -90 <= south < north <= 90):
-        raise ValueError(f"{name} must be [west, east, south, north] in degrees, not {value!r}")
-    return [west, east, south, north]
-
-
-def _spacing(name: str, value: Any) -> list[float]:
-    steps = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
-    return [check_number(name, step, 1e-6, 10) for step in steps]
-
-
-def _as_given(_: str, value: Any) -> Any:
-    return value
-
-
-_TIDES = _one_of(*TIDE_SYSTEMS)
-_ENCODING = Key(_text, "Of a table that is not in UTF-8, UTF-16 or Windows-1252.", sample="cp1251")
+_TIDES = one_of(*TIDE_SYSTEMS)
 _XYZ = ["latitude", "longitude", "value"]
+_TABLE_FILE = {
+    "encoding": Key(text, "Of a table that is not in UTF-8, UTF-16 or Windows-1252.", sample="cp1251"),
+    "crs": _Added(text, "Of a table's eastings and northings.", sample="EPSG:32631"),
+    "sheet": _Added(text, "The sheet of a workbook, or the layer of a GIS file.", sample="Stations"),
+}
+TABLE_KEYS = ("columns", *_TABLE_FILE)
 _GRID_FILE = {
-    "variable": Key(_text, "The netCDF variable or GeoTIFF band, if there are several.", sample="z"),
+    "variable": Key(text, "The netCDF variable or GeoTIFF band, if there are several.", sample="z"),
     "nodata": Key(check_number, "A value that marks missing data.", sample=-9999),
 }
+_DEGREE = Key(partial(check_degree, low=2), "The model's highest degree to use. By default all.", sample=360)
 
 TOP = {
     "version": Key(check_degree, "The version of the job format.", sample=VERSION, required=True),
-    "title": Key(_text, "The heading of the report.", "Geoid"),
-    "ellipsoid": Key(_one_of("GRS80", "WGS84"), "GRS80 or WGS84.", "GRS80"),
+    "title": Key(text, "The heading of the report. By default Geoid or Quasigeoid.", sample="Our geoid"),
+    "ellipsoid": Key(one_of("GRS80", "WGS84"), "GRS80 or WGS84.", "GRS80"),
+}
+
+_GRAVITY = {
+    "file": Key(file, "A table of points, or a grid.", sample="gravity.csv", required=True),
+    "name": _Added(text, "What the report calls it. By default the file's name.", sample="Ground survey"),
+    "layout": Key(one_of("points", "grid"), "points or grid.", sample="points", required=True),
+    "quantity": Key(
+        one_of("gravity", "gravity_anomaly", "gravity_disturbance"),
+        "gravity (as observed), gravity_anomaly (free-air) or gravity_disturbance, in mGal.",
+        sample="gravity_anomaly",
+        required=True,
+    ),
+    "platform": _Added(one_of("ground", "air", "sea"), "ground (the default), air or sea.", sample="air"),
+    "airborne": Key(flag, 'The same as platform = "air".', False),
+    "heights": Key(
+        one_of("sea_level", "ellipsoid"),
+        "What the data's heights count from: sea_level or ellipsoid. Needed if they have heights.",
+        sample="sea_level",
+    ),
+    "height": Key(
+        between(-500, 1e5),
+        "One height for all data, in metres. A ground grid without heights lies on the DEM.",
+        sample=4000,
+    ),
+    "negative_heights": _Added(
+        one_of("depth", "land"),
+        "depth (of the water under a ship) or land. By default depth, if any lies below all land.",
+        sample="depth",
+    ),
+    "columns": Key(
+        columns,
+        'The columns in order, or picks from the header such as ["value=FA", "height=H"].',
+        sample=["latitude", "longitude", "height", "value"],
+    ),
+    "noise": Key(
+        text_or(text, between(0)),
+        "The standard deviation of one observation in mGal, or the name of the column that holds it.",
+        1.0,
+    ),
+    "bias": _Added(
+        text_or(text, flag),
+        "true estimates one bias for the file, and a column's name one for each line that it labels.",
+        sample="line",
+    ),
+    "correlation_length": _Added(
+        between(0), "How far the noise is correlated along those lines, in metres.", sample=5000
+    ),
+    "atmosphere": Key(
+        flag, "Add the atmospheric correction. By default only to observed gravity.", sample=True
+    ),
+    "tide_system": Key(_TIDES, "If given, the data are converted to the model's.", sample="zero_tide"),
+    "sampling": Key(one_of("point", "mean"), "Whether a grid holds cell means.", sample="mean"),
+    "units": Key(text, "Of the values, if not mGal.", sample="m/s2"),
+    **_TABLE_FILE,
+    **_GRID_FILE,
+}
+
+_MODEL = {
+    "file": Key(file, "A global model. EGM2008 to degree 360 comes with the package.", "EGM2008"),
+    "degree": _DEGREE,
+    "epoch": Key(as_given, "Of time-variable coefficients: a decimal year or a date.", sample=2010.5),
+    "tide_system": Key(_TIDES, "For a file that does not state it.", sample="tide_free"),
+    "geocentric_grav_const": Key(check_number, "GM, likewise.", sample=3.986004415e14),
+    "radius": Key(check_number, "In metres, likewise.", sample=6378136.3),
+    "normal_field": _Added(
+        one_of(*NORMAL_FIELD), "absent, if the normal field is already subtracted.", sample="absent"
+    ),
+}
+
+_TERRAIN = {
+    "method": Key(
+        one_of("none", "helmert", "residual"),
+        "residual (residual terrain), helmert, or none, when the DEM only gives the ground's height.",
+        sample="residual",
+        required=True,
+    ),
+    "file": Key(
+        files, "A DEM in metres above sea level, or a list of nested ones.", sample="dem.nc", required=True
+    ),
+    "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
+    **_GRID_FILE,
+    "surface": _Added(one_of("columns", "smooth"), "columns with flat tops, or smooth.", "columns"),
+    "density": Key(text_or(file, between(100, 1e4)), "In kg/m3, or a grid of it.", 2670.0),
+    "bathymetry": _Added(
+        text_or(file, flag),
+        "A grid of the sea floor's negative heights, or true for the DEM's own. By default none.",
+        sample="sea-floor.nc",
+    ),
+    "water_density": _Added(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),
+    "cap": Key(cap, "How far the terrain counts, in degrees. By default the whole DEM.", sample=1.5),
+    "correction": Key(file, "For helmert: a grid of terrain corrections in mGal.", sample="tc.xyz"),
+    "correction_columns": Key(columns, "Of that grid, as above.", sample=_XYZ),
+}
+
+_RESULT = {
+    "surface": Key(one_of("geoid", "quasigeoid"), "geoid or quasigeoid.", "geoid"),
+    "region": Key(region, "By default the gravity grid less the cap.", sample=[1.5, 4.5, 45, 47]),
+    "spacing": Key(spacing, "By default the gravity grid's.", sample=0.02),
+    "zero_degree": Key(flag, "Include the terms of GM and W0.", True),
+    "geoid_potential": Key(
+        between(6.26e7, 6.27e7), "W0 in m2/s2. By default the ellipsoid's U0.", sample=62636853.4
+    ),
+    "tide_system": Key(
+        _TIDES, "tide_free, zero_tide or mean_tide. By default the model's.", sample="zero_tide"
+    ),
+    "error": _Added(flag, "Compute the error. By default for output.error and the report.", sample=False),
+    "deflections": _Added(flag, "Compute deflections. By default for output.deflections.", sample=True),
 }
 
 SECTIONS = {
-    "gravity": {
-        "file": Key(_file, "A table of points, or a grid.", sample="gravity.csv", required=True),
-        "layout": Key(_one_of("points", "grid"), "points or grid.", sample="points", required=True),
-        "quantity": Key(
-            _one_of("gravity", "gravity_anomaly", "gravity_disturbance"),
-            "gravity (as observed), gravity_anomaly (free-air) or gravity_disturbance, in mGal.",
-            sample="gravity_anomaly",
-            required=True,
-        ),
-        "heights": Key(
-            _one_of("sea_level", "ellipsoid"),
-            "What the data's heights count from: sea_level or ellipsoid. Needed if they have heights.",
-            sample="sea_level",
-        ),
-        "columns": Key(
-            _columns,
-            'The columns in order, or picks from the header such as ["value=FA", "height=H"].',
-            sample=["latitude", "longitude", "height", "value"],
-        ),
-        "height": Key(
-            _between(-500, 1e5),
-            "One height for all data, in metres. A ground grid without heights lies on the DEM.",
-            sample=4000,
-        ),
-        "airborne": Key(_flag, "Whether the data were flown.", False),
-        "noise": Key(_between(0), "The standard deviation of one observation, in mGal.", 1.0),
-        "atmosphere": Key(
-            _flag, "Add the atmospheric correction. By default only to observed gravity.", sample=True
-        ),
-        "tide_system": Key(_TIDES, "If given, the data are converted to the model's.", sample="zero_tide"),
-        "sampling": Key(_one_of("point", "mean"), "Whether a grid holds cell means.", sample="mean"),
-        "units": Key(_text, "Of the values, if not mGal.", sample="m/s2"),
-        "encoding": _ENCODING,
-        **_GRID_FILE,
-    },
-    "model": {
-        "file": Key(_file, "A global model. EGM2008 to degree 360 comes with the package.", "EGM2008"),
-        "degree": Key(partial(check_degree, low=2), "The highest degree to use. By default all.", sample=360),
-        "epoch": Key(_as_given, "Of time-variable coefficients: a decimal year or a date.", sample=2010.5),
-        "tide_system": Key(_TIDES, "For a file that does not state it.", sample="tide_free"),
-        "geocentric_grav_const": Key(check_number, "GM, likewise.", sample=3.986004415e14),
-        "radius": Key(check_number, "In metres, likewise.", sample=6378136.3),
-    },
-    "terrain": {
-        "method": Key(
-            _one_of("none", "helmert", "residual"),
-            "residual (residual terrain), helmert, or none, when the DEM only gives the ground's height.",
-            sample="residual",
-            required=True,
-        ),
-        "file": Key(_file, "A DEM in metres above sea level.", sample="dem.nc", required=True),
-        "columns": Key(_columns, "Of an XYZ table with no header.", sample=_XYZ),
-        **_GRID_FILE,
-        "density": Key(_between(100, 1e4), "In kg/m3.", 2670.0),
-        "cap": Key(_cap, "How far the terrain counts, in degrees. By default the whole DEM.", sample=1.5),
-        "correction": Key(_file, "For helmert: a grid of terrain corrections in mGal.", sample="tc.xyz"),
-        "correction_columns": Key(_columns, "Of that grid, as above.", sample=_XYZ),
-    },
+    "gravity": _GRAVITY,
+    "model": _MODEL,
+    "terrain": _TERRAIN,
     "gridding": {
-        "spacing": Key(
-            _spacing, "For points: degrees, or [longitude, latitude].", sample=0.02, required=True
+        "spacing": Key(spacing, "In degrees, or [longitude, latitude].", sample=0.02, required=True),
+        "region": Key(region, "[west, east, south, north]. By default the data's.", sample=[0, 6, 44, 48]),
+        "method": _Added(
+            one_of("joint", "local"), "joint fits one field to all files; local grids one table.", "joint"
         ),
-        "region": Key(_region, "[west, east, south, north]. By default the data's.", sample=[0, 6, 44, 48]),
-        "max_distance": Key(_between(0), "Gaps begin this many metres from the data.", sample=10000),
-        "outlier_threshold": Key(_between(2), "In standard deviations.", 5.0),
+        "max_distance": Key(between(0), "Gaps begin this many metres from the data.", sample=10000),
+        "outlier_threshold": Key(between(2), "In standard deviations.", 5.0),
     },
     "continuation": {
-        "apply": Key(_flag, "Continue down to a level surface. By default only if airborne.", sample=True),
-        "noise": Key(_between(0), "Of the grid, in mGal. By default as gridding predicts it.", sample=0.5),
+        "apply": Key(flag, "Continue the grid down to a level. By default only if it must be.", sample=True),
+        "noise": Key(between(0), "Of the grid, in mGal. By default as gridding predicts it.", sample=0.5),
     },
     "integral": {
-        "cap": Key(_cap, "The radius to integrate to, in degrees.", sample=1.0, required=True),
+        "cap": Key(cap, "The radius to integrate to, in degrees.", sample=1.0, required=True),
         "modification": Key(
-            _as_given,
+            as_given,
             'Such as "wong-gore:120,taper_from=100", "featherstone:120" or "none".',
             sample="featherstone:120",
             required=True,
         ),
-    },
-    "result": {
-        "surface": Key(_one_of("geoid", "quasigeoid"), "geoid or quasigeoid.", "geoid"),
-        "region": Key(_region, "By default the gravity grid less the cap.", sample=[1.5, 4.5, 45, 47]),
-        "spacing": Key(_spacing, "By default the gravity grid's.", sample=0.02),
-        "zero_degree": Key(_flag, "Include the terms of GM and W0.", True),
-        "geoid_potential": Key(
-            _between(6.26e7, 6.27e7), "W0 in m2/s2. By default the ellipsoid's U0.", sample=62636853.4
-        ),
-        "tide_system": Key(
-            _TIDES, "tide_free, zero_tide or mean_tide. By default the model's.", sample="zero_tide"
+        "boundary": _Added(
+            one_of("level", "exact"), "level, or exact to solve for the field on the uneven ground.", "level"
         ),
     },
+    "result": _RESULT,
     "points": {
-        "file": Key(_file, "A table of places to give the result at.", sample="places.csv", required=True),
-        "columns": Key(_columns, "As for gravity.", sample=["id", "latitude", "longitude"]),
-        "encoding": _ENCODING,
+        "file": Key(file, "A table of places to give the result at.", sample="places.csv", required=True),
+        "columns": Key(columns, "As for gravity.", sample=["id", "latitude", "longitude"]),
+        **_TABLE_FILE,
     },
     "levelling": {
         "file": Key(
-            _file,
+            file,
             "GNSS/levelling: a table with h - H as its value, or with columns h and H.",
             sample="levelling.csv",
             required=True,
         ),
-        "columns": Key(_columns, 'As for gravity, such as ["gnss=ELL", "levelled=NAP"].', sample=_XYZ),
+        "columns": Key(columns, 'As for gravity, such as ["gnss=ELL", "levelled=NAP"].', sample=_XYZ),
         "tide_system": Key(_TIDES, "Of h - H. By default the result's.", sample="mean_tide"),
-        "encoding": _ENCODING,
+        "fit": _Added(one_of(*FITS), f"One of {', '.join(FITS)}.", "four_parameter"),
+        "outside": _Added(one_of("skip", "use"), "skip or use the points outside the result's grid.", "skip"),
+        **_TABLE_FILE,
+    },
+    "deflections": {
+        "file": _Added(
+            file, "Observed deflections: a table of xi and eta in arcsec.", sample="astro.csv", required=True
+        ),
+        "columns": _Added(columns, "As for gravity.", sample=["xi=NS", "eta=EW"]),
+        "curvature": _Added(flag, "Whether xi still holds the curvature of the normal plumb line.", True),
+        **_TABLE_FILE,
+    },
+    "comparison": {
+        "grid": _Added(file, "Another geoid or quasigeoid to subtract from the result.", sample="older.gtx"),
+        "columns": _Added(columns, "Of an XYZ table with no header.", sample=_XYZ),
+        "model": _Added(file, "Or a global model.", sample="EGM2008"),
+        "degree": _DEGREE,
     },
     "output": {
-        "grid": Key(_file, ".nc, .h5 and .tif also keep the settings and checksums.", sample="geoid.nc"),
-        "report": Key(_file, "One HTML file.", sample="report.html"),
-        "points": Key(_file, "The table of [points], with the result.", sample="places-geoid.csv"),
-        "levelling": Key(_file, "The table of [levelling], with the misfits.", sample="misfits.csv"),
-        "gravity": Key(_file, "The table of [gravity], with the outliers marked.", sample="screened.csv"),
+        "grid": Key(file, ".nc, .h5 and .tif also keep the settings and checksums.", sample="geoid.nc"),
+        "report": Key(file, "One HTML file.", sample="report.html"),
+        "error": _Added(file, "A grid of the result's standard deviation.", sample="error.nc"),
+        "deflections": _Added(file, "A grid of the deflections on the ground.", sample="deflections.nc"),
+        "fitted": _Added(file, "The result plus levelling.fit, which turns h into H.", sample="fitted.nc"),
+        "points": Key(file, "The table of [points], with the result.", sample="places-geoid.csv"),
+        "levelling": Key(file, "The table of [levelling], with the misfits.", sample="misfits.csv"),
+        "gravity": Key(
+            files,
+            "The table of [gravity] with the outliers marked, or a list of them.",
+            sample="screened.csv",
+        ),
     },
 }
-# These may be left out although they have keys that they need.
-OPTIONAL_SECTIONS = ("terrain", "gridding", "points", "levelling")
-_SUGGESTED = ("gravity.heights", "model.file", "result.surface", "output.grid", "output.report")
-
-
-def check_key(section: str, name: str, known: Collection[str]) -> None:
-    """Refuse an unknown key, and say where it belongs if it is only misplaced."""
-    homes = [f"in [{home}]" for home, keys in SECTIONS.items() if name in keys]
-    homes += ["above the first section"] * (name in TOP)
-    if homes and name not in known:
-        place = f"[{section}]" if section else "the top of a job"
-        raise ValueError(f"{place} has no key {name!r}, which belongs {' or '.join(homes)}")
-    check_choice(f"key in [{section}]:" if section else "key or section", name, known)
-
-
-def checked_keys(prefix: str, given: Mapping[str, Any], keys: Mapping[str, Key]) -> dict[str, Any]:
-    """A value for each of `keys`. In `given`, None is the same as leaving a key out."""
-    for name in given:
-        check_key(prefix[:-1], name, keys)
-    values = {}
-    for name, key in keys.items():
-        value = key.default if given.get(name) is None else given[name]
-        if value is None and key.required:
-            raise ValueError(f"{prefix}{name} is missing. {key.help}")
-        values[name] = None if value is None else key.check(prefix + name, value)
-    return values
-
-
-def template() -> str:
-    """A job file with every key explained, and those that may be left out as comments."""
-    lines = [
-        "# A job for `quadgeo geoid`. Files are relative to this one. A key behind # may be left out.",
-        *_template_lines("", TOP),
-    ]
-    for section, keys in SECTIONS.items():
-        note = "  # may be left out whole" * (section in OPTIONAL_SECTIONS)
-        hidden = "# " * (section == "points")
-        lines += ["", "", f"{hidden}[{section}]{note}", *_template_lines(f"{section}.", keys, hidden)]
-    return "\n".join(lines) + "\n"
-
-
-def _template_lines(prefix: str, keys: Mapping[str, Key], hidden: str = "") -> Iterable[str]:
-    for name, key in keys.items():
-        start = hidden if key.required or prefix + name in _SUGGESTED else "# "
-        yield from ("", f"## {key.help}")
-        yield f"{start}{name} = {json.dumps(key.default if key.sample is None else key.sample)}"
+# These may be left out whole.
+OPTIONAL_SECTIONS = ("terrain", "gridding", "points", "levelling", "deflections", "comparison")
+ADDED_SECTIONS = ("deflections", "comparison")
+# What version 1 did, where the default has changed since.
+IN_VERSION_1 = {"gridding.method": "local", "levelling.outside": "use", "result.error": False}

@@ -13,13 +13,14 @@ from quadgeo._base.ellipsoid import normal_gravity_si
 from quadgeo._base.errors import BoundaryWarning, StationHeightWarning
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.job import Job
-from quadgeo._geoid.layout import extent
-from quadgeo._geoid.surfaces import filled, filtered, long_waves, nodes_of, sample
+from quadgeo._geoid.surfaces import extent, nodes_of, sample
+from quadgeo._geoid.terrain import Terrain
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.bouguer import plate_per_metre, terrain_correction
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
-from quadgeo._terrain.masses import CRUST_DENSITY, Masses
+from quadgeo._terrain.long_waves import filled, filtered, long_waves
+from quadgeo._terrain.masses import Masses
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.residual import residual_terrain_effect
 
@@ -32,9 +33,8 @@ class Untouched:
 
     surface = "quasigeoid"
 
-    def __init__(self, dem: Grid | None, density: float = CRUST_DENSITY) -> None:
-        self.density = density
-        self._lowest = float(np.nanmin(dem.values)) if dem else 0.0
+    def __init__(self, terrain: Terrain | None) -> None:
+        self._lowest = terrain.lowest if terrain else 0.0
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         """What to subtract from gravity, in mGal."""
@@ -43,6 +43,10 @@ class Untouched:
     def height_anomaly(self, ground: Points) -> Array:
         """What to add to the result, in metres."""
         return np.zeros(ground.height.size)
+
+    def deflection(self, ground: Points) -> Array:
+        """What to add to ξ and η on the ground, in arcseconds."""
+        return np.zeros((2, ground.height.size))
 
     def model_points(self, points: Points) -> Points:
         """Where the model's gravity matches the reduced data."""
@@ -62,33 +66,49 @@ class Untouched:
 
 
 class _Removed(Untouched):
-    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool) -> None:
-        super().__init__(dem, settings["density"])
-        self._dem = dem
-        self._options = {"density": self.density, "cap": settings["cap"], "tolerance": TOLERANCE}
-        self._options["progress"] = progress
+    def __init__(self, terrain: Terrain, cap: float | None, progress: bool) -> None:
+        super().__init__(terrain)
+        self._terrain, self._dems = terrain, terrain.dems
+        self._options: dict[str, Any] = {"cap": cap, "tolerance": TOLERANCE, "progress": progress}
+        self._options |= terrain.options
 
-    def _on_cells(self, points: Points) -> Points:
-        """The points on top of their cells. A station inside a column would feel rock above it."""
-        tops = Masses(self._dem).under(points).height
+    def _on_top(self, points: Points) -> Points:
+        """The points on top of the masses as they are summed. A station inside would feel rock above it."""
+        tops = Masses(self._dems, surface=self._terrain.surface).under(points).height
+        if self._terrain.water_density:
+            tops = np.maximum(tops, 0)
         return points._replace(height=np.where(np.isnan(tops), points.height, tops))
 
 
 class Residual(_Removed):
     """The terrain's waves that are too short for the model."""
 
-    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int) -> None:
-        super().__init__(dem, settings, progress)
-        self._options["reference"] = long_waves(filled(dem), degree)
+    def __init__(self, terrain: Terrain, cap: float | None, progress: bool, degree: int) -> None:
+        super().__init__(terrain, cap, progress)
+        # It is the mass that must have no long waves, and a metre of sea lacks less of it than one of air.
+        dem = filled(terrain.merged)
+        at_sea = 1 - (terrain.water_density or 0) / terrain.density_on(dem)
+        as_rock = replace(dem, values=np.where(dem.values < 0, at_sea * dem.values, dem.values))
+        # A running mean would leave long waves in the rest, and a modified kernel would lose them.
+        smooth = long_waves(as_rock, degree, 2 * degree).values
+        self._options["reference"] = replace(dem, values=np.where(smooth < 0, smooth / at_sea, smooth))
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
-        at = self._on_cells(points) if on_ground else points
+        if not on_ground:
+            return self._effect(points, quantity)
+        at = self._on_top(points)
         # A station knows its own height better than the DEM does, and has that much more rock below it.
-        plate = plate_per_metre(self.density) * (points.height - at.height)
-        return residual_terrain_effect(self._dem, at[:3], quantity, **self._options) + plate
+        plate = plate_per_metre(1.0) * self._terrain.density_at(points) * (points.height - at.height)
+        return self._effect(at, quantity) + plate
 
     def height_anomaly(self, ground: Points) -> Array:
-        return residual_terrain_effect(self._dem, ground[:3], "height_anomaly", **self._options)
+        return self._effect(ground, "height_anomaly")
+
+    def deflection(self, ground: Points) -> Array:
+        return self._effect(self._on_top(ground), "deflection")
+
+    def _effect(self, points: Points, quantity: str) -> Array:
+        return residual_terrain_effect(self._dems, points[:3], quantity, **self._options)
 
 
 class Helmert(_Removed):
@@ -101,16 +121,16 @@ class Helmert(_Removed):
     surface = "geoid"
     _ends_with_dem = True
 
-    def __init__(self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int) -> None:
-        super().__init__(dem, settings, progress)
-        self._change = _long_waves_of_change(dem, self.density, degree, self._ends_with_dem)
+    def __init__(self, terrain: Terrain, cap: float | None, progress: bool, degree: int) -> None:
+        super().__init__(terrain, cap, progress)
+        self._change = _long_waves_of_change(terrain, degree, self._ends_with_dem)
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
-        at = self._on_cells(points) if on_ground else points
-        return -helmert_direct_effect(self._dem, at[:3], **self._options)
+        at = self._on_top(points) if on_ground else points
+        return -helmert_direct_effect(self._dems, at[:3], **self._options)
 
     def height_anomaly(self, ground: Points) -> Array:
-        return helmert_indirect_effect(self._dem, ground[:2], **self._options) - sample(self._change, ground)
+        return helmert_indirect_effect(self._dems, ground[:2], **self._options) - sample(self._change, ground)
 
     def result_points(self, ground: Points) -> Points:
         return ground._replace(height=np.zeros(ground.height.size))
@@ -138,16 +158,17 @@ class Faye(Helmert):
     _ends_with_dem = False
 
     def __init__(
-        self, dem: Grid, settings: dict[str, Any], progress: bool, degree: int, correction: Grid | None
+        self, terrain: Terrain, cap: float | None, progress: bool, degree: int, correction: Grid | None
     ) -> None:
-        super().__init__(dem, settings, progress, degree)
+        super().__init__(terrain, cap, progress, degree)
         self._correction = correction
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         if self._correction is None:
             # The rigorous form holds the Earth's curvature, which the condensed layer would cancel.
+            options = {name: value for name, value in self._options.items() if name != "surface"}
             with ignoring(StationHeightWarning):
-                return -terrain_correction(self._dem, points[:3], form="linear", **self._options)
+                return -terrain_correction(self._dems, points[:3], form="linear", **options)
         correction = sample(self._correction, points)
         for index in np.flatnonzero(np.isnan(correction))[:1]:
             raise ValueError(
@@ -165,32 +186,30 @@ class Faye(Helmert):
         return slope.values * normal_gravity_si(ellipsoid, latitude, 0.0) / MGAL
 
 
-def _long_waves_of_change(dem: Grid, density: float, degree: int, ends: bool) -> Grid:
+def _long_waves_of_change(terrain: Terrain, degree: int, ends: bool) -> Grid:
     """πGρH²/γ, smoothed but for the model's degrees. If it `ends`, it is zero beyond the DEM."""
-    axes = {}
+    dem, axes = terrain.merged, {}
     for name, own in (("longitude", dem.longitude), ("latitude", dem.latitude)):
         step = max(min(30 / degree, 0.1), step_of(own))
         axis = np.arange(own[0] - 4 * step, own[-1] + 4.5 * step, step)
         axes[name] = axis[np.abs(axis) <= 90] if name == "latitude" else axis[axis < axis[0] + 360 - step]
-    cells = replace(dem, values=np.zeros((axes["latitude"].size, axes["longitude"].size)), height=0.0, **axes)
-    squares = on_cells(replace(dem, values=dem.values**2), cells, smooth=False)
+    zeros = np.zeros((axes["latitude"].size, axes["longitude"].size))
+    cells = Grid(zeros, **axes, quantity="elevation", ellipsoid=dem.ellipsoid)
+    contrast = terrain.density_on(dem) - (terrain.water_density or 0) * (dem.values < 0)
+    squares = on_cells(replace(dem, values=contrast * dem.values**2), cells, smooth=False)
     squares = np.nan_to_num(squares) if ends else filled(replace(cells, values=squares)).values
     gamma = normal_gravity_si(dem.ellipsoid, cells.latitude[:, None], 0.0)
-    change = gaussian_filter(squares, 0.7) * plate_per_metre(density) * MGAL / 2 / gamma
-    return replace(cells, values=change, quantity="height_anomaly", sampling="point")
+    change = gaussian_filter(squares, 0.7) * plate_per_metre(1.0) * MGAL / 2 / gamma
+    return replace(cells, values=change, quantity="height_anomaly")
 
 
 def choose_masses(
-    job: Job, dem: Grid | None, correction: Grid | None, degree: int, progress: bool
+    job: Job, terrain: Terrain | None, correction: Grid | None, degree: int, progress: bool
 ) -> Untouched:
     """The treatment that the job asks for, with a model of this degree."""
-    settings = job["terrain"]
-    if dem is None:
-        return Untouched(None)
-    if settings["method"] == "none":
-        return Untouched(dem, settings["density"])
-    if settings["method"] == "residual":
-        return Residual(dem, settings, progress, degree)
-    if job["continuation"]["apply"]:
-        return Helmert(dem, settings, progress, degree)
-    return Faye(dem, settings, progress, degree, correction)
+    if terrain is None or job["terrain"]["method"] == "none":
+        return Untouched(terrain)
+    arguments = terrain, job["terrain"]["cap"], progress, degree
+    if job["terrain"]["method"] == "residual":
+        return Residual(*arguments)
+    return Helmert(*arguments) if job["continuation"]["apply"] else Faye(*arguments, correction)

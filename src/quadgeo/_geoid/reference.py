@@ -53,7 +53,12 @@ class Reference:
         )
         return low - high
 
-    def height_anomaly(self, points: Points, kernel: Kernel) -> Array:
+    def height_anomaly(self, points: Points) -> Array:
+        """The model's own, without degree 0."""
+        options = {"degrees": (1, self.model.max_degree), "ellipsoid": self.ellipsoid}
+        return self.model.evaluate(self._true(points), "height_anomaly", **options)
+
+    def restored(self, points: Points, kernel: Kernel) -> Array:
         """What to restore to the kernel's integral, without degree 0."""
         true = self._true(points)
         options = {"source_height": true[2].min(initial=0.0), "ellipsoid": self.ellipsoid}

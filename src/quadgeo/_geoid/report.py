@@ -1,246 +1,285 @@
 """The report of a job: one HTML file that needs no other."""
 
-import base64
-import io
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from html import escape
+from collections.abc import Iterator, Sequence
 from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 
-from quadgeo import _pictures
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._formats.extras import import_extra
-from quadgeo._geoid.chain import Chain
-from quadgeo._geoid.fit import Misfit, deviation
-from quadgeo._geoid.inputs import JobInputs, TableRows
-from quadgeo._geoid.job import Job
+from quadgeo._geoid.fit import FITS, MOST_PAIRED, Corrector, by_baseline, fit_corrector, rms
+from quadgeo._geoid.gravity_files import GravityFile
+from quadgeo._geoid.gridding import SurveyFit
+from quadgeo._geoid.inputs import TableRows
+from quadgeo._geoid.page import Pictures, element, folded, number, page, rows_of, statistics, table
+from quadgeo._geoid.results import Findings
+from quadgeo._geoid.rules import is_joint
+from quadgeo._geoid.settings import numbered
+from quadgeo._geoid.surfaces import extent
 from quadgeo._grid.grid import Grid
 
-NO_MAPS = Kind("no_maps", "the report has no maps: {reason}", UserWarning)
-
 MOST_OUTLIERS = 50
-MOST_BENCHMARKS = 2000
-MOST_STATIONS_DRAWN = 20_000
+MOST_ROWS_LISTED = 2000
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #222; max-width: 72em; margin: 2em auto; padding: 0 1em }
-table { border-collapse: collapse; margin: 1em 0; font-variant-numeric: tabular-nums }
-th, td { border-bottom: 1px solid #ddd; padding: .25em .8em; text-align: left; overflow-wrap: anywhere }
-.numbers td + td, .numbers th + th { text-align: right }
-img { width: 34em; max-width: 100%; vertical-align: top }
-li { color: #8a4b00 }
-"""
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What a run found. `terms` add up to the values of `grid`, and `notes` are its warnings."""
-
-    job: Job
-    inputs: JobInputs
-    chain: Chain
-    grid: Grid
-    terms: Mapping[str, Array]
-    misfit: Misfit | None
-    notes: Sequence[str]
+_PLANE = (
+    "the plane's height is {:.4f} m, and it rises by {:.2f} mm/km to the east and {:.2f} mm/km to the north"
+)
+_PARAMETERS = {
+    "bias": "The bias is {:.4f} m.",
+    "plane": f"Amid the points {_PLANE}.",
+    "four_parameter": "The fit is a + b cos φ cos λ + c cos φ sin λ + d sin φ, with a, b, c, d = {:.4f}, "
+    "{:.4f}, {:.4f}, {:.4f} m. Over a small area these are large and nearly cancel.",
+    "collocation": f"The fit is a plane and a smooth signal. Amid the points {_PLANE}.",
+}
 
 
-def conventions(findings: Findings) -> dict[str, str]:
+def render(findings: Findings, notes: Sequence[str]) -> str:
+    """The whole page, with the warnings of the run as `notes`."""
+    pictures, inputs = Pictures(), findings.inputs
+    parts = [table(None, _conventions(findings).items(), "text"), pictures.note]
+    if notes:
+        parts += [element("h2", "Warnings"), "<ul>", *(element("li", note) for note in notes), "</ul>"]
+    parts += [*_result(findings, pictures), *_error(findings, pictures)]
+    if findings.corrector and inputs.levelling:
+        parts += _levelling(findings, findings.corrector, inputs.levelling, pictures)
+    parts += [*_deflections(findings, pictures), *_difference(findings, pictures)]
+    return page(findings.job["title"], [*parts, *_gravity(findings, pictures), *_provenance(findings)])
+
+
+def _conventions(findings: Findings) -> dict[str, str]:
     """What a user of the result must know of it."""
-    job, model, terms = findings.job, findings.inputs.model, findings.terms
-    zero_degree = "left out"
-    if "zero degree" in terms:
-        potential = job["result"]["geoid_potential"]
-        zero_degree = (
-            f"{np.nanmean(terms['zero degree']):.3f} m, included: "
-            f"GM = {model.geocentric_grav_const:.10g} m³/s², "
-            f"W0 = {potential or job.ellipsoid.reference_normal_gravity_potential:.2f} m²/s²"
-            + ("" if potential else ", the ellipsoid's U0")
+    job, model = findings.job, findings.inputs.model
+    flown = all(stated["airborne"] for stated in job.gravity.values())
+    terrain = "no DEM: the ground's height is " + (
+        "taken as sea level" if flown else "that of the gravity data"
+    )
+    if stated := job["terrain"]:
+        density = "a grid of densities" if findings.inputs.density else f"{stated['density']:g} kg/m³"
+        terrain = f"{stated['method']}, {stated['surface']}, {density}" + ", with bathymetry" * bool(
+            stated["bathymetry"]
         )
-    ground = "that of the gravity data" if not job["gravity"]["airborne"] else "taken as sea level"
+    corrected = [stated["name"] for stated in job.gravity.values() if stated["atmosphere"]]
     return {
         "Surface": f"{job['result']['surface']}, in metres above {job['ellipsoid']}",
+        "Area": extent(findings.result.grid),
         "Tide system": findings.chain.tide_system or "the model's, which it does not state",
-        "Zero-degree term": zero_degree,
+        "Zero-degree term": findings.zero_degree,
         "Model": f"{model.name} to degree {model.max_degree}",
-        "Terrain": job["terrain"]["method"] if job["terrain"] else f"no DEM: the ground's height is {ground}",
-        "Atmospheric correction": "added" if job["gravity"]["atmosphere"] else "not added",
+        "Terrain": terrain,
+        "Atmospheric correction": f"added to {', '.join(corrected)}" if corrected else "not added",
         "Integral": f"of the {findings.chain.quantity.replace('_', ' ')}, to {job['integral']['cap']:g}°, "
-        f"modification {job['integral']['modification']}",
+        f"modification {job['integral']['modification']}, {job['integral']['boundary']} boundary",
     }
 
 
-def render(findings: Findings) -> str:
-    """The whole page. Everything that comes from a file or a setting is escaped."""
-    title, maps = escape(findings.job["title"]), _Maps()
-    parts = [f"<h1>{title}</h1>", _table(None, conventions(findings).items()), maps.note]
-    if findings.notes:
-        parts += ["<h2>Warnings</h2><ul>", *(f"<li>{escape(note)}</li>" for note in findings.notes), "</ul>"]
-    if findings.misfit and findings.inputs.levelling:
-        parts += _levelling(findings.misfit, findings.inputs.levelling, maps)
-    parts += [*_result(findings, maps), *_gravity(findings, maps), *_provenance(findings)]
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><title>{title}</title>'
-    body = "\n".join(parts)
-    head += f"<style>{_STYLE}</style>"
-    return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n'
-
-
-class _Maps:
-    """Pictures inside the page, or a `note` in place of them all."""
-
-    def __init__(self) -> None:
-        self.note = ""
-        try:
-            import_extra("matplotlib", "plot")
-        except ImportError as error:
-            warn(NO_MAPS(reason=str(error)))
-            self.note = _paragraph(f"This report has no maps: {error}")
-
-    def grid(self, title: str, grid: Grid, label: str | None = None) -> str:
-        return self._image(title, partial(_pictures.draw_grid, grid=grid, label=label))
-
-    def points(self, title: str, rows: TableRows, values: Array, label: str) -> str:
-        used = np.flatnonzero(~np.isnan(values))
-        where = rows.points.take(used)[:2]
-        return self._image(title, lambda axes: _pictures.draw_points(axes, *where, values[used], label))
-
-    def _image(self, title: str, draw: Callable[[Any], None]) -> str:
-        if self.note:
-            return ""
-        figure, (axes,) = _pictures.new_figure(title)
-        figure.set_size_inches(6.4, 4.8)
-        draw(axes)
-        picture = io.BytesIO()
-        figure.savefig(picture, format="png", dpi=110)
-        encoded = base64.b64encode(picture.getvalue()).decode()
-        return f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'
-
-
-def _paragraph(text: str) -> str:
-    return f"<p>{escape(text)}</p>"
-
-
-def _table(header: Sequence[str] | None, rows: Iterable[Sequence[object]], kind: str = "text") -> str:
-    def line(tag: str, cells: Sequence[object]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(str(cell))}</{tag}>" for cell in cells) + "</tr>"
-
-    lines = [line("th", header)] if header else []
-    return "\n".join([f'<table class="{kind}">', *lines, *(line("td", row) for row in rows), "</table>"])
-
-
-def _number(value: float, digits: int) -> str:
-    return "" if np.isnan(value) else f"{round(value, digits) + 0:.{digits}f}"
-
-
-def _statistics(unit: str, named: Mapping[str, Array], digits: int) -> str:
-    rows = []
-    for name, values in named.items():
-        if (known := values[~np.isnan(values)]).size:
-            figures = known.mean(), deviation(known), known.min(), known.max()
-            rows.append([name, known.size, *(_number(figure, digits) for figure in figures)])
-    return _table([unit, "count", "mean", "standard deviation", "least", "greatest"], rows, "numbers")
-
-
-def _rows(rows: TableRows, chosen: Iterable[int], added: Mapping[str, Array]) -> str:
-    """Some rows of a user's table as typed, with further columns."""
-    table = rows.table
-    cells = (
-        [table.lines[row], *(column[row] for column in table.columns)]
-        + [_number(values[row], 1) for values in added.values()]
-        for row in chosen
-    )
-    return _table(["line", *table.names, *added], cells, "numbers")
-
-
-def _levelling(misfit: Misfit, rows: TableRows, maps: _Maps) -> Iterator[str]:
-    before, after = 100 * misfit.before, 100 * misfit.after
-    yield "<h2>Misfit at GNSS/levelling</h2>"
-    named = {
-        "no fit": before,
-        "after the 4-parameter fit": after,
-        "each left out of the fit": 100 * misfit.left_out,
-    }
-    yield _statistics("h − H minus the result (cm)", named, 2)
-    if np.isnan(after).all():
-        yield _paragraph("There is no fit: it needs six points with a value.")
-    else:
-        listed = ", ".join(f"{value:.4f}" for value in misfit.parameters)
-        yield _paragraph(
-            f"The fit is a + b cos φ cos λ + c cos φ sin λ + d sin φ, with a, b, c, d = {listed} m. "
-            "Over a small area these are large and nearly cancel. The fit is not applied to the result."
-        )
-        yield maps.points("Misfit with no fit, less its mean", rows, before - np.nanmean(before), "cm")
-        yield maps.points("Misfit after the 4-parameter fit", rows, after, "cm")
-    worst = np.argsort(-np.abs(before if np.isnan(after).all() else after), kind="stable")[:MOST_BENCHMARKS]
-    yield f"<details><summary>{worst.size} of {before.size} points, the worst first</summary>"
-    yield _rows(rows, worst, {"no fit (cm)": before, "after the fit (cm)": after}) + "</details>"
-
-
-def _result(findings: Findings, maps: _Maps) -> Iterator[str]:
-    surface, grid = findings.job["result"]["surface"], findings.grid
-    yield f"<h2>The {surface}</h2>"
+def _result(findings: Findings, pictures: Pictures) -> Iterator[str]:
+    surface, grid, gaps = findings.job["result"]["surface"], findings.result.grid, findings.gaps
+    yield element("h2", f"The {surface}")
     terms = {name: values for name, values in findings.terms.items() if np.nan_to_num(values).any()}
-    yield _statistics("term (m)", {**terms, "sum": grid.values}, 3)
-    yield maps.grid(f"The {surface}", grid)
-    for name, title in (
-        ("integral", "The integral of the residual gravity"),
-        ("terrain", "The terrain's term"),
-    ):
-        if name in terms:
-            yield maps.grid(title, replace(grid, values=terms[name]), "m")
+    yield statistics("term (m)", {**terms, "sum": grid.values}, 3)
+    if gaps.any():
+        yield element(
+            "p",
+            f"{gaps.sum()} of its {gaps.size} nodes have no gravity near them, and are grey in the maps. "
+            "The result there rests on the model and the terrain.",
+        )
+    yield pictures.grid(f"The {surface}", grid, grid.values, grid.quantity, gaps)
+    titles = {"integral": "The integral of the residual gravity", "terrain": "The terrain's term"}
+    for name in filter(terms.__contains__, titles):
+        yield pictures.grid(titles[name], grid, terms[name], "m", gaps)
 
 
-def _gravity(findings: Findings, maps: _Maps) -> Iterator[str]:
-    chain, given = findings.chain, findings.inputs.gravity
-    stages = dict(chain.stages)
-    if chain.collocation:
-        stages |= {"gridded": chain.residual.values, "its predicted error": chain.collocation.error.values}
+def _error(findings: Findings, pictures: Pictures) -> Iterator[str]:
+    if (error := findings.result.error) and findings.budget:
+        yield element("h2", "Its error") + element("p", findings.budget.includes)
+        near = np.where(findings.gaps, np.nan, error.values)
+        named = {"at all nodes": 100 * error.values} | (
+            {"outside gaps": 100 * near} if findings.gaps.any() else {}
+        )
+        yield statistics("error (cm)", named, 2)
+        yield pictures.grid(
+            f"The {findings.job['result']['surface']}'s error", error, 100 * error.values, "cm"
+        )
+
+
+def _levelling(
+    findings: Findings, corrector: Corrector, rows: TableRows, pictures: Pictures
+) -> Iterator[str]:
+    misfit, fit = corrector.misfit, FITS[corrector.misfit.fit]
+    before, after, left_out = 100 * misfit.before, 100 * misfit.after, 100 * misfit.left_out
+    longitude, latitude = rows.spread(np.array(rows.points[:2]))
+    yield element("h2", "Misfit at GNSS/levelling") + element("p", f"{misfit}.")
+    named = {"no fit": before, f"after {fit.words}": after, "each left out of the fit": left_out}
+    if findings.budget:
+        stated = 100 * rows.spread(findings.budget.at(rows.points))
+        named["the result's stated error there"] = np.where(np.isnan(before), np.nan, stated)
+    yield statistics("h − H minus the result (cm)", named, 2)
+    if corrector.at is None:
+        yield element("p", f"There is no fit: it needs {fit.fewest} points with a value.")
+    else:
+        yield element("p", _about(corrector))
+        centred = before - np.nanmean(before)
+        yield pictures.points("Misfit with no fit, less its mean", rows.points, centred[rows.rows], "cm")
+        yield pictures.points(f"Misfit after {fit.words}", rows.points, after[rows.rows], "cm")
+        yield from _other_fits(corrector, longitude, latitude)
+    yield from _baselines(longitude, latitude, before, after)
+    worst = _worst(before if corrector.at is None else after, MOST_ROWS_LISTED)
+    added = {"no fit (cm)": before, "after the fit (cm)": after, "left out (cm)": left_out}
+    yield folded(f"{worst.size} of {before.size} points, the worst first", rows_of(rows.table, worst, added))
+
+
+def _worst(values: Array, most: int) -> np.ndarray:
+    return np.argsort(-np.abs(values), kind="stable")[:most]
+
+
+def _about(corrector: Corrector) -> str:
+    text = _PARAMETERS[corrector.misfit.fit].format(*corrector.misfit.parameters)
+    if found := corrector.covariance:
+        text += (
+            f" The signal is {100 * found.signal:.1f} cm with a length of {found.length / 1e3:.0f} km, "
+            f"and each point's own noise is {100 * found.noise:.1f} cm."
+        )
+    return f"{text} Only output.fitted holds the fit: the result itself is gravimetric."
+
+
+def _other_fits(corrector: Corrector, longitude: Array, latitude: Array) -> Iterator[str]:
+    chosen, rows = corrector.misfit, []
+    for name in FITS:
+        if name != chosen.fit and name == "collocation" and chosen.before.size > MOST_PAIRED:
+            continue
+        found = (
+            chosen if name == chosen.fit else fit_corrector(longitude, latitude, chosen.before, name).misfit
+        )
+        figures = number(100 * found.std_after, 2), number(100 * found.rms_left_out, 2)
+        rows.append([name + " (chosen)" * (found is chosen), *figures])
+    yield element("h3", "The choice of fit")
+    yield element("p", "Choose by the points left out, since a freer fit always suits its own points better.")
+    yield table(["levelling.fit", "standard deviation after it (cm)", "RMS at points left out (cm)"], rows)
+
+
+def _baselines(longitude: Array, latitude: Array, before: Array, after: Array) -> Iterator[str]:
+    plain, fitted = (by_baseline(longitude, latitude, misfits) for misfits in (before, after))
+    changes = fitted[:, -1] if fitted.size else np.full(len(plain), np.nan)
+    rows = []
+    for (low, high, pairs, length, change), left in zip(plain, changes, strict=True):
+        figures = change, 10 * change / (length or np.nan), left
+        rows.append([f"{low:.0f} to {high:.0f}", f"{pairs:.0f}", *(number(each, 2) for each in figures)])
+    if rows:
+        yield element("h3", "By the length of the baseline")
+        yield element("p", "This is the RMS misfit of the height difference between two points.")
+        yield table(["length (km)", "pairs", "no fit (cm)", "no fit (ppm)", "after the fit (cm)"], rows)
+
+
+def _deflections(findings: Findings, pictures: Pictures) -> Iterator[str]:
+    grid, misfit, observed = (
+        findings.result.deflections,
+        findings.result.deflection_misfit,
+        findings.inputs.deflections,
+    )
+    if grid or observed:
+        yield element("h2", "Deflections of the vertical")
+    if grid:
+        yield statistics("on the ground (arcsec)", dict(zip("ξη", grid.values, strict=True)), 2)
+        for name, values in zip(("ξ, north", "η, east"), grid.values, strict=True):
+            yield pictures.grid(f"The deflection {name}", grid, values, "arcsec", findings.gaps)
+    if observed and misfit is not None:
+        yield statistics("observed minus computed (arcsec)", dict(zip("ξη", misfit, strict=True)), 2)
+        if findings.job["deflections"]["curvature"]:
+            yield element(
+                "p", "The computed ξ here has the normal plumb line's curvature added, as observed ξ has."
+            )
+        worst = _worst(np.hypot(*misfit), MOST_ROWS_LISTED)
+        listed = rows_of(observed.table, worst, {"ξ misfit": misfit[0], "η misfit": misfit[1]}, 2)
+        yield folded(f"{worst.size} of {misfit.shape[1]} points, the worst first", listed)
+
+
+def _difference(findings: Findings, pictures: Pictures) -> Iterator[str]:
+    difference, other, stated = findings.result.difference, findings.inputs.other, findings.job["comparison"]
+    if difference and other:
+        name = (
+            stated["grid"].name if isinstance(other, Grid) else f"{other.name} to degree {other.max_degree}"
+        )
+        values = 100 * difference.values
+        yield element("h2", f"The difference from {name}")
+        yield statistics("cm", {"the result minus it": values}, 1)
+        if not np.isnan(values).all():
+            centred = values - np.nanmean(values)
+            yield pictures.grid("The difference, less its mean", difference, centred, "cm", findings.gaps)
+
+
+def _gravity(findings: Findings, pictures: Pictures) -> Iterator[str]:
+    chain, found = findings.chain, findings.chain.gridded
+    grid, errors = found.grid, found.error() if found.error else None
+    stages = {"residual": grid.values} | ({} if errors is None else {"its predicted error": errors})
     if down := chain.continuation:
         stages[f"continued down to {down.grid.height:.0f} m"] = down.grid.values
-    yield "<h2>Gravity</h2>"
-    yield _statistics(f"{chain.quantity.replace('_', ' ')} (mGal)", stages, 2)
+    yield element("h2", "The gravity grid")
+    yield statistics(f"{chain.quantity.replace('_', ' ')} (mGal)", stages, 2)
     if down:
-        yield _paragraph(
+        yield element(
+            "p",
             f"Downward continuation took {down.iterations} iterations, for a noise of {down.noise:.2g} mGal, "
-            f"and fits the grid to {down.residuals[-1]:.2g} mGal RMS."
+            f"and fits the grid to {down.residuals[-1]:.2g} mGal RMS.",
         )
-    if gaps := np.isnan(chain.residual.values).sum():
-        yield _paragraph(
-            f"{gaps} of the gravity grid's {chain.residual.values.size} nodes are gaps, which the maps show "
-            "in grey. The model and the terrain stand in for the data there."
+    if found.gaps.any():
+        yield element(
+            "p", f"{found.gaps.sum()} of the gravity grid's {grid.values.size} nodes are gaps, in grey."
         )
-    yield maps.grid("Residual gravity", chain.residual)
-    if chain.collocation and isinstance(given, TableRows):
-        yield maps.grid("Predicted error of the gridding", chain.collocation.error, "mGal")
-        misses, drawn = np.full((2, len(given.table)), np.nan)
-        some = np.flatnonzero(~chain.collocation.outliers)[:: 1 + chain.left.size // MOST_STATIONS_DRAWN]
-        drawn[chain.data.used[some]] = chain.left[some]
-        yield maps.points("Residual gravity at the stations", given, drawn, "mGal")
-        misses[chain.data.used] = chain.collocation.residuals
-        outliers = chain.data.used[chain.collocation.outliers]
-        yield "<h3>Outliers</h3>" + _paragraph(
-            f"Of {len(given.table)} rows, {chain.data.used.size} have a value within the grid. "
-            f"Outliers among them, which were left out: {outliers.size}."
-        )
-        if outliers.size:
-            worst = outliers[np.argsort(-np.abs(misses[outliers]))][:MOST_OUTLIERS]
-            yield _rows(given, worst, {"miss (mGal)": misses})
+    yield pictures.grid("Residual gravity", grid, grid.values, grid.quantity, found.gaps)
+    if errors is not None:
+        yield pictures.grid("Predicted error of the gridding", grid, errors, "mGal")
+    for index, (file, stages) in enumerate(zip(chain.files, chain.stages, strict=True)):
+        yield element("h2", f"Gravity: {file.stated['name']}")
+        fit = found.surveys[index] if found.surveys else None
+        if fit:
+            stages = stages | {"its miss, without outliers": np.where(fit.outliers, np.nan, fit.misses)}
+        yield statistics(f"{file.quantity.replace('_', ' ')}, {file.stated['platform']} (mGal)", stages, 2)
+        if fit:
+            yield from _survey(file, fit, is_joint(findings.job.settings), pictures)
+
+
+def _survey(file: GravityFile, fit: SurveyFit, joint: bool, pictures: Pictures) -> Iterator[str]:
+    outliers, misses = fit.outliers.ravel()[file.rows], fit.misses.ravel()[file.rows]
+    text = f"Of {fit.misses.size} {'nodes' if file.grid else 'rows'}, {file.rows.size} were usable. "
+    text += f"Outliers among them, which were left out: {outliers.sum()}. "
+    if joint:
+        text += "The miss is the residual less the fitted field and the bias. The noise was stated as "
+        text += f"{rms(file.noise):.2g} mGal, and is estimated at {fit.noise_factor:.2f} times that."
+    else:
+        text += "The miss is the residual less what the other places predict."
+    if None in fit.biases:
+        text += f" The bias is {fit.biases[None]:.2f} mGal."
+    yield element("p", text)
+    for title, values in ("Residual gravity at the stations", file.values), ("Miss at the stations", misses):
+        yield pictures.points(title, file.points, np.where(outliers, np.nan, values), "mGal")
+    if file.lines is not None:
+        yield from _lines(fit, file.lines[~outliers], misses[~outliers])
+    if outliers.any() and file.table:
+        worst = file.rows[outliers][_worst(misses[outliers], MOST_OUTLIERS)]
+        listed = rows_of(file.table, worst, {"miss (mGal)": fit.misses})
+        yield folded(f"{worst.size} of {outliers.sum()} outliers, the worst first", listed)
+
+
+def _lines(fit: SurveyFit, lines: np.ndarray, misses: Array) -> Iterator[str]:
+    labels, which, counts = np.unique(lines, return_inverse=True, return_counts=True)
+    biases = np.array([fit.biases[label] for label in labels.tolist()])
+    sizes = np.sqrt(np.bincount(which, misses**2) / counts)
+    yield statistics("of the lines (mGal)", {"bias": biases, "RMS miss": sizes}, 2)
+    worst = _worst(biases, MOST_ROWS_LISTED)
+    rows = ([labels[at], counts[at], number(biases[at], 2), number(sizes[at], 2)] for at in worst.tolist())
+    listed = table(["line", "count", "bias (mGal)", "RMS miss (mGal)"], rows)
+    yield folded(f"{worst.size} of {labels.size} lines, the largest bias first", listed)
 
 
 def _provenance(findings: Findings) -> Iterator[str]:
     job = findings.job
     files = ((key, job.inputs[key].name, digest) for key, digest in findings.inputs.checksums.items())
-    yield "<h2>JobInputs</h2>" + _table(["key", "file", "SHA-256"], files)
+    yield element("h2", "Inputs") + table(["key", "file", "SHA-256"], files, "text")
     settings = [
-        (f"{section}.{name}".strip("."), json.dumps(value, ensure_ascii=False))
-        for section, keys in json.loads(job.as_json()).items()
+        (f"{label}.{name}".strip("."), json.dumps(value, ensure_ascii=False))
+        for section, given in json.loads(job.as_json()).items()
+        for label, keys in numbered(section, given).items()
         for name, value in (keys if isinstance(keys, dict) else {"": keys}).items()
     ]
-    yield "<h2>Settings</h2>" + _table(None, settings)
-    yield _paragraph(f"Computed by quadgeo {version('quadgeo')}.")
+    yield element("h2", "Settings") + table(None, settings, "text")
+    yield element("p", f"Computed by quadgeo {version('quadgeo')}.")

@@ -1,21 +1,25 @@
-"""Grids as surfaces: their nodes, their values between nodes and their long waves."""
+"""Grids as surfaces: their nodes, their values between nodes, and other frames and cells for them."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, ndimage
 
 from quadgeo._base.coordinates import Array, Points, check_coordinates
-from quadgeo._formats.record import check_shape
-from quadgeo._grid.axes import step_of
+from quadgeo._base.memory import check_memory
+from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.resample import on_cells
 
 Axes = dict[str, Any]
+Mask = NDArray[np.bool_]
+# West, east, south and north, in degrees.
+Region = list[float]
+
+# What a whole job holds at its peak, for each node of its gravity grid or its result.
+BYTES_PER_NODE = 800
 
 
 def nodes_of(longitude: Array, latitude: Array, height: float | Array = 0.0) -> Points:
@@ -28,36 +32,75 @@ def east_of(west: float, longitude: Array) -> Array:
     return west + (longitude - west) % 360
 
 
-def _indices(grid: Grid, points: Points) -> Array:
-    """The fractional row and column of each point."""
-    step = step_of(grid.longitude)
-    columns = (east_of(grid.longitude[0] - 0.51 * step, points.longitude) - grid.longitude[0]) / step
-    return np.stack([(points.latitude - grid.latitude[0]) / step_of(grid.latitude), columns])
-
-
-def covers(grid: Grid, points: Points) -> NDArray[np.bool_]:
-    """Whether each point lies in a cell of the grid."""
-    indices = _indices(grid, points)
-    return ((indices > -0.501) & (indices < np.array(grid.values.shape)[:, None] - 0.499)).all(axis=0)
+def covers(grid: Grid, points: Points, reach: float = 0.501) -> Mask:
+    """Whether each point is within `reach` steps of the grid's outermost nodes: by default, in its cells."""
+    (west, east, south, north), (across, up) = region_of(grid), reach * np.array(steps_of(grid))
+    within = east_of(west - across, points.longitude) < east + across
+    return within & (points.latitude > south - up) & (points.latitude < north + up)
 
 
 def sample(grid: Grid, points: Points) -> Array:
     """Bilinear interpolation between the nodes that have values. NaN in holes and off the grid."""
-    indices, known = _indices(grid, points), ~np.isnan(grid.values)
-    total, weight = (
-        ndimage.map_coordinates(array, indices, order=1, mode="nearest")
-        for array in (np.where(known, grid.values, 0), known.astype(float))
+    return grid.sample(points[:2], method="linear")
+
+
+def steps_of(grid: Grid) -> list[float]:
+    """The spacing in longitude and in latitude."""
+    return [step_of(grid.longitude), step_of(grid.latitude)]
+
+
+def region_of(grid: Grid, margin: float = 0.0) -> Region:
+    """The region of a grid's nodes, and of all within `margin` degrees of arc from them."""
+    (west, east), (south, north) = grid.longitude[[0, -1]], grid.latitude[[0, -1]]
+    wider = across_cap(margin, grid.latitude)
+    return [west - wider, east + wider, max(south - margin, -90), min(north + margin, 90)]
+
+
+def across_cap(cap: float, latitude: Array) -> float:
+    """The most degrees of longitude that a cap reaches from points at these latitudes, up to 90."""
+    widening = math.sin(math.radians(min(cap, 90))) / math.cos(math.radians(np.abs(latitude).max(initial=0)))
+    return math.degrees(math.asin(min(widening, 1)))
+
+
+def extent(grid: Grid) -> str:
+    """A grid's outermost nodes, for a message."""
+    return "longitude {:g} to {:g} and latitude {:g} to {:g}".format(*region_of(grid))
+
+
+def reframed(grid: Grid, region: Region, *, padded: bool) -> Grid | None:
+    """The cells that hold a region, at height zero. If `padded`, they go on as holes beyond the grid.
+
+    None stands for a grid that has next to nothing of the region.
+    """
+    (west, east, south, north), (across, up) = region, steps_of(grid)
+    start = (grid.longitude[0], grid.latitude[0])
+    turns = 360 * round((grid.longitude.mean() - (west + east) / 2) / 360)
+    columns, rows = (
+        np.arange(math.floor((low - first) / step + 1e-6), math.ceil((high - first) / step - 1e-6) + 1)
+        for low, high, first, step in (
+            (west + turns, east + turns, start[0], across),
+            (south, north, start[1], up),
+        )
     )
-    return total / np.where(covers(grid, points) & (weight > 0.2), weight, np.nan)
+    columns, rows = columns[: int(360 / across + 1e-6)], rows[np.abs(start[1] + up * rows) < 90 + 1e-9]
+    around = columns_per_turn(grid.longitude)
+    own_rows = (rows >= 0) & (rows < grid.latitude.size)
+    own_columns = (columns >= 0) & (columns < grid.longitude.size) | bool(around)
+    values = grid.values[np.ix_(rows[own_rows], columns[own_columns] % (around or grid.longitude.size))]
+    if padded:
+        inner, values = values, np.full((rows.size, columns.size), np.nan)
+        values[np.ix_(own_rows, own_columns)] = inner
+    else:
+        rows, columns = rows[own_rows], columns[own_columns]
+    if min(values.shape) < 2:
+        return None
+    axes = {"longitude": start[0] + across * columns, "latitude": (start[1] + up * rows).clip(-90, 90)}
+    return Grid(values, **axes, quantity=grid.quantity, ellipsoid=grid.ellipsoid, sampling=grid.sampling)
 
 
-def filled(grid: Grid) -> Grid:
-    """The grid with the nearest value in each hole."""
-    holes = np.isnan(grid.values)
-    if not holes.any():
-        return grid
-    nearest = ndimage.distance_transform_edt(holes, return_distances=False, return_indices=True)
-    return replace(grid, values=grid.values[tuple(nearest)], height=0.0)
+def padded(grid: Grid, region: Region) -> Grid:
+    """The cells that hold a region, with holes where the grid has none."""
+    return reframed(grid, region, padded=True) or grid
 
 
 def coarsened(grid: Grid, cells: Grid) -> Grid:
@@ -71,37 +114,26 @@ def coarsened(grid: Grid, cells: Grid) -> Grid:
         axes[name] = np.arange(own[0] + ((other[0] - own[0] + 180) % 360 - 180) % step, own[-1] + 1e-9, step)
     if min(axis.size for axis in axes.values()) < 2:
         return grid
-    blank = replace(cells, values=np.zeros((axes["latitude"].size, axes["longitude"].size)), **axes)
+    zeros = np.zeros((axes["latitude"].size, axes["longitude"].size))
+    blank = Grid(zeros, **axes, quantity=grid.quantity, ellipsoid=grid.ellipsoid)
     return replace(blank, values=on_cells(grid, blank, smooth=False))
 
 
-def filtered(grid: Grid, response: Callable[[Array], Array]) -> Grid:
-    """A grid without holes, mirrored at its borders, with each wave times the response at its degree."""
-    narrowing = math.cos(math.radians(grid.latitude.mean()))
-    north, east = (
-        180 * np.arange(axis.size) / (axis.size * step_of(axis)) for axis in (grid.latitude, grid.longitude)
-    )
-    degrees = np.hypot(north[:, None], east / narrowing)
-    return replace(grid, values=fft.idctn(fft.dctn(grid.values) * response(degrees)))
-
-
-def long_waves(grid: Grid, degree: int) -> Grid:
-    """All waves up to a spherical harmonic degree, and none beyond twice that.
-
-    A running mean would leave some of the long waves in the rest, and a modified kernel would lose them.
-    """
-    return filtered(grid, lambda degrees: np.sin(np.pi / 2 * np.clip(2 - degrees / degree, 0, 1)) ** 2)
-
-
-def axes_of(section: str, region: list[float], spacing: list[float]) -> Axes:
+def axes_of(section: str, region: Region, spacing: list[float]) -> Axes:
     """The nodes from edge to edge of a region."""
     sides = {"longitude": (*region[:2], spacing[0]), "latitude": (*region[2:], spacing[1])}
     counts = {name: (high - low) / step for name, (low, high, step) in sides.items()}
+    check_size(section, round(counts["latitude"]) + 1, round(counts["longitude"]) + 1)
     for name, (low, high, step) in sides.items():
         if abs(counts[name] - round(counts[name])) > 0.05 or counts[name] < 0.5:
             raise ValueError(
                 f"{section}.region: {name} {low:g} to {high:g} is no whole number of steps of {step:g}: "
                 f"change it or {section}.spacing"
             )
-    check_shape(round(counts["latitude"]) + 1, round(counts["longitude"]) + 1)
     return {name: np.linspace(low, high, round(counts[name]) + 1) for name, (low, high, _) in sides.items()}
+
+
+def check_size(section: str, rows: int, columns: int) -> None:
+    """Refuse a spacing that makes more nodes than a job can hold."""
+    what = f"{section}.spacing makes {rows:,} x {columns:,} nodes, and a job on them"
+    check_memory(BYTES_PER_NODE * rows * columns, what, "widen it, and mind that it is in degrees")

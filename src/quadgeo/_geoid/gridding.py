@@ -1,0 +1,152 @@
+"""From the residuals of each gravity file to the one grid that is integrated."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._geoid.gravity_files import GravityFile
+from quadgeo._geoid.job import Job
+from quadgeo._geoid.rules import is_joint
+from quadgeo._geoid.surfaces import Mask, nodes_of
+from quadgeo._geoid.terrain import Terrain
+from quadgeo._grid.grid import Grid
+from quadgeo._surveys.field import error_samples, surface_height
+from quadgeo._surveys.fit import fit_field
+from quadgeo._surveys.gridding import collocate
+from quadgeo._surveys.survey import Survey
+
+# A standard deviation from so many draws is itself uncertain by an eighth.
+DRAWS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class SurveyFit:
+    """How one gravity file agrees with the field. Arrays have a value for each row of a table or each node
+    of a grid, and NaN where that was not used.
+
+    Attributes
+    ----------
+    name : str
+    residuals : array
+        Gravity less the model and the terrain, in mGal.
+    misses : array
+        What is left of that without the fitted field and the bias, in mGal. With local gridding, the field
+        is the one that the other places predict.
+    outliers : bool array
+        True for what was left out as an outlier.
+    noise_factor : float
+        What the fit multiplied the stated noise by.
+    biases : dict
+        In mGal, under the label of each line, or under None for the whole file.
+    """
+
+    name: str
+    residuals: Array
+    misses: Array
+    outliers: Mask
+    noise_factor: float = 1.0
+    biases: dict[Any, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Gridded:
+    """The residual `grid`, its nodes that are `gaps` in the data, and each file's fit if there was one.
+
+    `error` gives the nodes' standard deviations, and `draws` gives simulated errors of all the nodes at once.
+    Both are functions, since they take time and few jobs need them.
+    """
+
+    grid: Grid
+    gaps: Mask
+    surveys: Sequence[SurveyFit] = ()
+    error: Callable[[], Array] | None = None
+    draws: Callable[[], Iterable[Array]] | None = None
+
+
+def gridded(
+    job: Job, files: list[GravityFile], nodes: Grid, terrain: Terrain | None, progress: bool
+) -> Gridded:
+    """The grid of files that hold residuals, in the quantity of the first."""
+    blank = replace(nodes, quantity=files[0].quantity)
+    # Stations keep to the valleys, and the grid must stand for the whole ground.
+    ground = terrain.mean_height(nodes) if terrain and job["gridding"] else None
+    if is_joint(job.settings):
+        return _joint(job, files, blank, ground, progress)
+    (file,) = files
+    if file.grid:
+        return _as_it_is(file, replace(blank, sampling=file.grid.sampling))
+    return _local(job, file, blank, None if file.stated["airborne"] else ground)
+
+
+def _as_it_is(file: GravityFile, blank: Grid) -> Gridded:
+    grid = replace(blank, values=file.spread(file.values), height=file.spread(file.points.height))
+
+    def draws() -> Iterator[Array]:
+        rng = np.random.default_rng(0)
+        return (file.spread(rng.normal(0, file.noise)) for _ in range(DRAWS))
+
+    return Gridded(grid, np.isnan(grid.values), draws=draws)
+
+
+def _local(job: Job, file: GravityFile, blank: Grid, ground: Array | None) -> Gridded:
+    found = collocate(
+        file.points[:3],
+        file.values,
+        longitude=blank.longitude,
+        latitude=blank.latitude,
+        quantity=blank.quantity,
+        noise=file.noise,
+        height=ground,
+        max_distance=job["gridding"]["max_distance"],
+        outlier_threshold=job["gridding"]["outlier_threshold"],
+        ellipsoid=job.ellipsoid,
+    )
+    surveys = [_fit_of(file, found.residuals, found.outliers)]
+    return Gridded(found.grid, np.isnan(found.grid.values), surveys, lambda: found.error.values)
+
+
+def _joint(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None, progress: bool) -> Gridded:
+    stated, quantity, nodes = job["gridding"], blank.quantity, nodes_of(blank.longitude, blank.latitude)
+    options = {"outlier_threshold": stated["outlier_threshold"], "ellipsoid": job.ellipsoid}
+    fitted = fit_field([_survey(file) for file in files], **options, progress=progress)
+    if ground is None and all(file.stated["airborne"] for file in files):
+        ground = np.zeros(blank.values.shape)
+    elif ground is None:
+        ground = nodes.shaped(surface_height(fitted, nodes))
+    known = np.flatnonzero(~np.isnan(ground))
+    places = nodes._replace(height=ground.ravel()).take(known)[:3]
+
+    def on_nodes(values: Array | Mask) -> Array:
+        whole = np.full(nodes.height.size, np.nan)
+        whole[known] = values
+        return nodes.shaped(whole)
+
+    values = fitted.evaluate(places, quantity, on_ground=True, progress=progress)
+    found = zip(files, fitted.residuals, fitted.outliers, fitted.noise_factors, fitted.biases, strict=True)
+    return Gridded(
+        replace(blank, values=on_nodes(values), height=ground),
+        on_nodes(fitted.covers(places, max_distance=stated["max_distance"])) != 1,
+        [_fit_of(*each) for each in found],
+        lambda: on_nodes(fitted.error(places, quantity)),
+        lambda: map(on_nodes, error_samples(fitted, places, quantity)),
+    )
+
+
+def _survey(file: GravityFile) -> Survey:
+    return Survey(
+        file.points[:3],
+        file.values,
+        quantity=file.quantity,
+        noise=file.noise,
+        bias=(file.stated["bias"] or None) if file.lines is None else file.lines,
+        correlation_length=file.stated["correlation_length"] or None,
+        name=file.stated["name"],
+    )
+
+
+def _fit_of(file: GravityFile, misses: Array, outliers: Mask, *estimates: Any) -> SurveyFit:
+    arrays = file.spread(file.values), file.spread(misses), file.spread(outliers) == 1
+    return SurveyFit(file.stated["name"], *arrays, *estimates)

@@ -1,0 +1,83 @@
+"""The integral of residual gravity, by the quickest route that is good to a fraction of a millimetre."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import ignoring
+from quadgeo._base.errors import BoundaryWarning
+from quadgeo._boundary.source import BoundedSource
+from quadgeo._geoid.surfaces import covers, east_of, nodes_of, reframed, steps_of
+from quadgeo._grid.grid import Grid
+from quadgeo._integrals.grids import find_gaps, warn_of_gaps
+from quadgeo._kernels.kernel import Kernel
+
+# A share of the residual geoid, which is decimetres.
+TOLERANCE = 1e-4
+# For so many points or more, the integral at the grid's own nodes is interpolated, since that goes by FFT.
+MANY_POINTS = 1000
+# The spline is trusted from this many nodes inside those that it runs through.
+SPLINE_MARGIN = 6
+# It must be within this many metres of the sum at a sample of the points.
+INTERPOLATION_LIMIT, CHECKED_POINTS = 2e-4, 48
+
+
+class Integral:
+    """Residual gravity that is prepared for integrals within a `cap`."""
+
+    def __init__(self, grid: Grid, boundary: str, cap: float, progress: bool) -> None:
+        self._grid, self._cap, self._progress, self._exact = grid, cap, progress, boundary == "exact"
+        self._source = BoundedSource(grid, boundary=boundary, tolerance=TOLERANCE)
+
+    def at(self, points: Points, kernel: Kernel) -> Array:
+        """[component, point] of the kernel's target. Points below the residuals' surface are put on it."""
+        surface = self._source.surface_height(*points[:2]) if self._exact else self._grid.height
+        points = points._replace(height=np.fmax(points.height, surface))
+        values = np.full((1 + (kernel.target == "deflection"), points.height.size), np.nan)
+        if not points.height.size:
+            return values
+        level = not self._exact and np.ptp(points.height) == 0
+        if level and kernel.target == "height_anomaly" and points.height.size >= MANY_POINTS:
+            values[0] = self._interpolated(points, kernel)
+        if (rest := np.flatnonzero(np.isnan(values[0]))).size:
+            values[:, rest] = self._summed(points.take(rest), kernel)
+        warn_of_gaps(find_gaps(self._source.engine_for([kernel]), points, self._cap), points, self._cap)
+        return values
+
+    def on_nodes(self, window: Grid, kernel: Kernel, height: float = 0.0) -> Grid:
+        """The integral at some of the grid's own nodes."""
+        nodes = nodes_of(window.longitude, window.latitude, height)
+        with ignoring(BoundaryWarning):
+            return replace(window, values=nodes.shaped(self._summed(nodes, kernel)[0]))
+
+    def _summed(self, points: Points, kernel: Kernel) -> Array:
+        return self._source.results([kernel], points, self._cap, self._progress)[0]
+
+    def _interpolated(self, points: Points, kernel: Kernel) -> Array:
+        """NaN near the grid's border, and everywhere if the gravity is too rough for its grid."""
+        values, window = np.full(points.height.size, np.nan), window_around(self._grid, points, SPLINE_MARGIN)
+        inner = np.flatnonzero(covers(window, points, 0.5 - SPLINE_MARGIN))
+        # A node by FFT takes a few hundredths of the time of a point.
+        if inner.size < max(MANY_POINTS, window.values.size / 20):
+            return values
+        found = self.on_nodes(window, kernel, points.height[0]).sample(points.take(inner)[:2])
+        some = np.random.default_rng(0).choice(inner.size, CHECKED_POINTS, replace=False)
+        if (
+            np.abs(found[some] - self._summed(points.take(inner[some]), kernel)[0]).max()
+            < INTERPOLATION_LIMIT
+        ):
+            values[inner] = found
+        return values
+
+
+def window_around(grid: Grid, points: Points, margin: int) -> Grid:
+    """The part of a grid that holds the points, with `margin` more nodes on each side."""
+    across, up = steps_of(grid)
+    longitude = east_of(grid.longitude[0] - across, points.longitude)
+    region = [
+        end + side * margin * step
+        for axis, step in ((longitude, across), (points.latitude, up))
+        for end, side in ((axis.min(), -1), (axis.max(), 1))
+    ]
+    return reframed(grid, region, padded=False) or grid

@@ -1,0 +1,89 @@
+"""What a key of a job may hold. Each check takes the key's name and its value, and returns the value."""
+
+import math
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quadgeo._base.errors import check_cap, check_choice, check_number
+
+Check = Callable[[str, Any], Any]
+
+
+def plain(word: object) -> str:
+    """A key or a choice without what people vary in typing it: "Sea level" is "sea_level"."""
+    return re.sub(r"[\s-]+", "_", str(word).strip().casefold())
+
+
+def _of_type(kind: Any, wanted: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, kind):
+            raise ValueError(f"{name} must be {wanted}, not {value!r}")
+        return value
+
+    return check
+
+
+text = _of_type(str, "text in quotes")
+flag = _of_type(bool, "true or false")
+
+
+def file(name: str, value: Any) -> Path:
+    if not os.fspath(_of_type(str | os.PathLike, "a file's name in quotes")(name, value)):
+        raise ValueError(f"{name} is empty")
+    return Path(value)
+
+
+def files(name: str, value: Any) -> Path | list[Path]:
+    if not isinstance(value, list | tuple):
+        return file(name, value)
+    if not value:
+        raise ValueError(f"{name} is an empty list")
+    return [file(name, each) for each in value]
+
+
+def text_or(of_text: Check, of_others: Check) -> Check:
+    """For a key that takes the name of a file or a column in place of a number or a flag."""
+    return lambda name, value: (of_text if isinstance(value, str | os.PathLike) else of_others)(name, value)
+
+
+def one_of(*choices: str) -> Check:
+    spelled = {plain(choice): choice for choice in choices}
+    return lambda name, value: check_choice(name, spelled.get(plain(value), value), choices)
+
+
+def between(low: float, high: float = math.inf) -> Check:
+    return partial(check_number, low=low, high=high)
+
+
+def cap(name: str, value: Any) -> float | None:
+    return check_cap(value, name)
+
+
+def columns(name: str, value: Any) -> list[str]:
+    entries = _of_type(str | list | tuple, "a list of names")(name, value)
+    return [text(name, entry) for entry in (entries.split(",") if isinstance(entries, str) else entries)]
+
+
+def region(name: str, value: Any) -> list[float]:
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 4:
+        raise ValueError(f"{name} must be [west, east, south, north], not {value!r}")
+    west, east, south, north = (check_number(name, limit, -360, 720) for limit in value)
+    east += 360 * (east < west)
+    if not (0 < east - west <= 360 and -90 <= south < north <= 90):
+        raise ValueError(f"{name} must be [west, east, south, north] in degrees, not {value!r}")
+    return [west, east, south, north]
+
+
+def spacing(name: str, value: Any) -> list[float]:
+    steps = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
+    return [check_number(name, step, 1e-6, 10) for step in steps]
+
+
+def as_given(_: str, value: Any) -> Any:
+    return value

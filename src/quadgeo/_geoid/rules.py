@@ -1,0 +1,181 @@
+"""Which keys of a job go together, and the defaults that depend on other keys."""
+
+from pathlib import Path
+
+from quadgeo._geoid.settings import Settings, numbered
+from quadgeo._geoid.surfaces import axes_of
+
+
+def complete(settings: Settings) -> None:
+    """Fill in the remaining defaults, and refuse keys that contradict each other or would have no use."""
+    files = numbered("gravity", settings["gravity"])
+    for label, stated in files.items():
+        _complete_file(label, stated, is_joint(settings))
+    _check_gridding(settings, list(files.values()))
+    flown = any(stated["airborne"] for stated in files.values())
+    _complete_continuation(settings, flown)
+    _check_terrain(settings)
+    _complete_results(settings, flown)
+    settings["title"] = settings["title"] or settings["result"]["surface"].capitalize()
+    for section in ("gridding", "result"):
+        stated = settings[section]
+        if stated and stated["region"] and stated["spacing"]:
+            axes_of(section, stated["region"], stated["spacing"])
+
+
+def is_joint(settings: Settings) -> bool:
+    """Whether one field is fitted to the gravity files."""
+    return bool(settings["gridding"]) and settings["gridding"]["method"] == "joint"
+
+
+def _refuse(*rules: tuple[object, str]) -> None:
+    for broken, message in rules:
+        if broken:
+            raise ValueError(message)
+
+
+def _complete_file(label: str, stated: Settings, joint: bool) -> None:
+    platform = stated["platform"] = stated["platform"] or ("air" if stated["airborne"] else "ground")
+    _refuse(
+        (stated["airborne"] and platform != "air", f"{label}.airborne is true, but platform is {platform}")
+    )
+    stated["airborne"], stated["name"] = platform == "air", stated["name"] or stated["file"].name
+    if platform == "sea":
+        stated["heights"] = stated["heights"] or "sea_level"
+    if stated["atmosphere"] is None:
+        stated["atmosphere"] = stated["quantity"] == "gravity"
+    scattered = stated["layout"] == "points"
+    has_heights = scattered or stated["airborne"] or stated["height"] is not None
+    in_columns = [name for name in ("noise", "bias") if isinstance(stated[name], str)]
+    _refuse(
+        (has_heights and not stated["heights"], f"{label}.heights is missing: sea_level or ellipsoid"),
+        *(
+            (not scattered and stated[name], f"{label}.{name} is for points, not a grid")
+            for name in ("encoding", "crs", "sheet")
+        ),
+        *(
+            (not scattered, f"{label}.{name} names a column, but {label}.layout is grid")
+            for name in in_columns
+        ),
+        (scattered and stated["sampling"], f"{label}.sampling is for a grid, not for points"),
+        (scattered and stated["variable"], f"{label}.variable is for a grid: pick a column with columns"),
+        (stated["bias"] and not joint, f'{label}.bias needs [gridding], with method = "joint"'),
+        (
+            stated["correlation_length"] and "bias" not in in_columns,
+            f"{label}.correlation_length needs the column of the lines, as {label}.bias",
+        ),
+        (
+            stated["negative_heights"] and (platform, stated["heights"]) != ("ground", "sea_level"),
+            f"{label}.negative_heights is for ground stations whose heights count from sea_level",
+        ),
+    )
+
+
+def _check_gridding(settings: Settings, files: list[Settings]) -> None:
+    gridding, screened = settings["gridding"], settings["output"]["gravity"]
+    tables = sum(stated["layout"] == "points" for stated in files)
+    local = gridding and not is_joint(settings)
+    _refuse(
+        (tables and not gridding, "gridding.spacing is missing: points must be gridded"),
+        (len(files) > 1 and not gridding, "gridding.spacing is missing: several files must be gridded"),
+        (local and len(files) > 1, 'several gravity files need gridding.method = "joint"'),
+        (local and not tables, "[gridding] is for points, but gravity.layout is grid"),
+        (screened and not tables, "output.gravity is for points, not a grid"),
+        (
+            screened and len(numbered("", screened)) != tables,
+            f"output.gravity must list one file for each table of gravity, and there are {tables}",
+        ),
+    )
+
+
+def _complete_continuation(settings: Settings, flown: bool) -> None:
+    continuation, helmert = settings["continuation"], _method(settings) == "helmert"
+    # A joint field is gridded on the ground, but Faye's anomalies cannot be formed in the air.
+    needed = flown and (helmert or not is_joint(settings))
+    if continuation["apply"] is None:
+        continuation["apply"] = needed
+    exact = settings["integral"]["boundary"] == "exact"
+    _refuse(
+        (needed and not continuation["apply"], "continuation.apply must be true if airborne"),
+        (
+            continuation["noise"] is not None and not continuation["apply"],
+            "continuation.noise has no use unless continuation.apply is true",
+        ),
+        (
+            exact and (helmert or continuation["apply"]),
+            'integral.boundary = "exact" is for gravity that stays on the ground, so it goes neither with '
+            'continuation.apply nor with terrain.method = "helmert"',
+        ),
+    )
+
+
+def _method(settings: Settings) -> str:
+    return settings["terrain"]["method"] if settings["terrain"] else "none"
+
+
+def _check_terrain(settings: Settings) -> None:
+    if not (terrain := settings["terrain"]):
+        return
+    faye = terrain["method"] == "helmert" and not settings["continuation"]["apply"]
+    _refuse(
+        (
+            terrain["correction"] and not faye,
+            "terrain.correction is for the method helmert, on ground data that are not continued down",
+        ),
+        (
+            terrain["correction_columns"] and not terrain["correction"],
+            "terrain.correction_columns has no use without terrain.correction",
+        ),
+        (
+            faye and (terrain["bathymetry"] or isinstance(terrain["density"], Path)),
+            "Faye's anomalies assume one density: with terrain.bathymetry or a grid of terrain.density, "
+            'set continuation.apply = true or terrain.method = "residual"',
+        ),
+        (
+            terrain["bathymetry"] and terrain["method"] == "none",
+            'terrain.bathymetry has no use with terrain.method = "none"',
+        ),
+    )
+
+
+def _complete_results(settings: Settings, flown: bool) -> None:
+    result, output, comparison = settings["result"], settings["output"], settings["comparison"]
+    # Neither local gridding nor downward continuation says how its errors are correlated.
+    has_errors = is_joint(settings) or not (settings["gridding"] or flown)
+    if result["error"] is None:
+        result["error"] = bool(output["error"] or (output["report"] and has_errors))
+    if result["deflections"] is None:
+        result["deflections"] = bool(output["deflections"])
+    needs = {"points": "points", "levelling": "levelling", "fitted": "levelling"}
+    _refuse(
+        (
+            result["geoid_potential"] and not result["zero_degree"],
+            "result.geoid_potential is part of the zero-degree term, but result.zero_degree is false",
+        ),
+        (
+            result["error"] and not has_errors,
+            'the error of these data needs [gridding], with method = "joint"',
+        ),
+        (
+            (result["deflections"] or settings["deflections"]) and _method(settings) == "helmert",
+            "deflections hold on the ground, where helmert gives no field: "
+            'they need terrain.method = "residual" or "none"',
+        ),
+        *(
+            (output[name] and not result[name], f"output.{name} is named, but result.{name} is false")
+            for name in ("error", "deflections")
+        ),
+        *(
+            (output[name] and not settings[section], f"output.{name} needs the section [{section}]")
+            for name, section in needs.items()
+        ),
+    )
+    if comparison:
+        _refuse(
+            (
+                bool(comparison["grid"]) == bool(comparison["model"]),
+                "[comparison] takes either grid or model",
+            ),
+            (comparison["grid"] and comparison["degree"], "comparison.degree is for a model, not a grid"),
+            (comparison["model"] and comparison["columns"], "comparison.columns is for a grid, not a model"),
+        )

@@ -1,0 +1,161 @@
+"""A job's DEMs, sea floor and densities as one terrain."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._geoid.inputs import JobInputs
+from quadgeo._geoid.job import Job
+from quadgeo._geoid.surfaces import Region, coarsened, extent, padded, reframed, region_of, sample
+from quadgeo._grid.axes import step_of
+from quadgeo._grid.grid import Grid
+from quadgeo._terrain.masses import CRUST_DENSITY, check_dems
+from quadgeo._terrain.resample import on_cells
+
+NO_DENSITY = Kind(
+    "no_density",
+    "terrain.density has no value for {most:share} of the land, where {usual:g} kg/m³ is used",
+    UserWarning,
+)
+
+# Of nested grids, which may be global, only what lies within so many degrees of the gravity grid is used,
+# or within terrain.cap if that is more.
+REACH = 3.0
+# No rock is lighter than this, in kg/m³.
+LIGHTEST_ROCK = 100.0
+
+
+@dataclass(frozen=True)
+class Terrain:
+    """Nested `dems`, finest first. They are negative only under the sea, whose `water_density` is given."""
+
+    dems: list[Grid]
+    density: float | Grid
+    water_density: float | None
+    surface: str
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The masses, as the reductions take them."""
+        return {"density": self.density, "water_density": self.water_density, "surface": self.surface}
+
+    @cached_property
+    def _tops(self) -> list[Grid]:
+        return [_without_depths(dem) for dem in self.dems] if self.water_density else self.dems
+
+    @property
+    def lowest(self) -> float:
+        """The least height of the ground or the sea's surface."""
+        return float(min(np.nanmin(top.values) for top in self._tops))
+
+    def height(self, points: Points) -> Array:
+        """The height of the ground or the sea's surface. NaN off the DEMs."""
+        return _first_known([sample(top, points) for top in self._tops])
+
+    def mean_height(self, cells: Grid) -> Array:
+        """The same, averaged over the cells of a grid."""
+        return _first_known([on_cells(top, cells, smooth=True) for top in self._tops])
+
+    def density_at(self, points: Points) -> float | Array:
+        """That of the rock."""
+        return sample(self.density, points) if isinstance(self.density, Grid) else self.density
+
+    def density_on(self, cells: Grid) -> float | Array:
+        """The same, averaged over the cells of a grid."""
+        return on_cells(self.density, cells, smooth=False) if isinstance(self.density, Grid) else self.density
+
+    @cached_property
+    def merged(self) -> Grid:
+        """All the DEMs, on cells like those of the coarsest."""
+        if len(self.dems) == 1:
+            return self.dems[0]
+        cells = padded(self.dems[-1], _around(self.dems))
+        return replace(cells, values=_first_known([on_cells(dem, cells, smooth=False) for dem in self.dems]))
+
+    def averaged(self, cells: Grid) -> Self:
+        """The terrain as gravity that is averaged over these cells feels it."""
+        coarse = replace(self, dems=[coarsened(dem, cells) for dem in self.dems])
+        # DEMs that have come to the same cells are one.
+        alike = [dem for dem, own in zip(coarse.dems, self.dems, strict=True) if dem is not own]
+        if len(alike) < 2:
+            return coarse
+        return replace(self, dems=[replace(self, dems=alike).merged, *coarse.dems[len(alike) :]])
+
+
+def terrain_of(job: Job, inputs: JobInputs, nodes: Grid) -> Terrain | None:
+    """The job's terrain around its gravity grid, if it has a DEM."""
+    stated, dems, floor = job["terrain"], inputs.dems, inputs.bathymetry
+    if not stated:
+        return None
+    if len(dems) > 1 or floor:
+        region = region_of(nodes, max(REACH, stated["cap"] or 0))
+        dems = [_within(f"terrain.file[{count}]", dem, region) for count, dem in enumerate(dems, 1)]
+        floor = floor and _within("terrain.bathymetry", floor, region)
+    if stated["bathymetry"] and not any((grid.values < 0).any() for grid in ([floor] if floor else dems)):
+        raise ValueError(
+            "terrain.bathymetry: no height near the gravity is below zero: depths must be negative"
+        )
+    if floor:
+        dems = [*(_with_floor(dem, floor) for dem in dems), _beyond(floor, dems)]
+    elif not stated["bathymetry"]:
+        dems = [_without_depths(dem) for dem in dems]
+    dems = check_dems([dem for dem in dems if not np.isnan(dem.values).all()] or dems)
+    terrain = Terrain(dems, 0.0, stated["water_density"] if stated["bathymetry"] else None, stated["surface"])
+    density = _throughout(inputs.density, terrain.merged) if inputs.density else stated["density"]
+    return replace(terrain, density=density)
+
+
+def _first_known(layers: list[Array]) -> Array:
+    values = layers[0]
+    for layer in layers[1:]:
+        values = np.where(np.isnan(values), layer, values)
+    return values
+
+
+def _without_depths(dem: Grid) -> Grid:
+    return replace(dem, values=np.maximum(dem.values, 0))
+
+
+def _around(grids: list[Grid]) -> Region:
+    """The region that holds them all, in the longitudes of the last."""
+    regions = np.array([region_of(grid) for grid in grids])
+    middles = regions[:, :2].mean(axis=1, keepdims=True)
+    regions[:, :2] += 360 * np.round((middles[-1] - middles) / 360)
+    return [regions[:, 0].min(), regions[:, 1].max(), regions[:, 2].min(), regions[:, 3].max()]
+
+
+def _within(key: str, grid: Grid, region: Region) -> Grid:
+    if not (part := reframed(grid, region, padded=False)):
+        raise ValueError(f"{key} spans {extent(grid)}, far from the gravity data")
+    return part
+
+
+def _with_floor(dem: Grid, floor: Grid) -> Grid:
+    """A DEM of the land has zeros or voids at sea, which take the floor's heights."""
+    depths = on_cells(floor, dem, smooth=True)
+    return replace(dem, values=np.where(~(dem.values > 0) & (depths < 0), depths, dem.values))
+
+
+def _beyond(floor: Grid, dems: list[Grid]) -> Grid:
+    """The floor's grid, less its land where a DEM has data, since it may be the finer of the two."""
+    known = ~np.isnan(_first_known([on_cells(dem, floor, smooth=False) for dem in dems]))
+    finer = step_of(floor.latitude) < 1.01 * max(step_of(dem.latitude) for dem in dems)
+    return replace(floor, values=np.where(known & finer & ~(floor.values < 0), np.nan, floor.values))
+
+
+def _throughout(density: Grid, dem: Grid) -> Grid:
+    """The densities under the whole DEM, with the usual one where they are not given."""
+    if (lightest := np.nanmin(density.values)) < LIGHTEST_ROCK:
+        raise ValueError(
+            f"terrain.density holds {lightest:g}, which is no density in kg/m³: "
+            "multiply g/cm³ by 1000, and leave unknown cells empty"
+        )
+    land = dem.values > 0
+    if lacking := np.count_nonzero(np.isnan(on_cells(density, dem, smooth=False)) & land):
+        warn(NO_DENSITY(lacking / land.sum(), usual=CRUST_DENSITY))
+    whole = padded(density, region_of(dem, 2 * step_of(dem.latitude)))
+    return replace(whole, values=np.nan_to_num(whole.values, nan=CRUST_DENSITY))

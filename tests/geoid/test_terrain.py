@@ -1,0 +1,126 @@
+"""Nested DEMs, the sea floor, densities, smooth terrain and the exact boundary in a job."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geoid.loops import nodes, on_ground, rms, save
+from hypothesis import given
+from hypothesis import strategies as st
+
+import quadgeo as qg
+from quadgeo._geoid.surfaces import reframed
+
+INNER = np.s_[19:32:6, 20:31:5]
+
+
+@pytest.fixture
+def job(job, hills):
+    job |= {"version": 2, "model": hills.section, "terrain": {"method": "residual", "file": "dem.nc"}}
+    job["integral"] = {"cap": 0.7, "modification": "featherstone:300"}
+    job["result"] = {"surface": "quasigeoid", "region": [2.7, 3.3, 45.76, 46.24], "spacing": [0.3, 0.24]}
+    return job
+
+
+def part(grid, rows, columns):
+    axes = {"longitude": grid.longitude[columns], "latitude": grid.latitude[rows]}
+    return replace(grid, values=grid.values[rows, columns], **axes)
+
+
+def loop(job, hills, dem, **masses):
+    """The job's residual gravity and error on an Earth that has these masses besides the smooth model."""
+
+    def field(longitude, latitude, height, quantity):
+        effect = qg.terrain.residual_terrain_effect(dem, (longitude, latitude, height), quantity, **masses)
+        return on_ground(hills.earth, longitude, latitude, height, quantity) + effect
+
+    top = np.maximum(dem.values, 0)
+    save(field(*nodes(dem), top, "gravity_anomaly"), **hills.axes)
+    result = qg.compute_geoid(job)
+    truth = field(*nodes(result.grid), top[INNER], "height_anomaly")
+    return rms(result.residual.values), rms(result.grid.values - truth)
+
+
+def test_the_finer_of_nested_dems_counts_and_tiles_are_one(job, hills):
+    wide = part(hills.dem, np.s_[::2], np.s_[::2])
+    wide.save("wide.nc")
+    Path("tiles").mkdir()
+    part(hills.dem, np.s_[5:25], np.s_[5:46]).save("tiles/south.nc")
+    part(hills.dem, np.s_[25:46], np.s_[5:46]).save("tiles/north.nc")
+    job["terrain"]["file"] = ["wide.nc", "tiles"]
+    residual, error = loop(job, hills, hills.dem, reference=hills.plateau)
+    assert residual < 0.5 and error < 0.002
+
+
+def test_smooth_terrain_and_a_grid_of_densities_are_removed(job, hills):
+    hills.dem.save("dem.nc")
+    density = replace(hills.dem, values=2300 + 200 * np.sin(nodes(hills.dem)[0]), quantity="density")
+    density.save("density.nc")
+    job["terrain"] |= {"surface": "smooth", "density": "density.nc"}
+    residual, error = loop(job, hills, hills.dem, reference=hills.plateau, density=density, surface="smooth")
+    # The usual density would leave 1.7 mGal.
+    assert residual < 0.4 and error < 0.002
+
+
+def test_densities_that_end_early_or_are_in_other_units_are_told(job, hills):
+    hills.dem.save("dem.nc")
+    save(hills.anomaly, **hills.axes)
+    west = part(
+        replace(hills.dem, values=np.full((51, 51), 2670.0), quantity="density"), np.s_[:], np.s_[:26]
+    )
+    west.save("density.nc")
+    usual = qg.compute_geoid(job).grid
+    job["terrain"]["density"] = "density.nc"
+    with pytest.warns(UserWarning, match="no value for 49% of the land"):
+        assert qg.compute_geoid(job).grid.values == pytest.approx(usual.values, abs=1e-4)
+    replace(west, values=west.values / 1000).save("density.nc")
+    with pytest.raises(ValueError, match="multiply g/cm³ by 1000"):
+        qg.compute_geoid(job)
+
+
+@pytest.mark.parametrize("bathymetry", [True, "floor.nc"])
+def test_the_sea_floor_is_removed_under_its_water(job, hills, bathymetry):
+    floor = replace(hills.dem, values=hills.dem.values - 2 * hills.plateau)
+    floor.save("floor.nc")
+    (floor if bathymetry is True else replace(floor, values=0 * floor.values)).save("dem.nc")
+    job["terrain"]["bathymetry"], job["gravity"]["platform"] = bathymetry, "sea"
+    residual, error = loop(job, hills, floor, reference=-hills.plateau, water_density=1030)
+    # With no bathymetry it is 4.6 mGal.
+    assert residual < 0.2 and error < 0.001
+
+
+def test_the_exact_boundary_mends_what_a_level_one_misses(job, hills):
+    """The terrain stays in the data, whose anomalies then follow the slopes."""
+    hills.dem.save("dem.nc")
+    x, y = nodes(hills.dem)
+
+    def field(longitude, latitude, height, quantity):
+        ridges = qg.terrain.residual_terrain_effect(
+            replace(hills.dem, values=hills.dem.values - 1000),
+            (longitude, latitude, height),
+            quantity,
+            reference=500.0,
+        )
+        return on_ground(hills.earth, longitude, latitude, height, quantity) + ridges
+
+    save(field(x, y, hills.dem.values, "gravity_anomaly"), **hills.axes)
+    job["terrain"]["method"], errors = "none", {}
+    for job["integral"]["boundary"] in ("level", "exact"):
+        grid = qg.compute_geoid(job).grid
+        truth = field(*nodes(grid), hills.dem.values[INNER], "height_anomaly")
+        errors[job["integral"]["boundary"]] = grid.values - truth
+    # The cap scales the ridges' own wave by a percent or so, which leaves the mean alone.
+    assert abs(errors["exact"].mean()) < 0.002 and errors["level"].mean() < -0.01
+    assert rms(errors["exact"]) < 0.005
+
+
+@given(st.floats(-400, 400), st.floats(1, 100), st.booleans())
+def test_a_part_of_a_global_grid_may_cross_its_seam(west, width, padded):
+    axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-60, 61, 5)}
+    whole = qg.Grid(np.tile(axes["longitude"], (25, 1)), **axes, quantity="elevation")
+    found = reframed(whole, [west, west + width, 48, 71], padded=padded)
+    assert found.values[0] == pytest.approx(found.longitude % 360)
+    assert (west - found.longitude[0] + 1e-4) % 360 < 5.001 and np.ptp(found.longitude) > width - 1e-4
+    assert found.latitude[[0, -1]].tolist() == [45, 75 if padded else 60]
+    assert np.isnan(found.values[4:]).all()
