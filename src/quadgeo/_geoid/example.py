@@ -22,14 +22,15 @@ PLATEAU = 900.0
 AXES: Axes = {"longitude": np.linspace(1, 5, 101), "latitude": np.linspace(44.5, 47.5, 101)}
 BLUNDER = 40.0
 FILES = ("dem.nc", "gravity.csv", "levelling.csv", "truth.nc", "job.toml")
+OUTPUTS = ("quasigeoid.nc", "error.nc", "fitted.nc", "report.html", "misfits.csv")
 
 JOB = """\
 # SYNTHETIC DATA: EGM2008 plus invented hills, stations and errors. truth.nc is the true quasigeoid.
 # `quadgeo geoid --init` writes a job with every key explained.
-version = 1
+version = 2
 title = "Example on synthetic data"
 
-[gravity]  # with 0.3 mGal of noise, and a blunder in the first row
+[[gravity]]  # with 0.3 mGal of noise, and a blunder in the first row
 file = "gravity.csv"
 layout = "points"
 quantity = "gravity"
@@ -59,9 +60,12 @@ region = [2.48, 3.52, 45.55, 46.45]
 
 [levelling]  # with 1 cm of noise, and a datum 30 cm too high
 file = "levelling.csv"
+fit = "bias"
 
 [output]
 grid = "quasigeoid.nc"
+error = "error.nc"
+fitted = "fitted.nc"
 report = "report.html"
 levelling = "misfits.csv"
 """
@@ -99,14 +103,14 @@ class SyntheticEarth:
 
 def write_example(folder: Path) -> Path:
     """Write the data, the truth and the job, but over no other file. Returns the job's name."""
-    for name in (*FILES, "quasigeoid.nc", "report.html", "misfits.csv"):
+    for name in (*FILES, *OUTPUTS):
         refuse_existing(folder / name)
     folder.mkdir(parents=True, exist_ok=True)
     rng = np.random.default_rng(0)
     earth = SyntheticEarth(rng)
     earth.dem.save(folder / "dem.nc")
 
-    longitude, latitude = rng.uniform((1, 44.5), (5, 47.5), (4000, 2)).round(5).T
+    longitude, latitude = rng.uniform((1, 44.5), (5, 47.5), (1500, 2)).round(5).T
     height = earth.ground(longitude, latitude)
     zeta, disturbance = earth.field(longitude, latitude)
     observed = gravity((longitude, latitude, height + zeta)) + disturbance

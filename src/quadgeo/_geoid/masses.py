@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import ignoring
+from quadgeo._base.diagnostics import Kind, collected, ignoring, warn
 from quadgeo._base.ellipsoid import normal_gravity_si
 from quadgeo._base.errors import BoundaryWarning, StationHeightWarning
 from quadgeo._base.quantities import MGAL
@@ -21,8 +21,16 @@ from quadgeo._terrain.bouguer import plate_per_metre, terrain_correction
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
 from quadgeo._terrain.long_waves import filled, filtered, long_waves
 from quadgeo._terrain.masses import Masses
+from quadgeo._terrain.planar import STEEP_GROUND
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.residual import residual_terrain_effect
+
+STEEP_FOR_FAYE = Kind(
+    "steep_for_faye",
+    "{count} of {total} stations are on ground steeper than {limit:g}°, up to {most:.0f}°, where the terrain "
+    'correction of Faye\'s anomalies can be a tenth or more off: use terrain.method = "residual"',
+    UserWarning,
+)
 
 # A share of effects that are some mGal and some centimetres.
 TOLERANCE = 1e-3
@@ -167,8 +175,11 @@ class Faye(Helmert):
         if self._correction is None:
             # The rigorous form holds the Earth's curvature, which the condensed layer would cancel.
             options = {name: value for name, value in self._options.items() if name != "surface"}
-            with ignoring(StationHeightWarning):
-                return -terrain_correction(self._dems, points[:3], form="linear", **options)
+            with collected() as found, ignoring(StationHeightWarning):
+                linear = terrain_correction(self._dems, points[:3], form="linear", **options)
+            for each in found:
+                warn(replace(each, form=STEEP_FOR_FAYE) if each.form is STEEP_GROUND else each)
+            return -linear
         correction = sample(self._correction, points)
         for index in np.flatnonzero(np.isnan(correction))[:1]:
             raise ValueError(
