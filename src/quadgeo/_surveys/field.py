@@ -1,75 +1,24 @@
 """The field that `fit_field` found: any quantity and its error, at points or on a grid."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
-from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice, check_number
-from quadgeo._base.quantities import QUANTITIES, TARGETS
+from quadgeo._base.quantities import TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
-from quadgeo._harmonics.model import Model
-from quadgeo._surveys.joint.bands import DESCENT
-from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
-from quadgeo._surveys.joint.screening import Roughness
-from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
+from quadgeo._surveys.joint.fitted import Fit
 from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
 from quadgeo._surveys.outliers import Mask
-from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
-
-FOLLOWS_TERRAIN = Kind(
-    "follows_terrain",
-    "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights, so the terrain holds "
-    "short waves that the stations miss. {consequence}",
-    UserWarning,
-)
-_AS_GROUND = "The points are taken to lie on the ground, and get that slope: state on_ground to be sure"
-_AS_FIELD = "Only gravity on the ground gets them, and other errors are understated: remove the terrain first"
-TOO_DEEP = Kind(
-    "below_sources",
-    "{count} of {total} points{rows} lie so far below the observations that the field's shortest waves, with "
-    "up to {most:.2g} mGal on the ground, are not continued all the way down to them",
-    UserWarning,
-)
-
-# The errors of these depend on observations far away.
-FAR_REACHING = ("potential", "height_anomaly", "deflection")
-# Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
-NOTABLE_SHARE = 0.02
-POINTS_AT_ONCE = 2**15
-
-
-@dataclass(frozen=True)
-class Reference:
-    """What is taken off the observations and added to the results: a model, or a constant."""
-
-    model: Model | None
-    ellipsoid: Ellipsoid
-    constant: float
-
-    @classmethod
-    def of(cls, surveys: Sequence[Survey], model: Model | None, ellipsoid: Ellipsoid) -> Self:
-        if surveys[0].quantity not in SURFACE_QUANTITIES:
-            return cls(model, ellipsoid, 0.0)
-        unbiased = [each for each in surveys if each.bias is False] or surveys
-        return cls(
-            None, ellipsoid, float(np.nanmedian(np.concatenate([each.values.ravel() for each in unbiased])))
-        )
-
-    def __call__(self, points: Points, quantity: str, progress: bool) -> Array | float:
-        if self.model is None or not points.height.size:
-            return self.constant
-        return self.model.evaluate(points[:3], quantity, ellipsoid=self.ellipsoid, progress=progress)
+from quadgeo._surveys.reference import Reference
+from quadgeo._surveys.survey import SURFACE_QUANTITIES
 
 
 class SurveyResults(NamedTuple):
@@ -97,20 +46,10 @@ class FittedField:
         True for each value that was left out, in the same shape.
     """
 
-    def __init__(
-        self,
-        layout: Layout,
-        reference: Reference,
-        solution: Solution,
-        weights: Array,
-        slope: float,
-        roughness: Roughness,
-        results: SurveyResults,
-    ) -> None:
-        self.surveys = tuple(each.survey for each in layout.placed)
+    def __init__(self, fit: Fit, reference: Reference, results: SurveyResults) -> None:
+        self.surveys = tuple(each.survey for each in fit.layout.placed)
         self.biases, self.noise_factors, self.residuals, self.outliers = results
-        self._layout, self._reference, self._solution = layout, reference, solution
-        self._weights, self._slope, self._roughness = weights, slope, roughness
+        self._fit, self._reference = fit, reference
 
     def __repr__(self) -> str:
         count = sum(np.count_nonzero(~np.isnan(each.values)) for each in self.surveys)
@@ -156,12 +95,8 @@ class FittedField:
         (2, 3)
         """
         points = check_coordinates(coordinates)
-        sloping = self._gets_slope(points, self._checked(quantity), on_ground)
-        self._warn_if_deep(points, quantity)
-        field = self._solution.field(self._weights[:, [-1 if sloping else 0]])
-        values = self._each_component(points, quantity, lambda target, _: field(target)[:, 0], progress)
-        values += self._reference(points, quantity, progress)
-        return points.shaped(values + self._slope * self._layout.relief(points) if sloping else values)
+        values = self._fit.evaluate(points, self._checked(quantity), on_ground, progress)
+        return points.shaped(values + self._reference(points, quantity, progress))
 
     def error(self, coordinates: Coordinates, quantity: str, *, progress: bool = False) -> Array:
         """The standard deviation of the error of `evaluate`.
@@ -194,13 +129,8 @@ class FittedField:
         >>> bool(outside > 10 * inside)
         True
         """
-        points, far_reaching = check_coordinates(coordinates), self._checked(quantity) in FAR_REACHING
-
-        def deviation(target: list[Array], part: Points) -> Array:
-            variance = self._solution.variance(target, far_reaching=far_reaching)
-            return np.sqrt(variance * self._variance_factor(part, quantity))
-
-        return points.shaped(self._each_component(points, quantity, deviation, progress))
+        points = check_coordinates(coordinates)
+        return points.shaped(self._fit.error(points, self._checked(quantity), progress))
 
     def grid(
         self,
@@ -313,7 +243,7 @@ class FittedField:
     @cached_property
     def _reaches(self) -> list[tuple[KDTree, Array]]:
         result = []
-        for each, outliers in zip(self._layout.placed, self.outliers, strict=True):
+        for each, outliers in zip(self._fit.layout.placed, self.outliers, strict=True):
             accepted = ~outliers.reshape(-1, each.survey.coordinates[0].size)[:, each.rows].all(axis=0)
             sites = make_sites(self._reference.ellipsoid, *each.points[:2], 0.0)[accepted]
             if len(sites) > 1 and np.isfinite(each.spacing):
@@ -326,54 +256,6 @@ class FittedField:
     def _checked(self, quantity: str) -> str:
         own = self.surveys[0].quantity
         return check_choice("quantity", quantity, (own,) if own in SURFACE_QUANTITIES else TARGETS)
-
-    def _each_component(
-        self,
-        points: Points,
-        quantity: str,
-        compute: Callable[[list[Array], Points], Array],
-        progress: bool,
-        *extra: int,
-    ) -> Array:
-        """An array (component if there are any, *extra, point), in parts so that memory stays flat."""
-        count, components = points.height.size, QUANTITIES[quantity].components
-        result = np.empty((len(components) or 1, *extra, count))
-        for start in tqdm(range(0, count, POINTS_AT_ONCE), unit=" parts", disable=not progress, leave=False):
-            rows = slice(start, start + POINTS_AT_ONCE)
-            part = points.take(rows)
-            targets = self._layout.frame.functionals(*working_points(part, quantity))
-            result[..., rows] = [compute(target, part) for target in targets]
-        return result if components else result[0]
-
-    def _variance_factor(self, points: Points, quantity: str) -> Array | float:
-        if quantity in ("potential", "height_anomaly"):
-            return self._roughness.overall
-        return self._roughness(self._layout.frame.sphere.feet(points))
-
-    def _gets_slope(self, points: Points, quantity: str, on_ground: bool | None) -> bool:
-        if not self._slope or not points.height.size or (on_ground and quantity in GRAVITY):
-            return bool(self._slope and on_ground)
-        sloping = False
-        if on_ground is None and quantity in GRAVITY and np.ptp(points.height):
-            above = points.height - surface_height(self, points)
-            sloping = bool(np.median(np.abs(above)) < np.std(self._solution.data.relief))
-        warn(FOLLOWS_TERRAIN(slope=self._slope, consequence=_AS_GROUND if sloping else _AS_FIELD))
-        return sloping
-
-    def _warn_if_deep(self, points: Points, quantity: str) -> None:
-        bands, frame = self._solution.statistics.bands, self._layout.frame
-        if quantity in SURFACE_QUANTITIES or not points.height.size:
-            return
-        # Valleys may lie as far below the smooth ground as the stations themselves do.
-        lowest = self._solution.data.functionals[bands.levels].min(axis=1)
-        levels = frame.levels(points)
-        missed = np.zeros(points.height.size)
-        for depth, variance, row, low in zip(
-            bands.depths, bands.variances, bands.levels, lowest, strict=True
-        ):
-            missed += variance * (levels[row] < min(low, 0.0) - DESCENT * depth)
-        if (rows := np.flatnonzero(missed > NOTABLE_SHARE * bands.variances.sum())).size:
-            warn(TOO_DEEP.at(rows, missed.size, np.sqrt(missed[rows])))
 
     def _on_nodes(
         self,
@@ -400,7 +282,7 @@ class FittedField:
 
 def surface_height(field: FittedField, points: Points) -> Array:
     """The height at each point of a smooth surface through the lowest surveys."""
-    frame = field._layout.frame
+    frame = field._fit.layout.frame
     return frame.ground(frame.sphere.feet(points))
 
 
@@ -408,7 +290,4 @@ def error_samples(field: FittedField, coordinates: Coordinates, quantity: str) -
     """Errors that `evaluate` might have, from simulated fits: an array (component if any, sample, *shape)."""
     points = check_coordinates(coordinates)
 
-    def samples(target: list[Array], part: Points) -> Array:
-        return field._solution.simulated_errors(target).T * np.sqrt(field._variance_factor(part, quantity))
-
-    return points.shaped(field._each_component(points, field._checked(quantity), samples, False, SIMULATIONS))
+    return points.shaped(field._fit.error_samples(points, field._checked(quantity)))

@@ -10,15 +10,17 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_number
 from quadgeo._harmonics.model import Model
-from quadgeo._surveys.field import FittedField, Reference, SurveyResults
+from quadgeo._surveys.field import FittedField, SurveyResults
 from quadgeo._surveys.joint.datum import check_biases
 from quadgeo._surveys.joint.estimation import estimate
+from quadgeo._surveys.joint.fitted import Fit
 from quadgeo._surveys.joint.layout import Layout
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.screening import Roughness, screen
 from quadgeo._surveys.joint.solution import Solution
 from quadgeo._surveys.joint.whitening import MOST_EXACT
 from quadgeo._surveys.neighbours import Indices
+from quadgeo._surveys.reference import Reference
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, title
 
 # Means of neighbouring readings take their place if that leaves at most this share of them.
@@ -104,9 +106,9 @@ def fit_field(
         data, statistics = merged, estimate(merged, layout)
 
     solution = Solution(data, statistics, progress)
-    weights, slope = _weights(solution)
-    biases = statistics.noise.biases(data, weights[:, -1:], readings.bias.max() + 1)[:, 0]
-    fitted = solution.field(weights[:, -1:])([readings.functionals])[:, 0] + slope * readings.relief
+    fit = Fit(layout, solution, roughness)
+    fitted = fit.values([readings.functionals], readings.relief)
+    biases = statistics.noise.biases(data, fit.ground_weights, readings.bias.max() + 1)[:, 0]
     residuals = readings.values - fitted - biases[readings.bias]
     results = SurveyResults(
         _biases_by_label(layout, biases),
@@ -114,7 +116,7 @@ def fit_field(
         _by_survey(layout, readings, sources, residuals, np.nan),
         _by_survey(layout, readings, sources, outliers[original], False),
     )
-    return FittedField(layout, reference, solution, weights, slope, roughness, results)
+    return FittedField(fit, reference, results)
 
 
 def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) -> tuple[Survey, ...]:
@@ -136,19 +138,6 @@ def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) ->
                 f"cannot be fitted together with {others[0] if others else 'a model'}"
             )
     return given
-
-
-def _weights(solution: Solution) -> tuple[Array, float]:
-    """The field's weights in a column, and the values' slope with the relief.
-
-    If there is a slope, a second column has the weights of what it leaves.
-    """
-    data = solution.data
-    if not solution.statistics.slope_variance:
-        return solution.weights(data.values[:, None]), 0.0
-    whole, relief = solution.weights(np.column_stack([data.values, data.relief])).T
-    slope = float(data.relief @ whole / (data.relief @ relief))
-    return np.column_stack([whole, whole - slope * relief]), slope
 
 
 def _floor_over_stated(layout: Layout, readings: Readings) -> Array:

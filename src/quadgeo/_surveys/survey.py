@@ -13,7 +13,7 @@ from quadgeo._base.marks import warn_of_marks
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._surveys.neighbours import SAME_PLACE, boxes
 
-# These are no functionals of the potential, so they can only be interpolated, and heights do not count.
+# These are no functionals of the potential, so they can only be interpolated.
 SURFACE_QUANTITIES = ("bouguer_anomaly", "geoid_height", "elevation", "density")
 FEWEST_PLACES = 10
 
@@ -33,7 +33,7 @@ class Survey:
         "gravity_anomaly" or "gravity_disturbance" (mGal), "height_anomaly" (m), "potential" (m²/s²),
         "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient" (Eötvös). Surveys of
         "bouguer_anomaly" (mGal), "geoid_height" or "elevation" (m) and "density" (kg/m³) are only
-        interpolated: their heights are ignored, and they mix with no other quantity.
+        interpolated: they are not continued up or down, and they mix with no other quantity.
     noise : float or array
         The standard deviation of the errors apart from biases, in the values' unit: one number, or one for
         each observation. It may be zero. The fit finds a factor on it, so its pattern matters most.

@@ -16,7 +16,7 @@ from quadgeo._surveys.neighbours import Indices
 from quadgeo._surveys.outliers import spread_of
 
 # Blocks are sampled from each level: this many from the finest, the next, and all others.
-BLOCKS = 32, 20, 12
+BLOCKS = 48, 24, 12
 # The stated noise counts as this many blocks of this many observations of it.
 STATED_BLOCKS, STATED_NOISE = 2, 6
 # With fewer labels, a survey's biases say too little of their own variance, and are left free.
@@ -24,8 +24,7 @@ FEWEST_LABELS = 5
 # White noise keeps at least this share of the stated variance.
 LEAST_SHARE = 1e-3
 # What optional terms must take off minus twice the log-likelihood: more than chance does once in a hundred.
-# The slope with the relief must gain its share for each reading.
-BAND_GAIN, LINE_NOISE_GAIN, SLOPE_GAIN = 6.0, 10.0, 0.15
+BAND_GAIN, LINE_NOISE_GAIN, SLOPE_GAIN = 6.0, 10.0, 12.0
 LONGEST_CORRELATION = 30e3
 
 
@@ -168,7 +167,7 @@ def estimate(data: Readings, layout: Layout) -> Statistics:
             state, active = simpler, fewer
         return spare
 
-    leave_out(np.array([terms.size - 1]), SLOPE_GAIN * likelihood.counts @ likelihood.repeats)
+    leave_out(np.array([terms.size - 1]), SLOPE_GAIN)
     for number, each in enumerate(layout.placed):
         if not each.survey.correlation_length:
             leave_out(terms.lines_of(number), LINE_NOISE_GAIN)

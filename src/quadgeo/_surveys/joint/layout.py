@@ -30,7 +30,7 @@ MOST_BANDS = 16
 LOWEST_SEA = -110.0
 # A label's observations form a line if they are at most this wide for their length.
 LINE_WIDTH = 0.15
-GRAVITY = ("gravity_anomaly", "gravity_disturbance")
+GRAVITY = ("gravity_anomaly", "gravity_disturbance", "bouguer_anomaly")
 
 
 def least_noise(count: int) -> float:
@@ -93,7 +93,7 @@ def _lines(feet: Array, line: Indices, spacing: float) -> Lines | None:
 
 def _place(survey: Survey, points: Points, sphere: ConformalSphere) -> Placed:
     rows = np.flatnonzero(~np.isnan(survey.values.reshape(-1, points.height.size)).all(axis=0))
-    points = working_points(points.take(rows), survey.quantity)[0]
+    points = points.take(rows)
     feet, (labels, bias) = sphere.feet(points), _numbered(survey.bias, rows)
     line = bias if survey.line is None else _numbered(survey.line, rows)[1]
     spacing = typical_spacing(feet)
@@ -132,7 +132,8 @@ class Layout:
         feet = np.concatenate([each.feet for each in ground])
         heights = np.concatenate([each.points.height for each in ground])
         size = max(typical_spacing(feet), self.spacing) if len(feet) > 1 else self.spacing
-        self.frame = Frame(sphere, SmoothSurface(feet, heights, GROUND_BOX * min(size, self.extent)))
+        levels = 0 * heights if surveys[0].quantity in SURFACE_QUANTITIES else heights
+        self.frame = Frame(sphere, SmoothSurface(feet, levels, GROUND_BOX * min(size, self.extent)))
         self.long_waves: SmoothSurface | None = None
         if (
             len(ground) == len(surveys)

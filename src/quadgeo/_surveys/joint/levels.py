@@ -64,3 +64,21 @@ class Levels:
                 yield group, near
             else:
                 yield from ((group[part], near) for part, near in self.neighbourhoods(feet[group], size // 2))
+
+    def own_neighbourhoods(self) -> list[tuple[Indices, Indices]]:
+        """Groups of the readings themselves, each with those that bear on it. The group comes last in that."""
+        return [
+            (group, np.append(np.setdiff1d(near, group), group))
+            for group, near in self.neighbourhoods(self.feet)
+        ]
+
+
+class Nearby:
+    """The `count` nearest of some feet, with weights that fall from 1 at a place to 0 at the last of them."""
+
+    def __init__(self, feet: Array, count: int) -> None:
+        self._tree, self._count = KDTree(feet), min(count, len(feet))
+
+    def __call__(self, feet: Array) -> tuple[Indices, Array]:
+        distances, found = self._tree.query(feet, k=self._count)
+        return found, 1 - (distances / (distances[:, -1:] * 1.01 + 1.0)) ** 2

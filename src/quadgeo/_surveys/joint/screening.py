@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 from quadgeo._base.coordinates import Array
 from quadgeo._surveys.joint.estimation import estimate
 from quadgeo._surveys.joint.layout import Layout
-from quadgeo._surveys.joint.levels import Levels
+from quadgeo._surveys.joint.levels import Levels, Nearby
 from quadgeo._surveys.joint.noise import Statistics
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.whitening import inverse_factor
@@ -22,7 +22,7 @@ IGNORED = 1e5
 def screen(data: Readings, layout: Layout, threshold: float) -> tuple[Statistics, Mask, Array]:
     """The statistics of the accepted readings, the outliers, and each reading's miss in deviations."""
     levels = Levels(data)
-    neighbourhoods = list(levels.neighbourhoods(levels.feet))
+    neighbourhoods = levels.own_neighbourhoods()
     stencils = KDTree(levels.feet).query(levels.feet, k=min(NEIGHBOURS, data.size))[1]
     least = np.zeros(data.size)
     for survey in np.unique(data.survey):
@@ -30,10 +30,9 @@ def screen(data: Readings, layout: Layout, threshold: float) -> tuple[Statistics
 
     def score(stale: Indices, outliers: Mask) -> Array:
         scores, wanted = np.empty(data.size), np.isin(np.arange(data.size), stale)
-        for group, near in neighbourhoods:
+        for group, used in neighbourhoods:
             if wanted[group].any():
-                used = np.append(np.setdiff1d(near, group), group)
-                misses, variances = _left_out(data.subset(used), statistics, outliers[used], group.size)
+                misses, variances = _misses(data.subset(used), statistics, outliers[used], group.size)
                 scores[group] = np.abs(misses) / np.sqrt(variances + least[group] ** 2)
         return scores[stale]
 
@@ -47,17 +46,22 @@ def screen(data: Readings, layout: Layout, threshold: float) -> tuple[Statistics
     return statistics, outliers, scores
 
 
-def _left_out(data: Readings, statistics: Statistics, ignored: Mask, count: int) -> tuple[Array, Array]:
-    """How far each of the last `count` readings is from what the others predict, and the variance of that."""
+def left_out(matrix: Array, values: Array, count: int) -> tuple[Array, Array]:
+    """How far each of the last `count` rows of `values` is from what the others predict, and its variance."""
+    rows = inverse_factor(matrix)[-count:]
+    own = rows[:, -count:]
+    variances = 1 / (own**2).sum(axis=0)
+    return (own * variances).T @ (rows @ values), variances
+
+
+def _misses(data: Readings, statistics: Statistics, ignored: Mask, count: int) -> tuple[Array, Array]:
+    """As `left_out`, where the `ignored` readings predict nothing."""
     matrix = statistics.matrix(data)
     if statistics.slope_variance:
         matrix += statistics.slope_variance * np.outer(data.relief, data.relief)
     added = IGNORED * ignored * np.diag(matrix)
     matrix[np.diag_indices(data.size)] += added
-    rows = inverse_factor(matrix)[-count:]
-    own = rows[:, -count:]
-    variances = 1 / (own**2).sum(axis=0)
-    misses = own.T @ (rows @ np.where(ignored, 0.0, data.values)) * variances
+    misses, variances = left_out(matrix, np.where(ignored, 0.0, data.values), count)
     return misses + (data.values * ignored)[-count:], np.maximum(variances - added[-count:], 0.0)
 
 
@@ -68,7 +72,7 @@ class Roughness:
     """
 
     def __init__(self, feet: Array, scores: Array) -> None:
-        self._tree, self._squares = KDTree(feet), scores**2
+        self._nearby, self._squares = Nearby(feet, 2 * NEIGHBOURS), scores**2
         # Readings without noise in a smooth field miss by next to nothing, which says little of a gap.
         self.overall = max(float(self._squares.mean()), 1.0)
         means, _ = self._local(feet[:: 1 + len(feet) // 2000])
@@ -78,8 +82,7 @@ class Roughness:
 
     def _local(self, feet: Array) -> tuple[Array, Array]:
         """The mean square of the scores nearby, and how far a place is among them, from 0 to 1."""
-        distances, found = self._tree.query(feet, k=min(2 * NEIGHBOURS, self._tree.n))
-        weights = 1 - (distances / (distances[:, -1:] * 1.01 + 1.0)) ** 2
+        found, weights = self._nearby(feet)
         return (weights * self._squares[found]).sum(axis=1) / weights.sum(axis=1), weights[:, 0]
 
     def __call__(self, feet: Array) -> Array:

@@ -1,0 +1,139 @@
+"""A solution at the points that are asked for: values, errors, and the limits to warn of."""
+
+from collections.abc import Callable
+
+import numpy as np
+from tqdm import tqdm
+
+from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.quantities import QUANTITIES
+from quadgeo._surveys.joint.bands import DESCENT
+from quadgeo._surveys.joint.functionals import feet_of
+from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
+from quadgeo._surveys.joint.screening import Roughness
+from quadgeo._surveys.joint.slope import TerrainSlope
+from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
+from quadgeo._surveys.survey import SURFACE_QUANTITIES
+
+FOLLOWS_TERRAIN = Kind(
+    "follows_terrain",
+    "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights, so the terrain holds "
+    "short waves that the stations miss. {consequence}",
+    UserWarning,
+)
+_AS_GROUND = "The points are taken to lie on the ground, and get that slope: state on_ground to be sure"
+_AS_FIELD = "Only gravity on the ground gets them, and other errors are understated: remove the terrain first"
+TOO_DEEP = Kind(
+    "below_sources",
+    "{count} of {total} points{rows} lie so far below the observations that the field's shortest waves, with "
+    "up to {most:.2g} mGal on the ground, are not continued all the way down to them",
+    UserWarning,
+)
+
+# The errors of these depend on observations far away.
+FAR_REACHING = ("potential", "height_anomaly", "deflection")
+# Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
+NOTABLE_SHARE = 0.02
+# The slope with height is told of if it explains this share of what the stations' neighbours miss.
+NOTABLE_SLOPE = 0.25
+POINTS_AT_ONCE = 2**15
+
+
+class Fit:
+    """The field of the values, with the slope that they have with the terrain, if any."""
+
+    def __init__(self, layout: Layout, solution: Solution, roughness: Roughness) -> None:
+        self.layout, self.solution, self.roughness = layout, solution, roughness
+        data, statistics = solution.data, solution.statistics
+        self.slope = TerrainSlope(data, statistics) if statistics.slope_variance else None
+        self._weights = solution.weights(
+            np.column_stack([data.values, data.relief][: 2 if self.slope else 1])
+        )
+
+    @property
+    def ground_weights(self) -> Array:
+        """The weights of what the overall slope leaves of the values, in a column."""
+        return self._weights @ np.array([[1.0], [-self.slope.overall]]) if self.slope else self._weights
+
+    def values(self, target: list[Array], relief: Array | None) -> Array:
+        """The field at a target, which lies on the ground if it has a `relief`."""
+        if self.slope is None or relief is None:
+            return self.solution.field(self._weights[:, :1])(target)[:, 0]
+        values, known_relief = self.solution.field(self._weights)(target).T
+        return values + self.slope(feet_of(target[0])) * (relief - known_relief)
+
+    def evaluate(self, points: Points, quantity: str, on_ground: bool | None, progress: bool) -> Array:
+        sloping = self._gets_slope(points, quantity, on_ground)
+        self._warn_if_deep(points, quantity)
+
+        def values(target: list[Array], part: Points) -> Array:
+            return self.values(target, self.layout.relief(part) if sloping else None)
+
+        return self._each_component(points, quantity, values, progress)
+
+    def error(self, points: Points, quantity: str, progress: bool) -> Array:
+        def deviation(target: list[Array], _: Points) -> Array:
+            variance = self.solution.variance(target, far_reaching=quantity in FAR_REACHING)
+            return np.sqrt(variance * self._variance_factor(target, quantity))
+
+        return self._each_component(points, quantity, deviation, progress)
+
+    def error_samples(self, points: Points, quantity: str) -> Array:
+        def samples(target: list[Array], _: Points) -> Array:
+            return self.solution.simulated_errors(target).T * np.sqrt(self._variance_factor(target, quantity))
+
+        return self._each_component(points, quantity, samples, False, SIMULATIONS)
+
+    def _each_component(
+        self,
+        points: Points,
+        quantity: str,
+        compute: Callable[[list[Array], Points], Array],
+        progress: bool,
+        *extra: int,
+    ) -> Array:
+        """An array (component if there are any, *extra, point), in parts so that memory stays flat."""
+        count, components = points.height.size, QUANTITIES[quantity].components
+        result = np.empty((len(components) or 1, *extra, count))
+        for start in tqdm(range(0, count, POINTS_AT_ONCE), unit=" parts", disable=not progress, leave=False):
+            rows = slice(start, start + POINTS_AT_ONCE)
+            part = points.take(rows)
+            targets = self.layout.frame.functionals(*working_points(part, quantity))
+            result[..., rows] = [compute(target, part) for target in targets]
+        return result if components else result[0]
+
+    def _variance_factor(self, target: list[Array], quantity: str) -> Array | float:
+        """The potential's error gathers from a wide area, and those of its derivatives from nearby."""
+        if quantity in ("potential", "height_anomaly"):
+            return self.roughness.overall
+        return self.roughness(feet_of(target[0]))
+
+    def _gets_slope(self, points: Points, quantity: str, on_ground: bool | None) -> bool:
+        if self.slope is None or not points.height.size:
+            return False
+        if on_ground and quantity in GRAVITY:
+            return True
+        sloping = False
+        if on_ground is None and quantity in GRAVITY and np.ptp(points.height):
+            sloping = bool(
+                np.median(np.abs(self.layout.relief(points))) < 1.5 * self.solution.data.relief.std()
+            )
+        if self.slope.share > NOTABLE_SLOPE:
+            warn(FOLLOWS_TERRAIN(slope=self.slope.overall, consequence=_AS_GROUND if sloping else _AS_FIELD))
+        return sloping
+
+    def _warn_if_deep(self, points: Points, quantity: str) -> None:
+        bands, frame = self.solution.statistics.bands, self.layout.frame
+        if quantity in SURFACE_QUANTITIES or not points.height.size:
+            return
+        # Valleys may lie as far below the smooth ground as the stations themselves do.
+        lowest = self.solution.data.functionals[bands.levels].min(axis=1)
+        levels = frame.levels(points)
+        missed = np.zeros(points.height.size)
+        for depth, variance, row, low in zip(
+            bands.depths, bands.variances, bands.levels, lowest, strict=True
+        ):
+            missed += variance * (levels[row] < min(low, 0.0) - DESCENT * depth)
+        if (rows := np.flatnonzero(missed > NOTABLE_SHARE * bands.variances.sum())).size:
+            warn(TOO_DEEP.at(rows, missed.size, np.sqrt(missed[rows])))

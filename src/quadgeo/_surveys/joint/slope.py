@@ -1,0 +1,43 @@
+"""Gravity on the ground that follows the terrain between the stations.
+
+The field misses a hill that no station stands on. But the stations show how their values rise with height,
+and the same collocation applied to their heights shows how much of a point's height the field has missed.
+"""
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array
+from quadgeo._surveys.joint.levels import Levels, Nearby
+from quadgeo._surveys.joint.noise import Statistics
+from quadgeo._surveys.joint.readings import Readings
+from quadgeo._surveys.joint.screening import left_out
+
+# The stations that a local slope is taken from, and the typical ones that the overall slope counts as.
+STATIONS, OVERALL_WEIGHT = 96, 32
+
+
+class TerrainSlope:
+    """The slope of the values with height, in mGal/m: `overall`, and around any place.
+
+    `share` is how much the slope takes off the variance of a station's miss.
+    """
+
+    def __init__(self, data: Readings, statistics: Statistics) -> None:
+        levels, misses = Levels(data), np.empty((data.size, 2))
+        for group, used in levels.own_neighbourhoods():
+            part = data.subset(used)
+            found, variances = left_out(
+                statistics.matrix(part), np.column_stack([part.values, part.relief]), group.size
+            )
+            misses[group] = found / np.sqrt(variances)[:, None]
+        values, relief = misses.T
+        self._products, self._squares = values * relief, relief**2
+        self._nearby = Nearby(levels.feet, STATIONS)
+        self.overall = float(self._products.sum() / self._squares.sum())
+        self.share = float(self.overall * self._products.sum() / (values @ values))
+
+    def __call__(self, feet: Array) -> Array:
+        found, weights = self._nearby(feet)
+        known = OVERALL_WEIGHT * np.median(self._squares) + 1e-3 * self._squares.mean()
+        products, squares = ((weights * each[found]).sum(axis=1) for each in (self._products, self._squares))
+        return (products + known * self.overall) / (squares + known)
