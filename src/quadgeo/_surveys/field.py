@@ -244,7 +244,7 @@ class FittedField:
     def _reaches(self) -> list[tuple[KDTree, Array]]:
         result = []
         for each, outliers in zip(self._fit.layout.placed, self.outliers, strict=True):
-            accepted = ~outliers.reshape(-1, each.survey.coordinates[0].size)[:, each.rows].all(axis=0)
+            accepted = ~each.own(outliers).all(axis=0)
             sites = make_sites(self._reference.ellipsoid, *each.points[:2], 0.0)[accepted]
             if len(sites) > 1 and np.isfinite(each.spacing):
                 stencils = NeighbourSearch(sites).stencils(sites, leave_out=True)

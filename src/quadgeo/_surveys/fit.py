@@ -15,6 +15,7 @@ from quadgeo._surveys.joint.datum import check_biases
 from quadgeo._surveys.joint.estimation import estimate
 from quadgeo._surveys.joint.fitted import Fit
 from quadgeo._surveys.joint.layout import Layout
+from quadgeo._surveys.joint.lone import lone_stations
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.screening import Roughness, screen
 from quadgeo._surveys.joint.solution import Solution
@@ -83,12 +84,11 @@ def fit_field(
     threshold = (
         math.inf if outlier_threshold is None else check_number("outlier_threshold", outlier_threshold, 2)
     )
-    layout = Layout(surveys, check_ellipsoid(ellipsoid))
+    layout = Layout(surveys, check_ellipsoid(ellipsoid), model.max_degree if model else None)
     check_biases(layout, has_model=model is not None)
     reference = Reference.of(surveys, model, ellipsoid)
     residual_values = [
-        each.survey.values.reshape(-1, each.survey.coordinates[0].size)[:, each.rows]
-        - reference(each.points, each.survey.quantity, progress)
+        each.own(each.survey.values) - reference(each.points, each.survey.quantity, progress)
         for each in layout.placed
     ]
     readings, sources = layout.readings(residual_values)
@@ -99,21 +99,19 @@ def fit_field(
     statistics, outliers, scores = screen(data, layout, threshold)
     factors, data = statistics.noise.factors, data.subset(np.flatnonzero(~outliers))
     roughness = Roughness(data.feet, scores[~outliers])
+    is_lone = lone_stations(data, layout, statistics.bands)
+    lone, data = data.subset(np.flatnonzero(is_lone)), data.subset(np.flatnonzero(~is_lone))
     if (
         data.size > MOST_EXACT
         and (merged := data.merged(statistics.bands, factors)).size < WORTH_MERGING * data.size
     ):
         data, statistics = merged, estimate(merged, layout)
 
-    solution = Solution(data, statistics, progress)
-    fit = Fit(layout, solution, roughness)
-    fitted = fit.values([readings.functionals], readings.relief)
-    biases = statistics.noise.biases(data, fit.ground_weights, readings.bias.max() + 1)[:, 0]
-    residuals = readings.values - fitted - biases[readings.bias]
+    fit = Fit(layout, Solution(data, statistics, progress), roughness, lone)
     results = SurveyResults(
-        _biases_by_label(layout, biases),
+        _biases_by_label(layout, fit.biases),
         tuple(map(float, factors * _floor_over_stated(layout, readings))),
-        _by_survey(layout, readings, sources, residuals, np.nan),
+        _by_survey(layout, readings, sources, fit.residuals(readings), np.nan),
         _by_survey(layout, readings, sources, outliers[original], False),
     )
     return FittedField(fit, reference, results)
@@ -151,7 +149,7 @@ def _floor_over_stated(layout: Layout, readings: Readings) -> Array:
 def _biases_by_label(layout: Layout, biases: Array) -> tuple[dict, ...]:
     result, start = [], 0
     for each in layout.placed:
-        components = each.survey.values.size // each.survey.coordinates[0].size
+        components = each.components
         own = biases[start : start + components * len(each.labels)].reshape(components, -1)
         result.append(dict(zip(each.labels, own[0].tolist() if components == 1 else own.T, strict=True)))
         start += own.size
@@ -169,6 +167,6 @@ def _by_survey(
     result = [np.full(each.survey.values.shape, blank) for each in layout.placed]
     for series, (number, component, places) in enumerate(sources):
         each = layout.placed[number]
-        rows = result[number].reshape(-1, each.survey.coordinates[0].size)
+        rows = result[number].reshape(each.components, -1)
         rows[component, each.rows[places]] = values[readings.series == series]
     return tuple(result)

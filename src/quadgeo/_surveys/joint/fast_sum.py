@@ -17,7 +17,16 @@ from scipy.spatial import cKDTree
 from quadgeo._base.coordinates import Array
 from quadgeo._jit.threads import share_out
 from quadgeo._surveys.joint.bands import Bands
-from quadgeo._surveys.joint.functionals import DRAPED, FLAT, FOOT, RADIAL, ROWS, feet_of
+from quadgeo._surveys.joint.functionals import (
+    DRAPED,
+    FLAT,
+    FOOT,
+    GRAVITY_ONLY,
+    OUT_OF_REACH,
+    RADIAL,
+    ROWS,
+    feet_of,
+)
 from quadgeo._surveys.joint.levels import GROUP_SIZE, groups
 from quadgeo._surveys.neighbours import Indices
 
@@ -132,6 +141,7 @@ class FastSum:
         shares = np.maximum(1.25 * np.array([flat, draped]) - 0.25, 0)
         proxies[[FLAT, DRAPED]] = self._levels[:, :1] + np.diff(self._levels) * shares
         proxies[[FLAT, DRAPED]] += 2 * distance * np.maximum(2 * lifted - 1, 0) ** 3
+        proxies[GRAVITY_ONLY] = proxies[FLAT] + OUT_OF_REACH * (step % 3 == 0)
         proxies[RADIAL + step % 3, step] = 1.0
         return proxies
 

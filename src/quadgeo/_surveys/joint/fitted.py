@@ -9,8 +9,10 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._surveys.joint.bands import DESCENT
-from quadgeo._surveys.joint.functionals import feet_of
+from quadgeo._surveys.joint.functionals import FAR_REACHING, GRAVITY_ONLY, feet_of
 from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
+from quadgeo._surveys.joint.lone import LocalWaves
+from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.screening import Roughness
 from quadgeo._surveys.joint.slope import TerrainSlope
 from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
@@ -24,6 +26,13 @@ FOLLOWS_TERRAIN = Kind(
 )
 _AS_GROUND = "The points are taken to lie on the ground, and get that slope: state on_ground to be sure"
 _AS_FIELD = "Only gravity on the ground gets them, and other errors are understated: remove the terrain first"
+LEFT_TO_MODEL = Kind(
+    "long_waves_left_out",
+    "the gravity differs from the {arg:model} by about {most:.2g} mGal in waves longer than {length:.0f} km. "
+    "Satellites know those better, so they are left out of the {quantity}: check the surveys' datum, and "
+    "remove the terrain",
+    UserWarning,
+)
 TOO_DEEP = Kind(
     "below_sources",
     "{count} of {total} points{rows} lie so far below the observations that the field's shortest waves, with "
@@ -31,44 +40,53 @@ TOO_DEEP = Kind(
     UserWarning,
 )
 
-# The errors of these depend on observations far away.
-FAR_REACHING = ("potential", "height_anomaly", "deflection")
 # Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
 NOTABLE_SHARE = 0.02
 # The slope with height is told of if it explains this share of what the stations' neighbours miss.
 NOTABLE_SLOPE = 0.25
+# And long waves that are left to a model, if they hold this many mGal.
+NOTABLE_LONG_WAVES = 1.0
 POINTS_AT_ONCE = 2**15
 
 
 class Fit:
     """The field of the values, with the slope that they have with the terrain, if any."""
 
-    def __init__(self, layout: Layout, solution: Solution, roughness: Roughness) -> None:
+    def __init__(self, layout: Layout, solution: Solution, roughness: Roughness, lone: Readings) -> None:
         self.layout, self.solution, self.roughness = layout, solution, roughness
         data, statistics = solution.data, solution.statistics
         self.slope = TerrainSlope(data, statistics) if statistics.slope_variance else None
         self._weights = solution.weights(
             np.column_stack([data.values, data.relief][: 2 if self.slope else 1])
         )
+        weights = self._weights @ np.array([[1.0], [-self.slope.overall]]) if self.slope else self._weights
+        self.biases = statistics.noise.biases(data, weights, layout.bias_count)[:, 0]
+        self._local: LocalWaves | None = None
+        if lone.size:
+            self._local = LocalWaves(layout, lone.functionals, self.residuals(lone))
 
-    @property
-    def ground_weights(self) -> Array:
-        """The weights of what the overall slope leaves of the values, in a column."""
-        return self._weights @ np.array([[1.0], [-self.slope.overall]]) if self.slope else self._weights
+    def residuals(self, data: Readings) -> Array:
+        return data.values - self._values([data.functionals], data.relief) - self.biases[data.bias]
 
-    def values(self, target: list[Array], relief: Array | None) -> Array:
+    def _values(self, target: list[Array], relief: Array | None) -> Array:
         """The field at a target, which lies on the ground if it has a `relief`."""
         if self.slope is None or relief is None:
-            return self.solution.field(self._weights[:, :1])(target)[:, 0]
-        values, known_relief = self.solution.field(self._weights)(target).T
-        return values + self.slope(feet_of(target[0])) * (relief - known_relief)
+            values = self.solution.field(self._weights[:, :1])(target)[:, 0]
+        else:
+            values, known_relief = self.solution.field(self._weights)(target).T
+            values += self.slope(feet_of(target[0])) * (relief - known_relief)
+        return values + self._local(target) if self._local else values
 
     def evaluate(self, points: Points, quantity: str, on_ground: bool | None, progress: bool) -> Array:
         sloping = self._gets_slope(points, quantity, on_ground)
         self._warn_if_deep(points, quantity)
+        bands = self.solution.statistics.bands
+        left_out = np.sqrt(bands.variances[bands.levels == GRAVITY_ONLY].sum())
+        if quantity in FAR_REACHING and left_out > NOTABLE_LONG_WAVES:
+            warn(LEFT_TO_MODEL(left_out, length=self.layout.longest_wave / 1e3, quantity=quantity))
 
         def values(target: list[Array], part: Points) -> Array:
-            return self.values(target, self.layout.relief(part) if sloping else None)
+            return self._values(target, self.layout.relief(part) if sloping else None)
 
         return self._each_component(points, quantity, values, progress)
 
@@ -129,7 +147,7 @@ class Fit:
             return
         # Valleys may lie as far below the smooth ground as the stations themselves do.
         lowest = self.solution.data.functionals[bands.levels].min(axis=1)
-        levels = frame.levels(points)
+        levels = frame.levels(points, quantity)
         missed = np.zeros(points.height.size)
         for depth, variance, row, low in zip(
             bands.depths, bands.variances, bands.levels, lowest, strict=True

@@ -16,10 +16,15 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._surveys.neighbours import boxes
 
-# The foot on the sphere (3 rows); the level above the ground's mean, and above the ground nearby; c0, c1
-# and c2; the number of horizontal directions; and those, as unit vectors at right angles (3 rows each).
-FOOT, FLAT, DRAPED, RADIAL, ORDER, FIRST, SECOND, ROWS = 0, 3, 4, 5, 8, 9, 12, 15
+# The foot on the sphere (3 rows); the level above the ground's mean, above the ground nearby, and for waves
+# that only gravity has; c0, c1 and c2; the number of horizontal directions; and those, as unit vectors at
+# right angles (3 rows each).
+FOOT, FLAT, DRAPED, GRAVITY_ONLY, RADIAL, ORDER, FIRST, SECOND, ROWS = 0, 3, 4, 5, 6, 9, 10, 13, 16
+# At this level every wave has died away.
+OUT_OF_REACH = 1e12
 
+# These depend on gravity far away, and on its longest waves.
+FAR_REACHING = ("potential", "height_anomaly", "deflection")
 SMOOTHED_BOXES = 12
 
 
@@ -96,11 +101,16 @@ class Frame:
     def mean_height(self) -> float:
         return float(self.ground.values.mean())
 
-    def levels(self, points: Points) -> dict[int, Array]:
-        """The rows FLAT and DRAPED."""
+    def levels(self, points: Points, quantity: str) -> dict[int, Array]:
+        """The three rows of levels, by their numbers."""
         level = self.sphere.level
         own, ground = level(points.height), self.ground(self.sphere.feet(points))
-        return {FLAT: own - level(self.mean_height), DRAPED: own - level(ground)}
+        flat = own - level(self.mean_height)
+        return {
+            FLAT: flat,
+            DRAPED: own - level(ground),
+            GRAVITY_ONLY: flat + OUT_OF_REACH * (quantity in FAR_REACHING),
+        }
 
     def functionals(self, points: Points, quantity: str) -> list[list[Array]]:
         """For each component of `quantity`, the functionals that add up to it, in its own unit."""
@@ -108,7 +118,7 @@ class Frame:
         east, north, up = sphere.axes(points)
         common = np.zeros((ROWS, points.height.size))
         common[FOOT : FOOT + 3] = radius * up
-        for row, levels in self.levels(points).items():
+        for row, levels in self.levels(points, quantity).items():
             common[row] = levels
         unit = si_factor(quantity, sphere.ellipsoid, points.latitude, points.height)
         inward = radius / (radius + points.height)

@@ -11,7 +11,15 @@ from scipy.spatial import KDTree
 from quadgeo._base.coordinates import Array, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._surveys.joint.bands import DESCENT, Bands
-from quadgeo._surveys.joint.functionals import DRAPED, FLAT, ConformalSphere, Frame, SmoothSurface
+from quadgeo._surveys.joint.functionals import (
+    DRAPED,
+    FAR_REACHING,
+    FLAT,
+    GRAVITY_ONLY,
+    ConformalSphere,
+    Frame,
+    SmoothSurface,
+)
 from quadgeo._surveys.joint.levels import typical_spacing
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.whitening import MOST_EXACT
@@ -30,6 +38,8 @@ MOST_BANDS = 16
 LOWEST_SEA = -110.0
 # A label's observations form a line if they are at most this wide for their length.
 LINE_WIDTH = 0.15
+# Up to this degree satellites know the field better than any survey does.
+SATELLITE_DEGREE = 100
 GRAVITY = ("gravity_anomaly", "gravity_disturbance", "bouguer_anomaly")
 
 
@@ -66,6 +76,14 @@ class Placed:
     line: Indices
     spacing: float
     lines: Lines | None
+
+    @property
+    def components(self) -> int:
+        return self.survey.values.size // self.survey.coordinates[0].size
+
+    def own(self, array: np.ndarray) -> np.ndarray:
+        """An array in the shape of the survey's values, as (component, place that has a value)."""
+        return array.reshape(self.components, -1)[:, self.rows]
 
 
 def _numbered(labels: np.ndarray | bool | None, rows: Indices) -> tuple[list[Any], Indices]:
@@ -112,7 +130,7 @@ def _is_above(upper: Placed, lower: Placed) -> bool:
 class Layout:
     """Where the surveys lie, and the frame that follows from it."""
 
-    def __init__(self, surveys: Sequence[Survey], ellipsoid: Ellipsoid) -> None:
+    def __init__(self, surveys: Sequence[Survey], ellipsoid: Ellipsoid, model_degree: int | None) -> None:
         points = [check_coordinates(survey.coordinates) for survey in surveys]
         latitude = float(np.median(np.concatenate([each.latitude for each in points])))
         sphere = ConformalSphere(ellipsoid, latitude)
@@ -125,6 +143,11 @@ class Layout:
             max(each.spacing, each.lines.across / 3) if each.lines else each.spacing for each in self.placed
         ]
         self.spacing = min(min(spacings), self.extent / 4)
+
+        # Gravity that differs from a model in longer waves than this is taken to be in error.
+        self.longest_wave = math.inf
+        if model_degree and not any(each.quantity in FAR_REACHING for each in surveys):
+            self.longest_wave = 2 * math.pi * sphere.radius / min(model_degree, SATELLITE_DEGREE)
 
         others = ((each, [other for other in self.placed if other is not each]) for each in self.placed)
         ground = [each for each, rest in others if not any(_is_above(each, other) for other in rest)]
@@ -142,6 +165,10 @@ class Layout:
         ):
             self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * size)
 
+    @property
+    def bias_count(self) -> int:
+        return sum(len(each.labels) * each.components for each in self.placed)
+
     def relief(self, points: Points) -> Array:
         """Heights above the ground's long waves, or zeros unless all surveys are of gravity on the ground."""
         if self.long_waves is None:
@@ -158,9 +185,9 @@ class Layout:
         flat = (self.frame.mean_height - min(ground.min(), LOWEST_SEA)) / DESCENT
         draped = depths[depths < max(flat, np.ptp(ground) / DESCENT)]
         depths = np.append(draped, depths[depths >= flat])
-        return Bands(
-            depths, np.ones(depths.size), np.where(np.arange(depths.size) < draped.size, DRAPED, FLAT)
-        )
+        levels = np.where(depths > self.longest_wave, GRAVITY_ONLY, FLAT)
+        levels[: draped.size] = DRAPED
+        return Bands(depths, np.ones(depths.size), levels)
 
     def readings(self, values: Sequence[Array]) -> tuple[Readings, list[tuple[int, int, Indices]]]:
         """The readings of each survey's `values` (component, place).
@@ -172,7 +199,7 @@ class Layout:
         least = least_noise(sum(np.count_nonzero(~np.isnan(each)) for each in values))
         for number, (each, own) in enumerate(zip(self.placed, values, strict=True)):
             components = self.frame.functionals(*working_points(each.points, each.survey.quantity))
-            stated = each.survey.noise.reshape(len(own), -1)[:, each.rows]
+            stated = each.own(each.survey.noise)
             noise = np.maximum(stated, least * spread_of(own[~np.isnan(own)]))
             for component, (functionals,) in enumerate(components):
                 series = Readings(
