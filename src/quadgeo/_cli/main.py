@@ -10,6 +10,7 @@ from quadgeo._cli.continue_down import continue_down
 from quadgeo._cli.convert import convert
 from quadgeo._cli.demo import demo
 from quadgeo._cli.geoid import geoid
+from quadgeo._cli.grid import grid
 from quadgeo._cli.info import info
 from quadgeo._cli.integrate import integrate
 from quadgeo._cli.plot import plot
@@ -86,6 +87,7 @@ def _stop(message: str, status: int) -> NoReturn:
         continue_down,
         terrain,
         reduce,
+        grid,
         geoid,
         synth,
         sample,

@@ -1,6 +1,6 @@
 """The field that `fit_field` found: any quantity and its error, at points or on a grid."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from quadgeo._surveys.joint.fitted import Fit
 from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
 from quadgeo._surveys.outliers import Mask
 from quadgeo._surveys.reference import Reference
-from quadgeo._surveys.survey import SURFACE_QUANTITIES
+from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
 
 
 class SurveyResults(NamedTuple):
@@ -254,8 +254,7 @@ class FittedField:
         return result
 
     def _checked(self, quantity: str) -> str:
-        own = self.surveys[0].quantity
-        return check_choice("quantity", quantity, (own,) if own in SURFACE_QUANTITIES else TARGETS)
+        return check_target(self.surveys, quantity)
 
     def _on_nodes(
         self,
@@ -278,6 +277,16 @@ class FittedField:
         values = np.full(found.shape[:-1] + shape, np.nan)
         values[..., known] = found
         return Grid(values, quantity=quantity, ellipsoid=self._reference.ellipsoid, **axes, **marks)
+
+
+def check_target(surveys: Sequence[Survey], quantity: str) -> str:
+    """Return `quantity` if a field of these surveys can give it."""
+    own = surveys[0].quantity
+    if own in SURFACE_QUANTITIES and quantity != own:
+        raise ValueError(
+            f"{own} is no quantity of the harmonic field, so it gives only itself, not {quantity!r}"
+        )
+    return own if own in SURFACE_QUANTITIES else check_choice("quantity", quantity, TARGETS)
 
 
 def surface_height(field: FittedField, points: Points) -> Array:

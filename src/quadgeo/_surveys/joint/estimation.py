@@ -31,15 +31,21 @@ LONGEST_CORRELATION = 30e3
 def _blocks(data: Readings) -> list[Indices]:
     """Neighbourhoods at every scale. Each survey has its turn at the centre, and fills half of its blocks."""
     levels, blocks = Levels(data), []
-    # A fixed seed: the same data must give the same field.
-    rng = np.random.default_rng(0)
+    # Centres are drawn by a hash of the direction, so that a few more stations leave most of them as they are.
+    directions = np.round(levels.feet / np.linalg.norm(levels.feet, axis=1)[:, None], 7)
+    lots = np.sin(directions @ [1.234567e7, 2.718281e7, 3.141592e7]) * 1e4 % 1
     for depth, members in enumerate(levels.members):
         feet, survey = levels.feet[members], data.survey[members]
         surveys = np.unique(survey)
         count = min(BLOCKS[min(depth, 2)], math.ceil(1.5 * members.size / COARSEST))
-        for number in np.resize(surveys, max(count, surveys.size if depth == 0 else 1)):
-            own = survey == number
-            distances = ((feet - feet[rng.choice(np.flatnonzero(own))]) ** 2).sum(axis=1)
+        count = math.ceil(count / surveys.size)
+        centres = [
+            centre
+            for own in (np.flatnonzero(survey == number) for number in surveys)
+            for centre in own[_least(lots[members[own]], count)]
+        ]
+        for centre in centres:
+            own, distances = survey == survey[centre], ((feet - feet[centre]) ** 2).sum(axis=1)
             for part in own, ~own:
                 nearest = np.flatnonzero(part)[_least(distances[part], COARSEST // 2)]
                 distances[nearest] = -1.0
@@ -90,17 +96,16 @@ class _Terms:
         self.spreads = np.array([spread_of(each) for each in values])
         self.sizes = np.maximum(self.spreads, [np.median(np.abs(each)) for each in values])
         self.labels = np.array([len(each.labels) for each in layout.placed])
-        self.free_bias = np.where(
-            (self.labels > 0) & (self.labels < FEWEST_LABELS), (10 * self.sizes) ** 2, 0
-        )
+        self.free_bias = (10 * self.sizes) ** 2 * (self.labels > 0) * (self.labels < FEWEST_LABELS)
+        # Lines share an offset. If no survey is free of biases, nothing can tell it, and it is taken as zero.
+        self.offset = self.sizes**2 * (self.labels >= FEWEST_LABELS) * (self.labels == 0).any()
 
     def statistics(self, weights: Array) -> Statistics:
         lines = (
             line._replace(share=share) for line, share in zip(self.lines, weights[self.of_lines], strict=True)
         )
-        noise = Noise(
-            weights[self.of_white], weights[self.of_bias], tuple(line for line in lines if line.share)
-        )
+        used = tuple(line for line in lines if line.share)
+        noise = Noise(weights[self.of_white], weights[self.of_bias], self.offset, used)
         bands = replace(self.bands, variances=weights[self.of_bands])
         return Statistics(bands.subset(bands.variances > 0), noise, float(weights[-1]))
 
@@ -113,7 +118,7 @@ class _Terms:
             square = np.s_[..., number, : part.size, : part.size]
             units = np.outer(self.sizes[part.survey], self.sizes[part.survey])
             terms[square] = self._matrices(part) / units
-            fixed[square] = Noise(np.zeros(surveys), self.free_bias).matrix(part) / units
+            fixed[square] = Noise(np.zeros(surveys), self.free_bias, self.offset).matrix(part) / units
             values[number, : part.size] = part.values / self.sizes[part.survey]
         # The stated noise decides where the data cannot, as a block of pure noise for each survey.
         diagonal = np.arange(STATED_NOISE)
@@ -139,11 +144,11 @@ class _Terms:
             matrices[band] = self.bands.subset([band]).matrix(data.functionals, data.functionals)
         for survey in np.unique(data.survey):
             one = np.eye(none.size)[survey]
-            matrices[self.of_white[survey]] = Noise(one, none).matrix(data)
+            matrices[self.of_white[survey]] = Noise(one, none, none).matrix(data)
             if self.labels[survey] >= FEWEST_LABELS:
-                matrices[self.of_bias[survey]] = Noise(none, one).matrix(data)
+                matrices[self.of_bias[survey]] = Noise(none, one, none).matrix(data)
         for term, line in zip(self.of_lines, self.lines, strict=True):
-            matrices[term] = Noise(none, none, (line,)).matrix(data)
+            matrices[term] = Noise(none, none, none, (line,)).matrix(data)
         matrices[-1] = np.outer(data.relief, data.relief)
         return matrices
 

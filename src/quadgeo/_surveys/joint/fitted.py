@@ -18,14 +18,20 @@ from quadgeo._surveys.joint.slope import TerrainSlope
 from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
 from quadgeo._surveys.survey import SURFACE_QUANTITIES
 
-FOLLOWS_TERRAIN = Kind(
-    "follows_terrain",
-    "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights, so the terrain holds "
-    "short waves that the stations miss. {consequence}",
+_RISES = "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights"
+TAKEN_AS_GROUND = Kind(
+    "taken_as_ground",
+    _RISES
+    + ". The points seem to lie on the ground, so they get that slope: give {arg:on_ground} to be sure",
     UserWarning,
 )
-_AS_GROUND = "The points are taken to lie on the ground, and get that slope: state on_ground to be sure"
-_AS_FIELD = "Only gravity on the ground gets them, and other errors are understated: remove the terrain first"
+FOLLOWS_TERRAIN = Kind(
+    "follows_terrain",
+    _RISES
+    + ", so the terrain holds short waves that the stations miss. Only gravity on the ground gets them, "
+    "and other results are worse than their errors say: remove the terrain first",
+    UserWarning,
+)
 LEFT_TO_MODEL = Kind(
     "long_waves_left_out",
     "the gravity differs from the {arg:model} by about {most:.2g} mGal in waves longer than {length:.0f} km. "
@@ -60,7 +66,7 @@ class Fit:
             np.column_stack([data.values, data.relief][: 2 if self.slope else 1])
         )
         weights = self._weights @ np.array([[1.0], [-self.slope.overall]]) if self.slope else self._weights
-        self.biases = statistics.noise.biases(data, weights, layout.bias_count)[:, 0]
+        self.biases = statistics.noise.biases(data, weights[:, 0], layout.bias_series)
         self._local: LocalWaves | None = None
         if lone.size:
             self._local = LocalWaves(layout, lone.functionals, self.residuals(lone))
@@ -138,7 +144,7 @@ class Fit:
                 np.median(np.abs(self.layout.relief(points))) < 1.5 * self.solution.data.relief.std()
             )
         if self.slope.share > NOTABLE_SLOPE:
-            warn(FOLLOWS_TERRAIN(slope=self.slope.overall, consequence=_AS_GROUND if sloping else _AS_FIELD))
+            warn((TAKEN_AS_GROUND if sloping else FOLLOWS_TERRAIN)(slope=self.slope.overall))
         return sloping
 
     def _warn_if_deep(self, points: Points, quantity: str) -> None:

@@ -31,9 +31,10 @@ from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, check_enough_pla
 CLEARANCE = 500.0
 # The boxes of the ground and of its long waves, in spacings of the stations.
 GROUND_BOX, LONG_WAVES_BOX = 3.0, 12.0
-# The ratio of one band's depth to the next. With more, their sum would ripple.
-BAND_RATIO = 1.8
-MOST_BANDS = 16
+# The bands' depths. With a larger ratio their sum would ripple. They are fixed, so that a few more stations
+# hardly change a fit.
+DEPTHS = 300e3 * 1.8 ** np.arange(-32, 10)
+MOST_BANDS = 22
 # The geoid's lowest height above the ellipsoid, down to which the flat bands must hold.
 LOWEST_SEA = -110.0
 # A label's observations form a line if they are at most this wide for their length.
@@ -166,8 +167,10 @@ class Layout:
             self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * size)
 
     @property
-    def bias_count(self) -> int:
-        return sum(len(each.labels) * each.components for each in self.placed)
+    def bias_series(self) -> Indices:
+        """The series that each bias belongs to."""
+        counts = [len(each.labels) for each in self.placed for _ in range(each.components)]
+        return np.repeat(np.arange(len(counts)), counts)
 
     def relief(self, points: Points) -> Array:
         """Heights above the ground's long waves, or zeros unless all surveys are of gravity on the ground."""
@@ -177,10 +180,8 @@ class Layout:
 
     def bands(self) -> Bands:
         """The bands to choose from, with unit variances. Those too shallow to be flat follow the ground."""
-        shallowest = 1.5 * self.spacing
-        deepest = max(min(16 * self.extent, self.frame.sphere.radius), 2 * shallowest)
-        count = min(MOST_BANDS, 1 + math.ceil(math.log(deepest / shallowest, BAND_RATIO)))
-        depths = np.geomspace(shallowest, deepest, count)
+        deepest = max(min(16 * self.extent, self.frame.sphere.radius), 4 * self.spacing)
+        depths = DEPTHS[(DEPTHS > 1.15 * self.spacing) & (DEPTHS <= deepest)][-MOST_BANDS:]
         ground = self.frame.ground.values
         flat = (self.frame.mean_height - min(ground.min(), LOWEST_SEA)) / DESCENT
         draped = depths[depths < max(flat, np.ptp(ground) / DESCENT)]

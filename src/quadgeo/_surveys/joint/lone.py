@@ -14,9 +14,9 @@ from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.neighbours import boxes
 from quadgeo._surveys.outliers import Mask
 
-# A lone station is this many times as far from the next as that one is from its own neighbours.
+# A lone station is this many times as far from the next as its nearest neighbours typically are from theirs.
 ISOLATION = 6.0
-NEIGHBOURS = 3
+NEIGHBOURS = 8
 
 
 def lone_stations(data: Readings, layout: Layout, bands: Bands) -> Mask:
@@ -27,7 +27,7 @@ def lone_stations(data: Readings, layout: Layout, bands: Bands) -> Mask:
     distances, found = KDTree(data.feet[first]).query(data.feet[first], k=NEIGHBOURS + 1)
     local = bands.subset(bands.depths <= max(layout.extent / 4, bands.depths.min()))
     reach = np.exp(np.average(np.log(local.depths), weights=local.variances)) / 2
-    lone = distances[:, 1] > np.maximum(reach, ISOLATION * distances[found[:, 1], -1])
+    lone = distances[:, 1] > np.maximum(reach, ISOLATION * np.median(distances[found[:, 1:], 1], axis=1))
     lone &= np.bincount(place) == 1
     of_gravity = np.array([each.survey.quantity in GRAVITY for each in layout.placed])
     return lone[place] & of_gravity[data.survey]

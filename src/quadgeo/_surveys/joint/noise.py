@@ -14,6 +14,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._surveys.covariance import JITTER
 from quadgeo._surveys.joint.bands import Bands
 from quadgeo._surveys.joint.readings import APART, Readings
+from quadgeo._surveys.neighbours import Indices
 
 # The correlation along a line is 1/e at its length, and zero from this many lengths on.
 SUPPORT = 2.58
@@ -42,10 +43,15 @@ def _along_lines(data: Readings) -> Array:
 
 @dataclass(frozen=True)
 class Noise:
-    """For each survey, white noise as a share of the stated variance, and the variance of a bias."""
+    """The errors of each survey.
+
+    `white` is a share of the stated variance. `bias` is the variance of each label's own bias, and `offset`
+    that of the part which all of its labels share.
+    """
 
     white: Array
     bias: Array
+    offset: Array
     lines: tuple[LineNoise, ...] = ()
 
     @property
@@ -60,6 +66,8 @@ class Noise:
         result = np.diag(self.white[data.survey] * data.white**2)
         if self.bias[data.survey].any():
             result += (data.bias[:, None] == data.bias) * self.bias[data.survey]
+        if self.offset[data.survey].any():
+            result += (data.series[:, None] == data.series) * self.offset[data.survey]
         for line in self.lines:
             if (own := np.flatnonzero(data.survey == line.survey)).size:
                 places, sizes = _along_lines(data)[own], line.amplitudes(data)[own]
@@ -75,21 +83,29 @@ class Noise:
             pairs = tree.sparse_distance_matrix(tree, SUPPORT * line.length, output_type="ndarray")
             i, j = own[pairs["i"]], own[pairs["j"]]
             sparse += csr_array((line.correlation(pairs["v"]) * sizes[i] * sizes[j], (i, j)), sparse.shape)
-        return lambda weights: sparse @ weights + self.biases(data, weights)[data.bias]
+        factors = self._constants(data)
+        return lambda weights: sparse @ weights + sum(factor.T @ (factor @ weights) for factor in factors)
 
-    def biases(self, data: Readings, weights: Array, count: int = 0) -> Array:
-        """The biases that collocation's weights (reading, k) imply: at least `count`, and a last of zero."""
-        rows = np.flatnonzero(data.bias >= 0)
-        shape = max(count, data.bias.max() + 1) + 1, data.size
-        return csr_array((self.bias[data.survey[rows]], (data.bias[rows], rows)), shape) @ weights
+    def _constants(self, data: Readings) -> list[csr_array]:
+        """The standard deviations of the biases and of the offsets, as matrices (constant, reading)."""
+        return [
+            csr_array((np.sqrt(variances[data.survey]), (labels, np.arange(data.size))))
+            for labels, variances in ((data.bias + 1, self.bias), (data.series, self.offset))
+        ]
+
+    def biases(self, data: Readings, weights: Array, series: Indices) -> Array:
+        """The biases that collocation's weights imply, given the `series` of each, and then a zero for none."""
+        offsets = np.bincount(data.series, self.offset[data.survey] * weights, series.max(initial=0) + 1)
+        own = np.bincount(data.bias + 1, self.bias[data.survey] * weights, series.size + 1)[1:]
+        return np.append(own + offsets[series], 0.0)
 
     def simulate(self, data: Readings, count: int, rng: np.random.Generator) -> Array:
         """Random errors, as an array (reading, count)."""
         errors = (
             rng.normal(size=(data.size, count)) * (np.sqrt(self.white[data.survey]) * data.white)[:, None]
         )
-        biases = rng.normal(size=(data.bias.max() + 2, count))
-        errors += biases[data.bias] * np.sqrt(self.bias[data.survey])[:, None]
+        for factor in self._constants(data):
+            errors += factor.T @ rng.normal(size=(factor.shape[0], count))
         for line in self.lines:
             sizes, feet = line.amplitudes(data) * math.sqrt(2 / SIMULATED_WAVES), data.feet
             # Random waves with a Gaussian correlation, which has the same length and nearly the same area.
