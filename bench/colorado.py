@@ -33,7 +33,8 @@ def ground(longitude, latitude):
     """Plains in the east that rise to ranges of 4000 m in the west."""
     x, y = longitude - CENTRE[0], latitude - CENTRE[1]
     west = 0.5 - 0.5 * np.tanh(2 * (x - 0.4))
-    ranges = 700 * np.sin(5 * x + y) * np.cos(3 * y) + 350 * np.sin(19 * x - 7 * y) + 200 * np.sin(41 * y + 23 * x)
+    ranges = 700 * np.sin(5 * x + y) * np.cos(3 * y)
+    ranges += 350 * np.sin(19 * x - 7 * y) + 200 * np.sin(41 * y + 23 * x)
     return 1400 + west * (1400 + ranges)
 
 
@@ -102,11 +103,13 @@ def loop(truth, size, seed):
     print(f"{given[0].values.size} stations and {given[1].values.size} airborne points")
     print(f"  fit and result {fitted - start:.0f} s, errors {done - fitted:.0f} s more")
     print(f"  peak memory so far {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20:.1f} GB")
-    print(f"  height anomaly: {1e3 * rms(miss):.1f} mm RMS, largest {1e3 * np.abs(miss).max():.0f} mm,", end=" ")
-    print(f"stated {1e3 * rms(stated):.1f} mm; the model alone {1e3 * rms(model.evaluate(points, 'height_anomaly') - want):.0f} mm")
+    print(f"  height anomaly: {1e3 * rms(miss):.1f} mm RMS, stated {1e3 * rms(stated):.1f}", end=", ")
+    print(f"largest {1e3 * np.abs(miss).max():.0f}", end="; ")
+    print(f"the model alone {1e3 * rms(model.evaluate(points, 'height_anomaly') - want):.0f}")
     print(f"  anomaly: {rms(gravity):.2f} mGal RMS, stated {rms(field.error(points, 'gravity_anomaly')):.2f}")
     print(f"  biases: {rms([*field.biases[1].values()] - biases):.2f} mGal off, of {rms(biases):.2f}")
-    print(f"  noise factors {np.round(field.noise_factors, 2)}, outliers {[int(o.sum()) for o in field.outliers]}")
+    outliers = [int(each.sum()) for each in field.outliers]
+    print(f"  noise factors {np.round(field.noise_factors, 2)}, outliers {outliers}")
     return rms(miss)
 
 

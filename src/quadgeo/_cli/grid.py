@@ -65,12 +65,14 @@ def _for_each_survey(name: str, **settings: Any) -> Any:
 @click.option(
     "--on-ground/--off-ground",
     default=None,
-    help="Whether the results lie on the ground, where gravity follows the terrain.  [default: by their heights]",
+    help="Whether the results lie on the ground, where gravity follows the terrain.  "
+    "[default: by their heights]",
 )
 @click.option(
     "--max-distance",
     metavar="METRES|auto",
-    help="Leave out results this far from every observation; auto is 1.25 local spacings.  [default: fill gaps]",
+    help="Leave out results this far from every observation; auto is 1.25 local spacings.  "
+    "[default: fill gaps]",
 )
 @click.option("--errors/--no-errors", default=True, help="Whether to give standard deviations too.")
 @click.option(

@@ -31,7 +31,7 @@ LONGEST_CORRELATION = 30e3
 def _blocks(data: Readings) -> list[Indices]:
     """Neighbourhoods at every scale. Each survey has its turn at the centre, and fills half of its blocks."""
     levels, blocks = Levels(data), []
-    # Centres are drawn by a hash of the direction, so that a few more stations leave most of them as they are.
+    # Centres are drawn by a hash of the direction, so that a few more stations change few of them.
     directions = np.round(levels.feet / np.linalg.norm(levels.feet, axis=1)[:, None], 7)
     lots = np.sin(directions @ [1.234567e7, 2.718281e7, 3.141592e7]) * 1e4 % 1
     for depth, members in enumerate(levels.members):

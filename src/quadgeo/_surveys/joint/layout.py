@@ -181,7 +181,7 @@ class Layout:
     def bands(self) -> Bands:
         """The bands to choose from, with unit variances. Those too shallow to be flat follow the ground."""
         deepest = max(min(16 * self.extent, self.frame.sphere.radius), 4 * self.spacing)
-        depths = DEPTHS[(DEPTHS > 1.15 * self.spacing) & (DEPTHS <= deepest)][-MOST_BANDS:]
+        depths = DEPTHS[slice(*np.searchsorted(DEPTHS, [1.15 * self.spacing, deepest]))][-MOST_BANDS:]
         ground = self.frame.ground.values
         flat = (self.frame.mean_height - min(ground.min(), LOWEST_SEA)) / DESCENT
         draped = depths[depths < max(flat, np.ptp(ground) / DESCENT)]

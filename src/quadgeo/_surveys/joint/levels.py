@@ -66,7 +66,7 @@ class Levels:
                 yield from ((group[part], near) for part, near in self.neighbourhoods(feet[group], size // 2))
 
     def own_neighbourhoods(self) -> list[tuple[Indices, Indices]]:
-        """Groups of the readings themselves, each with those that bear on it. The group comes last in that."""
+        """Groups of the readings themselves, each with those that bear on it and then itself."""
         return [
             (group, np.append(np.setdiff1d(near, group), group))
             for group, near in self.neighbourhoods(self.feet)

@@ -94,7 +94,7 @@ class Noise:
         ]
 
     def biases(self, data: Readings, weights: Array, series: Indices) -> Array:
-        """The biases that collocation's weights imply, given the `series` of each, and then a zero for none."""
+        """The biases that the weights imply, given the `series` of each, and then a zero for none."""
         offsets = np.bincount(data.series, self.offset[data.survey] * weights, series.max(initial=0) + 1)
         own = np.bincount(data.bias + 1, self.bias[data.survey] * weights, series.size + 1)[1:]
         return np.append(own + offsets[series], 0.0)

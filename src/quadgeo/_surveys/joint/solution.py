@@ -1,7 +1,7 @@
 """Collocation with given statistics: the weights, the field that they give, and its errors."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -80,8 +80,10 @@ class Solution:
 
     def field(self, weights: Array) -> Callable[[list[Array]], Array]:
         """What gives the fields of weights (reading, k) at a target, as an array (point, k)."""
-        gathered = self._sum.gather(weights)
-        return lambda target: np.sum([self._sum.at(part, gathered) for part in target], axis=0)
+        return partial(self._field_at, self._sum.gather(weights))
+
+    def _field_at(self, gathered: Array, target: list[Array]) -> Array:
+        return np.sum([self._sum.at(part, gathered) for part in target], axis=0)
 
     def variance(self, target: list[Array], *, far_reaching: bool) -> Array:
         """The variance of the error. That of a `far_reaching` quantity depends on distant readings too."""
