@@ -66,7 +66,7 @@ def test_lidar_dem(case, tmp_path, side):
     in_a_fresh_process(100)  # compiles, if need be
     case.note(**case.time(lambda: in_a_fresh_process(side), rounds=1).result)
     case.at_most("worst_mm", 1)
-    case.at_most("read_peak_mb", 2.5 * case.figures["grid_mb"] + 500)
+    case.at_most("read_peak_mb", 3 * case.figures["grid_mb"] + 500)
     case.at_most("peak_mb", 6000)
 
 

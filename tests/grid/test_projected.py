@@ -116,7 +116,7 @@ def test_maps_of_the_world(tmp_path, rng, crs):
     assert_allclose(grid.sample(points), hills(*points, 2e7), rtol=0, atol=0.05)
 
 
-@pytest.mark.parametrize(("affordable", "limit"), [(2**25, 0.02), (0, 0.2)])
+@pytest.mark.parametrize(("affordable", "limit"), [(2**25, 0.01), (0, 0.1)])
 def test_rough_ground_comes_back_at_its_own_nodes(tmp_path, rng, monkeypatch, affordable, limit):
     """The share of the rise from cell to cell that is lost, on fractal ground with waves down to two cells."""
     waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128)] * 2)) + 0.01

@@ -28,7 +28,7 @@ class Nodes:
 
     Compute at their `coordinates`, and `save` the results to get a raster that lies exactly on the file.
 
-    Attributes
+    Parameters
     ----------
     x, y : 1-D array
         The ascending eastings of the columns and northings of the rows, in the unit of the CRS.
@@ -61,6 +61,12 @@ class Nodes:
         -------
         easting, northing : array
             Of shape `shape`, in the unit of the CRS.
+
+        Examples
+        --------
+        >>> nodes = qg.Nodes(np.array([5e5, 5.1e5]), np.array([0.0, 1e4]), "EPSG:32632")
+        >>> nodes.map_coordinates()[1].tolist()
+        [[0.0, 0.0], [10000.0, 10000.0]]
         """
         rows, columns = np.indices(self.shape, sparse=True)
         return self.x + self.skew[0] * rows, self.y[:, None] + self.skew[1] * columns
@@ -72,6 +78,12 @@ class Nodes:
         -------
         longitude, latitude : array
             Of shape `shape`, in degrees. They are NaN where a map of the world has nodes beside the globe.
+
+        Examples
+        --------
+        >>> nodes = qg.Nodes(np.array([5e5, 5.1e5]), np.array([0.0, 1e4]), "EPSG:32632")
+        >>> nodes.coordinates()[0][0].round(4).tolist()
+        [9.0, 9.0899]
         """
         x, y = self.map_coordinates()
         return Crs(self.crs).to_geographic(x, y, quietly=True) if self.crs else (x, y)
@@ -100,7 +112,14 @@ class Nodes:
         quantity, height, ellipsoid, metadata, is_error
             As for `Grid`.
         format : str, optional
-            As for `Grid.save`. GTX, ISG and GRAVSOFT files cannot be projected.
+            As for `Grid.save`. GTX, ISG, GRAVSOFT and ZMap files cannot be projected.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> nodes = qg.Nodes(np.array([5e5, 5.1e5]), np.array([0.0, 1e4]), "EPSG:32632")
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     nodes.save(f"{folder}/utm.tif", [[1, 2], [3, 4]], quantity="bouguer_anomaly")
         """
         quantity = check_choice("quantity", quantity, QUANTITIES)
         values = checked_values(values, quantity, self.shape)
