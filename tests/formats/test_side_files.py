@@ -163,6 +163,11 @@ def test_gdal_reads_what_we_do_not(tmp_path, driver, name):
     assert_small(read_grid(path, quantity="elevation"))
 
 
+def test_the_elevations_of_a_bag_keep_their_sign(tmp_path):
+    path = write_raster(tmp_path / "a.bag", np.float32(-filled(-1e6))[::-1], CORNER, driver="BAG", nodata=1e6)
+    assert_small(read_grid(path, quantity="elevation"), -1)
+
+
 def test_er_mappers_values_may_be_named_in_place_of_their_header(tmp_path):
     write_raster(tmp_path / "a.ers", VALUES[::-1], CORNER, driver="ERS")
     assert_small(read_grid(tmp_path / "a", quantity="elevation"))

@@ -1,6 +1,7 @@
 """Rasters in other coordinate systems, against surfaces that are known everywhere."""
 
 import re
+import struct
 import sys
 import warnings
 
@@ -8,6 +9,7 @@ import boule
 import numpy as np
 import pytest
 from fixtures.rasters import centres, hills, rasterio, write_raster
+from fixtures.samples import geosoft
 from numpy.testing import assert_allclose
 
 from quadgeo import Grid, read_grid
@@ -118,7 +120,7 @@ def test_maps_of_the_world(tmp_path, rng, crs):
 
 @pytest.mark.parametrize(("affordable", "limit"), [(2**25, 0.01), (0, 0.1)])
 def test_rough_ground_comes_back_at_its_own_nodes(tmp_path, rng, monkeypatch, affordable, limit):
-    """The share of the rise from cell to cell that is lost, on fractal ground with waves down to two cells."""
+    """The share of the rise from cell to cell that is lost, on fractal ground with waves down to 2 cells."""
     waves = np.hypot(*np.meshgrid(*[np.fft.fftfreq(128)] * 2)) + 0.01
     ground = np.fft.ifft2(np.fft.fft2(rng.normal(size=waves.shape)) / waves**2).real
     monkeypatch.setattr(projection, "_AFFORDABLE", affordable)
@@ -230,6 +232,26 @@ def test_a_file_with_no_crs_says_so_and_takes_one(tmp_path):
         "Projection UTM\nZone 13\nDatum WGS84\nZunits FEET\nUnits METERS\nParameters\n"
     )
     assert_hills(read_grid(tmp_path / "a.asc", quantity="elevation") / 0.3048)
+
+
+def test_one_stated_crs_does_not_displace_the_other_files_of_a_job(tmp_path):
+    corner, options = (0.01, 0, -105, 0, -0.01, 40), {"quantity": "elevation", "crs": "EPSG:32613"}
+    assert read_grid(write_raster(tmp_path / "a.tif", surface(), corner), **options).latitude[-1] == 39.995
+    with pytest.warns(UserWarning, match="are degrees, so the projected CRS is not used"):
+        assert (
+            read_grid(write_raster(tmp_path / "b.tif", surface(), corner, None), **options).values.shape
+            == SHAPE
+        )
+    with pytest.warns(UserWarning, match="zone 14N, gives way to"):
+        assert_hills(read_grid(write_raster(tmp_path / "c.tif", surface(), UTM, "EPSG:32614"), **options))
+
+
+def test_geosofts_side_file_gives_the_crs(tmp_path):
+    data = bytearray(geosoft())
+    struct.pack_into("<4d", data, 20, 30, 30, 5e5, 4e6)
+    (tmp_path / "a.grd").write_bytes(data)
+    (tmp_path / "a.grd.xml").write_text('<dataset><georeference><projection wellknown_epsg="28355"/>')
+    assert read_grid(tmp_path / "a.grd", quantity="gravity_anomaly").nodes.crs == "EPSG:28355"
 
 
 @pytest.mark.parametrize("style", ["cf in km", "rioxarray", "attribute"])

@@ -27,12 +27,12 @@ from quadgeo._formats.units import stated_unit, unit_factor
 SUFFIXES = frozenset(
     """.hgt .bil .bip .bsq .flt .dem .img .sdat .rst .adf .ace2 .dt0 .dt1 .dt2 .bt .bag""".split()  # noqa: SIM905
 )
-# ER Mapper, GXF, GRASS, ZMap, and the headers of SAGA's and R's rasters.
+# ER Mapper, GXF, ZMap, and the header of R's rasters.
 _TEXT_SIGNS = re.compile(
-    rb"(?im)\A\s*DatasetHeader\s+Begin|^#(POINTS|PTSEPARATION)\s*\n|\A\s*north:\s|^@.*,\s*GRID\s*,|\A\[general\]"
+    rb"(?im)\A\s*DatasetHeader\s+Begin|^#(POINTS|PTSEPARATION)\s*\n|^@.*,\s*GRID\s*,|\A\[general\]"
 )
 _MOST_JOINED_CELLS = 2**26
-_RAW_DRIVERS = ("EHdr", "ENVI", "ERS", "SAGA", "RST", "RRASTER", "GenBin")
+_RAW_DRIVERS = ("EHdr", "ENVI", "ERS", "SAGA", "RST", "RRASTER", "GenBin", "PAux", "ROI_PAC", "ISCE")
 
 
 def recognises_text(head: bytes, path: Path) -> bool:
@@ -107,6 +107,8 @@ class GdalGrid:
         label_record(record, self._names, self._labels(first), ours=record.native)
         if image.driver in ("SRTMHGT", "DTED", "USGSDEM"):
             record.quantity = "elevation"
+        if image.driver == "BAG":  # its elevations count up, though GDAL gives it a CRS of depths
+            record.sense = "up"
         if re.match("HORIZONTAL|GEOCENTRIC|VELOCITY|DEFORMATION", tags.get("TYPE", "")):
             record.other_quantity = f"PROJ's {tags['TYPE']}"
         if "height" in self._bands and "height" not in self._names:

@@ -17,10 +17,10 @@ from xml.etree import ElementTree
 from quadgeo._formats.extras import import_extra
 
 DRIVERS = list(
-    """GTiff HFA EHdr ENVI ERS GXF SRTMHGT DTED USGSDEM AIG GRASSASCIIGrid SAGA RST RRASTER
+    """GTiff HFA EHdr ENVI ERS GXF SRTMHGT DTED USGSDEM AIG SAGA RST RRASTER
     BT ZMap HF2 Terragen Leveller NWT_GRD SIGDEM ACE2 JDEM GPKG JP2OpenJPEG PNG PNM
     PCRaster GRIB BAG GenBin LAN LOSLAS NOAA_B netCDF AAIGrid GSAG GSBG GS7BG GTX
-    NGSGEOID BYN ISG""".split()  # noqa: SIM905
+    NGSGEOID BYN ISG PAux ROI_PAC ISCE RMF KRO VICAR""".split()  # noqa: SIM905
 )
 
 _SETTINGS = {
@@ -31,7 +31,6 @@ _SETTINGS = {
     # As the GeoTIFF standard says and PROJ does: with a negative scale, rows run from the south.
     "GTIFF_HONOUR_NEGATIVE_SCALEY": "YES",
     "GXF_DATATYPE": "Float64",
-    "GRASSASCIIGRID_DATATYPE": "Float64",
 }
 _REMOTE = re.compile(r"(?i)://|[/\\]vsi\w+[/\\?]|^\s*[/\\]{2}")
 _MOST_NESTING = 8

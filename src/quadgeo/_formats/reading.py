@@ -19,6 +19,7 @@ from quadgeo._formats import (
     gdf,
     geosoft,
     geotiff,
+    grass,
     gravsoft,
     hdf5,
     isg,
@@ -52,6 +53,7 @@ _BINARY_FORMATS = (
 _TEXT_FORMATS = (
     ("Surfer text", surfer.recognises_text, surfer.read_text),
     ("ESRI ASCII", esri.recognises, esri.read),
+    ("GRASS ASCII", grass.recognises, grass.read),
     ("ISG", isg.recognises, isg.read),
     ("ICGEM .gdf", gdf.recognises, gdf.read),
 )

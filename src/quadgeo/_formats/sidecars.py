@@ -47,7 +47,9 @@ def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) ->
     if description and not (record.quantity or record.other_quantity):
         label_record(record, [description], [description], ours=False)
 
-    code = re.search(r'wellknown_epsg="(\d+)"', _text_beside(path, ".xml"))
+    code = re.search(
+        r'wellknown_epsg=(?:"|&quot;)(\d+)', _text_beside(path, ".xml").split("<georeference")[-1]
+    )
     text = notes.findtext("SRS") or _text_beside(path, ".prj", replacing=True).strip()
     if re.match(r"(?i)Projection\s", text):
         heights = re.search(r"(?im)^Zunits\s+(FEET|METERS)", text)
