@@ -98,7 +98,8 @@ class KernelSet:
             addresses[STORED] = part.address(SEVEN_DIGITS if direct else NINE_DIGITS)
         if self.weighted and part.weighted:
             addresses[CENTRE] = part.weighted().address
-        addresses[DRAPED] = addresses[PATCH] if loose and all(each.shortened for each in self.parts) else 0
+        drapes = all(each.sheets or (loose and each.shortened) for each in self.parts)
+        addresses[DRAPED] = addresses[PATCH] if drapes else 0
         return addresses
 
     def _pack(self, loose: bool, fewer: bool, direct: bool) -> tuple[Records, Array]:

@@ -39,14 +39,24 @@ def _lagrange_table(count: int) -> Array:
 
 
 SHARES = unit_rule(WIDTH)[1]
-# The nodes and shares of a side that is 1, 2 or 4 cells, each with a Gauss rule of its own.
-COMPOSITE_NODES, COMPOSITE_SHARES = np.zeros((2, 5, WIDTH))
-for _cells in (1, 2, 4):
-    _nodes, _shares = unit_rule(WIDTH // _cells)
-    COMPOSITE_NODES[_cells] = (2 * (np.arange(_cells)[:, None] + _nodes) / _cells - 1).ravel()
-    COMPOSITE_SHARES[_cells] = np.tile(_shares, _cells) / _cells
-# [cells, cell, node]: 1 where the node is in that cell.
-IN_CELL = np.array([np.arange(WIDTH) * cells // WIDTH == np.arange(4)[:, None] for cells in range(5)], float)
+# The ways in which up to four cells share out the nodes of a side, each with a Gauss rule of its own.
+# Rules 1, 2 and 4 are those of so many cells with equal numbers, and rule 0 is not used.
+MOST_CELLS = 4
+RULES = (
+    *((8,), (8,), (4, 4), (3, 3, 2), (2, 2, 2, 2), (3, 2, 3), (2, 3, 3), (4, 2, 2), (2, 4, 2), (2, 2, 4)),
+    *((6, 2), (5, 3), (3, 5), (2, 6)),
+)
+RULE_COUNT, RULE_CELLS = len(RULES), np.array([len(counts) for counts in RULES])
+# [rule, node]: the node's cell, its place on -1..1 and its share.
+CELL_OF_NODE = np.array([np.repeat(np.arange(len(counts)), counts) for counts in RULES])
+_within, _shares = np.stack([np.hstack([unit_rule(count) for count in counts]) for counts in RULES], axis=1)
+COMPOSITE_NODES = 2 * (CELL_OF_NODE + _within) / RULE_CELLS[:, None] - 1
+COMPOSITE_SHARES = _shares / RULE_CELLS[:, None]
+# [rule, cell, node]: 1 where the node is in that cell.
+IN_CELL = (CELL_OF_NODE[:, None] == np.arange(MOST_CELLS)[:, None]).astype(float)
+# The rule for a number that has bit k set if a cell ends after k nodes.
+RULE_OF_BREAKS = np.zeros(2 << WIDTH, np.int8)
+RULE_OF_BREAKS[[(1 << np.cumsum(counts)).sum() for counts in RULES[1:]]] = np.arange(1, len(RULES))
 LAGRANGE = _lagrange_table(WIDTH)
 # The integral of each Lagrange polynomial from -1, as a fraction of its whole.
 LAGRANGE_FRACTION = np.ascontiguousarray(np.polynomial.polynomial.polyint(LAGRANGE, lbnd=-1) / (2 * SHARES))

@@ -134,7 +134,7 @@ SETTINGS = _record(
     sampled_ratio=float,  # and where they are sampled
     overhead_ratio=float,  # and the least height over half-side, right above those
     smooth_ratio=float,  # and for a stored block, however smooth its data
-    composite_ratio=(float, 5),  # and for a cell that shares the nodes of a side, by the number of cells
+    cell_ratio=(float, WIDTH + 1),  # and for a constant cell, by the number of nodes along its side
     tier_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of tiers
     fewer_tier_ratio=(float, WIDTH + 1),  # and for fewer than a block has
     sampled_span=float,  # the longest side, in cells, along which the spline may be sampled
@@ -209,6 +209,8 @@ _WORK_FIELDS: dict[str, Any] = {
     "trial_weights": (float, WIDTH),
     "form": (float, 2 * WIDTH),
     "breaks": (float, WIDTH),
+    **dict.fromkeys(("row_chords", "row_factors", "column_chords"), (float, LONGEST_SPAN)),  # see `steps`
+    **dict.fromkeys(("row_needs", "column_needs"), (float, LONGEST_SPAN)),
     "row_keys": (int, (ROW_SLOTS, 3)),
     "column_keys": (int, (COLUMN_SLOTS, 3)),
     "boxes": (float, (STACK_DEPTH, 4)),

@@ -160,8 +160,9 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         overhead_ratio=0.5 * (overhead - 1 / overhead),
         smooth_ratio=smooth_ratio,
         # The errors of cells with few nodes share their sign, and the further out, the more cells there are.
-        composite_ratio=[
-            _ratio(coarse * (2 / cells) ** 2, 2 * WIDTH // cells, least) for cells in (1, 1, 2, 3, 4)
+        cell_ratio=[
+            _ratio(coarse * (nodes / 4) ** 2 if nodes <= 4 else near, 2 * nodes, least)
+            for nodes in (1, *range(1, WIDTH + 1))
         ],
         tier_ratio=tier_ratios(precision),
         fewer_tier_ratio=_fewer_tier_ratios(precision, demands),

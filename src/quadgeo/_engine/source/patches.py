@@ -2,7 +2,7 @@
 
 Along each side the data are either sampled at the Gauss nodes, which needs them to be nearly one
 polynomial there, or projected onto them, which needs whole cells and a surface that is nearly one
-polynomial. Constant cells at differing heights allow neither, so there two or four cells share out the
+polynomial. Constant cells at differing heights allow neither, so there up to four cells share out the
 nodes of a side.
 """
 
@@ -10,11 +10,14 @@ import math
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.gauss_rules import (
+    CELL_OF_NODE,
     COMPOSITE_NODES,
     COMPOSITE_SHARES,
     IN_CELL,
     LONGEST_SPAN,
+    MOST_CELLS,
     REACH,
+    RULE_CELLS,
     SPLINE_PIECES,
 )
 from quadgeo._engine.records import ALONG_X, ALONG_Y, MARGIN, BlockTree, Box, Record
@@ -43,14 +46,14 @@ def _is_projected(layout: Record, low: float, high: float) -> bool:
 
 
 @inlined
-def _is_stepped(layout: Record) -> bool:
+def is_stepped(layout: Record) -> bool:
     return layout.rough & (not layout.smooth) & (not layout.centres)
 
 
 @inlined
 def cells_sharing(layout: Record, low: float, high: float) -> int:
     """How many cells share out the nodes of a side of a patch: 1 unless the surface is stepped."""
-    shared = _is_stepped(layout) and low == math.floor(low) and (high - low == 2 or high - low == 4)
+    shared = is_stepped(layout) and low == math.floor(low) and (high - low == 2 or high - low == 4)
     return int(high - low) if shared else 1
 
 
@@ -74,7 +77,7 @@ def cut_side(layout: Record, span: float, box: Box, axis: int) -> float:
     edge, knot = float(math.floor(middle + 0.5)), math.floor(middle) + 0.5
     if is_short(layout, span, low, high):
         return middle
-    if _is_stepped(layout) and high - low > 4:
+    if is_stepped(layout) and high - low > 4:
         return math.floor(low) + 4.0 * math.floor((high - low) / 8 + 0.5)
     return edge if low < edge < high else knot
 
@@ -92,10 +95,10 @@ def cut_for_shape(layout: Record, span: float, box: Box) -> Verdict:
 
 
 @inlined
-def gauss_nodes(low: float, high: float, origin: float, cells: int = 1) -> Lanes:
+def gauss_nodes(low: float, high: float, origin: float, rule: int = 1) -> Lanes:
     """The nodes of a side, counted from `origin`."""
     half = 0.5 * (high - low)
-    return (low - origin + half) + half * load(COMPOSITE_NODES, cells * WIDTH)
+    return (low - origin + half) + half * load(COMPOSITE_NODES, rule * WIDTH)
 
 
 @lean
@@ -212,39 +215,52 @@ def empty_block() -> tuple[Lanes, ...]:
 
 
 @inlined
-def _fill_steps(tree: BlockTree, box: Box, cells_y: int, cells_x: int, shares: Lanes, work: Record) -> None:
+def _column_shares(box: Box, rule: int) -> Lanes:
+    return (box.north - box.south) * (box.east - box.west) * load(COMPOSITE_SHARES, rule * WIDTH)
+
+
+@inlined
+def _fill_uniform(layout: Record, column_shares: Lanes, rule: int, work: Record) -> None:
+    values = layout.uniform_value * column_shares
+    for row in range(WIDTH):
+        store(work.weights, row * WIDTH, values * COMPOSITE_SHARES[rule, row])
+
+
+@inlined
+def fill_steps(tree: BlockTree, box: Box, rule_y: int, rule_x: int, work: Record) -> None:
     """As `fill_patch` on a stepped surface, where each node has the numbers of its cell."""
-    planes, (_, rows, width) = tree.layout[0].planes, tree.coefficients.shape
-    south = math.floor(0.5 * (box.south + box.north - cells_y + 1)) + MARGIN
-    west = math.floor(0.5 * (box.west + box.east - cells_x + 1)) + MARGIN
-    along_x, nodes = (pointer(IN_CELL, cells_x * 4 * WIDTH), west, cells_x), WIDTH >> (cells_y >> 1)
-    for cell in range(cells_y):
-        line = pointer(tree.coefficients, (south + cell) * width)
-        heights = combination(along_x, pointer(line, planes * rows * width), 1)
-        for row in range(cell * nodes, (cell + 1) * nodes):
-            store(work.heights, row * WIDTH, heights)
-        for plane in range(planes):
-            values = shares * combination(along_x, pointer(line, plane * rows * width), 1)
-            for row in range(cell * nodes, (cell + 1) * nodes):
-                store(work.weights, plane * BLOCK + row * WIDTH, values * COMPOSITE_SHARES[cells_y, row])
+    layout, (_, rows, width), shares = tree.layout[0], tree.coefficients.shape, _column_shares(box, rule_x)
+    south = math.floor(0.5 * (box.south + box.north - RULE_CELLS[rule_y] + 1)) + MARGIN
+    west = math.floor(0.5 * (box.west + box.east - RULE_CELLS[rule_x] + 1)) + MARGIN
+    along_x = pointer(IN_CELL, rule_x * MOST_CELLS * WIDTH), west, MOST_CELLS
+    if not layout.planes:
+        _fill_uniform(layout, shares, rule_y, work)
+    for plane in range(layout.planes + 1):
+        # Loops of a fixed length are quicker, and the margin has room for them.
+        for cell in range(MOST_CELLS):
+            line = pointer(tree.coefficients, (plane * rows + south + cell) * width)
+            store(work.lines, cell * WIDTH, combination(along_x, line, 1))
+        for row in range(WIDTH):
+            values = load(work.lines, CELL_OF_NODE[rule_y, row] * WIDTH)
+            if plane < layout.planes:
+                store(
+                    work.weights, plane * BLOCK + row * WIDTH, values * shares * COMPOSITE_SHARES[rule_y, row]
+                )
+            else:
+                store(work.heights, row * WIDTH, values)
 
 
 @lean
 def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
     """Put a box's weights in `work.weights`, and on a rough surface its heights in `work.heights`."""
     layout = tree.layout[0]
-    cells_y, cells_x = patch_sharing(layout, box)
-    column_shares = (box.north - box.south) * (box.east - box.west) * load(COMPOSITE_SHARES, cells_x * WIDTH)
-    if not layout.planes:
-        for row in range(WIDTH):
-            store(
-                work.weights,
-                row * WIDTH,
-                column_shares * (layout.uniform_value * COMPOSITE_SHARES[cells_y, row]),
-            )
-    if _is_stepped(layout):
-        _fill_steps(tree, box, cells_y, cells_x, column_shares, work)
+    if is_stepped(layout):
+        rule_y, rule_x = patch_sharing(layout, box)
+        fill_steps(tree, box, rule_y, rule_x, work)
         return
+    column_shares = _column_shares(box, 1)
+    if not layout.planes:
+        _fill_uniform(layout, column_shares, 1, work)
     along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), False)
     along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), False)
     for plane in range(layout.planes + layout.rough):
@@ -257,7 +273,7 @@ def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
                 store(
                     work.weights,
                     plane * BLOCK + row * WIDTH,
-                    value * column_shares * COMPOSITE_SHARES[cells_y, row],
+                    value * column_shares * COMPOSITE_SHARES[1, row],
                 )
             else:
                 store(work.heights, row * WIDTH, value)

@@ -14,7 +14,9 @@ from quadgeo._kernels.integrands.blocks import (
     AREA,
     COLUMN_FIELDS,
     CURVATURE_RADIUS,
+    DRAPED_NODES,
     RISE,
+    SCATTERED_NODES,
     SHEET_MASSES,
     SHEET_RISES,
     SHEETS,
@@ -70,7 +72,7 @@ def add_block(kernel_sums: KernelSums, work: Record, block: Block) -> None:
             pointer(work.point, 0),
             table,
             sums,
-            int(block.kind == SCATTERED or block.kind == DRAPED),
+            SCATTERED_NODES * (block.kind == SCATTERED) + DRAPED_NODES * (block.kind == DRAPED),
         )
         call(kernel.addresses[block.kind], arguments)
     trace_block(kernel_sums, block.box, block.kind)

@@ -20,7 +20,7 @@ from quadgeo._engine.source.patches import (
     cut_side,
     fill_patch,
     is_short,
-    patch_sharing,
+    is_stepped,
 )
 from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_rough_patch
 from quadgeo._engine.zones.block_distance import (
@@ -36,6 +36,7 @@ from quadgeo._engine.zones.block_distance import (
 )
 from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, short_waves_of
 from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
+from quadgeo._engine.zones.steps import add_steps, is_whole_cells
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.memory import pointer
 from quadgeo._kernels.integrands import blocks
@@ -108,32 +109,17 @@ def _frame(layout: Record, inner: Box) -> Box:
 
 
 @inlined
-def _nearest_cell(layout: Record, work: Record, box: Box) -> Box:
-    """The part of a box that is in the cell nearest to the point. A side is whole cells, or within one."""
-    south = max(min(math.floor(work.y), box.north - 1), box.south)
-    west = max(min(math.floor(nearest_x(layout, work, box)), box.east - 1), box.west)
-    return Box(south, min(south + 1, box.north), west, min(west + 1, box.east))
-
-
-@inlined
 def _too_near(
     tree: BlockTree, settings: Record, work: Record, box: Box, geometry: BoxGeometry, leaf: Record, state: int
 ) -> int:
     layout, top = tree.layout[0], leaf.high
     if max(geometry.half_y, geometry.half_x) < settings.smallest * work.scale:
         return FAR_ENOUGH
-    cells_y, cells_x = patch_sharing(layout, box)
-    if cells_y * cells_x > 1 and not state & IN_CAP:
-        return ALONG_Y if cells_y > cells_x else ALONG_X
-    if layout.rough and not layout.smooth and cells_y * cells_x == 1:
+    if is_stepped(layout) and max(box.north - box.south, box.east - box.west) > 1:
+        return ALONG_Y if box.north - box.south > box.east - box.west else ALONG_X
+    if layout.rough and not layout.smooth:
         top = tree.coefficients[layout.planes, int(box.south) + MARGIN, int(box.west) + MARGIN]
     share = wave_share(leaf, state & IN_CAP != 0)
-    if cells_y * cells_x > 1:
-        # Each cell has a rule of its own, so the nearest decides, unless the whole is too wide.
-        axis = axis_to_cut(settings, geometry, math.inf, 0.0, 0.0, share)
-        if axis != FAR_ENOUGH:
-            return axis
-        geometry = geometry_of_box(layout, work, _nearest_cell(layout, work, box))
     distance_squared = singular_distance_squared(layout, work, geometry, top)
     ratio_y = ratio_x = least_ratio(settings, leaf, state & IN_CAP != 0)
     # Gauss's double order needs short sides, and the whole of the block: a cap must not cut it.
@@ -148,8 +134,6 @@ def _too_near(
         gap = max(above, 0.0) * work.inverse_mean_radius / (leaf.stretch * settings.overhead_ratio)
         if max(box.north - box.south, box.east - box.west) <= 2:
             distance_squared = max(distance_squared, geometry.chord_squared + gap * gap * (1 + ratio_y**2))
-    ratio_y = settings.composite_ratio[cells_y] if cells_y > 1 else ratio_y
-    ratio_x = settings.composite_ratio[cells_x] if cells_x > 1 else ratio_x
     return axis_to_cut(
         settings, geometry, distance_squared, ratio_y * leaf.stretch, ratio_x * leaf.stretch, share
     )
@@ -196,15 +180,14 @@ def _try_patch(
         if large and short_waves_of(weights, layout.components) > settings.clipped_short_waves:
             return False
         clip_weights(work, weights, layout.components)
-    cells_y, cells_x = patch_sharing(layout, box)
     at_centre = state & AT_CENTRE != 0
     if at_centre:
         _describe_cell(layout, work, box)
         box = centre_of(box)
     block = Block(
         box,
-        block_rows(layout, work, box, cells_y, side_key(box.south, box.north)),
-        block_columns(layout, work, box, cells_x, side_key(box.west, box.east)),
+        block_rows(layout, work, box, 1, side_key(box.south, box.north)),
+        block_columns(layout, work, box, 1, side_key(box.west, box.east)),
         weights,
         CENTRE
         if at_centre
@@ -213,7 +196,7 @@ def _try_patch(
         else SMALL_PATCH,
     )
     if layout.rough:
-        add_rough_patch(kernel_sums, work, block, not layout.smooth and cells_y * cells_x == 1)
+        add_rough_patch(kernel_sums, work, block, not layout.smooth)
     else:
         add_block(kernel_sums, work, block)
     return True
@@ -225,11 +208,18 @@ def add_patches(
 ) -> None:
     """Add a leaf piece by piece, without the inner zone."""
     layout, span = tree.layout[0], settings.sampled_span
+    packed = is_stepped(layout) and settings.centre_window == 0
     known = IN_CAP * in_cap | HAS_DATA * leaf.whole
     depth = push(work, 0, box_of(leaf), known)
     while depth > 0:
         depth -= 1
         box, state = box_at(work, depth), work.states[depth]
+        if packed and state & IN_CAP and state & HAS_DATA and is_whole_cells(box):
+            geometry = geometry_of_box(layout, work, box)
+            if axis_to_cut(settings, geometry, math.inf, 0.0, 0.0, wave_share(leaf, True)) == FAR_ENOUGH:
+                depth = add_steps(tree, settings, kernel_sums, work, box, geometry, leaf.high, depth, state)
+                continue
+
         inner = _inner_zone(layout, settings, work, box)
         if work.inner_y > 0 and overlap(box, inner):
             kind, axis, cut = _cut_out(box, _frame(layout, inner))

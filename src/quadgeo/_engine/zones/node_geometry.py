@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from quadgeo._engine.gauss_rules import RULE_COUNT
 from quadgeo._engine.records import COLUMN_SLOTS, ROW_SLOTS, Box, Record
 from quadgeo._engine.source.patches import gauss_nodes
 from quadgeo._jit.compile import inlined, lean
@@ -65,7 +66,7 @@ def set_clearance(layout: Record, work: Record, clearance: float) -> None:
 
 @lean
 def place_point(layout: Record, located: Record, work: Record) -> None:
-    work.stamp += WIDTH
+    work.stamp += RULE_COUNT
     work.y, work.x, work.ground = located.y, located.x, located.ground
     work.clearance = located.height - located.ground
     work.latitude = layout.south + located.y * layout.row_step
@@ -211,15 +212,15 @@ def _claim(keys: Pointer, slots: int, stamp: int, key: SideKey) -> tuple[int, bo
 
 
 @inlined
-def block_rows(layout: Record, work: Record, box: Box, cells: int, key: SideKey) -> Pointer:
+def block_rows(layout: Record, work: Record, box: Box, rule: int, key: SideKey) -> Pointer:
     """The row fields of a box at the ground's height. Several blocks share each side."""
-    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + cells, key)
+    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + rule, key)
     memory = pointer(work.row_cache, slot * ROW_FIELDS * WIDTH)
     if fresh:
         rows = ground_rows(
             layout,
             work,
-            gauss_nodes(box.south, box.north, work.y, cells),
+            gauss_nodes(box.south, box.north, work.y, rule),
             max(box.north - work.y, work.y - box.south),
         )
         store_rows(memory, WIDTH, rows, work, work.clearance, 1.0)
@@ -227,12 +228,12 @@ def block_rows(layout: Record, work: Record, box: Box, cells: int, key: SideKey)
 
 
 @inlined
-def block_columns(layout: Record, work: Record, box: Box, cells: int, key: SideKey) -> Pointer:
-    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + cells, key)
+def block_columns(layout: Record, work: Record, box: Box, rule: int, key: SideKey) -> Pointer:
+    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + rule, key)
     memory = pointer(work.column_cache, slot * COLUMN_FIELDS * WIDTH)
     if fresh:
         x = nearest_x(layout, work, box)
         store_columns(
-            memory, WIDTH, layout, gauss_nodes(box.west, box.east, x, cells), max(box.east - x, x - box.west)
+            memory, WIDTH, layout, gauss_nodes(box.west, box.east, x, rule), max(box.east - x, x - box.west)
         )
     return memory

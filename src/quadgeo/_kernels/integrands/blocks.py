@@ -59,7 +59,8 @@ POINT_FIELDS = SHEET_MASSES + (WIDTH - 1) * BLOCK
 # After the weights of a draped block come the heights of its nodes above its rows.
 RISE = 2 * BLOCK
 
-# Rows, columns, weights, point, the kernel's own table, sums, and whether the nodes are scattered.
+# Rows, columns, weights, point, the kernel's own table, sums, and one of these if the nodes are not level.
+SCATTERED_NODES, DRAPED_NODES = 1, 2
 ARGUMENTS = (POINTER, POINTER, POINTER, POINTER, POINTER, POINTER, INTEGER)
 
 
@@ -86,6 +87,8 @@ class Node(NamedTuple):
 
 
 Integrand: TypeAlias = Callable[[Node, Pointer], tuple[Lanes, Lanes]]
+# From a node, and the height of the column's end above it.
+ColumnIntegrand: TypeAlias = Callable[[Node, Lanes], tuple[Lanes, Lanes]]
 
 
 @formula
@@ -187,18 +190,46 @@ _BLOCK_SUMS: dict[str, Callable[..., None]] = {}
 _block_sum_named = by_name(_BLOCK_SUMS)
 
 
-def compile_kernel(
-    name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS, *, radii: bool = True
-) -> Any:
+def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
     """A C function that adds `integrand` at each node of a block to that node's place in the sums.
 
     With fewer `digits` it is faster, and takes no scattered nodes. With seven it takes draped ones instead.
-    An integrand that uses no `radii` needs no form of its own for the sphere.
     """
-    draped = digits == SEVEN_DIGITS
+    draped, add = digits == SEVEN_DIGITS, _adder(components, digits)
     uneven_nodes = _node_reader(digits, not draped, False, draped)
     sphere_nodes, nodes = (_node_reader(digits, False, sphere, False) for sphere in (True, False))
 
+    def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
+        if digits != NINE_DIGITS and scattered:
+            add(sums, integrand(uneven_nodes(block), table))
+        elif block[3][POINT_ON_SPHERE]:
+            add(sums, integrand(sphere_nodes(block), table))
+        else:
+            add(sums, integrand(nodes(block), table))
+
+    return _c_function_of(f"{name}_{digits}", block_sum)
+
+
+def compile_column_kernel(name: str, integrand: ColumnIntegrand, components: int, digits: int) -> Any:
+    """As `compile_kernel`. Any place on a column's axis will do as its node, so none is ever raised."""
+    add, by_node = _adder(components, digits), block_loaders(digits).by_node
+    scattered_nodes, nodes = (
+        _node_reader(digits, each, False, False) for each in (digits == ALL_DIGITS, False)
+    )
+
+    def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
+        if digits == ALL_DIGITS and scattered == SCATTERED_NODES:
+            node = scattered_nodes(block)
+            add(sums, integrand(node, 0 * node.value))
+        else:
+            node = nodes(block)
+            add(sums, integrand(node, by_node(block[2], RISE) if scattered else 0 * node.value))
+
+    return _c_function_of(f"{name}_{digits}", block_sum)
+
+
+@cache
+def _adder(components: int, digits: int) -> Callable[[Pointer, tuple[Lanes, Lanes]], None]:
     @inlined
     def add(sums: Pointer, values: tuple[Lanes, Lanes]) -> None:
         for component in range(components):
@@ -207,14 +238,10 @@ def compile_kernel(
             else:  # eight sums are cheaper to convert than 64, and only a trace needs each node's
                 accumulate(sums, component * BLOCK, column_sums(values[component]))
 
-    def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        if digits != NINE_DIGITS and scattered:
-            add(sums, integrand(uneven_nodes(block), table))
-        elif radii and block[3][POINT_ON_SPHERE]:
-            add(sums, integrand(sphere_nodes(block), table))
-        else:
-            add(sums, integrand(nodes(block), table))
+    return add
 
+
+def _c_function_of(name: str, block_sum: Callable[..., None]) -> Any:
     def add_block(
         rows: Pointer,
         columns: Pointer,
@@ -226,6 +253,5 @@ def compile_kernel(
     ) -> None:
         _block_sum_named(name, (rows, columns, weights, point), table, sums, scattered)
 
-    name = f"{name}_{digits}"
     _BLOCK_SUMS[name], add_block.__qualname__ = block_sum, name
     return c_function(add_block, *ARGUMENTS)

@@ -1,6 +1,6 @@
 """Newton's integral along a column, in closed form.
 
-A column follows the ellipsoid's normal from a base to the node, and widens with height as the cell
+A column follows the ellipsoid's normal from a base to the surface, and widens with height as the cell
 does. Terrain is the columns up to its top minus those up to its bottom, so the base cancels; putting
 it at the point's height keeps both small. σ is the height above the foot of the perpendicular from
 the point, whose length is p.
@@ -14,7 +14,7 @@ from typing import Any
 
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._jit.compile import formula
-from quadgeo._jit.elementary import inverse_sqrt, log_precise_near_1
+from quadgeo._jit.elementary import inverse_sqrt, log, log_precise_near_1
 from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, Lanes, if_positive, maximum
 from quadgeo._jit.memory import BLOCK, block_loaders
 from quadgeo._kernels.integrands.blocks import (
@@ -23,11 +23,10 @@ from quadgeo._kernels.integrands.blocks import (
     SHEET_MASSES,
     SHEET_RISES,
     SHEETS,
-    Integrand,
+    ColumnIntegrand,
     Node,
-    Pointer,
     Vector,
-    compile_kernel,
+    compile_column_kernel,
     dot,
     northward,
     upward,
@@ -58,7 +57,7 @@ def _dyad(first: Pair, second: Pair, moments: Vector) -> Lanes:
     return 3 * (first[0] * second[0] * moments[0] - mixed * moments[1] + first[1] * second[1] * moments[2])
 
 
-def _column_integrand(target: Functional, pair: int, digits: int) -> Integrand:
+def _column_integrand(target: Functional, pair: int, digits: int) -> ColumnIntegrand:
     by_node = block_loaders(digits).by_node
     of_value, of_first, of_second = target.vertical_multiples
     order, horizontal = len(target.shifts), target.horizontal
@@ -66,25 +65,26 @@ def _column_integrand(target: Functional, pair: int, digits: int) -> Integrand:
     roughly = digits == SEVEN_DIGITS and order == 1 and not horizontal
 
     @formula
-    def integrand(node: Node, table: Pointer) -> Pair:
+    def integrand(node: Node, beyond: Lanes) -> Pair:
         point, normal, offset = node.point, node.normal, node.offset
-        high = -node.above
-        length = node.height - point[POINT_BASE_HEIGHT]
+        own = -node.above
+        high, length = own + beyond, node.height - point[POINT_BASE_HEIGHT] + beyond
         low = high - length
-        across = (offset[0] + high * normal[0], offset[1] + high * normal[1], offset[2] + high * normal[2])
+        across = (offset[0] + own * normal[0], offset[1] + own * normal[1], offset[2] + own * normal[2])
         squared = dot(across, across) + 1e-30
         inverse_low, inverse_high = inverse_sqrt(squared + low * low), inverse_sqrt(squared + high * high)
         lengths = ((squared + low * low) * inverse_low, (squared + high * high) * inverse_high)
         # The cross-section is a0 + a1 σ + a2 σ² times that at the node.
         curvature = 1 / node.curvature_radius
-        at_foot = 1 - high * curvature
+        at_foot = 1 - own * curvature
         a0, a1, a2 = at_foot * at_foot, 2 * at_foot * curvature, curvature * curvature
 
         # iₖ, jₖ and kₖ are ∫ σᵏ dσ over L, L³ and L⁵.
         both, opening = lengths[0] + lengths[1], _opening(squared, (low, high), lengths, roughly)
         inverse = 1 / (both * opening)
         outer, over_opening, over_lengths = both + abs(length), both * inverse, inverse_low * inverse_high
-        i0 = log_precise_near_1(0.5 * outer * outer * over_opening)
+        ratio = 0.5 * outer * outer * over_opening
+        i0 = log(ratio) if digits == SEVEN_DIGITS else log_precise_near_1(ratio)
         i0, slim = if_positive(length, i0, -i0), length * (opening * inverse)
         if digits == SEVEN_DIGITS:
             # i₀ is 2 artanh(slim). For a distant column the logarithm would keep too few of its digits.
@@ -109,7 +109,7 @@ def _column_integrand(target: Functional, pair: int, digits: int) -> Integrand:
         pull_across, pull_along = node.value * pull_across, node.value * pull_along
 
         for sheet in range(int(point[SHEETS])):
-            along = high + point[SHEET_RISES + sheet]
+            along = own + point[SHEET_RISES + sheet]
             inverse = inverse_sqrt(squared + along * along)
             over_length = by_node(point, SHEET_MASSES + sheet * BLOCK) * inverse
             over_cube = over_length * (inverse * inverse)
@@ -158,7 +158,7 @@ def column_part(target: Functional, pair: int = 0) -> Part:
 
     @cache
     def compiled(digits: int) -> Any:
-        return compile_kernel(name, _column_integrand(target, pair, digits), components, digits, radii=False)
+        return compile_column_kernel(name, _column_integrand(target, pair, digits), components, digits)
 
     # A second derivative is a small difference of its terms, and needs all digits.
     shortened = compiled if len(target.shifts) < 2 else None
