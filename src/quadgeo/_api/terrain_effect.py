@@ -10,7 +10,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind
-from quadgeo._base.errors import BAD_VALUE, check_cap, check_choice, check_degree, check_number
+from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import QUANTITIES, TARGETS
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
@@ -29,7 +29,7 @@ from quadgeo._large_jobs.windows import (
 )
 from quadgeo._terrain.columns import Face, faces_of
 from quadgeo._terrain.masses import CRUST_DENSITY, SURFACES, AllVoidsError, Masses, check_dems, check_field
-from quadgeo._terrain.polar import MOST_SECTORS, SECTORS, polar_field
+from quadgeo._terrain.polar import SECTORS, check_polar_grid, polar_field
 from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
 from quadgeo._terrain.stations import (
     PLATE_TARGETS,
@@ -45,12 +45,9 @@ FIELDS = {"density": "density", "reference": "elevation", "water_density": "dens
 # Columns do not feel a cut, and the polar grid's boxes are at least one cell wide.
 MARGIN = 2
 
-SECTORS_UNUSED = Kind("sectors_unused", "{arg:sectors} applies to {set:method=polar} only")
+SECTORS_UNUSED = Kind("sectors_unused", "{arg:{name}} applies to {set:method=polar} only")
 SURFACE_UNUSED = Kind(
     "surface_unused", "{set:surface=smooth} applies to {set:method=cells}: the polar grid has its own surface"
-)
-NO_POLAR_TENSOR = Kind(
-    "no_polar_tensor", "{set:method=polar} gives no gradient_tensor: use {set:method=cells}"
 )
 
 
@@ -67,17 +64,18 @@ class TerrainEffect:
     sectors: int | None = None
     report_buried: bool = False  # for the command, whose users mean stations on the ground
     surface: str = "columns"
+    inner_radius: float | None = None
+    ring_step: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("station_height", self.station_height, STATION_HEIGHTS)
         check_number("tolerance", self.tolerance, *TOLERANCES)
-        if self.sectors is not None and self.method != "polar":
-            raise SECTORS_UNUSED().exception()
+        for name in ("sectors", "inner_radius", "ring_step"):
+            if getattr(self, name) is not None and self.method != "polar":
+                raise SECTORS_UNUSED(name=name).exception()
         if check_choice("surface", self.surface, SURFACES) == "smooth" and self.method == "polar":
             raise SURFACE_UNUSED().exception()
-        if "gradient_tensor" in self.targets and self.method == "polar":
-            raise NO_POLAR_TENSOR().exception()
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         check_dems(nested)
@@ -88,8 +86,7 @@ class TerrainEffect:
         if self.method == "cells":
             margin = spline_margin(self.tolerance) if self.surface == "smooth" else MARGIN
             return Needs(components, cap, margin, TILE_POINTS)
-        if check_degree("sectors", self._sectors, 4) > MOST_SECTORS:
-            raise BAD_VALUE(name="sectors", wanted=f"at most {MOST_SECTORS}", value=self._sectors).exception()
+        check_polar_grid(self._sectors, self.inner_radius, self.ring_step)
         # The outermost boxes reach beyond the cap, by less than they are wide.
         beyond = 2 * math.pi / self._sectors
         return Needs(components, cap and cap * (1 + beyond), MARGIN, SLOW_TILE_POINTS)
@@ -128,7 +125,14 @@ class TerrainEffect:
             if self.method == "polar":
                 # The polar grid places the stations on its own surface.
                 station_set.place("given", on_ground=False)
-                results = polar_field(station_set, self.targets, self.station_height, self._sectors)
+                results = polar_field(
+                    station_set,
+                    self.targets,
+                    self.station_height,
+                    self._sectors,
+                    self.inner_radius,
+                    self.ring_step,
+                )
             else:
                 station_set.place(self.station_height, on_ground=False)
                 results = station_set.columns(faces(station_set.precision), self.targets)
@@ -171,6 +175,8 @@ def terrain_effect(
     method: str = "cells",
     tolerance: float = 1e-6,
     sectors: int | None = None,
+    inner_radius: float | None = None,
+    ring_step: float | None = None,
     progress: bool = False,
     executor: Any = None,
 ) -> Any:
@@ -178,33 +184,44 @@ def terrain_effect(
 
     Parameters
     ----------
-    dem : Grid, path, or a list of them
+    dem : Grid, DataArray, path, or a list of them
         Elevations in metres. Of nested grids, the finest that has data counts at each place. With a cap, an
         HDF5 or netCDF-4 file is read a window at a time, here and in place of any Grid below.
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
     target : str or list of str
         "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" (the attraction, positive down)
-        or "gravity_anomaly" (mGal), "deflection" (arcsec), "vertical_gradient" or "anomaly_gradient"
-        (Eötvös). The gradients jump at a face of the masses; within 1 mm of one they are those above it.
+        or "gravity_anomaly" (mGal), "deflection" (arcsec), "vertical_gradient", "anomaly_gradient" or
+        "gradient_tensor" (Eötvös). The gradients jump at a face of the masses; within 1 mm of one they are
+        those above it.
     density : float or Grid
         In kg/m³. A grid on other cells is averaged over each of the DEM's.
     reference : float or Grid
-        The height at which the masses begin. Where the DEM lies below it, they are negative. A grid on
-        other cells is interpolated linearly, or averaged if it is the finer.
+        The height, in metres, at which the masses begin. Where the DEM lies below it, they are negative. A
+        finer grid is averaged. A coarser one is interpolated: linearly, or for a smooth surface by a spline.
     water_density : float or Grid, optional
         Fill everything below height zero with water, about 1030 kg/m³, so that the sea has the contrast
-        ``water_density - density``. Where a grid is zero or has no data, the land is dry.
+        `water_density - density`. Where a grid is zero or has no data, the land is dry.
+    surface : {"columns", "smooth"}
+        A flat top for each cell, or a spline through the DEM. Choose "smooth" for stations on or near
+        slopes, where flat tops err by tenths of a mGal. Cells at cliffs and shores keep their flat tops.
     cap : float, optional
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
-    station_height : {"given", "dem", "lift"}
-        Compute at the heights given, move every station onto the DEM, or move only those below it.
+    station_height : {"given", "dem", "lift", "plate"}
+        Compute at the heights given, move every station onto the DEM, or move only those below it. "plate"
+        moves it too, and adds to the attraction and the gravity anomaly that of a plate for the difference.
     method : {"cells", "polar"}
-        One flat-topped column for each cell, or a smooth surface on a polar grid around each point.
+        Sum the DEM's own cells, or tesseroids on a polar grid around each point, which is far slower.
     tolerance : float
         For "cells", the integration error allowed, as a share of the result's RMS.
     sectors : int, optional
-        For "polar", the number of azimuths, 128 by default. The rings are spaced to match.
+        For "polar", the number of azimuths, 128 by default.
+    inner_radius : float, optional
+        For "polar", the radius in degrees of the cylinder under the point, at most 0.1. By default it is a
+        quarter of the finest cell over `sectors`, or the first ring of `ring_step`.
+    ring_step : float, optional
+        For "polar", the even step in degrees between rings on the sphere that the Möbius map stretches: the
+        cap gets 90 / `ring_step` rings. By default the rings are spaced to match `sectors`.
     progress : bool
         Whether to show a progress bar.
     executor : distributed.Client or concurrent.futures.Executor, optional
@@ -213,7 +230,8 @@ def terrain_effect(
     Returns
     -------
     array, or for a list of targets a dict of arrays
-        Of the coordinates' shape. Deflections have (ξ, η) on a leading axis.
+        In the target's unit and the coordinates' shape. Deflections have (ξ, η) on a leading axis, and the
+        tensor has (ee, nn, zz, en, ez, nz), with true north and z down.
 
     Warns
     -----
@@ -221,12 +239,14 @@ def terrain_effect(
         If the DEM has voids, a cap reaches beyond it, or stations are off it.
     quadgeo.terrain.StationHeightWarning
         If stations are moved by more than 1 m.
+    UserWarning
+        If a station is above a sea floor and there is no `water_density`.
 
     Examples
     --------
     A shell 1000 m thick attracts twice as much as a Bouguer plate.
 
-    >>> import boule, numpy as np, quadgeo as qg
+    >>> import boule
     >>> sphere = boule.Sphere(name="Earth", radius=6371e3, geocentric_grav_const=3.986e14, angular_velocity=0)
     >>> axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-90, 91, 5)}
     >>> dem = qg.Grid(np.full((37, 72), 1000), **axes, quantity="elevation", ellipsoid=sphere)
@@ -236,7 +256,18 @@ def terrain_effect(
     given = {"density": density, "reference": reference, "water_density": water_density}
     numbers, fields = split_fields(given)
     targets = check_targets(target, TARGETS)
-    effect = TerrainEffect(targets, numbers, cap, station_height, method, tolerance, sectors, surface=surface)
+    effect = TerrainEffect(
+        targets,
+        numbers,
+        cap,
+        station_height,
+        method,
+        tolerance,
+        sectors,
+        surface=surface,
+        inner_radius=inner_radius,
+        ring_step=ring_step,
+    )
     inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
     if executor is None and not inputs.files:
         return effect.in_one_piece(inputs, coordinates, target, progress)

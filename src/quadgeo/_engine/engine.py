@@ -219,7 +219,8 @@ class Engine:
         masks, works = self._geographic_masks, own_works(1)
         if cap is None:
             holes = self._has_holes and any(
-                region_has_gap(masks, self._counts, surface.region, works) for surface in self.surfaces
+                surface.most_missing > 0 and region_has_gap(masks, self._counts, surface.region, works)
+                for surface in self.surfaces
             )
             return np.full(points.height.size, holes)
         return caps_with_gaps(
@@ -230,7 +231,10 @@ class Engine:
         """The share of each point's cap that has no data; without a cap, that of the emptiest surface."""
         masks, counts, works = self._geographic_masks, self._counts, own_works(1)
         if cap is None:
-            shares = (missing_share_of_region(masks, counts, each.region, works) for each in self.surfaces)
+            shares = (
+                min(missing_share_of_region(masks, counts, each.region, works), each.most_missing)
+                for each in self.surfaces
+            )
             return np.full(points.height.size, max(shares))
         return missing_shares(
             masks, counts, np.radians(points.longitude), np.radians(points.latitude), cap, works

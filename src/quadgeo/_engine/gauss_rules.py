@@ -55,7 +55,7 @@ COMPOSITE_SHARES = _shares / RULE_CELLS[:, None]
 # [rule, cell, node]: 1 where the node is in that cell.
 IN_CELL = (CELL_OF_NODE[:, None] == np.arange(MOST_CELLS)[:, None]).astype(float)
 # The rule for a number that has bit k set if a cell ends after k nodes.
-RULE_OF_BREAKS = np.zeros(2 << WIDTH, np.int8)
+RULE_OF_BREAKS = np.zeros(2 << WIDTH, np.int64)
 RULE_OF_BREAKS[[(1 << np.cumsum(counts)).sum() for counts in RULES[1:]]] = np.arange(1, len(RULES))
 LAGRANGE = _lagrange_table(WIDTH)
 # The integral of each Lagrange polynomial from -1, as a fraction of its whole.

@@ -155,6 +155,7 @@ SETTINGS = _record(
     trial_step=float,  # in half-sides of the inner zone
     least_grading=float,  # the range of the height, in half-sides, on which the radii crowd in
     most_grading=float,
+    folding_scale=float,  # with nothing to resolve below this height, four radii will do
     panel_reach=float,  # the rule along a ray is repeated for each so much of its grading
     radial_count=int,
     radial_nodes=(float, MOST_RADIAL_NODES),

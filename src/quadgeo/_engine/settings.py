@@ -23,9 +23,11 @@ from quadgeo._engine.tuning import (
     DERIVATIVE_MARGIN,
     DIGITS_PER_EIGHT_RADII,
     DRAPED_SPAN,
+    FEW_NODES_SHARE,
     FEWER_TIERS_MARGIN,
     FEWEST_PROXIES,
     FINE_TRIAL_STEP,
+    FOLDING_FACTOR,
     GRADING_PER_DIGIT,
     INNER_ASPECT,
     INNER_ZONE_CEILING,
@@ -159,9 +161,8 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         sampled_ratio=_ratio(near, 2 * WIDTH, least),
         overhead_ratio=0.5 * (overhead - 1 / overhead),
         smooth_ratio=smooth_ratio,
-        # The errors of cells with few nodes share their sign, and the further out, the more cells there are.
         cell_ratio=[
-            _ratio(coarse * (nodes / 4) ** 2 if nodes <= 4 else near, 2 * nodes, least)
+            _ratio(coarse * FEW_NODES_SHARE if nodes <= 4 else near, 2 * nodes, least)
             for nodes in (1, *range(1, WIDTH + 1))
         ],
         tier_ratio=tier_ratios(precision),
@@ -188,6 +189,9 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
         trial_step=radial.trial_step,
         least_grading=radial.least_grading,
         most_grading=radial.most_grading,
+        folding_scale=FOLDING_FACTOR * precision ** (-1 / WIDTH)
+        if columns and demands.vanishing
+        else math.inf,
         panel_reach=radial.panel_reach,
         radial_count=radial.nodes,
         radial_nodes=np.resize(nodes, MOST_RADIAL_NODES),

@@ -17,6 +17,9 @@ LOOSE_LEAST_RATIO = 1.35
 COLUMN_ALLOWANCE = 16
 # Fitted to `slopes`: and those of smooth terrain this many.
 SLOPE_ALLOWANCE = 4
+# Fitted to `terrain`: a cell with up to four nodes along a side may err by this share of that. Such errors
+# have one sign, and the cells are many.
+FEW_NODES_SHARE = 0.25
 # Fitted to `noise`: the first term that the nodes cannot interpolate may be this many times the precision,
 # since the terms of many blocks cancel.
 SMOOTHING_ALLOWANCE = 30
@@ -134,7 +137,10 @@ PANEL_GRADING = 0.12
 MOST_PANEL_DIGITS = 8.0
 # Fitted to `terrain`: beyond those, it has one rule, of more than so many nodes.
 TERRAIN_RADII = 32
-# Fitted to `terrain`: their least grading.
+# Fitted to `terrain`: a ray under a flat top takes only four nodes if the column's ends are further from the
+# point, in half-sides, than this over the eighth root of the precision.
+FOLDING_FACTOR = 0.5
+# Fitted to `terrain`: the least grading of a column's radii.
 LEAST_TERRAIN_GRADING = 1e-9
 # Fitted to `terrain`: and their greatest.
 MOST_TERRAIN_GRADING = 0.03
@@ -239,7 +245,10 @@ LEAF_BYTES = 16 * 2**20
 TYPICAL_TIERS = 4
 # Derived: halving leaves a leaf with between half its limit of cells and all, or 1/√2 of it on average.
 LEAF_LIMIT_OVER_MEAN = 1.4
-# Fitted to `noise`: but the limit is at least this.
+# Derived: in cells. The leaves of a larger rough surface grow, so that their weights grow only with the root
+# of its size. Preparing it takes as long as a hundred thousand points do.
+HUGE_GRID = 2**23
+# Fitted to `noise`: a leaf's limit is at least this.
 LEAST_LEAF_CELLS = 8
 # Fitted to `noise`: so many points walk down the tree together.
 GROUP = 8

@@ -11,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import overload, register_jitable
 
+from quadgeo._jit.linking import LinkedCompiler
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero must not branch. There is no fastmath: sums keep their order and NaN its meaning.
@@ -48,6 +50,7 @@ LEAN: dict[str, Any] = {
     "_nrt": False,
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
+    "pipeline_class": LinkedCompiler,
 }
 
 

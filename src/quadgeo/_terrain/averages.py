@@ -30,7 +30,7 @@ def summed_tables(layers: Sequence[Layer]) -> tuple[Records, Array]:
     start = 0
     for index, layer in enumerate(layers):
         top, bottom = layer.surface(layer.top), layer.surface(layer.bottom)
-        density = top.values[0]
+        density = top.values[0] if top.uniform_value is None else 0 * top.values[0] + top.uniform_value
         rows, columns = density.shape
         table = tables[start : start + FIELDS * (rows + 1) * (columns + 1)].reshape(rows + 1, -1, FIELDS)
         table[1:, 1:, 0] = ~np.isnan(density)

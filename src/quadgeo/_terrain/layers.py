@@ -30,9 +30,10 @@ class Ground(NamedTuple):
 
 
 class Layer(NamedTuple):
-    """Masses on the cells of a DEM, negative where the top lies below the bottom. Voids have NaN density."""
+    """Masses on the cells of a DEM, negative where the top lies below the bottom."""
 
     cells: Grid
+    heights: Array  # of the DEM, with NaN in its voids
     top: Field
     bottom: Field
     density: Field
@@ -41,13 +42,14 @@ class Layer(NamedTuple):
 
     def surface(self, height: Field) -> Surface:
         """The density on a surface."""
-        surface = surface_of(self.cells, np.broadcast_to(self.density, self.cells.values.shape), height)
         uniform = _uniform(self.density)
+        values = (
+            self.heights if uniform is not None else np.where(np.isnan(self.heights), np.nan, self.density)
+        )
+        surface = surface_of(self.cells, values, height)
         part = None if self.part is None else self.part[:, : surface.values.shape[2]]
         surface = replace(surface, uniform_value=uniform, part=part)
-        fields = [
-            field for field, varies in ((self.density, uniform is None), (height, surface.rough)) if varies
-        ]
+        fields = [self.density] * (uniform is None) + [height] * surface.rough
         if not (self.splines and fields):
             return surface
         planes = [self._spline(np.asarray(field)).coefficients for field in fields]
@@ -82,7 +84,7 @@ class Columns(NamedTuple):
         return [self._layer(height, reference, density - water_density * (height + reference < 0))]
 
     def _layer(self, top: Field, bottom: Field, density: Field) -> Layer:
-        return Layer(self.cells, top, bottom, _with_voids(density, self.ground), self.part)
+        return Layer(self.cells, self.ground.height, top, bottom, density, self.part)
 
 
 class Slopes:
@@ -123,8 +125,9 @@ class Slopes:
             uniform = _uniform(own)
             density = _eased_density(self.cells, own) if uniform is None else uniform
         part = cells & ~self.unfit
-        voids = _with_voids(density, self.ground)
-        return Layer(self.cells, top, bottom, voids, None if part.all() else part, self.splines)
+        return Layer(
+            self.cells, self.ground.height, top, bottom, density, None if part.all() else part, self.splines
+        )
 
     def _fitted(self, values: Array) -> Spline:
         return Spline(self.cells, values, means=self.cells.sampling == "mean", eases=True)
@@ -140,8 +143,3 @@ def _uniform(field: Field) -> float | None:
     """The one value that a field has, if it has no other."""
     least, most = np.fmin.reduce(field, axis=None), np.fmax.reduce(field, axis=None)
     return None if least < most else float(np.nan_to_num(least))
-
-
-def _with_voids(density: Field, ground: Ground) -> Field:
-    voids = np.isnan(ground.height)
-    return np.where(voids, np.nan, density) if voids.any() else density

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -9,15 +10,14 @@ from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_choice, check_number
 from quadgeo._grid.axes import step_of
+from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._terrain.layers import Body, Columns, Field, Ground, Layer, Slopes
 from quadgeo._terrain.resample import cell_of, on_cells
 from quadgeo._terrain.spline import Spline
 
-__all__ = ["Field", "Ground", "Layer", "cell_of"]
-
-Dems = Grid | Sequence[Grid]
+Dems = GridLike | Sequence[GridLike]
 
 SURFACES = ("columns", "smooth")
 CRUST_DENSITY = 2670.0
@@ -53,9 +53,9 @@ class Masses:
     def __init__(
         self,
         dem: Dems,
-        density: float | Grid = CRUST_DENSITY,
-        reference: float | Grid = 0.0,
-        water_density: float | Grid | None = None,
+        density: float | GridLike = CRUST_DENSITY,
+        reference: float | GridLike = 0.0,
+        water_density: float | GridLike | None = None,
         surface: str = "columns",
     ) -> None:
         self.dems = check_dems(dem)
@@ -130,25 +130,26 @@ class Masses:
 
 def check_dems(dem: Dems) -> list[Grid]:
     """Nested DEMs, finest first."""
-    grids = check_grids("dem", dem)
+    grids = check_grids("dem", as_grids("dem", dem, "elevation"))
     for grid in grids:
         check_field("dem", grid, "elevation")
     return sorted(grids, key=lambda grid: round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
 
 
-def check_density(name: str, density: float | Grid) -> float | Grid:
-    density = check_field(name, density, "density")
+def check_density(name: str, given: float | GridLike) -> float | Grid:
+    density = check_field(name, given, "density")
     largest = np.fmax.reduce(np.abs(density.values if isinstance(density, Grid) else [density]), axis=None)
     if 0 < largest < LIGHTEST:
         warn(TOO_LIGHT(largest, name=name))
     return density
 
 
-def check_field(name: str, field: float | Grid, quantity: str) -> float | Grid:
-    if not isinstance(field, Grid):
-        if np.ndim(field):
+def check_field(name: str, given: Any, quantity: str) -> float | Grid:
+    if not is_grid_like(given):
+        if np.ndim(given):
             raise ValueError(f"{name} must be a number or a Grid of {quantity}, not an array")
-        return check_number(name, field)
+        return check_number(name, given)
+    field = as_grid(name, given, quantity)
     if field.quantity != quantity:
         raise OTHER_QUANTITY(name=name, wanted=quantity, quantity=field.quantity).exception()
     for extreme in np.fmin.reduce(field.values, axis=None), np.fmax.reduce(field.values, axis=None):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.records import MARGIN, Box
-from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._engine.source.hole_filling import fill_with_mean, without_holes
 from quadgeo._engine.source.spline import Extent, spline_coefficients
 
 TURN = 2 * math.pi
@@ -33,9 +33,10 @@ class Surface:
     squared_eccentricity: float
     means: bool = False
     mirrored: bool = False  # see `Extent`
-    uniform_value: float | None = None  # if it is given, all values are this, and need no coefficients
+    uniform_value: float | None = None  # if given, the data have this one value, and `values` only mark holes
     part: NDArray[np.bool_] | None = None  # the cells to sum. The others still replace coarser surfaces.
     coefficients: Array | None = None  # as `nested_coefficients` gives them, if the caller has its own
+    most_missing: float = 1.0  # of its area, that counts as missing; less if resampling left empty corners
 
     @property
     def turn(self) -> float:
@@ -62,19 +63,20 @@ def _coefficients(surface: Surface, values: Array, smooth: bool) -> Array:
     coefficients = np.empty((len(planes), rows + 2 * MARGIN, columns + 2 * MARGIN))
     extent = Extent(surface.south, surface.row_step, surface.periodic, surface.mirrored)
     for index, (plane, out) in enumerate(zip(planes, coefficients, strict=True)):
-        whole = without_holes(plane, periodic=surface.periodic, smoothly=smooth)
         if smooth:
+            whole = without_holes(plane, periodic=surface.periodic, smoothly=True)
             is_data = index < len(data)
             parity = -1 if is_data and components == 2 else 1
             spline_coefficients(whole, extent, means=surface.means and is_data, parity=parity, out=out)
         else:
-            _pad(whole, out)
+            _pad(plane, out)
     return coefficients
 
 
 def _pad(plane: Array, out: Array) -> None:
-    """Repeat the border's cells in the margins, with no copy of the plane on the way."""
+    """Constant cells, with their mean in holes and the border's in the margins."""
     out[MARGIN:-MARGIN, MARGIN:-MARGIN] = plane
+    fill_with_mean(out[MARGIN:-MARGIN, MARGIN:-MARGIN])
     for lines in out, out.T:
         lines[:MARGIN], lines[-MARGIN:] = lines[MARGIN], lines[-MARGIN - 1]
 

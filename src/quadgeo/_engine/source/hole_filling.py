@@ -65,13 +65,20 @@ def _fill_rings(values: Array, periodic: bool) -> None:
         ring = deeper
 
 
+def fill_with_mean(values: Array) -> None:
+    """Put the mean of the numbers in place of each NaN."""
+    missing = np.isnan(values)
+    if missing.any():
+        values[missing] = 0.0
+        values[missing] = values.sum() / max(values.size - np.count_nonzero(missing), 1)
+
+
 def without_holes(values: Array, *, periodic: bool, smoothly: bool) -> Array:
     """`values` with a number for each NaN."""
-    missing = np.isnan(values)
-    if not missing.any():
+    if not np.isnan(values).any():
         return values
     filled = np.array(values, order="C")
     if smoothly:
         _fill_rings(filled, periodic)
-    filled[np.isnan(filled)] = 0.0 if missing.all() else values[~missing].mean()
+    fill_with_mean(filled)
     return filled

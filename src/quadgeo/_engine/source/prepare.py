@@ -17,6 +17,7 @@ from quadgeo._engine.source.masks import Masks
 from quadgeo._engine.source.tree import binary_tree, flat_tiling
 from quadgeo._engine.tuning import (
     ACROSS_KNOTS_PRECISION,
+    HUGE_GRID,
     LEAF_BYTES,
     LEAF_LIMIT_OVER_MEAN,
     LEAST_LEAF_CELLS,
@@ -68,6 +69,13 @@ def _stored_span(precision: float, smooth: bool) -> float:
     return 1.0 if precision > ACROSS_KNOTS_PRECISION else 0.5
 
 
+def _rough_limit(limit: int, cells: int) -> int:
+    """The most cells in a leaf of a rough surface. Its patches are up to four long, so it is made of such."""
+    if cells <= HUGE_GRID:
+        return int(2 ** round(math.log2(limit)))
+    return math.ceil(limit * math.sqrt(cells / HUGE_GRID) / 128) * 128
+
+
 def prepare_tree(
     surface: Surface,
     coefficients: Array,
@@ -111,8 +119,7 @@ def prepare_tree(
         leaf_bytes = BLOCK * 8 * components * (TYPICAL_TIERS if rough else 1)
         leaves = max(LEAF_BYTES, surface.values.nbytes) / leaf_bytes
         limit = max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), LEAST_LEAF_CELLS)
-        # The patches of a rough surface are four cells long at most, so its leaves are made of such.
-        limit, unit = (2 ** round(math.log2(limit)), ROUGH_UNIT) if rough else (limit, 1)
+        limit, unit = (_rough_limit(limit, rows * columns), ROUGH_UNIT) if rough else (limit, 1)
         generations = binary_tree(layout[0], rows, columns, limit, unit)
     layout["roots"] = generations[0].size
     bounds = np.cumsum([0, *(generation.size for generation in generations)])

@@ -1,5 +1,7 @@
 """The walk down the tree: open each block until it is far enough away for its stored weights."""
 
+import numpy as np
+
 from quadgeo._engine.records import STORED, TIER_SLOTS, BlockTree, Box, Record
 from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_sheets, add_tiers
 from quadgeo._engine.zones.block_distance import (
@@ -71,8 +73,8 @@ def add_zones(tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: 
                     weights = pointer(work.weights, 0)
                 block = Block(
                     box,
-                    block_rows(layout, work, box, 1, (int(branch.south), int(branch.north))),
-                    block_columns(layout, work, box, 1, (int(branch.west), int(branch.east))),
+                    block_rows(layout, work, box, 1, (np.int64(branch.south), np.int64(branch.north))),
+                    block_columns(layout, work, box, 1, (np.int64(branch.west), np.int64(branch.east))),
                     weights,
                     STORED,
                 )

@@ -9,7 +9,9 @@ limit, and any height too small to resolve, comes from a polynomial through a fe
 
 import math
 
-from quadgeo._engine.gauss_rules import ray_rule
+import numpy as np
+
+from quadgeo._engine.gauss_rules import ray_rule, unit_rule
 from quadgeo._engine.records import MOST_RADIAL_NODES, SCATTERED, BlockTree, Box, Record
 from quadgeo._engine.source.patches import Basis, along_rows, combination, sample_basis
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, KernelSums, add_block, trace_block
@@ -29,6 +31,9 @@ from quadgeo._kernels.integrands.blocks import POINT_BASE_HEIGHT, POINT_HEIGHT
 
 # Enough rays to integrate the leading term round the square to rounding.
 FINE_TANGENTS, FINE_SHARES = ray_rule(2 * WIDTH)
+# Four radii to each of two opposite sides, and their weights, which make one block.
+_radii, _shares = unit_rule(WIDTH // 2)
+FOLDED_RADII, FOLDED_WEIGHTS = np.append(_radii, -_radii), np.tile(_radii * _shares, 2)
 # In metres. Nodes that crowded in on a smaller height would sum its rounding errors.
 ROUNDING = 1e-9
 
@@ -135,7 +140,13 @@ def add_inner_zone(
     if settings.panel_reach < math.inf and abs(work.clearance) <= max(ROUNDING, settings.touching * size):
         scale = math.inf  # a column that ends at the point has nothing there to resolve
     scale = min(scale, to_base / size) if to_base > ROUNDING else scale
-    radii = _grade_radii(settings, work, min(max(scale, settings.least_grading), settings.most_grading))
+    if scale > settings.folding_scale:
+        radii, sides = WIDTH, 1
+        store(work.radii, 0, load(FOLDED_RADII, 0))
+        store(work.radial_weights, 0, load(FOLDED_WEIGHTS, 0))
+    else:
+        grading = min(max(scale, settings.least_grading), settings.most_grading)
+        radii, sides = _grade_radii(settings, work, grading), 2
 
     centre = Box(work.y, work.y, work.x, work.x)
     block = Block(
@@ -147,7 +158,7 @@ def add_inner_zone(
             for first_radius in range(0, radii, WIDTH):
                 pair = PolarBlocks(axis, first_ray, first_radius, staged)
                 sideways = prepare_polar_blocks(layout, settings, work, pair)
-                for side in range(2):
+                for side in range(sides):
                     fill_polar_block(tree, settings, work, pair, sideways, 2.0 * side - 1)
                     for trial in range(trials):
                         if staged:
