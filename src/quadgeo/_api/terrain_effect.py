@@ -12,17 +12,16 @@ from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordina
 from quadgeo._base.diagnostics import Kind
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import QUANTITIES, TARGETS
+from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
-from quadgeo._integrals.grids import Gaps
+from quadgeo._integrals.grids import Gaps, GridsLike
 from quadgeo._integrals.prepared import TOLERANCES
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import (
     GridFile,
     GridOrFile,
-    GridOrPath,
-    GridsOrPaths,
     InputGrids,
     open_nested,
     open_source,
@@ -156,19 +155,19 @@ class TerrainEffect:
 
 def split_fields(given: dict[str, Any]) -> tuple[dict[str, Any], dict[str, GridOrFile]]:
     """The fields of the masses that are numbers, and those that are grids or paths."""
-    opened = {name: open_source(field, quantity=FIELDS[name]) for name, field in given.items()}
+    opened = {name: open_source(field, name=name, quantity=FIELDS[name]) for name, field in given.items()}
     grids = {name: field for name, field in opened.items() if isinstance(field, Grid | GridFile)}
     return {name: field for name, field in opened.items() if name not in grids}, grids
 
 
 def terrain_effect(
-    dem: GridsOrPaths,
+    dem: GridsLike,
     coordinates: Coordinates,
     target: TargetNames,
     *,
-    density: float | GridOrPath = CRUST_DENSITY,
-    reference: float | GridOrPath = 0.0,
-    water_density: float | GridOrPath | None = None,
+    density: float | GridLike = CRUST_DENSITY,
+    reference: float | GridLike = 0.0,
+    water_density: float | GridLike | None = None,
     surface: str = "columns",
     cap: float | None = None,
     station_height: str = "given",

@@ -17,6 +17,7 @@ from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
+from quadgeo._grid.nodes import void_share
 from quadgeo._jit.threads import share_out
 
 GridsLike: TypeAlias = GridLike | Sequence[GridLike]
@@ -72,11 +73,10 @@ def surface_of(grid: Grid, values: Array, height: float | Array) -> Surface:
     columns = around or grid.longitude.size
     row_step, column_step = step_of(grid.latitude), 360 / around if around else step_of(grid.longitude)
     heights = once_round(np.asarray(height), columns)
-    known = heights[~np.isnan(heights)]
-    level = known.size == 0 or known.min() == known.max()
+    lowest, highest = np.fmin.reduce(heights, axis=None), np.fmax.reduce(heights, axis=None)
     return Surface(
         once_round(values.reshape(-1, *values.shape[-2:]), columns),
-        float(known[:1].sum()) if level else heights,
+        heights if lowest < highest else float(np.nan_to_num(lowest)),
         south=math.radians(grid.latitude[0] - row_step / 2),
         west=math.radians(grid.longitude[0] - column_step / 2),
         row_step=math.radians(row_step),
@@ -85,6 +85,7 @@ def surface_of(grid: Grid, values: Array, height: float | Array) -> Surface:
         semimajor_axis=grid.ellipsoid.semimajor_axis,
         squared_eccentricity=grid.ellipsoid.first_eccentricity**2,
         means=grid.sampling == "mean",
+        most_missing=void_share(values, grid.metadata),
     )
 
 

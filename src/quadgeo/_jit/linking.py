@@ -1,7 +1,7 @@
 """Compiling functions that only other compiled functions call.
 
-Numba optimises each function and makes machine code of it, then copies it into each caller and does both
-again. The functions here are only copied, which spares a quarter of the wait on first use.
+Numba makes machine code of each function, although each caller gets a copy of its own. Leaving that out
+changes nothing in the code that runs, and spares a tenth of the wait on first use.
 """
 
 from typing import Any
@@ -17,7 +17,7 @@ class _Unloaded:
 
 
 class _ForLinking(codegen.JITCodeLibrary):
-    """A library that is left for those that link it to optimise and to load."""
+    """A library that is left for those that link it to load."""
 
     @property
     def codegen(self) -> Any:
@@ -26,12 +26,6 @@ class _ForLinking(codegen.JITCodeLibrary):
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
 
     def _finalize_final_module(self) -> None:
         self._finalize_dynamic_globals()

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.files import PathLike
 from quadgeo._grid.axes import columns_per_turn, step_of
-from quadgeo._grid.given import GridLike, as_grid, is_grid_like
+from quadgeo._grid.given import as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid
 from quadgeo._grid.window import (
@@ -28,9 +28,6 @@ from quadgeo._integrals.grids import GridsLike, once_round
 
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
-
-GridOrPath: TypeAlias = GridLike
-GridsOrPaths: TypeAlias = GridsLike
 
 
 class Region(NamedTuple):

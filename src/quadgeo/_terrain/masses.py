@@ -10,7 +10,7 @@ from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_choice, check_number
 from quadgeo._grid.axes import step_of
-from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
+from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._terrain.layers import Body, Columns, Field, Ground, Layer, Slopes
@@ -130,7 +130,7 @@ class Masses:
 
 def check_dems(dem: Dems) -> list[Grid]:
     """Nested DEMs, finest first."""
-    grids = check_grids("dem", as_grids("dem", dem, "elevation"))
+    grids = check_grids("dem", dem, "elevation")
     for grid in grids:
         check_field("dem", grid, "elevation")
     return sorted(grids, key=lambda grid: round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
