@@ -6,12 +6,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from integrals.truth import rms
-from terrain.worlds import GAMMA, RHO, cap_attraction, globe, grid, hills, on_nodes, prisms, shell
+from terrain.worlds import GAMMA, RHO, R, cap_attraction, globe, grid, hills, on_nodes, prisms, shell
 
 import quadgeo as qg
+from quadgeo._base.quantities import TENSOR_AXES
 from quadgeo.terrain import StationHeightWarning
 
-DOWN = "gravity_disturbance"
+DOWN, TENSOR = "gravity_disturbance", "gradient_tensor"
 PLACES = np.array([10.0, 180.0, -33.3, 5.0]), np.array([45.0, -20.0, -90.0, 89.9])
 
 
@@ -44,6 +45,35 @@ def test_rough_cells_are_prisms(rng, centre):
     ):
         want = prisms(dem, points, bottom.values, density.values, field)
         assert rms(values - want) < 1e-4 * rms(want), field
+
+
+@pytest.mark.parametrize(("level", "tolerance"), [(True, 1e-6), (False, 1e-6), (False, 1e-4)])
+def test_the_tensor_is_that_of_prisms(rng, level, tolerance):
+    """In the air, inside the masses and below the reference."""
+    cells = {"size": 12, "step": 1e-4}
+    dem, density = grid(rng.uniform(0, 40, (12, 12)), **cells), rng.uniform(2000, 3000, (12, 12))
+    bottom = np.full((12, 12), 15.0) if level else rng.uniform(10, 20, (12, 12))
+    points = *(middle + rng.uniform(-5e-4, 5e-4, 30) for middle in (10, 45)), rng.uniform(-5, 50, 30)
+    options = {"reference": 15 if level else grid(bottom, **cells), "tolerance": tolerance}
+    got = qg.terrain_effect(
+        dem,
+        points,
+        [TENSOR, "vertical_gradient"],
+        density=grid(density, quantity="density", **cells),
+        **options,
+    )
+    want = np.array([prisms(dem, points, bottom, density, f"g_{axes}") for axes in TENSOR_AXES])
+    assert rms(got[TENSOR] - want) < 2e-4 * rms(want)
+    np.testing.assert_allclose(got[TENSOR][2], got["vertical_gradient"], atol=1e-6)
+
+
+@pytest.mark.parametrize("height", [-500.0, 700.0, 2000.0, 4e5])
+def test_the_tensor_of_a_shell_on_the_edges_of_cells_and_at_a_pole(height):
+    down = shell(-800, 2000, height)
+    level = -1e4 * down[DOWN] / (R + height)
+    want = np.array([level, level, down["vertical_gradient"], 0, 0, 0])
+    got = qg.terrain_effect(globe(2000), (*PLACES, height), TENSOR, reference=-800)
+    np.testing.assert_allclose(got.T, np.tile(want, (4, 1)), atol=0.02)
 
 
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-9])
@@ -148,6 +178,8 @@ def test_doubtful_input_is_reported(options, cause):
         ({"target": "elevation"}, "unknown target"),
         ({"station_height": "up"}, "unknown station_height"),
         ({"sectors": 64}, "polar"),
+        ({"surface": "spline"}, "unknown surface"),
+        ({"surface": "smooth", "method": "polar"}, "its own surface"),
         ({"method": "polar", "sectors": 2}, "at least 4"),
         ({"method": "polar", "target": "vertical_gradient", "dem": grid(2000)}, "no gradient"),
     ],

@@ -68,3 +68,34 @@ def prisms(dem, points, bottom, density, field):
     at = (points[0] - middle[0]) * east, (points[1] - middle[1]) * north, points[2]
     signed = (density * np.sign(dem.values - bottom)).ravel()
     return harmonica.prism_gravity(at, blocks, signed, field, parallel=False)
+
+
+def under_surface(surface, points, density=lambda x, y: RHO, reach=1800.0):
+    """The attraction down, north and east, in mGal, of the masses from height zero to a surface near (10, 45).
+
+    Each point sums thin columns on rings of its own, out to `reach` metres, on the sphere.
+    """
+    nodes, shares = np.polynomial.legendre.leggauss(8)
+    edges = np.concatenate([[0], np.geomspace(1e-3, 60, 16), np.linspace(100, reach, 30)])
+    psi, weight = (
+        ((edges[:-1] + np.diff(edges) * (nodes[:, None] + 1) / 2) / R).reshape(-1, 1),
+        (np.diff(edges) * shares[:, None] / 2 / R).reshape(-1, 1),
+    )
+    azimuth = (np.arange(128) + 0.5) * np.pi / 64
+    results = []
+    for longitude, latitude, height in zip(*np.broadcast_arrays(*points), strict=True):
+        sine, cosine = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
+        north, east = np.sin(psi) * np.cos(azimuth), np.sin(psi) * np.sin(azimuth)
+        x = longitude - 10 + np.degrees(np.arctan2(east, cosine * np.cos(psi) - sine * north))
+        y = np.degrees(np.arcsin(sine * np.cos(psi) + cosine * north)) - 45
+        aside, foot = (R + height) * np.sin(psi), height - 2 * (R + height) * np.sin(psi / 2) ** 2
+        # ∫ (1 + 2z/R) (1, z)/L³ dz, where z counts up the column from the foot of the perpendicular.
+        z = np.array([surface(x, y), 0 * x]) - foot
+        length = np.hypot(aside, z)
+        across = np.subtract(*(z / (aside**2 * length) - 2 / (R * length)))
+        along = np.subtract(*(2 / R * (np.arcsinh(z / aside) - z / length) - 1 / length))
+        mass = 1e5 * G * density(x, y) * (R + foot) ** 2 * np.sin(psi) * weight * np.pi / 64
+        outward = mass * (across * aside * np.cos(psi) + along * np.sin(psi))
+        down = mass * (across * aside * np.sin(psi) - along * np.cos(psi))
+        results.append([part.sum() for part in (down, outward * np.cos(azimuth), outward * np.sin(azimuth))])
+    return np.array(results).T
