@@ -1,7 +1,6 @@
 """`quadgeo.terrain_effect`: in one piece, or in tiles for files or an executor."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -43,6 +42,8 @@ METHODS = ("cells", "polar")
 FIELDS = {"density": "density", "reference": "elevation", "water_density": "density"}
 # Columns do not feel a cut, and the polar grid's boxes are at least one cell wide.
 MARGIN = 2
+# From so many stations on, a longer preparation pays.
+CROWD = 2**17
 
 SECTORS_UNUSED = Kind("sectors_unused", "{arg:{name}} applies to {set:method=polar} only")
 SURFACE_UNUSED = Kind(
@@ -115,7 +116,10 @@ class TerrainEffect:
 
     def _evaluator(self, masses: Masses) -> Evaluator:
         """What gives the field of the masses. Its first call prepares their columns."""
-        faces: Callable[[float], list[Face]] = cache(lambda precision: faces_of(masses.bodies(), precision))
+
+        @cache
+        def faces(precision: float, crowded: bool) -> list[Face]:
+            return faces_of(masses.bodies(), precision, crowded=crowded)
 
         def evaluate(points: Points, progress: bool) -> list[Array]:
             station_set = StationSet(masses, points[:3], self.cap, self.tolerance, progress)
@@ -134,7 +138,8 @@ class TerrainEffect:
                 )
             else:
                 station_set.place(self.station_height, on_ground=False)
-                results = station_set.columns(faces(station_set.precision), self.targets)
+                prepared = faces(station_set.precision, points.height.size >= CROWD)
+                results = station_set.columns(prepared, self.targets)
             if self.station_height == "plate":
                 plate = plate_attraction(station_set.ground, points.height, station_set.points.height)
                 for name, result in zip(self.targets, results, strict=True):

@@ -136,6 +136,8 @@ class Engine:
         Serve the FFT, which wants the weight that a sum gives each coefficient.
     stored_span
         The cells along which stored weights take a rough surface as one polynomial, in place of the usual.
+    crowded
+        Expect so many points that smaller leaves are worth their time and memory.
     """
 
     def __init__(
@@ -148,6 +150,7 @@ class Engine:
         direct: bool = False,
         tracing: bool = False,
         stored_span: float | None = None,
+        crowded: bool = False,
     ) -> None:
         surfaces = sorted(
             surfaces, key=lambda surface: round(math.log(surface.row_step * surface.column_step), 6)
@@ -168,6 +171,7 @@ class Engine:
                 precision=precision,
                 tracing=tracing,
                 stored_span=stored_span,
+                crowded=crowded,
             )
             for index, surface in enumerate(surfaces)
         ]

@@ -241,6 +241,9 @@ MOST_EDGE_SHIFT = 6.0
 
 # Fitted to `noise`: the weights of the leaves may take this much, or as much as the grid.
 LEAF_BYTES = 16 * 2**20
+# Derived: where points are so many that the time for smaller leaves pays, they may take so many times that,
+# which halves their sides.
+CROWDED_LEAVES = 4
 # Fitted to `relief`: the tiers to expect of a rough surface, for sizing its leaves before they are known.
 TYPICAL_TIERS = 4
 # Derived: halving leaves a leaf with between half its limit of cells and all, or 1/√2 of it on average.

@@ -100,7 +100,7 @@ def find_gaps(engine: Engine, points: Points, cap: float | None) -> Gaps:
     """For a cap in degrees."""
     radius, found = None if cap is None else math.radians(cap), {}
     many = points.height.size > GAP_RUN and len(engine.surfaces) == 1
-    whole = many and not engine.lacks_data(points.take(slice(1)), None).any()
+    whole = many and not np.isnan(engine.surfaces[0].values.sum())
 
     def search(starts: Iterable[int]) -> None:
         for start in starts:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -37,28 +37,31 @@ class Face(NamedTuple):
     sign: int = 1
 
 
-def face_engine(layers: Sequence[Layer], precision: float, *, top: bool = True) -> Engine:
+def face_engine(
+    layers: Sequence[Layer], precision: float, *, top: bool = True, crowded: bool = False
+) -> Engine:
     """The top or the bottom of nested layers, ready to be summed."""
     surfaces = [layer.surface(layer.top if top else layer.bottom) for layer in layers]
     if not layers[0].splines:
-        return Engine(surfaces, smooth=False, precision=precision)
+        return Engine(surfaces, smooth=False, precision=precision, crowded=crowded)
     span = next(span for least, span in STORED_SPANS if precision >= 0.99 * least)
-    return Engine(surfaces, smooth=True, precision=precision, stored_span=span)
+    return Engine(surfaces, smooth=True, precision=precision, stored_span=span, crowded=crowded)
 
 
-def faces_of(bodies: Sequence[Sequence[Layer]], precision: float) -> list[Face]:
+def faces_of(bodies: Sequence[Sequence[Layer]], precision: float, *, crowded: bool = False) -> list[Face]:
     """Each body as the columns up to its top minus those up to its bottom, so that the base cancels.
 
     A level bottom or top is itself the base, and needs no columns.
     """
     faces = []
     for layers in bodies:
+        engine = partial(face_engine, layers, precision, crowded=crowded)
         if level := _level([layer.bottom for layer in layers]):
-            faces.append(Face(face_engine(layers, precision), level))
+            faces.append(Face(engine(), level))
         elif level := _level([layer.top for layer in layers]):
-            faces.append(Face(face_engine(layers, precision, top=False), level, -1))
+            faces.append(Face(engine(top=False), level, -1))
         else:
-            top, bottom = (face_engine(layers, precision, top=side) for side in (True, False))
+            top, bottom = engine(), engine(top=False)
             heights = (*top.height_range, *bottom.height_range)
             bases = min(heights), max(heights)
             faces += [Face(top, bases), Face(bottom, bases, -1)]

@@ -17,6 +17,7 @@ from quadgeo._engine.source.masks import Masks
 from quadgeo._engine.source.tree import binary_tree, flat_tiling
 from quadgeo._engine.tuning import (
     ACROSS_KNOTS_PRECISION,
+    CROWDED_LEAVES,
     HUGE_GRID,
     LEAF_BYTES,
     LEAF_LIMIT_OVER_MEAN,
@@ -88,6 +89,7 @@ def prepare_tree(
     precision: float,
     tracing: bool,
     stored_span: float | None,
+    crowded: bool,
 ) -> BlockTree:
     """Prepare the surface at `index` of the masks. Those before it are finer, and replace it.
 
@@ -117,8 +119,9 @@ def prepare_tree(
         generations = flat_tiling(layout[0], rows, columns, tile)
     else:
         leaf_bytes = BLOCK * 8 * components * (TYPICAL_TIERS if rough else 1)
-        leaves = max(LEAF_BYTES, surface.values.nbytes) / leaf_bytes
-        limit = max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), LEAST_LEAF_CELLS)
+        leaves = max(LEAF_BYTES * (CROWDED_LEAVES if crowded else 1), surface.values.nbytes) / leaf_bytes
+        least = ROUGH_UNIT**2 if rough and surface.uniform_value is not None else LEAST_LEAF_CELLS
+        limit = max(math.ceil(LEAF_LIMIT_OVER_MEAN * rows * columns / leaves), least)
         limit, unit = (_rough_limit(limit, rows * columns), ROUGH_UNIT) if rough else (limit, 1)
         generations = binary_tree(layout[0], rows, columns, limit, unit)
     layout["roots"] = generations[0].size
