@@ -140,7 +140,8 @@ def test_cliffs_stay_upright(rng, shape):
     assert np.abs(ground(dem, x, y) - cells).max() < 0.4
     points = 10 + x[:30] / 3, 45 + y[:30] / 3, np.full(30, 101.0)
     want = prisms(dem, points, -np.ones((24, 24)), np.full((24, 24), RHO), "g_z")
-    assert_allclose(smooth(dem, points, reference=-1), want, atol=5e-3)
+    # The 0.25 m of ringing that is allowed anywhere attracts with 0.03 mGal.
+    assert_allclose(smooth(dem, points, reference=-1), want, atol=0.03)
 
 
 def test_a_cliff_on_a_slope_spoils_only_its_neighbours(rng):
