@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from integrals.truth import rms
-from terrain.worlds import cap_attraction, globe, grid, hills, on_nodes, shell
+from terrain.worlds import RHO, cap_attraction, globe, grid, hills, on_nodes, prisms, shell
 
 import quadgeo as qg
-from quadgeo._terrain.polar import mobius_edges
+from quadgeo._terrain.polar import even_mobius_edges, mobius_edges
 
 DOWN = "gravity_disturbance"
 
@@ -47,6 +47,47 @@ def test_the_methods_converge(above):
         gaps.append(np.array([rms(polar[name] - cells[name]) / rms(cells[name]) for name in targets]))
     assert (gaps[1] < 0.5 * gaps[0]).all()
     assert (gaps[1] < [5e-4, 5e-4, 0.03, 0.01][: len(targets)]).all()
+
+
+@pytest.mark.parametrize("options", [{}, {"inner_radius": 1e-5}, {"ring_step": 0.05}])
+def test_the_tensor_above_inside_and_below_the_masses_is_that_of_prisms(options):
+    dem = grid(lambda x, y: 300 + 100 * np.sin(280 * x + 1) * np.cos(310 * y), 120, 0.0002)
+    points = np.array([[10.001, 9.998, 10.002], [45.001, 45.002, 44.999], [600, 120, -200]])
+    want = [prisms(dem, points, 0, RHO, f"g_{axes}") for axes in ("ee", "nn", "zz", "en", "ez", "nz")]
+    got = qg.terrain_effect(dem, points, "gradient_tensor", method="polar", sectors=256, **options)
+    np.testing.assert_allclose(got, want, atol=0.15)
+
+
+def test_even_rings_are_the_papers():
+    cap = np.radians(2)
+    edges = even_mobius_edges(None, cap, np.radians(5))
+    # Tenzer and Gladkikh's eq. 11, from the true distance to the stretched one.
+    stretched = np.arccos((np.cos(edges) - np.cos(cap)) / (1 - np.cos(cap) * np.cos(edges)))
+    np.testing.assert_allclose(np.degrees(stretched), np.arange(5, 91, 5), rtol=1e-8)
+
+
+def test_the_inner_radius_is_that_of_a_flat_cylinder():
+    got = qg.terrain_effect(
+        grid(hills), (10.005, 45.005, 0), DOWN, method="polar", cap=0.05, inner_radius=0.05
+    )
+    radius, height = np.radians(0.05) * 6371e3, hills(0.005, 0.005)
+    assert got == pytest.approx(
+        -2e5 * np.pi * 6.6743e-11 * RHO * (radius + height - np.hypot(radius, height))
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"inner_radius": 50}, "inner_radius must be from"),
+        ({"ring_step": 0}, "ring_step must be from"),
+        ({"ring_step": 1, "method": "cells"}, "ring_step applies to"),
+        ({"ring_step": 10, "cap": 0.1}, "innermost rings smaller"),
+    ],
+)
+def test_refusals(options, cause):
+    with pytest.raises(ValueError, match=cause):
+        qg.terrain_effect(grid(100), (10, 45, 300), "gradient_tensor", **{"method": "polar"} | options)
 
 
 def test_wide_cells_average_the_dem():

@@ -99,8 +99,8 @@ def polar_field(
     targets: Sequence[str],
     station_height: str,
     sectors: int,
-    inner_radius: float | None = None,
-    ring_step: float | None = None,
+    inner_radius: float | None,
+    ring_step: float | None,
 ) -> list[Array]:
     """[component, point] of each target. `inner_radius` and `ring_step` are in degrees."""
     check_polar_grid(sectors, inner_radius, ring_step)
@@ -150,9 +150,7 @@ def polar_field(
 
 def _faces(station_set: StationSet, station_height: str) -> Array:
     """Place the stations against the smooth surface, and give its top and bottom under them."""
-    tables = summed_tables(
-        [layer._replace(density=layer.density * 0 + 1) for layer in station_set.masses.rock()]
-    )
+    tables = summed_tables([layer._replace(density=1.0) for layer in station_set.masses.rock()])
     faces = surfaces_at(
         *tables, np.radians(station_set.points.longitude), np.radians(station_set.points.latitude)
     )
