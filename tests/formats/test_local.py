@@ -70,6 +70,10 @@ REMOTE = {
     },
     "CRS": {"a.vrt": vrt("dem.tif").replace("EPSG:4326", "{url}/h.wkt")},
     "options": {"a.vrt": vrt("dem.tif", '<OpenOptions><OOI key="ROOT_PATH">{url}</OOI></OpenOptions>')},
+    "ER Mapper": {
+        "a.vrt": 'DatasetHeader Begin\nDataSetType = Translated\nDataFile = "b.xml"\n',
+        "b.xml": WMS,
+    },
     "service": {"a.vrt": WMS},
     "service as a source": {"a.vrt": vrt("b.xml"), "b.xml": WMS},
     "mask": {"a.vrt": vrt("dem.tif"), "dem.tif.msk": vrt("/vsicurl/{url}/i.tif")},
@@ -140,3 +144,14 @@ def test_vrts_as_gdal_writes_them(tmp_path, warped):
         same = {"transform": image.transform, "width": 4, "height": 3}
         copy(WarpedVRT(image, **same) if warped else image, tmp_path / "dem.vrt", driver="VRT")
     assert_small(read_grid(tmp_path / "dem.vrt", quantity="elevation"))
+
+
+def test_ordinary_masks_and_overviews_do_no_harm(tmp_path):
+    path = write_raster(tmp_path / "dem.tif", np.nan_to_num(VALUES[::-1]), CORNER)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=False, TIFF_USE_OVR=True), rasterio.open(path, "r+") as image:
+        image.write_mask(~np.isnan(VALUES[::-1]))
+        image.build_overviews([2])
+    for name in "dem.msk", "dem.aux", "dem.ers":
+        (tmp_path / name).write_text("Translated by another program")
+    assert {"dem.tif.msk", "dem.tif.ovr"} <= {file.name for file in tmp_path.iterdir()}
+    assert_small(read_grid(path, quantity="elevation"))

@@ -12,7 +12,8 @@ from fixtures.rasters import centres, hills, rasterio, write_raster
 from fixtures.samples import geosoft
 from numpy.testing import assert_allclose
 
-from quadgeo import Grid, read_grid
+from quadgeo import BoundaryWarning, CoverageWarning, Grid, integrate, read_grid, terrain_effect
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._formats.crs import Crs
 from quadgeo._grid import projection
 from quadgeo._grid.nodes import count_holes
@@ -157,7 +158,9 @@ def test_the_collar_of_a_warped_raster_is_no_void(tmp_path):
     grid.save(tmp_path / "dem.nc")
     again = read_grid(tmp_path / "dem.nc")
     assert count_holes(again.values, again.metadata)[0] == 0
-    assert again.nodes.crs == "EPSG:32613"
+    assert (grid.nodes.crs, again.nodes.crs) == ("EPSG:32613", None)
+    part = Grid.from_xarray(grid.to_xarray()[1:])
+    assert part.nodes.shape == part.values.shape
 
 
 def test_feet(tmp_path):
@@ -309,3 +312,18 @@ def test_rows_that_are_even_in_mercator(tmp_path, eccentricity):
 def test_what_is_no_crs(text):
     with pytest.raises(ValueError, match=r"not known|neither projected"):
         Crs(text)
+
+
+@pytest.mark.parametrize("quantity", ["elevation", "gravity_disturbance"])
+def test_corners_give_no_coverage_warning_but_voids_do(tmp_path, quantity):
+    def compute(values):
+        grid = read_grid(write_raster(tmp_path / "a.tif", values, UTM, "EPSG:32613"), quantity=quantity)
+        point = (*to_degrees("EPSG:32613", 740.5e3, 4371.5e3), 2000.0)
+        with ignoring(BoundaryWarning):
+            (terrain_effect if quantity == "elevation" else integrate)(grid, point, "potential")
+
+    values = surface()
+    compute(values)
+    values[10:20, 20:50] = np.nan
+    with pytest.warns(CoverageWarning, match=r"(9|10)% of its area"):
+        compute(values)

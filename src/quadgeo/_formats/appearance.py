@@ -32,7 +32,7 @@ _SIGNATURES = {
     rb"\x7fELF|MZ\x90\0": "a program",
     rb"version https://git-lfs": "a Git LFS pointer that stands for a file not yet fetched",
     rb"(\xef\xbb\xbf)?\s*(?i:<!doctype html|<html)": "a web page, as a failed download leaves",
-    rb"(\xef\xbb\xbf)?\s*<(\?xml|[A-Za-z_]{3,}[ >])": "an XML document",
+    rb"(\xef\xbb\xbf)?\s*<(\?xml|[A-Za-z_]{3,}[ >].*(</|/>))": "an XML document",
     rb'(\xef\xbb\xbf)?\s*\{\s*"': "a JSON or GeoJSON document",
 }
 

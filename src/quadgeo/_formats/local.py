@@ -7,13 +7,13 @@ and a VRT is rewritten to name only sources that passed the same checks, each wi
 
 import re
 import tempfile
-import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from quadgeo._base.diagnostics import silencing
 from quadgeo._formats.extras import import_extra
 
 DRIVERS = list(
@@ -33,6 +33,8 @@ _SETTINGS = {
     "GXF_DATATYPE": "Float64",
 }
 _REMOTE = re.compile(r"(?i)://|[/\\]vsi\w+[/\\?]|^\s*[/\\]{2}")
+# An ER Mapper header can stand for a file of any other driver.
+_ERS_ELSEWHERE = re.compile(rb"(?i)translated|DataFile.*(://|/vsi)")
 _MOST_NESTING = 8
 # The elements and attributes of mosaics and warps. Others may name files, servers or code.
 _VRT_WORDS = frozenset(
@@ -92,8 +94,7 @@ def open_raster(path: Path) -> Iterator[Any]:
 
 def open_checked(rasterio: Any, name: str, drivers: list[str]) -> Any:
     """A dataset by GDAL's own name for it, within `open_raster`."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+    with silencing("Dataset has no geotransform"):
         return rasterio.io.DatasetReader(name, driver=drivers)
 
 
@@ -101,6 +102,7 @@ class _Opener:
     def __init__(self, rasterio: Any, folder: Path) -> None:
         self._rasterio, self._folder = rasterio, folder
         self._sources: dict[Path, str] = {}
+        self._side_files: set[Path] = set()
 
     def open(self, path: Path, depth: int = 0) -> Any:
         if depth > _MOST_NESTING:
@@ -109,33 +111,31 @@ class _Opener:
             head = stream.read(2**16)
         if is_vrt(head):
             return open_checked(self._rasterio, str(self._rewritten(path, depth)), ["VRT"])
-        self._check_headers(path)
+        if b"datasetheader" in head[:4096].lower() and _ERS_ELSEWHERE.search(path.read_bytes()):
+            raise _refusal(path, "points to data that could be anywhere")
         image = open_checked(self._rasterio, str(path), DRIVERS)
         try:
             # Masks and overviews are looked for at the first reading, not before.
             if image.tags(ns="OVERVIEWS"):
                 raise _refusal(path, "names a file of overviews that could be anywhere")
-            for side in _beside(path, ".msk", ".ovr", ".aux"):
+            for side in _masks_and_overviews(path):
                 self._check_side_file(side, depth)
         except BaseException:
             image.close()
             raise
         return image
 
-    def _check_headers(self, path: Path) -> None:
-        for header in _beside(path, ".ers") + [path] * (path.suffix.lower() == ".ers"):
-            text = header.read_bytes()[: 2**20].decode("latin-1")
-            if re.search(r"(?i)translated", text) or any(
-                map(_REMOTE.search, re.findall(r"(?i)DataFile.*", text))
-            ):
-                raise _refusal(header, "points to data that could be anywhere")
-
     def _check_side_file(self, side: Path, depth: int) -> None:
+        if side in self._side_files:
+            return
+        self._side_files.add(side)
         with side.open("rb") as stream:
             start = stream.read(15)
         if re.match(rb"II[*+]\0|MM\0[*+]|EHFA_HEADER_TAG", start):
-            self.open(side, depth + 1).close()
-        elif side.suffix.lower() != ".aux":
+            # GDAL does without one that is damaged.
+            with suppress(self._rasterio.errors.RasterioIOError):
+                self.open(side, depth + 1).close()
+        elif start and side.suffix.lower() != ".aux":
             raise _refusal(side, "is no TIFF file and could name data anywhere")
 
     def _rewritten(self, path: Path, depth: int) -> Path:
@@ -206,13 +206,11 @@ class _Opener:
         return self._sources[source]
 
 
-def _beside(path: Path, *suffixes: str) -> list[Path]:
-    """The files that GDAL takes for a raster's own: its name or stem with these suffixes, in any case."""
-    owners = [path, path.parent] if path.suffix.lower() == ".adf" else [path]
+def _masks_and_overviews(path: Path) -> list[Path]:
+    """The files that GDAL takes for a raster's own, in any letter case. An ESRI grid is a whole folder."""
     found = []
-    for owner in owners:
-        names = {(start + suffix).casefold() for start in (owner.name, owner.stem) for suffix in suffixes}
-        found += [
-            other for other in owner.parent.iterdir() if other.name.casefold() in names and other != path
-        ]
+    for owner in [path, path.parent] if path.suffix.lower() == ".adf" else [path]:
+        name, stem = owner.name.casefold(), owner.stem.casefold()
+        names = {f"{name}.msk", f"{name}.ovr", f"{name}.aux", f"{stem}.aux"}
+        found += [other for other in owner.parent.iterdir() if other.name.casefold() in names]
     return [other for other in found if other.is_file()]

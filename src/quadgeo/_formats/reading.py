@@ -132,10 +132,8 @@ def open_grid_file(
             yield format, source
     except ValueError as error:
         # Eastings with no CRS are no grid, but can still be described as points.
-        is_table = isinstance(error, NotAGridError) or (format, diagnostic_of(error).kind) == (
-            "XYZ",
-            "no_crs",
-        )
+        lacks_crs = format == "XYZ" and diagnostic_of(error).kind == "no_crs"
+        is_table = lacks_crs or isinstance(error, NotAGridError)
         raise in_context(context, error, NotAGridError if is_table else ValueError) from None
     except MemoryError:
         raise ValueError(f"{context}the grid does not fit in the free memory") from None
@@ -187,7 +185,9 @@ def _read_own_format(
     kind = looks_like(file.head)
     if kind and "workbook" in kind:
         return "XYZ", xyz.read(file.data, columns=columns)
-    if kind or (not file.is_text and b"\0" in file.head[:4096]):
+    # A table may start with a station that is called P5 or PAR1.
+    is_document = kind and re.search("PDF|XML|JSON|web page|LFS", kind)
+    if is_document or (not file.is_text and (kind or b"\0" in file.head[:4096])):
         return None
     text = decode(file.data)
     if not text or text.isspace():

@@ -23,7 +23,7 @@ from quadgeo._grid.axes import even_axis, step_of
 from quadgeo._grid.checks import checked_height, checked_values
 from quadgeo._grid.interpolate import METHODS, Joins, indices_on, interpolate
 from quadgeo._grid.interpret import Stated, grid_arguments
-from quadgeo._grid.nodes import Nodes, noted_nodes
+from quadgeo._grid.nodes import SOURCE_NODES, Nodes, is_as_resampled, noted_nodes
 
 if TYPE_CHECKING:
     import xarray
@@ -116,7 +116,8 @@ class Grid:
     @property
     def nodes(self) -> Nodes:
         """The nodes of the projected raster that the grid was read from, or else the grid's own."""
-        return noted_nodes(self.metadata) or Nodes(self.longitude, self.latitude)
+        source = noted_nodes(self.metadata) if is_as_resampled(self.values, self.metadata) else None
+        return source or Nodes(self.longitude, self.latitude)
 
     def sample(self, coordinates: Coordinates, *, method: str = "spline") -> Array:
         """Interpolate the grid at any points.
@@ -218,7 +219,9 @@ class Grid:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     grid.save(f"{folder}/geoid.gtx")
         """
-        write_record(self._record(), path, format)
+        # The new file's nodes are its own.
+        notes = {key: text for key, text in self.metadata.items() if key != SOURCE_NODES}
+        write_record(replace(self._record(), metadata=notes), path, format)
 
     def to_xarray(self) -> "xarray.DataArray":
         """A copy as an xarray DataArray.

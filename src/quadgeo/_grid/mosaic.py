@@ -41,18 +41,16 @@ def mosaic(tiles: list[Tile], origin: str, method: str = "spline") -> GridRecord
 
     Tiles on one lattice are joined before any resampling, so that it leaves no seams.
     """
-    first, *others = (tile.record for tile in tiles)
-    for record in others:
-        if (record.quantity, record.is_error) != (first.quantity, first.is_error):
-            raise ValueError(
-                f"the tiles hold different things, such as {first.quantity} and {record.quantity}"
-            )
-    del first, others
+    kinds = {f"{tile.record.quantity}{' errors' * tile.record.is_error}" for tile in tiles}
+    if len(kinds) > 1:
+        raise ValueError(f"the tiles hold different things: {' and '.join(sorted(kinds))}")
     groups: list[list[Tile]] = []
     while tiles:
         tile = _ascending(tiles.pop(0), origin)
-        group = next((group for group in groups if _on_one_lattice(group[0], tile)), None)
-        groups.append([tile]) if group is None else group.append(tile)
+        if group := next((group for group in groups if _on_one_lattice(group[0], tile)), None):
+            group.append(tile)
+        else:
+            groups.append([tile])
     parts = [on_degrees(*_pasted(group, origin), origin) for group in groups]
     if len(parts) == 1:
         return parts[0]

@@ -18,7 +18,7 @@ from quadgeo._formats.spacing import step_of
 from quadgeo._formats.writing import write_record
 from quadgeo._grid.checks import checked_height, checked_values
 
-# A resampled grid keeps these among its metadata, so that they survive being saved.
+# A resampled grid keeps these among its metadata. The last is a count such as "120 of 9000".
 SOURCE_CRS, SOURCE_NODES, DATUM_SHIFT, CORNERS = "source_crs", "source_nodes", "datum_shift", "corner_cells"
 
 
@@ -169,6 +169,11 @@ def noted_nodes(metadata: Mapping[str, str]) -> Nodes | None:
     return Nodes(*axes, metadata.get(SOURCE_CRS), (x_per_row, y_per_column))
 
 
+def is_as_resampled(values: Array, metadata: Mapping[str, str]) -> bool:
+    """Whether a grid has the cells that resampling gave it. The notes on that do not hold for a part."""
+    return metadata.get(CORNERS, "").endswith(f" of {values.shape[-2] * values.shape[-1]}")
+
+
 def without_source(metadata: Mapping[str, str]) -> dict[str, str]:
     """Metadata without what they say of an earlier resampling."""
     notes = (SOURCE_CRS, SOURCE_NODES, DATUM_SHIFT, CORNERS)
@@ -178,9 +183,11 @@ def without_source(metadata: Mapping[str, str]) -> dict[str, str]:
 def count_holes(values: Array, metadata: Mapping[str, str]) -> tuple[int, int]:
     """How many cells of a grid are real holes, and how many are corners that resampling left empty."""
     empty = np.isnan(values).reshape(-1, *values.shape[-2:]).any(axis=0)
-    count, (noted, _, cells) = int(np.count_nonzero(empty)), metadata.get(CORNERS, "").partition(" of ")
-    # The note no longer holds for a part of the grid, or once holes were filled.
-    corners = int(noted) if cells == str(empty.size) and noted.isdecimal() and int(noted) <= count else 0
+    count, noted = int(np.count_nonzero(empty)), metadata.get(CORNERS, "").partition(" ")[0]
+    # With fewer holes than corners, some were filled since.
+    corners = (
+        int(noted) if is_as_resampled(values, metadata) and noted.isdecimal() and int(noted) <= count else 0
+    )
     return count - corners, corners
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from quadgeo._base.diagnostics import collected, in_context, merged, warn
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.files import PathLike
+from quadgeo._base.memory import check_memory
 from quadgeo._formats.reading import open_grid_file
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.tiles import grid_files, tile_paths
@@ -123,6 +124,11 @@ def _read(
                 # Subgrids are published for PROJ's bilinear rule.
                 method = "linear" if record.subgrids else method
             del record, source
+            if len(tiles) > 1:
+                needed = 2 * sum(tile.record.values.nbytes for tile in tiles)
+                check_memory(
+                    needed, f"{path}: joining its first {len(tiles)} tiles", "name fewer with a pattern"
+                )
     for diagnostic in merged(found):
         warn(diagnostic)
     try:
