@@ -48,8 +48,17 @@ def test_warnings_get_one_line(shell, arguments, cause):
     [
         ("--density heavy", "neither a number nor a file"),
         ("--cap 200", "cap must be"),
+        ("--inner-radius 0.05km", "--inner-radius applies to --method polar only"),
+        ("--height 1000 --method polar --ring-step 0", "--ring-step must be"),
         ("--reference anomaly.h5 -o anomaly.h5 --format csv", "would overwrite the input"),
     ],
 )
 def test_mistakes_get_one_line(shell, arguments, cause):
     assert cause in shell.refuses(f"{COMMAND} {arguments}")
+
+
+def test_smooth_ground_with_a_plate_for_a_station_below_it(shell):
+    result = shell(f"{COMMAND} --height 990 --surface smooth --station-height plate")
+    plate = 2e5 * np.pi * 6.6743e-11 * 2670 * 10
+    want = true_shell(0, 1000, 1000)["gravity_disturbance"] - plate
+    assert float(result.stdout.split(",")[-1]) == pytest.approx(want, abs=2e-3)

@@ -62,7 +62,7 @@ def integrate(
     scheduler: str | None,
     **settings: Any,
 ) -> None:
-    """Integrate GRID to each --target, at the points in the table POINTS or on a --region.
+    """Integrate GRID to each --target, at the points in the table POINTS or on a grid's nodes.
 
     \b
     quadgeo integrate anomaly.nc stations.csv --target height_anomaly -o out.csv

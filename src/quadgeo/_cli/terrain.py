@@ -56,6 +56,18 @@ from quadgeo._cli.options import (
     help="Sum the DEM's own cells, or rings and sectors round each station.",
 )
 @click.option("--sectors", type=int, help="The number of azimuths of the polar method.  [default: 128]")
+@click.option(
+    "--inner-radius",
+    type=values.cap,
+    metavar="RADIUS",
+    help="The polar method's cylinder under the station, in degrees or as 0.05km.  [default: from the cells]",
+)
+@click.option(
+    "--ring-step",
+    type=values.number,
+    metavar="DEGREES",
+    help="The polar method's step between rings: the cap gets 90 / step of them.  [default: from --sectors]",
+)
 @tolerance_option("For cells, the error allowed, relative to the result's RMS.")
 @scheduler_option
 @grid_options(with_points=True)
@@ -68,7 +80,7 @@ def terrain(
     scheduler: str | None,
     **settings: Any,
 ) -> None:
-    """Each --target of the masses under DEM, at the points in the table POINTS or on a --region.
+    """Each --target of the masses under DEM, at the points in the table POINTS or on a grid's nodes.
 
     \b
     quadgeo terrain dem.tif stations.csv --target gravity_disturbance -o out.csv
