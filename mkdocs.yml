@@ -54,6 +54,8 @@ nav:
   - Tutorials:
       - tutorials/first-integral.md
       - tutorials/mountains.md
+      - tutorials/bouguer-map.md
+      - tutorials/geoid.md
   - Gravity and geoid:
       - integrals.md
       - real-ground.md
@@ -64,6 +66,7 @@ nav:
       - geoid.md
   - Terrain:
       - terrain.md
+      - reductions.md
   - Models and other tools:
       - models.md
       - normal-field.md
