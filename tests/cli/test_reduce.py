@@ -81,8 +81,11 @@ def test_nested_dems_and_grids_of_the_geoid_and_the_water(shell):
     qg.Grid(np.full((7, 14), 30), **axes, quantity="geoid_height").save("geoid.gtx")
     qg.Grid(np.zeros((7, 14)), **axes, quantity="density").save("dry.nc")
     fine = {"longitude": 33 + np.arange(-9, 10) / 100, "latitude": -28 + np.arange(-9, 10) / 100}
-    qg.Grid(np.full((19, 19), -400), **fine, quantity="elevation", ellipsoid=boule.WGS84).save("fine.nc")
+    qg.Grid(np.full((19, 19), -400 / 0.3048), **fine, quantity="elevation", ellipsoid=boule.WGS84).save(
+        "fine.nc"
+    )
     options = "--dem dem.nc --dem fine.nc --geoid geoid.gtx --water-density dry.nc --platform land"
+    options += " --units - --units ft"
     (row,), warnings = reduce(shell, "lon,lat,h,g\n33,-28,-400,979200\n", options)
     assert (warnings, row["geoid_height"], row["dem_height"]) == ("", "30.0", "-400.0")
     assert float(row["bouguer_plate"]) == pytest.approx(-370 * 0.111969, abs=1e-3)
@@ -102,6 +105,7 @@ def test_the_summary_names_the_standard(shell):
         ("lon,lat,h,g\n25,-28,1000,978900\n", "--density 2.67", "--density must be in kg/m³"),
         ("lon,lat,h,g\n25,-28,1000,978900\n", "--datum ellipsoid", "needs a --geoid"),
         ("lon,lat,h,g\n25,-28,1000,978900\n", "-o stations.csv", "stations.csv"),
+        ("lon,lat,h,g\n25,-28,1000,978900\n", "--dem dem.nc --dem dem.nc --units ft", "once for each --dem"),
         ("easting,northing,h,g\n300000,6900000,1000,978900\n", "--dem dem.nc --crs EPSG:32633", "--crs"),
     ],
 )

@@ -126,6 +126,11 @@ def test_a_station_on_a_slope_has_the_slope_s_correction():
     assert got["bullard_b"] == pytest.approx(1.517, abs=0.01)
 
 
+def test_a_trench_s_depth_does_not_make_gravity_look_wrong():
+    got, doubts = reduced(-9000, negative_heights="ship")
+    assert not doubts and got["height_correction"] == 0
+
+
 def test_the_three_ways_to_give_a_depth():
     sounded, _ = reduced(0, depth=589)
     as_height, _ = reduced(-589, negative_heights="ship")

@@ -35,6 +35,8 @@ DECIMALS = 4
 # Cells of a DEM beyond the caps, so that its spline does not feel the cut.
 MARGIN = 16
 
+_FOR_EACH = "Give it once for each --dem, with - for the file's own."
+
 
 @click.command(short_help="Observed gravity to free-air and Bouguer anomalies.")
 @station_options
@@ -112,14 +114,12 @@ MARGIN = 16
     help="That of normal gravity.",
 )
 @click.option("--gravity-units", metavar="UNIT", help="Such as um/s2.  [default: the header's, or mGal]")
-@click.option("--grid-crs", metavar="CRS", help="The DEMs' coordinate system, if their files lack it.")
+@click.option("--grid-crs", metavar="CRS", multiple=True, help=f"A DEM's coordinate system. {_FOR_EACH}")
 @click.option(
     "--grid-columns", metavar="NAMES", help="The columns of a text DEM, as latitude,longitude,value."
 )
 @click.option("--variable", metavar="NAME", help="The DEMs' variable or band, if a file has several.")
-@click.option(
-    "--units", metavar="UNIT", help="That of the DEMs' heights, such as ft, if their files lack it."
-)
+@click.option("--units", metavar="UNIT", multiple=True, help=f"A DEM's unit, such as ft. {_FOR_EACH}")
 @click.option("--nodata", type=float, metavar="VALUE", help="A value that marks the DEMs' voids.")
 def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **settings: Any) -> None:
     """Reduce the observed gravity in the table STATIONS to free-air and Bouguer anomalies.
@@ -139,8 +139,7 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     from quadgeo._terrain.anomalies import BUNDLED_GEOID, reduce_gravity
     from quadgeo._terrain.bouguer import BULLARD_CAP
 
-    of_dems = {name: settings.pop(name) for name in ("variable", "units", "nodata")}
-    of_dems |= {name: settings.pop(f"grid_{name}") for name in ("crs", "columns")} | {"quantity": "elevation"}
+    of_dems = _reading_options(len(dems), settings)
     settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
     settings["water_density"] = values.number_or_file("water_density", settings["water_density"])
     if settings["geoid"] and settings["geoid"].upper() != BUNDLED_GEOID:
@@ -152,7 +151,7 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     ]
     files = [*dems, *(setting for setting in settings.values() if isinstance(setting, Path))]
     afloat = settings["platform"] in ("ship", "seabed")
-    first_dem: Options = {"grid": dems[0], "grid_file": of_dems} if dems else {}
+    first_dem: Options = {"grid": dems[0], "grid_file": of_dems[0]} if dems else {}
     job = PointJob([], files, wanted=wanted, needs_height=not afloat, **first_dem, **where)
     stations = job.stations
     assert stations is not None
@@ -177,14 +176,30 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
         click.echo(_summary(results, settings))
 
 
-def _dems_around(paths: tuple[Path, ...], stations: "Stations", cap: float, options: Options) -> list["Grid"]:
+def _reading_options(count: int, settings: Options) -> list[Options]:
+    """Take what `read_grid` needs for each DEM out of the settings. Nested ones seldom share a unit."""
+    shared = {name: settings.pop(name) for name in ("variable", "nodata")}
+    shared |= {"columns": settings.pop("grid_columns"), "quantity": "elevation"}
+    options = [dict(shared) for _ in range(count)]
+    for name, option in ("crs", "grid_crs"), ("units", "units"):
+        given = settings.pop(option) or ["-"] * count
+        if len(given) != count:
+            raise ValueError(f"--{option.replace('_', '-')} does not match the DEMs. {_FOR_EACH}")
+        for each, text in zip(options, given, strict=True):
+            each[name] = None if text == "-" else text
+    return options
+
+
+def _dems_around(
+    paths: tuple[Path, ...], stations: "Stations", cap: float, options: list[Options]
+) -> list["Grid"]:
     """The parts of the DEMs that the stations' caps reach."""
     from quadgeo._base.diagnostics import calling
     from quadgeo._cli.inputs import GRID_OPTION_NAMES
     from quadgeo._large_jobs.windows import InputGrids, Region, Window, open_source, size_of
 
     with calling(GRID_OPTION_NAMES):
-        sources = [open_source(path, **options) for path in paths]
+        sources = [open_source(path, **own) for path, own in zip(paths, options, strict=True)]
     if not (sources and len(stations)):
         return []
     stations.refuse_if_off(sources, "the DEM")

@@ -165,8 +165,6 @@ def reduce_gravity(
         water_density = as_grid("water_density", water_density, "density")
     density, sea_density = _one_density("density", density), _sea_density(water_density)
     platforms, notes = check_platforms(platform, points.shape), Notes(observed.size)
-    normal = magnitude(ellipsoid, points.latitude, np.zeros(observed.size)) / MGAL
-    observed = _plausible(observed, magnitude(ellipsoid, points.latitude, points.height) / MGAL, notes)
 
     uses_geoid = ellipsoidal or geoid is not None
     undulation = _geoid_heights(geoid, points, ellipsoid) if uses_geoid else np.zeros(observed.size)
@@ -178,13 +176,18 @@ def reduce_gravity(
     _report_mismatch(places.ground - under.height, limit, notes)
 
     sea_level = undulation * (datum == "ellipsoid")
+    normal, at_station = (
+        magnitude(ellipsoid, points.latitude, height) / MGAL
+        for height in (np.zeros(observed.size), places.height + sea_level)
+    )
+    observed = _plausible(observed, at_station, notes)
     water = np.select(
         [places.platform == "land", places.platform == "air"], [0, under.water_density], sea_density
     )
     # On the sea bed, the water overhead pulls up, where at the surface it pulls down.
     submerged = np.where(places.platform == "seabed", places.height, 0)
     overhead = -2 * PLATE * sea_density * submerged
-    height = normal - magnitude(ellipsoid, points.latitude, places.height + sea_level) / MGAL + overhead
+    height = normal - at_station + overhead
     atmosphere = atmospheric_correction(places.height - submerged)
     free_air = observed - normal + height + atmosphere
     plate = PLATE * (density * (places.ground + sea_level) - water * np.minimum(places.ground, 0))
@@ -251,7 +254,7 @@ def _sea_density(water_density: Any) -> float:
 
 def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
     wild, absent = np.abs(observed - normal) > LARGEST_ANOMALY, np.isnan(observed)
-    if wild.any() and (wild | absent).all():
+    if wild.any() and (wild | np.isnan(observed - normal)).all():
         raise NOT_ABSOLUTE(example=observed[wild][0], normal=normal[wild][0]).exception()
     notes.add(NO_GRAVITY, absent)
     return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
