@@ -253,6 +253,15 @@ def test_each_of_molodensky_s_terms_comes_nearer_to_the_potential():
     assert rms(errors[2]) < 0.3 * rms(errors[1]) < 0.09 * rms(errors[0])
 
 
+def test_files_stand_for_grids(tmp_path):
+    grids = {"dem": grid(hills), "reference": grid(1300.0), "density": grid(2400.0, quantity="density")}
+    paths = {name: tmp_path / f"{name}.nc" for name in grids}
+    for name, path in paths.items():
+        grids[name].save(path)
+    effect = partial(terrain.residual_terrain_effect, coordinates=(10, 45, 1250), target=DOWN)
+    assert effect(**paths) == pytest.approx(effect(**grids))
+
+
 def test_planar_forms_give_nan_off_the_dem():
     with pytest.warns(qg.CoverageWarning, match="1 of 2 stations are off the DEM .* NaN"):
         got = terrain.helmert_indirect_effect(grid(100), ([10, 11], 45), form="planar")

@@ -161,8 +161,7 @@ def reduce_gravity(
     ellipsoidal = check_choice("heights", heights, ("orthometric", "ellipsoidal")) == "ellipsoidal"
     datum = _check_datum(datum, ellipsoidal, geoid)
     cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
-    if is_grid_like(water_density):
-        water_density = as_grid("water_density", water_density, "density")
+    water_density = check_field("water_density", water_density, "density")
     density, sea_density = _one_density("density", density), _sea_density(water_density)
     platforms, notes = check_platforms(platform, points.shape), Notes(observed.size)
 
@@ -244,10 +243,9 @@ def _one_density(name: str, density: float) -> float:
     return density
 
 
-def _sea_density(water_density: Any) -> float:
+def _sea_density(water_density: float | Grid) -> float:
     """That of the water which ships are known to be on, whatever a grid says of their cells."""
     if isinstance(water_density, Grid):
-        check_field("water_density", water_density, "density")
         water_density = float(np.nan_to_num(water_density.values).max())
     return _one_density("water_density", water_density)
 

@@ -7,12 +7,12 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.quantities import TARGETS
-from quadgeo._grid.given import GridLike, as_grid, is_grid_like
+from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
 from quadgeo._terrain.columns import faces_of
 from quadgeo._terrain.harmonic_correction import Shape, excess_under, shape_of
-from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses
+from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_field
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, TargetNames, check_targets
 from quadgeo._terrain.stations import PLATE, PLATE_TARGETS
 
@@ -77,8 +77,7 @@ def residual_terrain_effect(
     -11
     """
     targets = check_targets(target, TARGETS)
-    if is_grid_like(reference):
-        reference = as_grid("reference", reference, "elevation")
+    reference = check_field("reference", reference, "elevation")
     masses = Masses(dem, density, reference, water_density, surface)
     station_set = StationSet(masses, coordinates, cap, tolerance, progress)
     station_set.place(station_height, on_ground=False)
@@ -104,7 +103,7 @@ def _harmonic_corrections(
     top = shape_of(reference, points, depth(ground.reference))
     water = ground.water_density * (ground.reference < 0)
     excesses = (
-        excess_under(top, depth(ground.reference), ground.density - water, radius),
+        excess_under(top, depth(ground.reference), np.subtract(ground.density, water), radius),
         excess_under(Shape.level(radius.size), depth(0.0), water, radius),
     )
     return [-np.sum([excess.of(name, radius) for excess in excesses], axis=0) for name in targets]
