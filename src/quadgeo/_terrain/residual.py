@@ -101,9 +101,9 @@ def _harmonic_corrections(
         return np.fmax(level - points.height, 0)
 
     top = shape_of(reference, points, depth(ground.reference))
-    water = ground.water_density * (ground.reference < 0)
+    water = np.where(ground.reference < 0, ground.water_density, 0.0)
     excesses = (
-        excess_under(top, depth(ground.reference), np.subtract(ground.density, water), radius),
+        excess_under(top, depth(ground.reference), ground.density - water, radius),
         excess_under(Shape.level(radius.size), depth(0.0), water, radius),
     )
     return [-np.sum([excess.of(name, radius) for excess in excesses], axis=0) for name in targets]
