@@ -262,6 +262,20 @@ def test_files_stand_for_grids(tmp_path):
     assert effect(**paths) == pytest.approx(effect(**grids))
 
 
+def test_the_corners_of_a_projected_dem_are_no_voids(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+    corner = rasterio.Affine(100, 0, 699_000, 0, -100, 5_001_000)
+    with rasterio.open(
+        tmp_path / "dem.tif", "w", "GTiff", 40, 40, 1, "EPSG:32632", corner, "float32"
+    ) as file:
+        file.write(np.full((40, 40), 500, "float32"), 1)
+    dem = qg.read_grid(tmp_path / "dem.tif", quantity="elevation")
+    assert np.isnan(dem.values).any()
+    with collected() as found:
+        terrain.terrain_correction(dem, (dem.longitude.mean(), dem.latitude.mean(), 500), form="linear")
+    assert not found
+
+
 def test_planar_forms_give_nan_off_the_dem():
     with pytest.warns(qg.CoverageWarning, match="1 of 2 stations are off the DEM .* NaN"):
         got = terrain.helmert_indirect_effect(grid(100), ([10, 11], 45), form="planar")

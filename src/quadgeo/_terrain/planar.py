@@ -20,6 +20,7 @@ from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._grid.grid import Grid
+from quadgeo._grid.nodes import void_share
 from quadgeo._integrals.cell_rules import with_cell_rule
 from quadgeo._integrals.driver import evaluate
 from quadgeo._integrals.grids import Gaps, find_gaps
@@ -176,7 +177,10 @@ class Relief:
         if covered.any():
             with errors_among(np.flatnonzero(covered), covered.size):
                 sums, engine = self._finite_parts(sources, points)
-            if report:
+            # The halved cells of a projected DEM no longer know that its empty corners are no voids.
+            if report and (
+                station_set.cap or any(void_share(dem.values, dem.metadata) for dem in self._dems)
+            ):
                 gaps = find_gaps(engine, station_set.points, station_set.cap)
 
             def compute(some: Points, precision: float) -> Array:
