@@ -182,8 +182,8 @@ def _vertical(record: GridRecord, crs: Crs | None, stated: Stated) -> Vertical |
 def _without_marks(record: GridRecord, values: Array, nodata: float | None, what: str) -> Array:
     """Values with NaN for the user's mark, or else for any evident one, which adds to the record's doubts."""
     if nodata is not None:
-        holes = equals_mark(values, nodata)
-        return with_holes(values, holes) if what == "cells" or nodata else values
+        # A mark of 0 for the values does not make holes of those at sea level.
+        return values if (what, nodata) == ("heights", 0) else with_holes(values, equals_mark(values, nodata))
     marks = [] if record.native else undeclared_marks(values)
     if not marks:
         return values
