@@ -342,7 +342,7 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
         (VERSION_2, {"epoch": 2020}, "none holds at 2020"),
         (body(key=""), {}, "no header gives the GM or radius"),
         (body(key="", values=WANT * 2400), {}, "size 2400"),
-        (zipped(GFC, GFC), {}, "holds 2 files.*Unpack"),
+        (zipped(GFC, GFC), {}, "zip archive.*Unpack"),
         (b"II*\0\x08\0", {}, "a TIFF raster.*right order"),
         ("<html><body>404", {}, "a web page.*Fetch"),
         (GFC, {"normal_field": "absent"}, "the Earth's flattening"),
@@ -352,7 +352,8 @@ def test_version_2_takes_the_span_that_holds(read, epoch, want):
         (GSM.replace("GRCOF2", "GRDOTA"), {}, "only yearly rates"),
         (GSM.replace("-4.840", "-4.8x0"), {}, "line 21"),
         (GSM + "GRDOTA 2 0 1e-11 0.0\n", {"epoch": 2010}, "no date"),
-        ("6378136.3, 3.986e14, 60\n" + body(key=""), {}, "truncated"),
+        ("6378136.3, 3.986e14, 60\n" + body(BY_DEGREE[:-1], key=""), {}, "truncated"),
+        (body(key="") + "5.5 0 1e-7 0.0\n", {}, "expected a degree, an order"),
         ("1738.0, 4902.8, 0.0, 4, 4, 2, 0.0, 0.0\n" + body(key=""), {}, "unknown norm"),
         (EGM, {}, "model.cof, with its coefficients, is not beside it"),
         (EGM, {"beside": cof().replace(b"SMALL", b"OTHER")}, "different models"),
@@ -450,3 +451,23 @@ def test_a_file_named_like_the_shipped_model_wins(tmp_path, monkeypatch):
     assert read_model("EGM2008").name == "Test"
     with pytest.raises(FileNotFoundError):
         read_model("EGM2008.gfc")
+
+
+@pytest.mark.parametrize(
+    "style", [{}, {"fmt": "%.17g", "delimiter": ";"}, {"delimiter": ",", "footer": "end"}]
+)
+def test_a_table_from_savetxt(read, tmp_path, style):
+    rows = [(n, m, *WANT[:2, n, m]) for n, m in BY_DEGREE]
+    np.savetxt(tmp_path / "table.txt", rows, **style)
+    model = read((tmp_path / "table.txt").read_text(), geocentric_grav_const=4e14, radius=6378137)
+    np.testing.assert_array_equal([model.cosine, model.sine], WANT[:2])
+    assert holds_model(tmp_path / "table.txt")
+    np.savetxt(tmp_path / "points.txt", [[0, 0, 120.5, 3], [1, 0, 130, 4]])
+    assert not holds_model(tmp_path / "points.txt")
+
+
+def test_a_table_cut_to_a_lower_degree_than_its_header_says(read):
+    text = "6378136.3, 3.986e14, 60\n" + body(key="")
+    with pytest.warns(UserWarning, match="degree 60, but the table ends at degree 4"):
+        assert read(text).max_degree == 4
+    assert read(text, max_degree=4).max_degree == 4

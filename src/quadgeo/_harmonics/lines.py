@@ -25,6 +25,8 @@ STATIC = "gfc"
 VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
 
 _BLOCK = 2**18
+_SEPARATORS = str.maketrans(",;", "  ")
+_INDEX = re.compile(r"\d+(\.\d*)?([ed]\+?\d+)?")
 _COMMENT = re.compile(r"[#!%].*|^\s*(?:comment|cmmnt)\b.*|^[\s=-]*$")
 _REMARK = re.compile(r"(?<=\d)\s+(?!nan|inf)[a-z(][a-z(),.:]*(?:\s.*)?$")
 # Fortran's fixed columns leave no blank before a minus sign, and no letter before a three-digit exponent.
@@ -66,7 +68,7 @@ def parse_lines(text: str, start: int, *, keyed: bool) -> tuple[Array, list[Line
     rows, variable = [np.empty((0, 6))], list[Line]()
     number = text.count("\n", 0, start) + 1
     for block in _blocks(text, start):
-        lines = block.lower() if keyed else block.lower().replace(",", " ")
+        lines = block.lower() if keyed else block.lower().translate(_SEPARATORS)
         table = _even_table(lines, keyed)
         rows.append(_line_by_line(lines, number, keyed, variable) if table is None else table)
         number += block.count("\n")
@@ -84,7 +86,7 @@ def _even_table(block: str, keyed: bool) -> Array | None:
     """The quick way, for a block of nothing but sound static lines."""
     if not block.strip():
         return None
-    kinds = [("key", "U4")] * keyed + [("index", "i4", 2)]
+    kinds = [("key", "U4")] * keyed + [("index", "f8", 2)]
     width = len(block.lstrip().partition("\n")[0].split()) - 2 - keyed
     if width not in (2, 4, 6):
         return None
@@ -95,7 +97,10 @@ def _even_table(block: str, keyed: bool) -> Array | None:
         return None
     rows = np.zeros((table.size, 6))
     rows[:, :2], rows[:, 2 : 2 + width] = table["index"], table["values"][:, :4]
-    sound = np.isfinite(rows).all() and ((rows[:, 1] >= 0) & (rows[:, 1] <= rows[:, 0])).all()
+    n, m = rows[:, :2].T
+    sound = (
+        np.isfinite(rows).all() and ((m >= 0) & (m <= n) & (n < 1e9)).all() and not (rows[:, :2] % 1).any()
+    )
     return rows if sound and (not keyed or (table["key"] == STATIC).all()) else None
 
 
@@ -109,9 +114,10 @@ def _line_by_line(block: str, first_number: int, keyed: bool, variable: list[Lin
             key = words.pop(0) if keyed else STATIC
             if key != STATIC and key not in VARIABLE:
                 raise ValueError(f"{key[:40]!r} is none of the keys {STATIC}, {', '.join(VARIABLE)}")
-            if len(words) < 3 or not all(word.isdecimal() and len(word) < 10 for word in words[:2]):
+            if len(words) < 3 or not all(map(_is_index, words[:2])):
                 raise ValueError(f"expected a degree, an order and coefficients, not {line.strip()[:60]!r}")
-            degree, order, values = int(words[0]), int(words[1]), [fortran_float(w) for w in words[2:]]
+            degree, order = (int(fortran_float(word)) for word in words[:2])
+            values = [fortran_float(word) for word in words[2:]]
             if order > degree:
                 raise ValueError(f"order {order} is above degree {degree}")
             if key == STATIC:
@@ -123,6 +129,11 @@ def _line_by_line(block: str, first_number: int, keyed: bool, variable: list[Lin
     return np.array(rows).reshape(-1, 6)
 
 
+def _is_index(word: str) -> bool:
+    """Whether a word can be a degree or an order, which `numpy.savetxt` writes as 2.000e+00."""
+    return _INDEX.fullmatch(word) is not None and (value := fortran_float(word)) < 1e9 and value % 1 == 0
+
+
 def _words(line: str) -> list[str]:
     # Runs of blanks go first: on a long one the patterns would take quadratic time.
     return _TOUCHING.sub(" ", _REMARK.sub("", _COMMENT.sub("", " ".join(line.split())))).split()
@@ -130,7 +141,7 @@ def _words(line: str) -> list[str]:
 
 def _check_ending(text: str, start: int) -> None:
     """A cut number is still a number, so a last line with no line end must be as long as its like."""
-    *earlier, last = text[max(start, len(text) - 4096) :].lower().replace(",", " ").split("\n")
+    *earlier, last = text[max(start, len(text) - 4096) :].lower().translate(_SEPARATORS).split("\n")
     words = _words(last)
     if not words:
         return

@@ -1,11 +1,8 @@
 """From a file in any format to a Model."""
 
-import io
 import math
 import os
 import re
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +12,11 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
-from quadgeo._base.files import MAX_BYTES, PathLike, read_bytes
+from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats import gdf, isg
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.tables.decoding import declared_encoding, decode
+from quadgeo._formats.zipped import unwrapped
 from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
 from quadgeo._harmonics.model import LACKING, NORMAL_FIELD, TIDE_SYSTEMS, Model, check_positive
@@ -149,7 +147,7 @@ def read_heights(path: PathLike, max_degree: int | None) -> Array:
 def holds_model(path: PathLike) -> bool:
     """Whether a file that is no grid holds spherical-harmonic coefficients."""
     try:
-        data = _unzipped(read_bytes(path))
+        data = unwrapped(read_bytes(path))
         if egm.is_cof(data):
             return True
         text = decode(data)
@@ -163,7 +161,7 @@ def holds_model(path: PathLike) -> bool:
 def _record(
     file: Path, data: bytes, epoch: float | None, max_degree: int | None, radius: float | None
 ) -> ModelRecord:
-    data = _unzipped(data)
+    data = unwrapped(data)
     if egm.is_cof(data):
         return egm.read_cof(file, data, max_degree)
     if b"\0" in data[:1024] and not declared_encoding(data):
@@ -185,26 +183,12 @@ def _record(
 
 def _not_a_model(kind: str) -> Any:
     if "archive" in kind:
-        remedy = "Unpack it, and name the model in it"
+        remedy = "Unpack it, and name the model among its files"
     elif "download" in kind or "fetched" in kind:
         remedy = "Fetch the model again"
     else:
         remedy = "Are the files in the right order?"
     return NOT_A_MODEL(kind=kind, remedy=remedy).exception()
-
-
-def _unzipped(data: bytes) -> bytes:
-    """The one file in a zip archive, or `data` as they are."""
-    if not data.startswith(b"PK\x03\x04"):
-        return data
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            files = [member for member in archive.infolist() if not member.is_dir()]
-            if len(files) == 1 and files[0].file_size <= MAX_BYTES:
-                return archive.read(files[0])
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise ValueError(f"this is a zip archive that cannot be opened ({error})") from None
-    raise _not_a_model(f"{looks_like(data)} that holds {len(files)} files")
 
 
 def _model(record: ModelRecord, given: dict[str, Any], normal_field: str | None, name: str) -> Model:

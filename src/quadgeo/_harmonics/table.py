@@ -8,12 +8,22 @@ degree, the order, a flag for the norm, and the longitude and latitude of the or
 import math
 import re
 
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._harmonics.lines import assemble, fortran_float, fully_normalised, parse_lines
 from quadgeo._harmonics.record import ModelRecord
 
+OTHER_DEGREE = Kind(
+    "other_degree",
+    "the header speaks of degree {promised}, but the table ends at degree {held}, and is read so: "
+    "if it is not truncated, confirm that with {arg:max_degree}",
+    UserWarning,
+)
+
 # Titles and comments may stand above the first line of numbers, which is of a low degree.
-_FIRST_LINE = re.compile(r"^[ \t]*[0-2][ \t,]+[0-2][ \t,]+[-+]?\.?\d", re.MULTILINE)
+_FIRST_LINE = re.compile(r"(?m)^[ \t]*(?:[0-2](?:\.0*(?:[eEdD]\+?0+)?)?[ \t,;]+){2}[-+]?\.?\d")
+# A table of points may start at longitude 0.0 and latitude 0.0 too, but it has no numbers this small.
+_PLAINLY_COEFFICIENTS = re.compile(r"[ \t]*[0-2][ \t,]+[0-2][ \t,]|(?s:.{0,2000}?)\d[eEdD]-(0?[5-9]|1\d)\b")
 _HEAD_LIMIT = 2**14
 # Mean densities in kg/m³. They are the same in metres and kilometres, so they tell the radius from GM.
 _DENSITIES = (300, 15_000)
@@ -30,7 +40,9 @@ def is_table(text: str) -> bool:
 def is_surely_table(text: str) -> bool:
     """The same, but not for a table of points in which some later row looks like a coefficient."""
     first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
-    return first is not None and (not text[: first.start()].strip() or bool(_header(text[: first.start()])))
+    if first is None or not _PLAINLY_COEFFICIENTS.match(text, first.start()):
+        return False
+    return not text[: first.start()].strip() or bool(_header(text[: first.start()]))
 
 
 def read_table(text: str, max_degree: int | None, given_radius: float | None = None) -> ModelRecord:
@@ -50,7 +62,10 @@ def read_table(text: str, max_degree: int | None, given_radius: float | None = N
         degree = int(promised)
         if norm not in (0, 1) or longitude or latitude:
             raise ValueError("its header gives an unknown norm, or an origin off latitude and longitude 0")
-    coefficients = assemble(rows, degree, max_degree)
+    # People cut such tables to a lower degree and leave the header. A cut within a degree is still refused.
+    coefficients = assemble(rows, None, max_degree)
+    if max_degree is None and degree not in (None, held := coefficients.shape[1] - 1):
+        warn(OTHER_DEGREE(promised=degree, held=held))
     return ModelRecord(
         coefficients if norm else fully_normalised(coefficients), gm * scale**3, radius * scale
     )
