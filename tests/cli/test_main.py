@@ -72,4 +72,17 @@ def test_a_cap_in_degrees_or_kilometres():
 def test_a_region_too_large_for_memory_is_refused_before_any_is_taken(shell, monkeypatch):
     monkeypatch.setattr(memory, "usable_memory", lambda: 4e9)
     line = shell.refuses("synth tiny.gfc --region 0/16/0/16 --spacing 0.001 -t potential -o out.nc")
-    assert "16,001 x 16,001 nodes needs about 12.8 GB of memory, and there are 4.0 GB" in line
+    assert "16,001 x 16,001 nodes needs about 8.4 GB of memory, and there are 4.0 GB" in line
+
+
+@pytest.mark.parametrize("command", ["integrate", "terrain"])
+def test_a_summation_counts_its_own_memory(shell, monkeypatch, command):
+    monkeypatch.setattr(memory, "usable_memory", lambda: 24e9)
+    line = shell.refuses(f"{command} points.csv --region 0/16/0/16 --spacing 0.001 -t potential -o out.nc")
+    assert "needs about 26.1 GB" in line
+
+
+def test_only_a_command_that_has_like_suggests_it(shell):
+    shell.ok("synth tiny.gfc --ellipsoid sphere --region 0/1/0/1 --spacing 1 -t potential -o grid.nc")
+    assert "--like" in shell.refuses("synth tiny.gfc grid.nc -t potential")
+    assert shell.refuses("reduce grid.nc").strip().endswith("are the arguments swapped?")

@@ -44,7 +44,7 @@ def convert(
     quadgeo convert stations.xlsx stations.gpkg --crs EPSG:32613
     """
     from quadgeo._cli.inputs import height_file, load_grid, load_table, open_any
-    from quadgeo._cli.nodes import nodes_like, save_on
+    from quadgeo._cli.nodes import SAMPLING, nodes_like, save_on
     from quadgeo._cli.outputs import check_output, grid_format, names_table
     from quadgeo._formats.tables.write import TABLE_SUFFIXES
     from quadgeo._grid.read import FoundGrid
@@ -70,7 +70,7 @@ def convert(
                 f"{path.suffix} is for points: list a grid's nodes with `quadgeo sample GRID --like GRID`"
             )
         format = "xyz"
-    nodes = like and nodes_like(like, grid_file if like.resolve() == source.resolve() else {}, 1)
+    nodes = like and nodes_like(like, grid_file if like.resolve() == source.resolve() else {}, SAMPLING.of(1))
     format = grid_format(path, format, grid_file["quantity"], projected=bool(nodes and nodes.crs))
     grid = load_grid(source, grid_file)
     if nodes:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import click
 import numpy as np
 
 from quadgeo._base.coordinates import Array
@@ -128,6 +129,11 @@ def load_table(path: Path, options: Options, encoding: str | None) -> Table:
     )
 
 
+def _takes_like() -> bool:
+    context = click.get_current_context(silent=True)
+    return context is not None and any("--like" in option.opts for option in context.command.params)
+
+
 def refuse_as_points(path: Path, *, even_xyz: bool = False) -> None:
     """Raise ValueError if what stands for a table of points is a grid or a model."""
     kind = ""
@@ -136,5 +142,5 @@ def refuse_as_points(path: Path, *, even_xyz: bool = False) -> None:
     if kind or _is_model(path):
         raise ValueError(
             f"{path} is {kind or 'a model'}, not a table of points: are the arguments swapped?"
-            + " To compute at its nodes, give it with --like" * bool(kind)
+            + " To compute at its nodes, give it with --like" * (bool(kind) and _takes_like())
         ) from None

@@ -74,6 +74,7 @@ def integrate(
     from quadgeo._cli.inputs import height_file
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.nodes import SUMMATION
     from quadgeo._kernels.modifications.parse import parse_modification
     from quadgeo._large_jobs.windows import InputGrids
 
@@ -81,7 +82,14 @@ def integrate(
     if modification is not None:
         settings["modification"] = parse_modification(modification)
     paths = [grid, *nest]
-    job = PointJob(targets, [*paths, height_file(grid_file)], grid=grid, grid_file=grid_file, **where)
+    job = PointJob(
+        targets,
+        [*paths, height_file(grid_file)],
+        grid=grid,
+        grid_file=grid_file,
+        footprint=SUMMATION,
+        **where,
+    )
     notes = {name: str(value) for name, value in settings.items() if value not in (None, False)}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]

@@ -15,7 +15,15 @@ from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.files import PathLike
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli.inputs import GRID_OPTION_NAMES, refuse_as_points, with_level
-from quadgeo._cli.nodes import PlacedNodes, nodes_like, on_dem, own_surface, region_nodes
+from quadgeo._cli.nodes import (
+    SYNTHESIS,
+    Footprint,
+    PlacedNodes,
+    nodes_like,
+    on_dem,
+    own_surface,
+    region_nodes,
+)
 from quadgeo._cli.options import Options
 from quadgeo._cli.outputs import check_output, grid_format, names_table
 from quadgeo._formats.tables.stations import Column, Stations, read_stations
@@ -42,6 +50,7 @@ class PointJob:
         inputs: Iterable[PathLike | None],
         *,
         wanted: Sequence[Column] = (),
+        footprint: Footprint = SYNTHESIS,
         grid: Path | None = None,
         grid_file: Options | None = None,
         points: Path | None = None,
@@ -74,8 +83,8 @@ class PointJob:
                 raise ValueError(
                     "--crs is that of a table: --region is in degrees, and a grid's is --grid-crs"
                 )
-            results = sum(len(_columns_of(target)) for target in targets)
-            self.placed = self._place_nodes(region, spacing, like, height, results)
+            node_bytes = footprint.of(sum(len(_columns_of(target)) for target in targets))
+            self.placed = self._place_nodes(region, spacing, like, height, node_bytes)
             self.coordinates, rows = self.placed.coordinates, int(np.prod(self.placed.nodes.shape))
         self._grid_files = {target: (path, self._grid_format(path, target)) for target, path in paths.items()}
         if self._output and is_table and not format:
@@ -125,15 +134,15 @@ class PointJob:
         spacing: tuple[float, float] | None,
         like: Path | None,
         height: float | Path | None,
-        results: int,
+        node_bytes: int,
     ) -> PlacedNodes:
         options = self._grid_file if like and self._grid and like.resolve() == self._grid.resolve() else {}
         with calling(GRID_OPTION_NAMES):
             if like is None:
                 assert region and spacing
-                nodes, height = region_nodes(region, spacing, results), height or 0.0
+                nodes, height = region_nodes(region, spacing, node_bytes), height or 0.0
             else:
-                nodes = nodes_like(like, options, results)
+                nodes = nodes_like(like, options, node_bytes)
                 if height is None:
                     return PlacedNodes.of(nodes, own_surface(nodes, like, options))
         return PlacedNodes.of(nodes, on_dem(nodes, height) if isinstance(height, Path) else height)

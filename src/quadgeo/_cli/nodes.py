@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,9 +29,19 @@ NO_GROUND = Kind(
 
 MAX_NODES = 2**28
 
-# The peak of a synthesis, which needs least: coordinates, and each result with its copy for the file.
-_BYTES_FOR_A_NODE = 40
-_BYTES_FOR_A_RESULT = 10
+
+class Footprint(NamedTuple):
+    """The bytes that a command holds at its peak for each node, and for each component of a result there."""
+
+    node: int
+    result: int
+
+    def of(self, results: int) -> int:
+        return self.node + results * self.result
+
+
+# From the growth of the peak between regions of up to four million nodes. A synthesis needs least.
+SYNTHESIS, SAMPLING, SUMMATION = Footprint(25, 8), Footprint(49, 8), Footprint(86, 16)
 
 
 @dataclass(frozen=True)
@@ -76,9 +87,9 @@ def _places(nodes: Nodes) -> tuple[Array, Array]:
 
 
 def region_nodes(
-    region: tuple[float, float, float, float], spacing: tuple[float, float], results: int
+    region: tuple[float, float, float, float], spacing: tuple[float, float], node_bytes: int
 ) -> Nodes:
-    """The nodes from one limit to the other, if so many `results` at each fit in memory."""
+    """The nodes from one limit to the other, if `node_bytes` for each fit in memory."""
     limits, counts = (region[:2], region[2:]), []
     for (low, high), step in zip(limits, spacing, strict=True):
         steps = (high - low) / step
@@ -92,20 +103,19 @@ def region_nodes(
         raise ValueError(
             f"--region and --spacing make {counts[1]} x {counts[0]} nodes; the limit is {MAX_NODES:,}"
         )
-    _check_room((counts[1], counts[0]), results, "take a coarser --spacing, or the --region in parts")
+    _check_room((counts[1], counts[0]), node_bytes, "take a coarser --spacing, or the --region in parts")
     return Nodes(np.linspace(*limits[0], counts[0]), np.linspace(*limits[1], counts[1]))
 
 
-def nodes_like(path: Path, options: Options, results: int) -> Nodes:
+def nodes_like(path: Path, options: Options, node_bytes: int) -> Nodes:
     """Those of a grid file, which is read with the values of `grid_options`."""
     nodes = read_nodes(path, **with_level(options))
-    _check_room(nodes.shape, results, "take a coarser grid, or a part of it")
+    _check_room(nodes.shape, node_bytes, "take a coarser grid, or a part of it")
     return nodes
 
 
-def _check_room(shape: tuple[int, int], results: int, remedy: str) -> None:
-    needed = math.prod(shape) * (_BYTES_FOR_A_NODE + results * _BYTES_FOR_A_RESULT)
-    check_memory(needed, f"a result on {shape[0]:,} x {shape[1]:,} nodes", remedy)
+def _check_room(shape: tuple[int, int], node_bytes: int, remedy: str) -> None:
+    check_memory(math.prod(shape) * node_bytes, f"a result on {shape[0]:,} x {shape[1]:,} nodes", remedy)
 
 
 def on_dem(nodes: Nodes, path: Path) -> Array:

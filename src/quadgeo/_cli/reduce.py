@@ -23,6 +23,7 @@ GRAVITY_NAMES = (
     "grav_obs",
     "abs_grav",
     "g_obs",
+    "gvalue",
     "obs_g",
     "g_abs",
     "observed",

@@ -38,7 +38,7 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
     """
     from quadgeo._cli.inputs import height_file
     from quadgeo._cli.job import PointJob
-    from quadgeo._cli.nodes import surface_at
+    from quadgeo._cli.nodes import SAMPLING, surface_at
     from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, name_of_values, other_heights, values_at
 
     found = grid_to_sample(grid, where["points"], grid_file)
@@ -49,7 +49,13 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
         raise ValueError(f"{grid} does not say what it holds, which a new grid must: give --quantity")
     # A row that lacks a height still gets the grid's value.
     job = PointJob(
-        [name], [grid, height_file(grid_file)], grid=grid, grid_file=grid_file, height=0.0, **where
+        [name],
+        [grid, height_file(grid_file)],
+        grid=grid,
+        grid_file=grid_file,
+        height=0.0,
+        footprint=SAMPLING,
+        **where,
     )
     job.refuse_if_off([found.grid], "the grid")
     if job.placed:

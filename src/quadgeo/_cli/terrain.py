@@ -91,6 +91,7 @@ def terrain(
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.nodes import SUMMATION
     from quadgeo._large_jobs.windows import InputGrids
 
     cap = check_cap(settings["cap"])
@@ -102,7 +103,9 @@ def terrain(
     effect = TerrainEffect(targets, numbers, report_buried=True, **settings)
     paths = [dem, *nest]
     of_dems = grid_file | {"quantity": grid_file["quantity"] or "elevation"}
-    job = PointJob(targets, [*paths, *files.values()], grid=dem, grid_file=of_dems, **where)
+    job = PointJob(
+        targets, [*paths, *files.values()], grid=dem, grid_file=of_dems, footprint=SUMMATION, **where
+    )
     of_fields = dict.fromkeys(grid_file) | {"columns": grid_file["columns"]}
     with LargeJob.started(job, scheduler) as large:
         dems = [large.open(path, of_dems, cap) for path in paths]
