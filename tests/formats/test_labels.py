@@ -1,7 +1,7 @@
 import pytest
 
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.labels import named_quantity
+from quadgeo._formats.labels import named_quantity, other_quantity
 from quadgeo._formats.units import parse_unit, unit_factor
 
 
@@ -57,3 +57,16 @@ def test_other_units_are_unknown(text):
 )
 def test_labels(label, unit, quantity):
     assert named_quantity([label], unit) == quantity
+
+
+def test_lengths_with_remarks():
+    for text in "international foot", "foot_international", "intl ft", "Feet (NAVD88)", "ft, NGVD29":
+        assert unit_factor(text, "m") == 0.3048
+    assert [unit_factor(text, "m") for text in ("Foot_US", "survey feet")] == [1200 / 3937] * 2
+    assert [unit_factor(text, "m") for text in ("m a.s.l.", "masl", "m MSL")] == [1] * 3
+
+
+def test_short_names_of_what_is_no_free_air_anomaly_or_geoid():
+    assert {named_quantity([label]) for label in ("BA", "CSCBA")} == {"bouguer_anomaly"}
+    assert all(other_quantity([label]) for label in ("iso_residual", "geoid RMS", "geoid precision"))
+    assert not other_quantity(["geoid in double precision"])

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from quadgeo import read_grid
 from quadgeo._formats import xyz
 from quadgeo._formats.record import GridRecord
 
@@ -151,3 +152,16 @@ def test_a_damaged_file_gives_a_grid_or_a_value_error(random, columns):
 def test_a_mark_that_is_declared_above_the_header():
     record = read(["# NODATA = -1234", "lon lat z", "1 5 1", "2 5 -1234", "1 6 3", "2 6 4"], None)
     np.testing.assert_array_equal(record.values, [[1, np.nan], [3, 4]])
+
+
+def test_a_column_of_units_and_a_title_count(tmp_path):
+    path, rows = tmp_path / "grid.csv", "9.1,47,100{0}\n9.2,47,100{0}\n9.1,48,100{0}\n9.2,48,100{0}\n"
+    path.write_text("lon,lat,elev,elev_unit\n" + rows.format(",ft"))
+    np.testing.assert_allclose(read_grid(path, quantity="elevation").values, 30.48)
+    path.write_text(path.read_text().replace(",ft", ",m", 1))
+    with pytest.raises(ValueError, match="elev_unit holds ft and m"):
+        read_grid(path, quantity="elevation")
+    for title, quantity in ("Heights in feet", "elevation"), ("Bouguer anomalies", "gravity_anomaly"):
+        path.write_text(f"{title}\nlon,lat,z\n" + rows.format(""))
+        with pytest.warns(UserWarning, match="its title"):
+            read_grid(path, quantity=quantity)

@@ -81,7 +81,7 @@ def assert_hills(grid, wavelength=600):
 def test_any_crs(tmp_path, crs, transform, wavelength):
     values = surface(crs, transform, wavelength)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the shift from the datum")
+        warnings.filterwarnings("ignore", "the shift from the datum|.*its degrees are on")
         grid = read_grid(write_raster(tmp_path / "dem.tif", values, transform, crs), quantity="elevation")
     assert_hills(grid, wavelength)
     assert grid.values.size < 20 * values.size
@@ -179,7 +179,10 @@ def test_feet(tmp_path):
 def test_an_old_datum_is_shifted_and_said_to_be(tmp_path, monkeypatch):
     transform = (3e-4, 0, 139.5, 0, -3e-4, 35.5)
     path = write_raster(tmp_path / "dem.tif", surface("EPSG:4301", transform, 800), transform, "EPSG:4301")
-    with pytest.warns(UserWarning, match="Tokyo to WGS 84 is only good to"):
+    with (
+        pytest.warns(UserWarning, match=r"on Tokyo, and are moved by 4\d\d m to WGS 84.*4326"),
+        pytest.warns(UserWarning, match="Tokyo to WGS 84 is only good to"),
+    ):
         grid = read_grid(path, quantity="elevation")
     assert_hills(grid, 800)
     assert "Tokyo to WGS 84" in grid.metadata["datum_shift"]

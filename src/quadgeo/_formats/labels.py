@@ -22,7 +22,7 @@ _DERIVED = re.compile(
     r"\b(err|sigma|std|uncert|accura|boug|isosta|gradient|slope|correct|effect|rate|diff|separ|dynamic|mask)"
 )
 _REFERENCE = re.compile(r"\b(above|over|below|relative to|w r t|wrt|from)\b.*")
-_BOUGUER = re.compile(r"\bbou?gu?er|\b(boug|[cs]ba|s?cba\d+)\b")
+_BOUGUER = re.compile(r"\bbou?gu?er|\b(boug|[cs]ba|c?s?cba\d*)\b|^ba$")
 _NOT_THE_ANOMALY = re.compile(
     r"^(?!.*\b(anomal|disturb)).*\b(correction|reduction|plate|slab|effect|density)\b"
 )
@@ -31,6 +31,7 @@ _ERROR_WORDS = (
 )
 # Not "error removed", "std density" or "accuracy 2 cm".
 _ERRORS = re.compile(rf"\b{_ERROR_WORDS}\b(?! (of )?\d| (removed|corrected|free|density))")
+_ENDS_AS_ERRORS = re.compile(rf"\b({_ERROR_WORDS}|rms|(?<!double )(?<!single )precision)$")
 _DEPTHS = re.compile(r"^(?!.*\b(elev|topo|height|altitude|relief|negative|up\b)).*\b(depths?|bathy\w*)\b")
 
 
@@ -60,9 +61,9 @@ def other_quantity(labels: list[str]) -> str | None:
     """What `labels` name, if it could pass for a quantity but is none: errors or isostatic anomalies."""
     for label, phrase in zip(labels, _phrases(labels), strict=True):
         # CF puts "standard_error" after the whole of a standard name.
-        if _ERRORS.search(phrase) or re.search(rf"\b{_ERROR_WORDS}$", _words(label)):
+        if _ERRORS.search(phrase) or _ENDS_AS_ERRORS.search(_words(label)):
             return f"error estimates ({label[:60]})"
-        if re.search(r"\bisosta\w* (\w+ ){0,2}(anomal|residual|grav|disturb)|^isostatic$", phrase):
+        if re.search(r"\biso(sta\w*)? (\w+ ){0,2}(anomal|residual|grav|disturb)|^isostatic$", phrase):
             return f"isostatic anomalies ({label[:60]})"
     return None
 
@@ -77,6 +78,10 @@ def declared_sense(positive: str, standard_name: str) -> str | None:
 def speaks_of_depths(labels: list[str]) -> bool:
     """Whether `labels` call the values depths, which publishers count either up or down."""
     return _DEPTHS.search(" ".join(map(_words, labels))) is not None
+
+
+def speaks_of_feet(text: str) -> bool:
+    return re.search(r"(?i)\b(feet|ft|foot)\b", text) is not None
 
 
 def unit_in_label(label: str) -> str | None:

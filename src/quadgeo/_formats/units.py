@@ -6,18 +6,24 @@ import unicodedata
 
 from quadgeo._base.quantities import ARCSEC
 
+US_FOOT = 1200 / 3937
+_LENGTHS = {
+    "m meter meters metre metres": 1.0,
+    "km kilometer kilometers kilometre kilometres": 1e3,
+    "dm decimeter decimeters decimetre decimetres": 0.1,
+    "cm centimeter centimeters centimetre centimetres": 0.01,
+    "mm millimeter millimeters millimetre millimetres": 1e-3,
+    "ft foot feet ift fuss pieds pies piedi fasl famsl": 0.3048,
+    "usft ftus sft ussft usf ussf usfoot usfeet footus feetus": US_FOOT,
+    "surveyfoot surveyfeet ussurveyft ussurveyfoot ussurveyfeet": US_FOOT,
+    "yd yards": 0.9144,
+    "fathom fathoms": 1.8288,
+}
+METRES_IN = {word: factor for words, factor in _LENGTHS.items() for word in words.split()}
+
 # For each unit of QUANTITIES, how many of it make one of the units spelled on the left.
 _SPELLINGS = {
-    "m": {
-        "m meter metre": 1.0,
-        "km kilometer kilometre": 1e3,
-        "dm decimeter decimetre": 0.1,
-        "cm centimeter centimetre": 0.01,
-        "mm millimeter millimetre": 1e-3,
-        "ft foot feet": 0.3048,
-        "ussurveyfoot ussurveyfeet usft ftus": 1200 / 3937,
-        "fathom": 1.8288,
-    },
+    "m": _LENGTHS,
     "mGal": {
         "mgal milligal": 1.0,
         "gal cm/s2 cms-2": 1e3,
@@ -52,6 +58,8 @@ _UNITS = {
     for spelling in spellings.split()
 }
 _PLACEHOLDERS = {"", "1", "-", "--", "---", "z", "none", "n/a", "unknown", "unspecified", "user_z_unit"}
+# What stands beside a length without changing it, as in "international feet" or "m a.s.l.".
+_REMARKS = re.compile(r"int(ernationa)?l|,?(a?msl|asl|(navd|ngvd|cgvd|nzvd|ahd|egm|wgs)\d*)$")
 _MULTIPLE = re.compile(r"(?:10(-\d\d?)|(\d+(?:\.\d+)?(?:e[-+]?\d\d?)?))?(.*)")
 
 
@@ -68,6 +76,8 @@ def parse_unit(text: str) -> tuple[str, float] | None:
     power, number, name = _MULTIPLE.findall(plain)[0]
     # "ms" is no plural of "m".
     known = _UNITS.get(name) or (_UNITS.get(name.removesuffix("s")) if len(name) > 3 else None)
+    if known is None and (length := _REMARKS.sub("", name)) in METRES_IN:
+        known = _UNITS[length]
     multiple = float(f"1e{power}" if power else number or 1)
     return (known[0], known[1] * multiple) if known and multiple else None
 

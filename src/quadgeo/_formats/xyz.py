@@ -14,7 +14,7 @@ from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.record import NotAGridError as NotAGridError
 from quadgeo._formats.tables.lattice import fit_axis
-from quadgeo._formats.tables.names import metres_in
+from quadgeo._formats.tables.names import metres_in, unit_column
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.read import declared_mark, parse_table
 from quadgeo._formats.tables.table import Table
@@ -62,12 +62,12 @@ def _on_grid(table: Table) -> GridRecord:
         return cells
 
     index = table.index(names[0])
-    unit = stated_unit(table.units[index])
     record = GridRecord(
         values=gridded(names[0]) if len(names) == 1 else np.stack([gridded(name) for name in names]),
         longitude=longitude,
         latitude=latitude,
-        unit=unit,
+        unit=_unit(table, index),
+        title="" if _ERRORS in table.notes else table.title,
         sampling="mean" if _MEANS in table.notes else None,
         crs=next((note.removeprefix(_CRS) for note in table.notes if note.startswith(_CRS)), None),
     )
@@ -86,6 +86,17 @@ def _on_grid(table: Table) -> GridRecord:
         levels = np.unique(height[~np.isnan(height)])
         record.height = float(levels[0]) if levels.size == 1 else height
     return record
+
+
+def _unit(table: Table, index: int) -> str | None:
+    """The unit of the values, from the header or from a column of units."""
+    at = unit_column(table.names, table.columns, index, is_height=index in table.roles["height"])
+    if table.units[index] or at is None:
+        return stated_unit(table.units[index])
+    units = sorted({unit for cell in set(table.columns[at]) if (unit := stated_unit(cell))})
+    if len(units) > 1:
+        raise ValueError(f"a grid has one unit, but {table.names[at]} holds {' and '.join(units[:2])}")
+    return units[0] if units else None
 
 
 def _value_columns(table: Table) -> tuple[str, ...]:

@@ -17,7 +17,7 @@ from quadgeo._base.marks import undeclared_marks
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.crs import Crs, Vertical, vertical_axis
 from quadgeo._formats.holes import equals_mark, with_holes
-from quadgeo._formats.labels import GEOIDS, named_quantity, other_quantity
+from quadgeo._formats.labels import GEOIDS, named_quantity, other_quantity, speaks_of_feet
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.units import parse_unit, unit_factor
 from quadgeo._grid.placing import on_degrees, placed
@@ -149,6 +149,10 @@ def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) 
     if not (given or vertical) and crs and crs.unit and abs(crs.unit - 0.3048) < 1e-3:
         record.doubts["units"] = (
             "its eastings are in feet, but its heights name no unit and are taken as metres"
+        )
+    elif not (given or vertical) and speaks_of_feet(record.title):
+        record.doubts["units"] = (
+            "its title speaks of feet, but its heights name no unit and are taken as metres"
         )
     if vertical and record.sense in (None, "called depths"):
         record.sense = "down" if vertical.down else "up"

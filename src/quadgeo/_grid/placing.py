@@ -39,6 +39,11 @@ def placed(record: GridRecord, stated: Any) -> tuple[GridRecord, Crs | None]:
     crs = _crs_of(record, record.crs) if stated is None else _stated_crs(record, stated)
     if crs is None:
         return _once_round(record), None
+    if stated is None and is_in_degrees(crs.wkt):
+        record.doubts["crs"] = (
+            f"its degrees are on {crs.name}, and are moved by {_metres_apart(record, crs):.0f} m to WGS 84; "
+            "if your points are on that datum too, keep them with the CRS 4326"
+        )
     factor = record.axis_unit / crs.unit if record.axis_unit and crs.unit else 1.0
     # Files say just "feet" for the US survey foot.
     factor = 1.0 if abs(factor - 1) < 1e-5 else factor

@@ -154,3 +154,23 @@ def test_a_shortened_name_keeps_its_feet(tmp_path):
     with pytest.warns(UserWarning, match="elevation_ft as elevati_ft"):
         write_table(tmp_path / "out.shp", parse_table(b"lon,lat,elevation_ft\n1,2,1000"), {})
     assert points(tmp_path / "out.shp", columns="height=elevati_ft").tolist() == [[1, 2, 304.8]]
+
+
+def test_a_shapefile_in_degrees_keeps_the_unit_of_its_heights(tmp_path):
+    shape = np.array([struct.pack("<BI3d", 1, 1001, -105.25, 39.5, 3937)], object)
+    options = {"geometry_type": "Point Z", "crs": "EPSG:4269+6360"}
+    pytest.importorskip("pyogrio").raw.write(tmp_path / "in.shp", shape, [np.arange(1)], ["id"], **options)
+    assert read_table(tmp_path / "in.shp").numbers("height") == pytest.approx([1200])
+
+
+def test_a_zipped_table(tmp_path):
+    with zipfile.ZipFile(tmp_path / "points.zip", "w") as archive:
+        archive.writestr("points.csv", "lon,lat,h\n9,47,120\n")
+        archive.writestr("__MACOSX/._points.csv", b"\0\5")
+    np.testing.assert_array_equal(points(tmp_path / "points.zip"), [[9, 47, 120]])
+
+
+def test_depths_stay_depths_in_the_output(tmp_path):
+    (tmp_path / "in.csv").write_text("lon,lat,z\ndeg,deg,m down\n9,47,120\n")
+    write_table(tmp_path / "out.csv", read_table(tmp_path / "in.csv"), {})
+    np.testing.assert_array_equal(points(tmp_path / "out.csv"), [[9, 47, -120]])

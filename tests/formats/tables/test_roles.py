@@ -43,6 +43,15 @@ def test_positions_that_agree_serve_with_a_warning_and_others_are_asked_about(re
     [
         "DLONG,DLAT,GNDELEV\n" + ROWS,
         "GPS_Longitude,GPS Latitude,Station Elevation (m)\n" + ROWS,
+        "经度,纬度,高程\n" + ROWS,
+        "lon,lat,elev,RL\n176.1,-38.6,390,5\n176.2,-38.7,400,6\n",
+        "Dial,Height,Elevation,Latitude,Longitude\n2975,0,390,-38.6,176.1\n2975,0,400,-38.7,176.2\n",
+        "Position,,Elevation\nLon,Lat,(km)\n176.1,-38.6,.39\n176.2,-38.7,.4\n",
+        "lon,lat,elev,units\n176.1,-38.6,.39,km\n176.2,-38.7,400,m\n",
+        "lon,lat,elev,unit\n176.1,-38.6,390,basalt\n176.2,-38.7,400,tuff\n",
+        "lon,lat,alt_units_cd,elev\n176.1,-38.6,km,.39\n176.2,-38.7,m,400\n",
+        "lon,lat,h\n" + ROWS + "\nSource: the survey of 2020\n",
+        "Lon(DD) Lat(DD) Elev(m) Temp(dT, mK)\n176.1 -38.6 390 61\n176.2 -38.7 400 62\n",
         "POINT_X,POINT_Y,POINT_Z\n" + ROWS,
         '"Longitude\n(deg)","Latitude\n(deg)","Height\n(km)"\n'
         + ROWS.replace("390", ".39").replace("400", ".4"),
@@ -64,9 +73,7 @@ def test_the_clearly_better_column_is_taken(read, text):
     np.testing.assert_allclose(read(text), PLACE, rtol=1e-15)
 
 
-@pytest.mark.parametrize(
-    ("header", "first"), [("Height,Elevation", "0.25"), ("Z,Station_Elev", "17"), ("ElevUser,ElevGPS", "388")]
-)
+@pytest.mark.parametrize(("header", "first"), [("Height,Elevation", "0.25"), ("ElevUser,ElevGPS", "388")])
 def test_heights_that_compete_are_asked_about(read, header, first):
     with pytest.raises(ValueError, match=rf"could be the height \({header.replace(',', ', ')}\)"):
         read(f"lon,lat,{header}\n176.1,-38.6,{first},390\n")
@@ -80,6 +87,13 @@ def test_heights_that_compete_are_asked_about(read, header, first):
             for name in ("elevation_ft_NGVD29", "ElevFt", "ELEVFT", "Elev. in feet", "h_ft_msl")
         ),
         *((name, 0.3048) for name in ("ft_elev", "GNDELEVFT", "elevftNAVD88", "elev_NGVD29ft")),
+        *((name, 0.3048) for name in ("Elevation'", "ELEV_F", "HtFt", "elev_ftmsl", "NAVD88_ft")),
+        ("Elev(USSF)", 1200 / 3937),
+        ("z (ft, positive down)", -0.3048),
+        ("z (m below sea level)", -1),
+        ("z (m, negative below sea level)", 1),
+        ("Elevation (m a.s.l.)", 1),
+        ("mAHD", 1),
         ("Elevation (NAVD88) [ft]", 0.3048),
         ("Elevation (ft, NGVD 29)", 0.3048),
         ("Elev (US survey feet)", 1200 / 3937),
@@ -114,3 +128,36 @@ def test_degrees_west_in_the_name(read):
 def test_doubts_are_spoken(read, text, doubt):
     with pytest.warns(UserWarning, match=doubt):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("header", "last", "doubt"),
+    [
+        ("z,station_elev", "17", "those of z, though station_elev could be meant"),
+        ("height (links),id", "1", "'links' is not understood"),
+        ("height (m AGL),id", "1", "seems to count from the ground"),
+        ("elev,id,units", "1,feet", "the column units speaks of feet"),
+    ],
+)
+def test_a_doubtful_height_is_used_with_a_warning(read, header, last, doubt):
+    with pytest.warns(UserWarning, match=doubt):
+        assert read(f"lon,lat,{header}\n176.1,-38.6,390,{last}\n")[2] == 390
+
+
+def test_a_bare_z_does_not_beat_the_height_that_belongs_to_the_position(read):
+    with pytest.raises(ValueError, match=r"could be the height \(Z, ElevUser\)"):
+        read("LonUser,LatUser,Z,ElevUser\n176.1,-38.6,17,390\n")
+
+
+@pytest.mark.parametrize("cell", ["<NA>", ".", "*******", r"\N", "-1.#IND", "NoData"])
+def test_other_programs_words_for_nothing(tmp_path, cell):
+    (tmp_path / "points.csv").write_text(f"lon,lat,h\n{ROWS}176.3,-38.8,{cell}\n")
+    heights = read_table(tmp_path / "points.csv").numbers("height", allow_missing=True)
+    np.testing.assert_array_equal(heights, [390, 400, np.nan])
+
+
+def test_a_station_with_only_a_name_is_no_footnote(read):
+    with pytest.raises(ValueError, match="line 4: lon '' holds no value"):
+        read("name,lon,lat,h\nA,176.1,-38.6,390\n\nBig Hill,,,\n")
+    with pytest.raises(ValueError, match="line 4: lon 'NaN' holds no value"):
+        read("name lon lat h\nA 176.1 -38.6 390\n\nB NaN NaN 400\n")

@@ -26,6 +26,7 @@ _SURVEY_LINES = frozenset(
 _SURVEY_LINE = re.compile(rf"\s*({'|'.join(_SURVEY_LINES)})\s+(\S+)\s*")
 _RULE = re.compile(r"[-=_+:|* ]*")
 _TOTAL = re.compile(r"(grand )?(total|sum|mean|average)s?:?", re.IGNORECASE)
+_SENTENCE = re.compile(r"[^\d:]+:|(\S+ ){3}\S")
 _IRREGULAR_STARTS = frozenset(["", *COMMENT_MARKS, "=", "_"])
 
 
@@ -61,11 +62,12 @@ def read_body(lines: Sequence[str], layout: Layout, *, quoted: bool) -> Body:
     width, cells, numbers = layout.width, body.cells, body.lines
     watched = _SURVEY_LINES.union((layout.header or [])[:1])
     read = 0
+    is_in_run = False
     try:
         for read, row in split_rows(islice(lines, layout.start, None), layout.separator, quoted=quoted):
-            if len(row) != width or row[0][:1] in _IRREGULAR_STARTS or row[0] in watched or not numbers:
-                row = irregular.repair(row, layout.start + read)
-            if row:
+            if len(row) != width or row[0][:1] in _IRREGULAR_STARTS or row[0] in watched or not is_in_run:
+                row = irregular.repair(row, layout.start + read, after_gap=not is_in_run)
+            if is_in_run := bool(row):
                 cells += row
                 numbers.append(layout.start + read)
     except csv.Error as error:
@@ -98,7 +100,7 @@ class _IrregularRows:
             any(is_number(row[index]) for row in layout.samples) for index in range(layout.width)
         ]
 
-    def repair(self, row: list[str], line: int) -> list[str]:
+    def repair(self, row: list[str], line: int, *, after_gap: bool) -> list[str]:
         """The row with the table's width, or no cells if it is not a point."""
         row = [cell.strip() for cell in row]
         text = " ".join(row)
@@ -111,7 +113,16 @@ class _IrregularRows:
         if self.layout.header and not self.body.lines and self._is_units(row):
             self.body.units = row if len(row) == self.layout.width else self._align_units(row, line)
             return []
+        if after_gap and self.body.lines and self._is_footnote(row):
+            return []
         return self._fit(row, line)
+
+    def _is_footnote(self, row: list[str]) -> bool:
+        """Whether a row is one sentence, such as "Source: survey of 2020", and not a station's bare name."""
+        filled = [cell for cell in row if cell]
+        is_prose = count_digit_starts(filled) < 2 and MISSING.isdisjoint(map(str.lower, filled))
+        is_alone = len(filled) == 1 or (self.layout.separator == BLANKS and is_prose)
+        return is_alone and _SENTENCE.match(" ".join(filled)) is not None
 
     def _is_marked_name(self, row: list[str]) -> bool:
         """Whether a row starts with a name such as "#12", and is not a comment."""

@@ -19,6 +19,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import silencing
 from quadgeo._base.files import MAX_BYTES, atomic_write, read_bytes
+from quadgeo._formats.crs import vertical_axis
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
@@ -57,7 +58,10 @@ def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Ce
     if shapes is None:
         raise ValueError("the layer has no geometry")
     attributes = dict(zip(about["fields"], map(_values, fields, about["dtypes"]), strict=True))
-    return feature_cells(attributes, [_place(*each) for each in enumerate(shapes, 1)], about["crs"])
+    # GDAL drops the vertical part of a .prj file in degrees.
+    whole = parts.get(".prj", b"").decode("utf-8-sig", "replace")
+    crs = whole if vertical_axis(whole) else about["crs"]
+    return feature_cells(attributes, [_place(*each) for each in enumerate(shapes, 1)], crs)
 
 
 def _parts(path: Path, data: bytes, layer: str | None) -> dict[str, bytes]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from quadgeo._formats.tables.choice import ColumnChoice
-from quadgeo._formats.tables.names import ANGLES, PROJECTED
+from quadgeo._formats.tables.names import ANGLES, PROJECTED, coordinate_columns
 from quadgeo._formats.tables.numbers import MISSING, SPREADSHEET_ERROR, count_digit_starts, is_number
 
 BLANKS = " "
@@ -20,7 +20,8 @@ _SAMPLE_LINES = 200
 _WORD = re.compile(r'"([^"]*)"(?=\s|$)|(\S+)')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"[^",;\t][^"]*$')
 _CLOSING_QUOTE = re.compile(r'[^"]+"([,;\t]|$)')
-_HEADING = re.compile(r"\S+(?:\s[(\[][^()\[\]]{0,30}[)\]])?")
+_HEADING = re.compile(r"(?:[(\[][^()\[\]]{0,30}[)\]]|\S)+(?:\s[(\[][^()\[\]]{0,30}[)\]])?")
+_ONLY_A_UNIT = re.compile(r"(?i)|[(\[].*[)\]]|m|met(re|er)s|ft|feet")
 _LABEL = re.compile(r"(columns?|fields?|format)\s*[:=]\s*", re.IGNORECASE)
 _PROSE = frozenset(["and", "are", "by", "for", "from", "of", "the", "with"])
 
@@ -114,6 +115,7 @@ def _try(top: list[_Line], separator: str, choice: ColumnChoice) -> tuple[tuple[
     header: list[str] | None
     if found:
         above, header = found
+        header = _with_upper_row(header, top[: top.index(above)][-1:])
         start = above.position + 1
         _refuse_data_above(above, [line for line in data if len(line.cells) == len(header)])
         data = [line for line in data if line.position >= start]
@@ -159,6 +161,19 @@ def _named_header(
     if found and found[0].comment and width and all(line.values < 2 for line in top[top.index(found[0]) :]):
         return None
     return found
+
+
+def _with_upper_row(header: list[str], above: list[_Line]) -> list[str]:
+    """A header of two rows, as merged cells make, if only the upper one names the height."""
+    for upper in above:
+        if len(upper.cells) == len(header) and not coordinate_columns(header, "height"):
+            joined = [
+                f"{first} {second}".strip() if _ONLY_A_UNIT.fullmatch(second) else second
+                for first, second in zip(upper.cells, header, strict=True)
+            ]
+            if coordinate_columns(joined, "height"):
+                return joined
+    return header
 
 
 def _names_coordinates(names: list[str], choice: ColumnChoice, axes: tuple[str, ...]) -> bool:

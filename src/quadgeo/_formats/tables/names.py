@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
 
-from quadgeo._formats.units import stated_unit
+from quadgeo._formats.units import METRES_IN, US_FOOT, stated_unit
 
 COORDINATES = ("longitude", "latitude", "height")
 ANGLES = COORDINATES[:2]
@@ -34,23 +34,7 @@ _GROUPS = {
 }
 
 _DEGREES_IN = {"rad": 180 / math.pi, "radians": 180 / math.pi, "gon": 0.9, "grad": 0.9, "grads": 0.9}
-_US_FOOT = 1200 / 3937
-_METRES_IN = {
-    word: factor
-    for words, factor in {
-        "m metre metres meter meters": 1.0,
-        "km kilometres kilometers": 1e3,
-        "dm": 0.1,
-        "cm": 0.01,
-        "mm": 1e-3,
-        "ft feet foot ift fuss pieds pies": 0.3048,
-        "yd yards": 0.9144,
-        "ftus usft sft ussft": _US_FOOT,
-        "fathoms": 1.8288,
-    }.items()
-    for word in words.split()
-}
-_UNITS = {*_DEGREES_IN, *_METRES_IN, "mgal", "ugal", "μgal", "gal", "gu", "eotvos"}
+_UNITS = {*_DEGREES_IN, *METRES_IN, "mgal", "ugal", "μgal", "gal", "gu", "eotvos"}
 _UNITS |= {"deg", "degree", "degrees", "dd", "dms", "arcsec"}
 # Words that leave a column what it is.
 _NEUTRAL = re.compile(r"wgs|84|wgs84|grs80|etrs89|nad83|gda94|gda2020|decimal|dec|in")
@@ -68,13 +52,21 @@ _SOURCES = (
     rf"|(above|over)(geoid|(mean)?sealevel|msl)|sealevel|({_PROJECTIONS})(\d+[ns])?|zone"
     r"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|dd|deg|m"
 )
+_REMARK_WORDS = "above|over|mean|sea|level|geoid|positive|up|in|datum|dem|srtm|lidar"
 # A pair such as "lat_error" and "lon_error" is no position.
 _NO_POSITION = re.compile(r"err|sig|s(t)?d|acc|unc|cor|diff|delta|min|max|sec|dir|ref|hem|unit|meth|base")
 
 _COUNTED_BACKWARDS = re.compile(r"((deg|degrees?|positive) )*(w|west|s|south)( positive)?")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _CAMEL_HUMP = re.compile(r"(?<=[a-z]{2})(?=[A-Z])")
-_FEET_JOINED_ON = re.compile(r"(?i)(elev|elevation|height|hgt|alt|altitude|depth|[am]sl|\d|^[hz])(ft|feet)")
+_FEET_JOINED_ON = re.compile(
+    r"(?i)((?:elev|elevation|height|hgt|ht|alt|altitude|depth|[am]sl|\d|^[hz])_?)((?:us)?(?:ft(?:us)?|feet))"
+)
+_FEET_IN_SHORT = re.compile(r"(?i)^(elev|elevation|height|hgt|alt|altitude|depth)(?: ?['′’]|_f)$")
+_DOWN = re.compile(r"(?i)\b(down(wards?)?|depth|below|m?bm?sl)\b")
+# Names that only a table with no better one means for its heights: a datum alone, or a reduced level.
+_LAST_HEIGHTS = re.compile(r"m?(am?sl|ahd|rl)|ele|(navd|ngvd|cgvd|nzvd)\d*|高程|海拔|标高|標高|표고|고도")
+_UNIT_COLUMN = re.compile(r"(.*?)(units?|uom)(cd|code)?")
 _ACCELERATION = re.compile(r"(?<=[_ ])([uµμnmc]?m)[_/ ]?s[-_^]*[2²]$")
 _LONGEST_NAME = 60
 
@@ -82,7 +74,8 @@ _LONGEST_NAME = 60
 @lru_cache(maxsize=4096)
 def split_unit(name: str) -> tuple[str, str]:
     """A name reduced to its bare letters, and the unit that it states: "Height (ft)" is ("height", "ft")."""
-    name = _FEET_JOINED_ON.sub(r"\1 \2 ", _ACCELERATION.sub(r"(\1/s2)", name))
+    name = _FEET_IN_SHORT.sub(r"\1 ft", _ACCELERATION.sub(r"(\1/s2)", name))
+    name = _FEET_JOINED_ON.sub(r"\1 \2 ", name)
     first, *others = _words(_CAMEL_HUMP.sub(" ", _BRACKETS.sub(" ", name))) or [""]
     if others and first in ("ft", "feet"):
         first, others = others[0], [first, *others[1:]]
@@ -109,8 +102,20 @@ def _words(text: str) -> list[str]:
 def metres_in(unit: str) -> float | None:
     """The length of the unit that a text such as "ft, NGVD29" names, if it names one."""
     words = ["ft"] if unit.lower() in ("f", "'") else _words(unit)
-    factor = next((_METRES_IN[word] for word in words if word in _METRES_IN), None)
-    return _US_FOOT if factor == 0.3048 and {"us", "survey"}.intersection(words) else factor
+    factor = next((METRES_IN[word] for word in words if word in METRES_IN), None)
+    return US_FOOT if factor == 0.3048 and {"us", "survey"}.intersection(words) else factor
+
+
+def counts_down(unit: str) -> bool:
+    """Whether the brackets of a height, as in "z (m, positive down)", make it a depth."""
+    return _DOWN.search(unit) is not None and not re.search(r"(?i)neg|above|\bup|-", unit)
+
+
+def unknown_words(unit: str) -> list[str]:
+    """The words in the brackets of a height that name no unit, direction, source or datum."""
+    known = re.compile(rf"({_SOURCES}|{_CORES['height'].pattern}){{1,8}}|[asl]|{_REMARK_WORDS}")
+    words = [word for word in _words(_DOWN.sub("", unit)) if word not in METRES_IN]
+    return [word for word in words if not known.fullmatch(word)]
 
 
 def unit_of_values(unit: str) -> str:
@@ -119,13 +124,21 @@ def unit_of_values(unit: str) -> str:
     return next((part for part in parts if not _REMARK.fullmatch("".join(_words(part)))), "")
 
 
-def unit_column(names: Sequence[str], index: int, *, is_height: bool) -> int | None:
-    """The column that states each row's unit of another, as ELEV_UNIT does for ELEV or STATION_ELEV."""
+def unit_column(
+    names: Sequence[str], columns: Sequence[list[str]], index: int, *, is_height: bool
+) -> int | None:
+    """The column that states each row's unit of another, as ELEV_UNIT does for ELEV or STATION_ELEV.
+
+    One that is only called "unit" counts if it follows a height and holds lengths, and not kinds of rock.
+    """
     bare = list(map(_bare, names))
-    stems = {at: match[1] for at, name in enumerate(bare) if (match := re.fullmatch("(.+)units?", name))}
+    stems = {at: match[1] for at, name in enumerate(bare) if (match := _UNIT_COLUMN.fullmatch(name))}
     found = [at for at, stem in stems.items() if stem == bare[index]]
     if is_height:
         found += [at for at, stem in stems.items() if stem not in bare and _CORES["height"].fullmatch(stem)]
+        found += [at for at, stem in stems.items() if stem in ("v", "vert", "vertical")]
+        if stems.get(index + 1) == "" and all(map(metres_in, set(columns[index + 1]) - {""})):
+            found.append(index + 1)
     return found[0] if found else None
 
 
@@ -140,7 +153,7 @@ def degrees_in(unit: str) -> float:
 
 def is_length(unit: str) -> bool:
     """Whether a horizontal coordinate in `unit` is no angle. The "mm" of "dd mm" is not a length."""
-    return any(word in _METRES_IN for word in _words(unit)[:1])
+    return any(word in METRES_IN for word in _words(unit)[:1])
 
 
 def matching_columns(names: Sequence[str], wanted: str) -> list[int]:
@@ -168,8 +181,8 @@ def ranked_columns(names: Sequence[str], coordinate: str) -> list[list[int]]:
     ranks.append([at for at, name in enumerate(bare) if _QUALIFIED[coordinate].fullmatch(name)])
     if coordinate in ANGLES:
         ranks.append(_paired(names, coordinate))
-    if coordinate in _LETTERED:
-        ranks.append([at for at, name in enumerate(bare) if _LETTERED[coordinate].fullmatch(name)])
+    last = _LETTERED.get(coordinate, _LAST_HEIGHTS)
+    ranks.append([at for at, name in enumerate(bare) if last.fullmatch(name)])
     seen: set[int] = set()
     for rank in ranks:
         rank[:] = [at for at in rank if at not in seen]

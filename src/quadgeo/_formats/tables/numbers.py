@@ -9,7 +9,9 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 
-MISSING = frozenset(["", "*", "-", "--", "?", "nan", "-nan", "na", "n/a", "#n/a", "null", "none"])
+_NOTHING = r"- -- --- ? . nan -nan na <na> n/a #n/a null \n none nodata -1.#ind 1.#qnan"
+# Fortran fills a field with stars if its number does not fit.
+MISSING = frozenset([*_NOTHING.split(), *("*" * count for count in range(21))])
 HEMISPHERES = {"longitude": "EW", "latitude": "NS"}
 
 SPREADSHEET_ERROR = re.compile(r"#([A-Z/0]{3,}[!?]|N/A)")

@@ -10,7 +10,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.tables.names import metres_in, split_unit
+from quadgeo._formats.tables.names import counts_down, metres_in, split_unit
 from quadgeo._formats.tables.numbers import CellError
 
 SWAPPED = Kind(
@@ -74,6 +74,5 @@ def check_zones(names: Sequence[str], columns: Sequence[list[str]], crs: Crs) ->
 def height_factor(unit: str, crs: Crs | None) -> float:
     """What makes metres upward of a height: the header's unit, or else that of a CRS that has a height."""
     vertical = crs.vertical if crs else None
-    if vertical is None:
-        return metres_in(unit) or 1.0
-    return (metres_in(unit) or vertical.metres) * (-1 if vertical.down else 1)
+    metres, down = vertical or (1.0, False)
+    return (metres_in(unit) or metres) * (-1 if down or counts_down(unit) else 1)

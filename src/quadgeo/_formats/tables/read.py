@@ -14,9 +14,11 @@ from quadgeo._formats.tables.cells import Cells, split_text
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.headerless import guess_names
+from quadgeo._formats.tables.heights import with_height
 from quadgeo._formats.tables.names import ANGLES, PROJECTED, split_unit
-from quadgeo._formats.tables.roles import named_roles, with_height, with_position
+from quadgeo._formats.tables.roles import named_roles, with_position
 from quadgeo._formats.tables.table import Table
+from quadgeo._formats.zipped import unwrapped
 
 COLUMNS_GUESSED = Kind(
     "columns_guessed", "the table has no header: reading it as {arg:columns} {guess}", UserWarning
@@ -53,6 +55,8 @@ def read_table(
     data = read_bytes(path)
     try:
         choice = ColumnChoice.parse(columns)
+        if not (features.recognises(data) or workbook.recognises(data)):
+            data = unwrapped(data)
         if features.recognises(data):
             cells = features.read(Path(path), data, sheet, encoding)
         else:

@@ -1,13 +1,12 @@
-"""Which columns hold the coordinates, where several could. The clearly better one is taken, or else none."""
+"""Which columns hold the position, where several could. The clearly better one is taken, or else none."""
 
-import re
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array
-from quadgeo._base.diagnostics import Diagnostic, Kind
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.marks import is_usual_mark
 from quadgeo._formats.tables.choice import ColumnChoice, role_of
 from quadgeo._formats.tables.names import (
@@ -20,9 +19,6 @@ from quadgeo._formats.tables.names import (
     is_length,
     is_letter,
     matching_columns,
-    metres_in,
-    ranked_columns,
-    split_unit,
 )
 from quadgeo._formats.tables.numbers import is_number, parse_numbers
 from quadgeo._formats.tables.table import Table
@@ -31,17 +27,6 @@ TWO_POSITIONS = Kind(
     "two_positions",
     "the points are placed by {taken}; {others} are up to {most:.3g} m away: "
     "choose with {arg:columns} lon=NAME,lat=NAME",
-    UserWarning,
-)
-ALL_ZERO = Kind(
-    "all_zero",
-    "the heights are those of {taken}, which are all 0: for {other}, give {arg:columns} height={other}",
-    UserWarning,
-)
-PERHAPS_FEET = Kind(
-    "perhaps_feet",
-    "{name} states no unit and is read as metres, though {reason}: "
-    "settle it with {arg:columns} height_ft={name} or height_m={name}",
     UserWarning,
 )
 ON_OLD_DATUM = Kind(
@@ -58,11 +43,7 @@ UNUSED_CRS = Kind(
 _SAME_PLACE_DEGREES = 1e-3
 _ROUNDING_DEGREES = 2e-6
 _METRES_IN_A_DEGREE = 111_195.0
-# Half a foot: one height, rounded in two units.
-_SAME_HEIGHT = 0.16
-_TALLEST_TRIPOD = 3.0
 _SAMPLE_ROWS = 200
-_FEET = re.compile(r"(?i)\b(feet|ft|foot)\b")
 
 
 def named_roles(names: list[str], labels: list[str], choice: ColumnChoice) -> dict[str, list[int]]:
@@ -95,21 +76,6 @@ def with_position(table: Table, choice: ColumnChoice) -> Table:
     if not table.crs and OLD_DATUM.search(names[0]):
         table.doubts["latitude"] = ON_OLD_DATUM(name=names[0])
     return table
-
-
-def with_height(table: Table, choice: ColumnChoice, z: int | None = None) -> Table:
-    """The table with every column that rivals its height. `z` is that of a GIS file's own geometry."""
-    found = table.roles["height"]
-    if not choice.names("height"):
-        if z is not None:
-            rivals = [at for at in coordinate_columns(table.names[:z], "height") if any(table.columns[at])]
-            found = rivals if rivals and not np.any(_heights(table, z)) else [*rivals, z]
-        found = _with_rivals(table, found) if len(found) == 1 else found
-    if len(found) > 1 and _differ_by([_heights(table, at) for at in found]) <= _SAME_HEIGHT:
-        found = [min(found, key=lambda at: (table.columns[at].count(""), metres_in(table.units[at]) != 1))]
-    if len(found) == 1 and (doubt := _doubt_of_unit(table, found[0])):
-        table.doubts["height"] = doubt
-    return replace(table, roles=table.roles | {"height": found})
 
 
 def _with_numbers(table: Table, found: list[int]) -> list[int]:
@@ -166,7 +132,7 @@ def _take_first_of_equals(table: Table) -> None:
     if not all(found) or max(map(len, found)) == 1:
         return
     try:
-        apart = max(_differ_by([table.parsed(axis, at) for at in table.roles[axis]]) for axis in ANGLES)
+        apart = max(differ_by([table.parsed(axis, at) for at in table.roles[axis]]) for axis in ANGLES)
     except ValueError:
         return
     if apart <= _SAME_PLACE_DEGREES:
@@ -179,43 +145,7 @@ def _take_first_of_equals(table: Table) -> None:
         table.doubts["longitude"] = TWO_POSITIONS(apart * _METRES_IN_A_DEGREE, taken=taken, others=others)
 
 
-def _with_rivals(table: Table, found: list[int]) -> list[int]:
-    """A likelier name does not decide if it is a bare Z, or if its numbers are the height of a tripod."""
-    (best,) = found
-    others = [at for rank in ranked_columns(table.names, "height") for at in rank if at != best]
-    others = [at for at in others if np.any(np.abs(_heights(table, at)) > _TALLEST_TRIPOD)]
-    if not others:
-        return found
-    highest = np.fmax.reduce(np.abs(_heights(table, best)), initial=0)
-    if highest == 0:
-        table.doubts["height"] = ALL_ZERO(taken=table.names[best], other=table.names[others[0]])
-    elif highest < _TALLEST_TRIPOD or split_unit(table.names[best])[0] == "z":
-        return [best, *others]
-    return found
-
-
-def _heights(table: Table, index: int) -> Array:
-    try:
-        return table.parsed("height", index) * (metres_in(table.units[index]) or 1)
-    except ValueError:
-        return np.full(len(table), np.nan)
-
-
-def _differ_by(columns: list[Array]) -> float:
+def differ_by(columns: list[Array]) -> float:
     """The most that the columns differ in a row; infinity if no row has a number in all."""
     spread = np.ptp(columns, axis=0)
     return float(np.nanmax(spread)) if not np.isnan(spread).all() else np.inf
-
-
-def _doubt_of_unit(table: Table, index: int) -> Diagnostic | None:
-    crs = table.crs
-    if metres_in(table.units[index]) or (crs and crs.vertical):
-        return None
-    if table.is_projected:
-        metres = metres_in(table.units[table.roles["easting"][0]]) or (crs and crs.unit) or 1
-        if 0.3 < metres < 0.31:
-            return PERHAPS_FEET(name=table.names[index], reason="the eastings and northings are in feet")
-    titles = [note for note in table.notes if not all(name in note for name in table.names[:3])]
-    if any(map(_FEET.search, titles)):
-        return PERHAPS_FEET(name=table.names[index], reason="a line above the header speaks of feet")
-    return None

@@ -155,6 +155,11 @@ class Table:
         """The roles of the horizontal coordinates as the table holds them."""
         return PROJECTED if self.is_projected else ANGLES
 
+    @property
+    def title(self) -> str:
+        """The lines above the first row, without the header."""
+        return " ".join(note for note in self.notes if not all(name in note for name in self.names[:3]))
+
     def error(self, error: ValueError, where: str = "") -> ValueError:
         """The error, after the file's name."""
         return in_context(self._context + where, error)
@@ -171,7 +176,11 @@ class Table:
     def _factors(self, name: str, factor_of: Callable[[str], float], wanted: str = "m") -> Array | float:
         """What converts a column from the unit in its header, or from those in a column of units."""
         index = self.index(name)
-        at = None if self.units[index] else unit_column(self.names, index, is_height=name == "height")
+        at = (
+            None
+            if self.units[index]
+            else unit_column(self.names, self.columns, index, is_height=name == "height")
+        )
         try:
             if at is None:
                 return factor_of(self.units[index])

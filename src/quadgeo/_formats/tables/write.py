@@ -16,7 +16,7 @@ from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables import features, geojson, workbook
-from quadgeo._formats.tables.names import ANGLES, degrees_in, metres_in, split_unit
+from quadgeo._formats.tables.names import ANGLES, counts_down, degrees_in, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.units import parse_unit
@@ -117,6 +117,8 @@ def _with_unit(table: Table, index: int) -> str:
     name, unit = table.names[index], table.units[index]
     if not table.is_projected and any(index in table.roles[axis] for axis in ANGLES):
         factor = degrees_in(unit)
+    elif counts_down(unit):
+        factor = -1
     else:
         factor = metres_in(unit) or (parse_unit(unit) or ("", 1))[1]
     return name if factor == 1 or split_unit(name)[1] else f"{name} ({unit})"
