@@ -61,6 +61,7 @@ nav:
       - real-ground.md
       - continuation.md
       - modifications.md
+      - surveys.md
       - gridding.md
       - airborne.md
       - geoid.md

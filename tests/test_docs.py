@@ -51,7 +51,7 @@ def test_docstring_examples_hold():
 
 def test_reference_holds_every_public_name():
     reference = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
-    listed = re.findall(r"^::: quadgeo\.(\w+)", reference, re.MULTILINE)
+    listed = re.findall(r"^::: quadgeo\.(\w+)$", reference, re.MULTILINE)
     assert sorted(listed) == sorted([*quadgeo.__all__, "normal", "terrain"])
 
 
