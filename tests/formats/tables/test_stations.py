@@ -157,3 +157,9 @@ class TestProjected:
             read(f"x,y,h\n{500000 / FOOT},{NORTHING},7", crs="EPSG:32632")
         with pytest.warns(UserWarning, match="lon and lat are in degrees"):
             assert read("lon,lat,h\n9,45,7", crs="EPSG:32632").coordinates[0] == 9
+
+
+@pytest.mark.parametrize("heading", ["RL", "Elev_NAP", "GPSOrthHgt", "z\ndeg,deg,m MSL"])
+def test_more_ways_to_say_above_sea_level(tmp_path, heading):
+    (tmp_path / "points.csv").write_text(f"lon,lat,{heading}\n5.1,52.3,12\n")
+    assert read_stations(tmp_path / "points.csv").height_datum == "sea_level"

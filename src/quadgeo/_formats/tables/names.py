@@ -48,7 +48,7 @@ _PROJECTIONS = "utm|mga|amg|bng|nztm|gk|lv|spcs?|proj|grid"
 # "instrument height" or "geoid height".
 _SOURCES = (
     r"user|d?gps|gnss|rtk|station|stn|sta|site|point|obs|observed|final|flight|aircraft|gnd|coord(inate)?s?|pos"
-    r"|ortho(metric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geographic|a?msl|m?asl"
+    r"|orth(o|ometric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geographic|a?msl|m?asl"
     rf"|(above|over)(geoid|(mean)?sealevel|msl)|sealevel|({_PROJECTIONS})(\d+[ns])?|zone"
     r"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|dd|deg|m"
 )

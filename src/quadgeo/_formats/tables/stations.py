@@ -43,6 +43,7 @@ OFF_THE_GRID = Kind(
 
 _ABOVE_SEA_LEVEL = re.compile(
     r"(?i)ortho|normal|msl|asl|sea.?level|geoid|levell|n[ag]vd|cgvd|nzvd|ahd|dhhn|egm"
+    r"|(?<![a-z])(m?rl|nap|odn|nhn|orth)(?![a-z])|orth.?h"
 )
 _ABOVE_ELLIPSOID = re.compile(r"(?i)(?<![a-z])(h|height|elev)?(ell|hae|elht)|ellip|geodetic|grs.?80")
 
@@ -87,9 +88,9 @@ class Stations:
 
     @property
     def height_datum(self) -> str | None:
-        """What the name of the height's column says it is above: "ellipsoid", "sea_level" or None."""
+        """What the height's name or unit says it is above: "ellipsoid", "sea_level" or None."""
         found = self.table.roles["height"]
-        name = self.table.names[found[0]] if len(found) == 1 else ""
+        name = f"{self.table.names[found[0]]} {self.table.units[found[0]]}" if len(found) == 1 else ""
         if _ABOVE_SEA_LEVEL.search(name):
             return "sea_level"
         return "ellipsoid" if _ABOVE_ELLIPSOID.search(name) else None
