@@ -91,6 +91,7 @@ def test_heights_that_compete_are_asked_about(read, header, first):
         ("Elev(USSF)", 1200 / 3937),
         ("z (ft, positive down)", -0.3048),
         ("z (m below sea level)", -1),
+        ("z (m, positive-down)", -1),
         ("z (m, negative below sea level)", 1),
         ("Elevation (m a.s.l.)", 1),
         ("mAHD", 1),

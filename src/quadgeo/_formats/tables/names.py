@@ -108,7 +108,7 @@ def metres_in(unit: str) -> float | None:
 
 def counts_down(unit: str) -> bool:
     """Whether the brackets of a height, as in "z (m, positive down)", make it a depth."""
-    return _DOWN.search(unit) is not None and not re.search(r"(?i)neg|above|\bup|-", unit)
+    return _DOWN.search(unit) is not None and not re.search(r"(?i)neg|above|\bup|(?<![a-z])-", unit)
 
 
 def unknown_words(unit: str) -> list[str]:
