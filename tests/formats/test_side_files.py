@@ -206,3 +206,28 @@ def test_the_side_files_of_another_raster_are_not_replaced(tmp_path):
     assert "UTM" in (tmp_path / "a.prj").read_text()
     for grid in small(), replace(small(), longitude=LONGITUDE + 1):
         grid.save(tmp_path / "b.bil")
+
+
+@pytest.mark.parametrize("label", ["magnetic anomaly", "terrain_correction", "vertical gravity gradient"])
+def test_a_map_that_only_looks_like_gravity_is_a_doubt(tmp_path, label):
+    path = write_raster(tmp_path / "a.tif", VALUES[::-1], CORNER, descriptions=label)
+    for attempt in (
+        lambda: Grid.from_xarray(labelled(long_name=label), quantity="gravity_anomaly"),
+        lambda: read_grid(path, quantity="gravity_anomaly"),
+        lambda: read(f"lon,lat,{label}\n1,2,3\n2,2,4\n1,3,5\n2,3,6\n", quantity="gravity_anomaly"),
+    ):
+        with pytest.warns(UserWarning, match="but it is read as gravity_anomaly"):
+            attempt()
+    Grid.from_xarray(labelled(long_name=f"free-air anomaly, with {label}"), quantity="gravity_anomaly")
+
+
+@pytest.mark.parametrize("name", ["a.nc", "a.grd"])
+def test_a_scale_in_a_side_file_that_is_not_used_is_a_doubt(tmp_path, name):
+    path = tmp_path / name
+    if name == "a.nc":
+        small("elevation").save(path)
+    else:
+        write_raster(path, VALUES[::-1], CORNER, driver="RRASTER")
+    (tmp_path / f"{name}.aux.xml").write_text(NOTES.format(14))
+    with pytest.warns(UserWarning, match="scale of 50 and an offset of 100"):
+        read_grid(path, quantity="elevation", units="m")

@@ -32,6 +32,10 @@ _ERROR_WORDS = (
 # Not "error removed", "std density" or "accuracy 2 cm".
 _ERRORS = re.compile(rf"\b{_ERROR_WORDS}\b(?! (of )?\d| (removed|corrected|free|density))")
 _ENDS_AS_ERRORS = re.compile(rf"\b({_ERROR_WORDS}|rms|(?<!double )(?<!single )precision)$")
+_OTHER_FIELDS = re.compile(
+    r"^(?!.*\b(anomal|disturb|free ?air)).*\b(correction|plate|slab|gradient|vgg)\b"
+    r"|^(?!.*\b(grav|free ?air)).*\b(\w*magnetic|tmi)\b"
+)
 _DEPTHS = re.compile(r"^(?!.*\b(elev|topo|height|altitude|relief|negative|up\b)).*\b(depths?|bathy\w*)\b")
 
 
@@ -66,6 +70,11 @@ def other_quantity(labels: list[str]) -> str | None:
         if re.search(r"\biso(sta\w*)? (\w+ ){0,2}(anomal|residual|grav|disturb)|^isostatic$", phrase):
             return f"isostatic anomalies ({label[:60]})"
     return None
+
+
+def speaks_of_another_field(label: str) -> bool:
+    """Whether a label names a map that looks like one of gravity, such as that of a terrain correction."""
+    return _OTHER_FIELDS.search(_words(label)) is not None
 
 
 def declared_sense(positive: str, standard_name: str) -> str | None:

@@ -4,7 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 
 from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.labels import GEOIDS, named_quantity, other_quantity, speaks_of_depths
+from quadgeo._formats.labels import (
+    GEOIDS,
+    named_quantity,
+    other_quantity,
+    speaks_of_another_field,
+    speaks_of_depths,
+)
 from quadgeo._formats.record import GridRecord
 
 
@@ -58,5 +64,7 @@ def label_record(record: GridRecord, names: Sequence[str], labels: list[str], *,
         record.quantity, record.is_error = own
         return
     record.quantity, record.other_quantity = named_quantity(labels, record.unit), other_quantity(labels)
+    if not record.quantity:
+        record.title = next(filter(speaks_of_another_field, labels), record.title)
     if record.sense is None and speaks_of_depths(labels):
         record.sense = "called depths"

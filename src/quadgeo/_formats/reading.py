@@ -33,7 +33,7 @@ from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.local import UnknownToGdalError
 from quadgeo._formats.record import GridRecord, GridSource, NotAGridError
-from quadgeo._formats.sidecars import apply_side_files, uncompressed_name
+from quadgeo._formats.sidecars import apply_side_files, doubt_scale_beside, uncompressed_name
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
 
@@ -157,9 +157,11 @@ def _open(
     if not suffix and not file.is_text and (header := Path(f"{file.path}.ers")).is_file():
         return stack.enter_context(gdal.open_grid(header, variable, quantity))
     if head.startswith(hdf5.MAGIC) and suffix != ".bag":
+        doubt_scale_beside(file.path)
         stream = stack.enter_context(file.path.open("rb")) if file.is_plain else io.BytesIO(file.data)
         return "HDF5/netCDF-4", CfGrid(stack.enter_context(hdf5.open_dataset(stream)), variable, quantity)
     if netcdf3.recognises(head):
+        doubt_scale_beside(file.path)
         return "netCDF-3", CfGrid(netcdf3.read_dataset(file.data), variable, quantity)
     if geotiff.recognises(head) or (file.is_text and gdal.recognises_text(head, file.name)):
         return through_gdal()

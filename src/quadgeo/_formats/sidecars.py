@@ -5,6 +5,7 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import read_bytes
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.crs import radius_of
@@ -15,6 +16,13 @@ from quadgeo._formats.local import open_raster
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.units import stated_unit
+
+SCALE_BESIDE = Kind(
+    "scale_beside",
+    "{name}.aux.xml gives a scale of {scale:g} and an offset of {offset:g}, but only what {name} itself "
+    "states is used",
+    UserWarning,
+)
 
 
 def uncompressed_name(path: Path) -> Path:
@@ -29,8 +37,8 @@ def _text_beside(path: Path, suffix: str, *, replacing: bool = False) -> str:
     return next((decode(read_bytes(name)) for name in names if name.is_file() and name != path), "")
 
 
-def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) -> None:
-    """Add what a .prj, GDAL's .aux.xml and Geosoft's .xml say. `scaled` values need no scale or mark."""
+def _notes(path: Path) -> tuple[ElementTree.Element, ElementTree.Element, float, float, float]:
+    """GDAL's .aux.xml, its first band, and that band's mark for holes, scale and offset."""
     try:
         notes = ElementTree.fromstring(_text_beside(path, ".aux.xml").strip() or "<none/>")
         band = next(iter(notes.findall("PAMRasterBand")), ElementTree.Element("none"))
@@ -40,6 +48,19 @@ def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) ->
         )
     except (ElementTree.ParseError, ValueError) as error:
         raise ValueError(f"its side file {path.name}.aux.xml is damaged: {error}") from None
+    return notes, band, hole, scale, offset
+
+
+def doubt_scale_beside(path: Path) -> None:
+    """Warn of a scale in the side file of a format that has a place for its own."""
+    *_, scale, offset = _notes(path)
+    if (scale, offset) != (1, 0):
+        warn(SCALE_BESIDE(name=path.name, scale=scale, offset=offset))
+
+
+def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) -> None:
+    """Add what a .prj, GDAL's .aux.xml and Geosoft's .xml say. `scaled` values need no scale or mark."""
+    notes, band, hole, scale, offset = _notes(path)
     if len(band) and not scaled:
         record.values = with_holes(record.values, equals_mark(record.values, hole)) * scale + offset
     description = band.findtext("Description") or ""

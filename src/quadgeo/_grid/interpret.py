@@ -17,7 +17,13 @@ from quadgeo._base.marks import undeclared_marks
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.crs import Crs, Vertical, vertical_axis
 from quadgeo._formats.holes import equals_mark, with_holes
-from quadgeo._formats.labels import GEOIDS, named_quantity, other_quantity, speaks_of_feet
+from quadgeo._formats.labels import (
+    GEOIDS,
+    named_quantity,
+    other_quantity,
+    speaks_of_another_field,
+    speaks_of_feet,
+)
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.units import parse_unit, unit_factor
 from quadgeo._grid.placing import on_degrees, placed
@@ -25,6 +31,7 @@ from quadgeo._grid.placing import on_degrees, placed
 DOUBT = Kind("doubt", "{origin}: {doubt}. The {arg:{option}} option settles this.", UserWarning)
 REMARK = Kind("remark", "{origin}: {doubt}", UserWarning)
 _OVERRULE = "If the label is wrong, give both the quantity and the units"
+_GRAVITY = ("gravity_anomaly", "gravity_disturbance", "bouguer_anomaly")
 _UNIT_AND_SENSE = re.compile(r"(.*?)(?:[ ,]+(up|down))?")
 
 
@@ -130,6 +137,8 @@ def _quantity(record: GridRecord, stated: Stated) -> str:
 
 def _contradicts(title: str, quantity: str) -> bool:
     """Titles are free text, so only the mix-ups that no unit would show are looked for."""
+    if quantity in _GRAVITY and speaks_of_another_field(title):
+        return True
     return bool(other_quantity([title])) or named_quantity([title]) == "bouguer_anomaly" != quantity
 
 
