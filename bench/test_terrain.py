@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from dataclasses import replace
+from functools import partial
 
 import boule
 import numpy as np
@@ -66,7 +67,49 @@ def test_beside_harmonica(benchmark):
     assert times > 300
 
 
+@pytest.mark.parametrize(("target", "count"), [(DOWN, 20), (DOWN, 20_000), ("gradient_tensor", 2000)])
+def test_a_smooth_surface_beside_columns(benchmark, target, count):
+    dem = mountains(600, 600, 1 / 1200)
+    lon, lat, _ = stations(dem, count)
+    lon, lat = np.random.default_rng(1).uniform(-0.4, 0.4, (2, count)) / 1200 + (lon, lat)
+    points = lon, lat, dem.sample((lon, lat)) + 1.5
+
+    def best_seconds(surface):
+        return min(
+            seconds(partial(qg.terrain_effect, surface=surface), dem, points, target) for _ in range(3)
+        )
+
+    columns, smooth = best_seconds("columns"), benchmark.pedantic(best_seconds, ("smooth",), rounds=1)
+    report(benchmark, columns_s=columns, smooth_s=smooth, ratio=smooth / columns)
+    assert smooth < 3 * columns
+
+
+@pytest.mark.parametrize("arcseconds", [1, 3])
+def test_what_flat_tops_cost(benchmark, arcseconds):
+    """RMS errors 1.5 m above slopes of up to 35°, against a smooth surface on cells of 0.5″."""
+
+    def relief(x, y):
+        waves = sum(np.sin(k * (x * np.cos(k) + y * np.sin(k)) + k) * 22e3 / k for k in (170, 280, 470, 780))
+        return 1800 + waves * np.exp(-(((x * x + y * y) / 0.02**2) ** 2))
+
+    def field(step, surface):
+        axis = (np.arange(round(288 / step)) + 0.5) * step / 3600 - 0.04
+        dem = qg.Grid(relief(axis, axis[:, None]), longitude=axis, latitude=axis, quantity="elevation")
+        return qg.terrain_effect(dem, points, [DOWN, "deflection", "gradient_tensor"], surface=surface)
+
+    x, y = np.random.default_rng(0).uniform(-0.01, 0.01, (2, 200))
+    points = x, y, relief(x, y) + 1.5
+    truth, errors = benchmark.pedantic(field, (0.5, "smooth"), rounds=1), {}
+    for surface in "columns", "smooth":
+        for name, values in field(arcseconds, surface).items():
+            errors[f"{surface}_{name}"] = np.sqrt(np.mean((values - truth[name]) ** 2))
+    report(benchmark, **errors)
+    assert errors[f"smooth_{DOWN}"] < 0.001
+
+
 def test_time_per_station_grows_with_the_logarithm(benchmark):
+    """Up to two million cells the tree's leaves grow too, and with them the cells that are summed singly."""
+
     def per_station(size):
         dem = mountains(size, size, 1 / 3600)
         few, many = (seconds(qg.terrain_effect, dem, stations(dem, n), DOWN) for n in (2000, 42_000))

@@ -28,6 +28,8 @@ from quadgeo._engine.tuning import (
     FEWEST_PROXIES,
     FINE_TRIAL_STEP,
     FOLDING_FACTOR,
+    GRADIENT_DIGITS,
+    GRADIENT_PANEL_DIGITS,
     GRADING_PER_DIGIT,
     INNER_ASPECT,
     INNER_ZONE_CEILING,
@@ -140,10 +142,11 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
     rays = WIDTH * (1 + (digits > MORE_RAYS_DIGITS) + sloping * (1 + (digits > MORE_ROUGH_RAYS_DIGITS)))
     span = 2.0 if digits < TWO_CELL_DIGITS else 1.0 if digits < ONE_CELL_DIGITS else 0.5
     sampled_span = DRAPED_SPAN if sloping and loose else span
-    if slopes and demands.vanishing:
+    if slopes:
         # Newton's integral smooths the relief, unless it is differentiated twice.
-        sampled_span = next((cells for most, cells in SLOPE_SPANS if digits < most), span)
-        rays = WIDTH * (1 + sum(digits > least for least in SLOPE_RAYS_DIGITS))
+        sharper = digits + (0 if demands.vanishing else GRADIENT_DIGITS)
+        sampled_span = next((cells for most, cells in SLOPE_SPANS if sharper < most), span)
+        rays = WIDTH * (1 + sum(digits > least for least in SLOPE_RAYS_DIGITS)) if demands.vanishing else rays
     tangents, ray_shares = ray_rule(rays)
     overhead = max(near / OVERHEAD_MARGIN, 1e-20) ** (-1 / (2 * WIDTH))
     if demands.any_data:
@@ -205,9 +208,8 @@ def settings_for(precision: float, demands: Demands, rough: bool, smooth: bool =
 def _radial_rule(digits: float, demands: Demands, rough: bool) -> _RadialRule:
     more = WIDTH * math.ceil(max(digits - MORE_RADII_DIGITS, 0) / DIGITS_PER_EIGHT_RADII)
     if demands.bases[0] > NO_BASE and (not more or (demands.vanishing and digits < MOST_PANEL_DIGITS)):
-        return _RadialRule(
-            WIDTH, LEAST_TERRAIN_GRADING, PANEL_GRADING, panel_reach=PANEL_DIGITS / max(digits, 4)
-        )
+        reach = (PANEL_DIGITS if demands.vanishing else GRADIENT_PANEL_DIGITS) / max(digits, 4)
+        return _RadialRule(WIDTH, LEAST_TERRAIN_GRADING, PANEL_GRADING, panel_reach=reach)
     if demands.bases[0] > NO_BASE:
         return _RadialRule(TERRAIN_RADII + more, LEAST_TERRAIN_GRADING, MOST_TERRAIN_GRADING)
     if demands.order < 0:

@@ -83,6 +83,8 @@ TWO_CELL_DIGITS = 6.5
 ONE_CELL_DIGITS = 8.5
 # Fitted to `slopes`: with fewer digits than each of these, patches of smooth terrain are so many cells long.
 SLOPE_SPANS = ((8.0, 4.0), (9.5, 2.0), (11.0, 1.0))
+# Fitted to `slope_gradient`: a gradient counts as so many digits more there.
+GRADIENT_DIGITS = 1.2
 # Derived: no box is cut for its nearness below this share of a cell, far less than puts a point on an edge.
 SMALLEST = 1e-9
 # Fitted to `loose_cap`: down to this precision, the cap may cut a patch of four cells whatever its data.
@@ -131,6 +133,8 @@ GRADING_PER_DIGIT = 0.6
 # Fitted to `terrain`: for columns of terrain, a ray takes eight nodes for each this much of its grading, over
 # the digits of the precision.
 PANEL_DIGITS = 18.0
+# Fitted to `slope_gradient`: and for a gradient, for each this much.
+GRADIENT_PANEL_DIGITS = 7.5
 # Fitted to `terrain`: that grading is on no more than this share of the half-side.
 PANEL_GRADING = 0.12
 # Fitted to `terrain`: it does so up to these digits, but for a gradient only to MORE_RADII_DIGITS.
