@@ -86,7 +86,7 @@ def test_a_smooth_surface_beside_columns(benchmark, target, count):
 
 @pytest.mark.parametrize("arcseconds", [1, 3])
 def test_what_flat_tops_cost(benchmark, arcseconds):
-    """RMS errors 1.5 m above slopes of up to 35°, against a smooth surface on cells of 0.5″."""
+    """RMS errors 1.5 m above slopes of up to 28°, against a smooth surface on cells of 0.5″."""
 
     def relief(x, y):
         waves = sum(np.sin(k * (x * np.cos(k) + y * np.sin(k)) + k) * 22e3 / k for k in (170, 280, 470, 780))
