@@ -5,6 +5,7 @@ It is the relief of the cell's own side of a cliff, and on rough ground it is to
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,29 +34,40 @@ def least_cliff(cell_side: float) -> float:
     return float(np.clip(LEAST_CLIFF_SHARE * cell_side, *LEAST_CLIFF_RANGE))
 
 
-def eased(values: Array, least: float, periodic: bool) -> tuple[Array, Mask]:
-    """Values without holes, eased on both sides of each cliff so that no spline rings, and those cells.
-
-    An eased value is that of the spline whose coefficients are the values, which never overshoots.
-    """
-    result, cliffs = values, np.zeros(values.shape, bool)
-    for rows, strip in _strips(values, 3, periodic):
+def cliff_cells(values: Array, least: float, periodic: bool) -> Mask:
+    """The cells on both sides of each cliff, for values without holes."""
+    found = np.zeros(values.shape, bool)
+    for rows, strip in _strips(values.__getitem__, values.shape, 3, periodic):
         heights, calm = strip[2:-2, 2:-2], CLIFF_RATIO * _calm(*_bounds(strip)) + least
         northward = np.abs(heights[1:] - heights[:-1]) > np.maximum(calm[1:], calm[:-1])
         eastward = np.abs(heights[:, 1:] - heights[:, :-1]) > np.maximum(calm[:, 1:], calm[:, :-1])
-        cliffs[rows] = (northward[1:] | northward[:-1])[:, 1:-1] | (eastward[:, 1:] | eastward[:, :-1])[1:-1]
-        if cliffs[rows].any():
-            result = values.copy() if result is values else result
-            np.copyto(result[rows], _filtered(strip[1:-1, 1:-1], _AT_NODES), where=cliffs[rows])
-    return result, cliffs
+        found[rows] = (northward[1:] | northward[:-1])[:, 1:-1] | (eastward[:, 1:] | eastward[:, :-1])[1:-1]
+    return found
+
+
+def ease(values: Array, cells: Mask, periodic: bool) -> None:
+    """Give some cells the values of the spline whose coefficients are `values`, which never overshoots."""
+    strips = _strips(values.__getitem__, values.shape, 2, periodic) if cells.any() else ()
+    eased = [_filtered(strip, _AT_NODES)[cells[rows]] for rows, strip in strips if cells[rows].any()]
+    if eased:
+        values[cells] = np.concatenate(eased)
 
 
 def ringing(values: Array, coefficients: Array, least: float, periodic: bool) -> Mask:
     """The cells at whose corners the spline leaves the range of the nine values by more than the calm."""
+
+    def spline_at(weights: Array, rows: slice) -> Array:
+        reach = weights.size // 2
+        near = coefficients[rows.start + MARGIN - reach : rows.stop + MARGIN + reach]
+        return _filtered(near[:, MARGIN - reach : reach - MARGIN], weights)
+
+    def filled(rows: slice) -> Array:
+        holes = np.isnan(values[rows])
+        return np.where(holes, spline_at(_AT_NODES, rows), values[rows]) if holes.any() else values[rows]
+
     found = np.zeros(values.shape, bool)
-    for rows, strip in _strips(values, 2, periodic):
-        near = coefficients[rows.start + MARGIN - 3 : rows.stop + MARGIN + 3, MARGIN - 3 : 3 - MARGIN]
-        (low, high), corners = _bounds(strip), _filtered(near, _AT_CORNERS)
+    for rows, strip in _strips(filled, values.shape, 2, periodic):
+        (low, high), corners = _bounds(strip), spline_at(_AT_CORNERS, rows)
         excess = np.maximum(
             _over_blocks(np.maximum, corners, 2) - high[1:-1, 1:-1],
             low[1:-1, 1:-1] - _over_blocks(np.minimum, corners, 2),
@@ -70,20 +82,17 @@ def closed(cells: Mask, periodic: bool) -> Mask:
     return _over_blocks(np.minimum, _over_blocks(np.maximum, padded, 3), 3).astype(bool, copy=False)
 
 
-def _strips(values: Array, halo: int, periodic: bool) -> Iterator[tuple[slice, Array]]:
+def _strips(
+    read: Callable[[slice], Array], shape: tuple[int, ...], halo: int, periodic: bool
+) -> Iterator[tuple[slice, Array]]:
     """Some rows at a time, with `halo` cells on every side. A slope goes on beyond the border."""
-    count, step = len(values), max(STRIP_CELLS // values.shape[1], 8 * halo)
+    reflected = partial(np.pad, mode="reflect", reflect_type="odd")
+    count, step, sides = shape[0], max(STRIP_CELLS // shape[1], 8 * halo), ((0, 0), (halo, halo))
     for start in range(0, count, step):
         stop = min(start + step, count)
-        lacking = max(halo - start, 0), max(stop + halo - count, 0)
-        strip = np.pad(
-            values[max(start - halo, 0) : stop + halo], (lacking, (0, 0)), "reflect", reflect_type="odd"
-        )
-        sides = (0, 0), (halo, halo)
-        yield (
-            slice(start, stop),
-            np.pad(strip, sides, "wrap") if periodic else np.pad(strip, sides, "reflect", reflect_type="odd"),
-        )
+        first, last = max(start - halo, 0), min(stop + halo, count)
+        strip = reflected(read(slice(first, last)), ((first - start + halo, stop + halo - last), (0, 0)))
+        yield slice(start, stop), np.pad(strip, sides, "wrap") if periodic else reflected(strip, sides)
 
 
 def _over_blocks(extreme: Callable[..., Array], values: Array | Mask, side: int) -> Array:

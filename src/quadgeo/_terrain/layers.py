@@ -7,11 +7,11 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._engine.source.coefficients import Surface
-from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._engine.source.hole_filling import fill_smoothly
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of
-from quadgeo._terrain.cliffs import Mask, eased
+from quadgeo._terrain.cliffs import Mask, cliff_cells, ease
 from quadgeo._terrain.spline import Spline
 
 Field = float | Array
@@ -56,8 +56,12 @@ class Layer(NamedTuple):
         return replace(surface, coefficients=planes[0][None] if len(planes) == 1 else np.array(planes))
 
     def _spline(self, values: Array) -> Spline:
-        fitted = (spline for spline in self.splines if spline.nodes is values)
-        return next(fitted, None) or Spline(self.cells, values, means=self.cells.sampling == "mean")
+        for spline in self.splines:
+            if spline.values is values:
+                return spline
+        # A density may follow the heights, as that of Helmert's layer does, and then it has their cliffs.
+        cliffs = np.logical_or.reduce([spline.cliffs for spline in self.splines])
+        return Spline(self.cells, values, means=self.cells.sampling == "mean", cliffs=cliffs)
 
 
 # Nested layers, finest first.
@@ -95,33 +99,32 @@ class Slopes:
 
     def __init__(self, cells: Grid, ground: Ground) -> None:
         self.cells, self.ground = cells, ground
-        self.splines = tuple(self._fitted(field) for field in ground[:2] if isinstance(field, np.ndarray))
-        self.unfit = np.logical_or.reduce([each.unfit for each in self.splines]) & ~np.isnan(ground.height)
-        self._top = self.splines[0].nodes
-        self._bottom = self.splines[1].nodes if self.splines[1:] else ground.reference
+        faces, means = [face for face in ground[:2] if isinstance(face, np.ndarray)], cells.sampling == "mean"
+        self.splines = tuple(Spline(cells, face, means=means, cliffs=True) for face in faces)
+        self.unfit = np.logical_or.reduce([each.unfit() for each in self.splines]) & ~np.isnan(ground.height)
 
     def rock(self) -> Layer:
-        return self._layer(self._top, self._bottom, self.ground.density, np.True_)
+        return self._layer(self.ground.height, self.ground.reference, self.ground.density, np.True_)
 
     def water(self) -> list[Layer]:
         height, reference, _, water_density = self.ground
         return [
-            self._layer(0.0, self._top, water_density, (height < 0) & (water_density != 0)),
-            self._layer(self._bottom, 0.0, water_density, (reference < 0) & (water_density != 0)),
+            self._layer(0.0, height, water_density, (height < 0) & (water_density != 0)),
+            self._layer(reference, 0.0, water_density, (reference < 0) & (water_density != 0)),
         ]
 
     def contrasts(self) -> list[Layer]:
         height, reference, density, water_density = self.ground
         wet = (height + reference < 0) & (water_density != 0)
         return [
-            self._layer(self._top, self._bottom, density, ~wet),
-            self._layer(self._top, self._bottom, density - water_density, wet),
+            self._layer(height, reference, density, ~wet),
+            self._layer(height, reference, density - water_density, wet),
         ]
 
     def _layer(self, top: Field, bottom: Field, density: Field, cells: Mask | np.bool_ | bool) -> Layer:
         if isinstance(density, np.ndarray):
             # Other cells must not leak into these, and a contact between two rocks is a cliff.
-            own = np.where(cells, density, np.nan)
+            own = np.ascontiguousarray(np.where(cells, density, np.nan))
             uniform = _uniform(own)
             density = _eased_density(self.cells, own) if uniform is None else uniform
         part = cells & ~self.unfit
@@ -129,14 +132,13 @@ class Slopes:
             self.cells, self.ground.height, top, bottom, density, None if part.all() else part, self.splines
         )
 
-    def _fitted(self, values: Array) -> Spline:
-        return Spline(self.cells, values, means=self.cells.sampling == "mean", eases=True)
-
 
 def _eased_density(cells: Grid, density: Array) -> Array:
-    """With no holes, and no jump at which a spline would ring."""
+    """The same array, with no holes and no jump at which a spline would ring."""
     periodic = columns_per_turn(cells.longitude) == density.shape[1]
-    return eased(without_holes(density, periodic=periodic, smoothly=True), LEAST_CONTACT, periodic)[0]
+    fill_smoothly(density, periodic=periodic)
+    ease(density, cliff_cells(density, LEAST_CONTACT, periodic), periodic)
+    return density
 
 
 def _uniform(field: Field) -> float | None:

@@ -176,7 +176,7 @@ def _ground(dem: Grid, given: dict[str, float | Grid], smooth: bool) -> Ground:
             continue
         fields[name] = values = on_cells(field, dem, smooth=name == "reference")
         if smooth and name == "reference" and _is_interpolated(field, dem):
-            spline = Spline(field, field.values, means=field.sampling == "mean", eases=True)
+            spline = Spline(field, field.values, means=field.sampling == "mean", cliffs=True)
             values = np.where(np.isnan(values), np.nan, spline.at_nodes(dem.longitude, dem.latitude))
             fields[name] = values
         if name == "water_density":

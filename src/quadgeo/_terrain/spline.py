@@ -9,12 +9,12 @@ from scipy import ndimage, sparse
 from quadgeo._base.coordinates import Array, check_coordinates
 from quadgeo._engine.gauss_rules import REACH, b_spline
 from quadgeo._engine.records import MARGIN
-from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._engine.source.hole_filling import fill_smoothly
 from quadgeo._engine.source.spline import Extent, spline_coefficients
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of
-from quadgeo._terrain.cliffs import Mask, closed, eased, least_cliff, ringing
+from quadgeo._terrain.cliffs import Mask, cliff_cells, closed, ease, least_cliff, ringing
 from quadgeo._terrain.resample import cell_of
 
 
@@ -23,27 +23,32 @@ class Spline:
 
     Rough heights would swing where a polynomial carried them over the border, so they are reflected there.
 
-    One that `eases` its way across cliffs keeps to its own `nodes`, and marks the cells where it is `unfit`.
+    It eases its way across `cliffs`: the cells given, or if true those that it finds.
     """
 
-    def __init__(self, cells: Grid, values: Array, *, means: bool = False, eases: bool = False) -> None:
+    def __init__(
+        self, cells: Grid, values: Array, *, means: bool = False, cliffs: Mask | bool = False
+    ) -> None:
         frame = surface_of(cells, values, 0.0)
-        self._cells, self.nodes, self._columns = cells, values, frame.values.shape[2]
-        whole = without_holes(frame.values[0], periodic=frame.periodic, smoothly=True)
-        self.unfit: Mask = np.zeros(whole.shape, bool)
-        least = least_cliff(frame.row_step * frame.semimajor_axis)
-        fitted, cliffs = eased(whole, least, frame.periodic) if eases else (whole, self.unfit)
-        self.coefficients = np.empty(np.add(whole.shape, 2 * MARGIN))
+        self.values, self._cells, self._columns = values, cells, frame.values.shape[2]
+        self._once_round, self._periodic = frame.values[0], frame.periodic
+        self._least_cliff = least_cliff(frame.row_step * frame.semimajor_axis)
+        self.coefficients = np.empty(np.add(self._once_round.shape, 2 * MARGIN))
+        # A DEM can fill much of the memory, so it is prepared where its coefficients will be.
+        fitted = self.coefficients.ravel()[: self._once_round.size].reshape(self._once_round.shape)
+        fitted[:] = self._once_round
+        fill_smoothly(fitted, periodic=frame.periodic)
+        found = cliff_cells(fitted, self._least_cliff, frame.periodic) if cliffs is True else cliffs
+        self.cliffs: Mask = np.broadcast_to(found, fitted.shape)
+        ease(fitted, self.cliffs, frame.periodic)
         extent = Extent(frame.south, frame.row_step, frame.periodic, keeps_slope=True)
         spline_coefficients(fitted, extent, means=means, parity=1, out=self.coefficients)
-        if eases:
-            rings = ringing(whole, self.coefficients, least, frame.periodic)
-            self.unfit = closed(cliffs | rings, frame.periodic)
-        if repeated := values.shape[1] - self._columns:
-            self.unfit = np.hstack([self.unfit, self.unfit[:, :repeated]])
-        if fitted is not whole:
-            self.nodes = np.hstack([fitted, fitted[:, :repeated]]) if repeated else fitted
-            self.nodes[np.isnan(values)] = np.nan
+
+    def unfit(self) -> Mask:
+        """The cells of the grid where the spline is of no use: at its cliffs, and where it still rings."""
+        rings = ringing(self._once_round, self.coefficients, self._least_cliff, self._periodic)
+        unfit = closed(self.cliffs | rings, self._periodic)
+        return np.hstack([unfit, unfit[:, : self.values.shape[1] - self._columns]])
 
     def __call__(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
         """NaN over a hole. It goes on for half a cell beyond the border."""
@@ -51,7 +56,7 @@ class Spline:
         places = self._places(points.longitude, points.latitude)
         values = ndimage.map_coordinates(self.coefficients, places, order=5, prefilter=False, mode="nearest")
         row, column, inside = cell_of(self._cells, points)
-        return points.shaped(np.where(inside & np.isnan(self.nodes[row, column]), np.nan, values))
+        return points.shaped(np.where(inside & np.isnan(self.values[row, column]), np.nan, values))
 
     def at_nodes(self, longitude: Array, latitude: Array) -> Array:
         """[row, column] at the nodes of other axes, over holes too."""
@@ -67,7 +72,7 @@ class Spline:
         )
         inside = np.abs(latitude) <= 90
         values = self.at_nodes(longitude, latitude[inside])
-        values[np.isnan(self.nodes[:, :columns]).repeat(2, 0).repeat(2, 1)[inside]] = np.nan
+        values[np.isnan(self._once_round).repeat(2, 0).repeat(2, 1)[inside]] = np.nan
         return replace(cells, values=values, longitude=longitude, latitude=latitude[inside], height=0.0)
 
     def _places(self, longitude: Array, latitude: Array) -> tuple[Array, Array]:

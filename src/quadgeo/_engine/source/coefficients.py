@@ -64,7 +64,7 @@ def _coefficients(surface: Surface, values: Array, smooth: bool) -> Array:
     extent = Extent(surface.south, surface.row_step, surface.periodic, surface.mirrored)
     for index, (plane, out) in enumerate(zip(planes, coefficients, strict=True)):
         if smooth:
-            whole = without_holes(plane, periodic=surface.periodic, smoothly=True)
+            whole = without_holes(plane, periodic=surface.periodic)
             is_data = index < len(data)
             parity = -1 if is_data and components == 2 else 1
             spline_coefficients(whole, extent, means=surface.means and is_data, parity=parity, out=out)
@@ -96,7 +96,7 @@ def _patched(surface: Surface, values: Array, other: Surface, other_coefficients
         borrowed[row[known], column[known]] = scipy.ndimage.map_coordinates(
             coefficients, places, order=5, prefilter=False
         )
-        borrowed += without_holes(plane - borrowed, periodic=surface.periodic, smoothly=True)
+        borrowed += without_holes(plane - borrowed, periodic=surface.periodic)
         np.copyto(plane, borrowed, where=np.isnan(plane))
     return patched
 

@@ -73,12 +73,16 @@ def fill_with_mean(values: Array) -> None:
         values[missing] = values.sum() / max(values.size - np.count_nonzero(missing), 1)
 
 
-def without_holes(values: Array, *, periodic: bool, smoothly: bool) -> Array:
-    """`values` with a number for each NaN."""
-    if not np.isnan(values).any():
-        return values
-    filled = np.array(values, order="C")
-    if smoothly:
-        _fill_rings(filled, periodic)
-    fill_with_mean(filled)
-    return filled
+def fill_smoothly(values: Array, *, periodic: bool) -> None:
+    """Put a number in place of each NaN of a contiguous array."""
+    if np.isnan(values).any():
+        _fill_rings(values, periodic)
+        fill_with_mean(values)
+
+
+def without_holes(values: Array, *, periodic: bool) -> Array:
+    """`values`, or a copy of them that is filled smoothly."""
+    if np.isnan(values).any():
+        values = np.array(values, order="C")
+        fill_smoothly(values, periodic=periodic)
+    return values

@@ -132,7 +132,7 @@ def _before(lines: Array, rows_to_pole: float, extent: Extent, parity: int) -> A
 
 
 def spline_coefficients(values: Array, extent: Extent, *, means: bool, parity: int, out: Array) -> None:
-    """Put in `out`, which has margins, the coefficients for values without holes.
+    """Put in `out`, which has margins, the coefficients for values without holes, which may lie in it.
 
     `parity` is -1 for a component of a horizontal vector, which changes sign over the pole.
     """
