@@ -6,6 +6,7 @@ It is the relief of the cell's own side of a cliff, and on rough ground it is to
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,7 +98,7 @@ def _strips(
 
 def _over_blocks(extreme: Callable[..., Array], values: Array | Mask, side: int) -> Array:
     """The least or the greatest in each block of `side` by `side`."""
-    result = np.asarray(values)
+    result: NDArray[Any] = values
     for _ in range(side - 1):
         result = extreme(result[1:], result[:-1])
         result = extreme(result[:, 1:], result[:, :-1])

@@ -104,7 +104,7 @@ class Slopes:
         self.unfit = np.logical_or.reduce([each.unfit() for each in self.splines]) & ~np.isnan(ground.height)
 
     def rock(self) -> Layer:
-        return self._layer(self.ground.height, self.ground.reference, self.ground.density, np.True_)
+        return self._layer(self.ground.height, self.ground.reference, self.ground.density, True)
 
     def water(self) -> list[Layer]:
         height, reference, _, water_density = self.ground
@@ -121,7 +121,7 @@ class Slopes:
             self._layer(height, reference, density - water_density, wet),
         ]
 
-    def _layer(self, top: Field, bottom: Field, density: Field, cells: Mask | np.bool_ | bool) -> Layer:
+    def _layer(self, top: Field, bottom: Field, density: Field, cells: Mask | bool) -> Layer:
         if isinstance(density, np.ndarray):
             # Other cells must not leak into these, and a contact between two rocks is a cliff.
             own = np.ascontiguousarray(np.where(cells, density, np.nan))

@@ -20,7 +20,7 @@ from quadgeo._kernels.integrands import blocks
 from quadgeo._kernels.integrands.blocks import COLUMN_FIELDS, POINT_COSINE, POINT_SINE, ROW_FIELDS, Pointer
 
 # What tells one side of a block from all others.
-SideKey = tuple[int, int]
+SideKey = tuple[int | np.int64, int | np.int64]
 
 
 class RowFields(NamedTuple):
