@@ -1,7 +1,8 @@
 """The accuracy tables of docs/gridding.md.
 
 python bench/gridding.py airborne MODEL     a model to degree 2190, such as EGM2008
-python bench/gridding.py ground STATIONS    rows of latitude, longitude, height, gravity; needs Verde, pyproj
+python bench/gridding.py ground STATIONS [SEED]
+    rows of latitude, longitude, height and gravity; needs Verde and pyproj
 """
 
 import sys
@@ -74,9 +75,21 @@ def by_collocation(sites, values, held):
     outliers, _, covariance = screen(data, stencils, 5.0, terrain=True)
     data = data.subset(~outliers)
     found = covariance.predict_rescaled(data, sites[held], NeighbourSearch(data.sites).stencils(sites[held]))
-    within = np.abs(found.values - values[held]) < 2 * np.sqrt(found.variances + 1)
-    print(f"  {outliers.mean():.1%} rejected, {within.mean():.0%} within two standard deviations")
+    tell_errors(outliers, found.values - values[held], found.variances)
     return found.values
+
+
+def by_field(coordinates, values, held, quantity):
+    known, wanted = (tuple(axis[part] for axis in coordinates) for part in (~held, held))
+    field = qg.fit_field(qg.Survey(known, values[~held], quantity=quantity, noise=1))
+    found = field.evaluate(wanted, quantity, on_ground=True)
+    tell_errors(field.outliers[0], found - values[held], field.error(wanted, quantity, on_ground=True) ** 2)
+    return found
+
+
+def tell_errors(outliers, misses, variances):
+    within = np.abs(misses) < 2 * np.sqrt(variances + 1)
+    print(f"  {outliers.mean():.1%} rejected, {within.mean():.1%} within two standard deviations")
 
 
 def by_verde(x, y, values, held):
@@ -97,19 +110,20 @@ def by_verde(x, y, values, held):
         yield f"Verde, spline, damping {damping}", found[held]
 
 
-def ground(path):
+def ground(path, seed="0"):
     import pyproj
 
     rows = np.loadtxt(path)
     latitude, longitude, height, gravity = rows[rows[:, 2] > 0].T
     free_air = qg.normal.gravity_anomaly((longitude, latitude, height), gravity)
-    held = np.random.default_rng(0).random(height.size) < 0.1
+    held = np.random.default_rng(int(seed)).random(height.size) < 0.1
     sites = make_sites(boule.GRS80, longitude, latitude, height)
     x, y = pyproj.Proj(proj="laea", lon_0=25, lat_0=-28)(longitude, latitude)
-    for kind, values in ("free-air", free_air), ("simple Bouguer", free_air - PLATE * height):
-        print(f"{kind} anomalies, {held.sum()} of {held.size} stations held out")
+    for quantity, values in ("gravity_anomaly", free_air), ("bouguer_anomaly", free_air - PLATE * height):
+        print(f"{quantity}, {held.sum()} of {held.size} stations held out")
         for name, found in (
-            ("collocation", by_collocation(sites, values, held)),
+            ("fit_field", by_field((longitude, latitude, height), values, held, quantity)),
+            ("collocate", by_collocation(sites, values, held)),
             *by_verde(x, y, values, held),
         ):
             miss = np.abs(found - values[held])
@@ -118,6 +132,6 @@ def ground(path):
 
 if __name__ == "__main__":
     jobs = {"airborne": airborne, "ground": ground}
-    if len(sys.argv) != 3 or sys.argv[1] not in jobs:
+    if len(sys.argv) < 3 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
-    jobs[sys.argv[1]](sys.argv[2])
+    jobs[sys.argv[1]](*sys.argv[2:])

@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -32,7 +33,8 @@ def test_every_target_matches_the_masses_and_its_stated_error(ground, target):
     miss = ground.evaluate(points, target) - want
     assert errors.shape == want.shape
     for each, truth, stated in zip(*np.atleast_2d(miss, want, errors), strict=True):
-        assert np.std(each) < 0.05 * rms(truth)
+        # Stations 5 km apart miss more of the gradients, whose waves are shorter.
+        assert np.std(each) < (0.1 if "gradient" in target else 0.04) * rms(truth)
         assert rms(each / stated) < 1.6
     if target not in ("potential", "height_anomaly", "deflection"):
         assert rms(miss / errors) > 0.5
@@ -168,17 +170,34 @@ def test_a_model_is_removed_and_restored_and_keeps_its_long_waves(rng):
 
 
 def test_gravity_that_follows_the_terrain_gets_its_slope_on_the_ground(rng):
-    longitude, latitude, height = WORLD.stations(rng, 500)
-    height = height + rng.normal(0, 120, 500)
+    (longitude, latitude, _), height = WORLD.stations(rng, 500), rng.normal(900, 120, 500)
     values = WORLD((longitude, latitude, 900.0)) + 0.11 * (height - 900)
     known, held = ((longitude[part], latitude[part], height[part]) for part in (np.s_[:400], np.s_[400:]))
     field = qg.fit_field(qg.Survey(known, values[:400], quantity="gravity_anomaly", noise=0.3))
     found = field.evaluate(held, "gravity_anomaly", on_ground=True)
     assert rms(found - values[400:]) < 2
-    with pytest.warns(UserWarning, match="0.11 mGal for each metre.*seem to lie on the ground"):
+    with pytest.warns(UserWarning, match="about 0.1.? mGal for each metre.*seem to lie on the ground"):
         assert np.array_equal(field.evaluate(held, "gravity_anomaly"), found)
     with pytest.warns(UserWarning, match="remove the terrain first"):
-        field.evaluate(held, "height_anomaly")
+        heights = field.evaluate(held, "height_anomaly")
+    # The slope is here a noise of 13 mGal, which the harmonic field must not follow.
+    assert np.std(heights - WORLD(held, "height_anomaly")) < 0.05
+    assert (
+        field.error(held, "gravity_anomaly", on_ground=False).mean()
+        > 2 * field.error(held, "gravity_anomaly").mean()
+    )
+
+
+@pytest.mark.parametrize("slope", [0.02, 0.11])
+@pytest.mark.parametrize("with_flights", [False, True])
+def test_a_slope_with_height_is_not_bought_with_long_waves(rng, slope, with_flights):
+    (longitude, latitude, _), height = WORLD.stations(rng, 500), rng.normal(900, 120, 500)
+    surveys = [WORLD.survey(rng, (longitude, latitude, height), plus=slope * (height - 900))]
+    field = qg.fit_field(surveys + [WORLD.survey(rng, WORLD.flights(points=25)[0])] * with_flights)
+    points = (*inner()[:2], 2000.0)
+    with warnings.catch_warnings(action="ignore"):
+        miss = field.evaluate(points, "height_anomaly") - WORLD(points, "height_anomaly")
+    assert rms(miss) < 0.02 + 0.3 * slope
 
 
 def test_bouguer_anomalies_are_interpolated_and_give_nothing_else(rng):

@@ -12,8 +12,7 @@ from surveys.world import GRAVITY, World
 import quadgeo as qg
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.quantities import TARGETS
-from quadgeo._surveys import fit
-from quadgeo._surveys.joint import whitening
+from quadgeo._surveys.joint import fitted, whitening
 from quadgeo._surveys.joint.bands import STEEPNESS, Bands
 from quadgeo._surveys.joint.fast_sum import FastSum
 from quadgeo._surveys.joint.functionals import (
@@ -81,13 +80,13 @@ def test_the_fast_sum_is_the_plain_one(rng):
 
 def test_many_readings_are_merged_and_solved_as_few_are(rng, monkeypatch):
     monkeypatch.setattr(whitening, "FIRST_GROUP", 200)
-    for module in whitening, fit:
+    for module in whitening, fitted:
         monkeypatch.setattr(module, "MOST_EXACT", 500)
     flown, lines = WORLD.flights(points=300)
     biases = rng.normal(0, 3, 8)
     air = WORLD.survey(rng, flown, noise=1.0, plus=biases[lines], bias=lines)
     field = qg.fit_field([WORLD.survey(rng, WORLD.stations(rng, 700), noise=0.5), air])
-    iterated = field._fit.solution
+    iterated = field._fits.ground.solution
     assert 700 < iterated.data.size < 1800
     assert [*field.biases[1].values()] == pytest.approx(biases, abs=0.3)
     points = WORLD.stations(rng, 200, half=40)
@@ -97,7 +96,7 @@ def test_many_readings_are_merged_and_solved_as_few_are(rng, monkeypatch):
     monkeypatch.undo()
     exact = Solution(iterated.data, iterated.statistics, progress=False)
     for quantity in GRAVITY, "height_anomaly":
-        (target,) = field._fit.layout.frame.functionals(check_coordinates(points), quantity)
+        (target,) = field._fits.ground.layout.frame.functionals(check_coordinates(points), quantity)
         found, want = (
             each.field(each.weights(each.data.values[:, None]))(target) for each in (iterated, exact)
         )

@@ -158,11 +158,12 @@ def grid(
         on_ground = bool(np.ndim(job.placed.height))
 
     results = {}
+    options: Options = {"on_ground": on_ground, "progress": progress}
     with job.numbering():
         for target in wanted:
-            results[target] = field.evaluate(job.coordinates, target, on_ground=on_ground, progress=progress)
+            results[target] = field.evaluate(job.coordinates, target, **options)
             if errors:
-                results[f"{target}_error"] = field.error(job.coordinates, target, progress=progress)
+                results[f"{target}_error"] = field.error(job.coordinates, target, **options)
     if max_distance is not None:
         covered = field.covers(job.coordinates, max_distance=limit)
         results = {name: np.where(covered, result, np.nan) for name, result in results.items()}

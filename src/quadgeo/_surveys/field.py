@@ -14,7 +14,7 @@ from quadgeo._base.quantities import TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
-from quadgeo._surveys.joint.fitted import Fit
+from quadgeo._surveys.joint.ground import Fits
 from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
 from quadgeo._surveys.outliers import Mask
 from quadgeo._surveys.reference import Reference
@@ -46,10 +46,10 @@ class FittedField:
         True for each value that was left out, in the same shape.
     """
 
-    def __init__(self, fit: Fit, reference: Reference, results: SurveyResults) -> None:
-        self.surveys = tuple(each.survey for each in fit.layout.placed)
+    def __init__(self, fits: Fits, reference: Reference, results: SurveyResults) -> None:
+        self.surveys = tuple(each.survey for each in fits.layout.placed)
         self.biases, self.noise_factors, self.residuals, self.outliers = results
-        self._fit, self._reference = fit, reference
+        self._fits, self._reference = fits, reference
 
     def __repr__(self) -> str:
         count = sum(np.count_nonzero(~np.isnan(each.values)) for each in self.surveys)
@@ -75,9 +75,9 @@ class FittedField:
             Any that `Model.evaluate` gives, in the same unit. A field of Bouguer anomalies, or of another
             quantity that is only interpolated, gives just that quantity.
         on_ground : bool, optional
-            Whether the points lie on the ground. It matters only for ground gravity that still holds the
-            terrain, which there gets the slope with height that the stations show. By default the points'
-            heights decide, and a warning tells how.
+            Whether the points lie on the ground. It matters only if the surveys' gravity still follows the
+            terrain: gravity on the ground then gets the slope with height that the stations show. By default
+            the points' heights decide.
         progress : bool
             Show a progress bar.
 
@@ -95,10 +95,17 @@ class FittedField:
         (2, 3)
         """
         points = check_coordinates(coordinates)
-        values = self._fit.evaluate(points, self._checked(quantity), on_ground, progress)
+        values = self._fits.evaluate(points, self._checked(quantity), on_ground, progress)
         return points.shaped(values + self._reference(points, quantity, progress))
 
-    def error(self, coordinates: Coordinates, quantity: str, *, progress: bool = False) -> Array:
+    def error(
+        self,
+        coordinates: Coordinates,
+        quantity: str,
+        *,
+        on_ground: bool | None = None,
+        progress: bool = False,
+    ) -> Array:
         """The standard deviation of the error of `evaluate`.
 
         It holds the noise, the biases, and what lies between and around the observations. It does not hold
@@ -111,6 +118,8 @@ class FittedField:
         coordinates : (longitude, latitude, height)
             Geodetic degrees, and metres above the ellipsoid. They broadcast.
         quantity : str
+            As for `evaluate`.
+        on_ground : bool, optional
             As for `evaluate`.
         progress : bool
             Show a progress bar.
@@ -130,7 +139,8 @@ class FittedField:
         True
         """
         points = check_coordinates(coordinates)
-        return points.shaped(self._fit.error(points, self._checked(quantity), progress))
+        fit, request = self._fits.ask(points, self._checked(quantity), on_ground)
+        return points.shaped(fit.error(request, progress))
 
     def grid(
         self,
@@ -180,13 +190,14 @@ class FittedField:
         longitude: ArrayLike,
         latitude: ArrayLike,
         height: ArrayLike = 0.0,
+        on_ground: bool | None = None,
         progress: bool = False,
     ) -> Grid:
         """The standard deviations of `error` at the nodes of a grid.
 
         Parameters
         ----------
-        quantity, longitude, latitude, height, progress
+        quantity, longitude, latitude, height, on_ground, progress
             As for `grid`.
 
         Returns
@@ -202,7 +213,7 @@ class FittedField:
         >>> field.error_grid("height_anomaly", longitude=[7.2, 7.4], latitude=[46.4, 46.6]).is_error
         True
         """
-        compute = partial(self.error, progress=progress)
+        compute = partial(self.error, on_ground=on_ground, progress=progress)
         return self._on_nodes(compute, quantity, longitude, latitude, height, is_error=True)
 
     def covers(self, coordinates: Coordinates, *, max_distance: float | None = None) -> Mask:
@@ -243,7 +254,7 @@ class FittedField:
     @cached_property
     def _reaches(self) -> list[tuple[KDTree, Array]]:
         result = []
-        for each, outliers in zip(self._fit.layout.placed, self.outliers, strict=True):
+        for each, outliers in zip(self._fits.layout.placed, self.outliers, strict=True):
             accepted = ~each.own(outliers).all(axis=0)
             sites = make_sites(self._reference.ellipsoid, *each.points[:2], 0.0)[accepted]
             if len(sites) > 1 and np.isfinite(each.spacing):
@@ -291,12 +302,13 @@ def check_target(surveys: Sequence[Survey], quantity: str) -> str:
 
 def surface_height(field: FittedField, points: Points) -> Array:
     """The height at each point of a smooth surface through the lowest surveys."""
-    frame = field._fit.layout.frame
+    frame = field._fits.layout.frame
     return frame.ground(frame.sphere.feet(points))
 
 
 def error_samples(field: FittedField, coordinates: Coordinates, quantity: str) -> Array:
-    """Errors that `evaluate` might have, from simulated fits: an array (component if any, sample, *shape)."""
+    """Errors on the ground, from simulated fits: an array (component if any, sample, *shape)."""
     points = check_coordinates(coordinates)
 
-    return points.shaped(field._fit.error_samples(points, field._checked(quantity)))
+    fit, request = field._fits.ask(points, field._checked(quantity), on_ground=True)
+    return points.shaped(fit.error_samples(request))

@@ -12,20 +12,12 @@ from quadgeo._base.errors import check_number
 from quadgeo._harmonics.model import Model
 from quadgeo._surveys.field import FittedField, SurveyResults
 from quadgeo._surveys.joint.datum import check_biases
-from quadgeo._surveys.joint.estimation import estimate
-from quadgeo._surveys.joint.fitted import Fit
+from quadgeo._surveys.joint.ground import Fits
 from quadgeo._surveys.joint.layout import Layout
-from quadgeo._surveys.joint.lone import lone_stations
 from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.joint.screening import Roughness, screen
-from quadgeo._surveys.joint.solution import Solution
-from quadgeo._surveys.joint.whitening import MOST_EXACT
 from quadgeo._surveys.neighbours import Indices
 from quadgeo._surveys.reference import Reference
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, title
-
-# Means of neighbouring readings take their place if that leaves at most this share of them.
-WORTH_MERGING = 0.8
 
 
 def fit_field(
@@ -95,26 +87,14 @@ def fit_field(
 
     # A record that was entered twice would vouch for itself, and pass for a sign of no noise.
     first, original = readings.originals()
-    data = readings.subset(first)
-    statistics, outliers, scores = screen(data, layout, threshold)
-    factors, data = statistics.noise.factors, data.subset(np.flatnonzero(~outliers))
-    roughness = Roughness(data.feet, scores[~outliers])
-    is_lone = lone_stations(data, layout, statistics.bands)
-    lone, data = data.subset(np.flatnonzero(is_lone)), data.subset(np.flatnonzero(~is_lone))
-    if (
-        data.size > MOST_EXACT
-        and (merged := data.merged(statistics.bands, factors)).size < WORTH_MERGING * data.size
-    ):
-        data, statistics = merged, estimate(merged, layout)
-
-    fit = Fit(layout, Solution(data, statistics, progress), roughness, lone)
+    fits = Fits(layout, readings.subset(first), threshold, progress)
     results = SurveyResults(
-        _biases_by_label(layout, fit.biases),
-        tuple(map(float, factors * _floor_over_stated(layout, readings))),
-        _by_survey(layout, readings, sources, fit.residuals(readings), np.nan),
-        _by_survey(layout, readings, sources, outliers[original], False),
+        _biases_by_label(layout, fits.ground.biases),
+        tuple(map(float, fits.ground.noise_factors * _floor_over_stated(layout, readings))),
+        _by_survey(layout, readings, sources, fits.residuals(readings), np.nan),
+        _by_survey(layout, readings, sources, fits.outliers[original], False),
     )
-    return FittedField(fit, reference, results)
+    return FittedField(fits, reference, results)
 
 
 def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) -> tuple[Survey, ...]:

@@ -1,7 +1,7 @@
 """Products with the covariance matrix, in a time that grows in proportion to the number of readings.
 
 The readings form a binary tree. Seen from outside, all of a branch act like a few of them, its *skeleton*,
-with other weights. So distant branches meet through their skeletons alone (Martinsson and Rokhlin 2007).
+with other weights. So distant branches meet through their skeletons alone (as in Ho and Greengard 2012).
 The engine sums grids of cells; this sums scattered functionals, which are sources and targets alike.
 """
 

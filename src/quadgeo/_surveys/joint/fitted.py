@@ -1,6 +1,7 @@
 """A solution at the points that are asked for: values, errors, and the limits to warn of."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -9,29 +10,18 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._surveys.joint.bands import DESCENT
+from quadgeo._surveys.joint.estimation import estimate
 from quadgeo._surveys.joint.functionals import FAR_REACHING, GRAVITY_ONLY, feet_of
 from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
-from quadgeo._surveys.joint.lone import LocalWaves
+from quadgeo._surveys.joint.lone import LocalWaves, lone_stations
+from quadgeo._surveys.joint.noise import Statistics
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.screening import Roughness
 from quadgeo._surveys.joint.slope import TerrainSlope
 from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
+from quadgeo._surveys.joint.whitening import MOST_EXACT
 from quadgeo._surveys.survey import SURFACE_QUANTITIES
 
-_RISES = "the gravity rises by {slope:.3g} mGal for each metre of the stations' heights"
-TAKEN_AS_GROUND = Kind(
-    "taken_as_ground",
-    _RISES
-    + ". The points seem to lie on the ground, so they get that slope: give {arg:on_ground} to be sure",
-    UserWarning,
-)
-FOLLOWS_TERRAIN = Kind(
-    "follows_terrain",
-    _RISES
-    + ", so the terrain holds short waves that the stations miss. Only gravity on the ground gets them, "
-    "and other results are worse than their errors say: remove the terrain first",
-    UserWarning,
-)
 LEFT_TO_MODEL = Kind(
     "long_waves_left_out",
     "the gravity differs from the {arg:model} by about {most:.2g} mGal in waves longer than {length:.0f} km. "
@@ -48,19 +38,42 @@ TOO_DEEP = Kind(
 
 # Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
 NOTABLE_SHARE = 0.02
-# The slope with height is told of if it explains this share of what the stations' neighbours miss.
-NOTABLE_SLOPE = 0.25
 # And long waves that are left to a model, if they hold this many mGal.
 NOTABLE_LONG_WAVES = 1.0
+# Means of neighbouring readings take their place if that leaves at most this share of them.
+WORTH_MERGING = 0.8
 POINTS_AT_ONCE = 2**15
+
+
+class Request(NamedTuple):
+    """A quantity at points. In a `levelled` fit, points `on_ground` are levelled like the stations."""
+
+    points: Points
+    quantity: str
+    levelled: bool
+    on_ground: bool
+
+    @property
+    def sloping(self) -> bool:
+        return self.on_ground and self.quantity in GRAVITY
 
 
 class Fit:
     """The field of the values, with the slope that they have with the terrain, if any."""
 
-    def __init__(self, layout: Layout, solution: Solution, roughness: Roughness, lone: Readings) -> None:
-        self.layout, self.solution, self.roughness = layout, solution, roughness
-        data, statistics = solution.data, solution.statistics
+    def __init__(
+        self, layout: Layout, data: Readings, statistics: Statistics, scores: Array, progress: bool
+    ) -> None:
+        """`scores` are the readings' misses, in standard deviations."""
+        self.layout, self.roughness = layout, Roughness(data.feet, scores)
+        self.noise_factors = statistics.noise.factors
+        is_lone = lone_stations(data, layout, statistics.bands)
+        lone, data = data.subset(np.flatnonzero(is_lone)), data.subset(np.flatnonzero(~is_lone))
+        if data.size > MOST_EXACT:
+            merged = data.merged(statistics.bands, self.noise_factors)
+            if merged.size < WORTH_MERGING * data.size:
+                data, statistics = merged, estimate(merged, layout)
+        self.solution = solution = Solution(data, statistics, progress)
         self.slope = TerrainSlope(data, statistics) if statistics.slope_variance else None
         self._weights = solution.weights(
             np.column_stack([data.values, data.relief][: 2 if self.slope else 1])
@@ -83,48 +96,46 @@ class Fit:
             values += self.slope(feet_of(target[0])) * (relief - known_relief)
         return values + self._local(target) if self._local else values
 
-    def evaluate(self, points: Points, quantity: str, on_ground: bool | None, progress: bool) -> Array:
-        sloping = self._gets_slope(points, quantity, on_ground)
-        self._warn_if_deep(points, quantity)
+    def evaluate(self, request: Request, progress: bool) -> Array:
+        self._warn_if_deep(request)
         bands = self.solution.statistics.bands
         left_out = np.sqrt(bands.variances[bands.levels == GRAVITY_ONLY].sum())
-        if quantity in FAR_REACHING and left_out > NOTABLE_LONG_WAVES:
-            warn(LEFT_TO_MODEL(left_out, length=self.layout.longest_wave / 1e3, quantity=quantity))
+        if request.quantity in FAR_REACHING and left_out > NOTABLE_LONG_WAVES:
+            warn(LEFT_TO_MODEL(left_out, length=self.layout.longest_wave / 1e3, quantity=request.quantity))
+        return self._each_component(
+            request,
+            lambda target, relief: self._values(target, relief if request.sloping else None),
+            progress,
+        )
 
-        def values(target: list[Array], part: Points) -> Array:
-            return self._values(target, self.layout.relief(part) if sloping else None)
+    def error(self, request: Request, progress: bool) -> Array:
+        def deviation(target: list[Array], _: Array) -> Array:
+            variance = self.solution.variance(target, far_reaching=request.quantity in FAR_REACHING)
+            return np.sqrt(variance * self._variance_factor(target, request.quantity))
 
-        return self._each_component(points, quantity, values, progress)
+        return self._each_component(request, deviation, progress)
 
-    def error(self, points: Points, quantity: str, progress: bool) -> Array:
-        def deviation(target: list[Array], _: Points) -> Array:
-            variance = self.solution.variance(target, far_reaching=quantity in FAR_REACHING)
-            return np.sqrt(variance * self._variance_factor(target, quantity))
+    def error_samples(self, request: Request) -> Array:
+        def samples(target: list[Array], _: Array) -> Array:
+            factor = self._variance_factor(target, request.quantity)
+            return self.solution.simulated_errors(target).T * np.sqrt(factor)
 
-        return self._each_component(points, quantity, deviation, progress)
-
-    def error_samples(self, points: Points, quantity: str) -> Array:
-        def samples(target: list[Array], _: Points) -> Array:
-            return self.solution.simulated_errors(target).T * np.sqrt(self._variance_factor(target, quantity))
-
-        return self._each_component(points, quantity, samples, False, SIMULATIONS)
+        return self._each_component(request, samples, False, SIMULATIONS)
 
     def _each_component(
-        self,
-        points: Points,
-        quantity: str,
-        compute: Callable[[list[Array], Points], Array],
-        progress: bool,
-        *extra: int,
+        self, request: Request, compute: Callable[[list[Array], Array], Array], progress: bool, *extra: int
     ) -> Array:
-        """An array (component if there are any, *extra, point), in parts so that memory stays flat."""
-        count, components = points.height.size, QUANTITIES[quantity].components
+        """``compute(target, relief)`` in parts, as an array (component if any, *extra, point)."""
+        count, components = request.points.height.size, QUANTITIES[request.quantity].components
         result = np.empty((len(components) or 1, *extra, count))
         for start in tqdm(range(0, count, POINTS_AT_ONCE), unit=" parts", disable=not progress, leave=False):
             rows = slice(start, start + POINTS_AT_ONCE)
-            part = points.take(rows)
-            targets = self.layout.frame.functionals(*working_points(part, quantity))
-            result[..., rows] = [compute(target, part) for target in targets]
+            points = request.points.take(rows)
+            relief = self.layout.relief(points) if request.on_ground else np.zeros(points.height.size)
+            targets = self.layout.frame.functionals(*working_points(points, request.quantity))
+            if request.levelled:
+                targets = [[self.layout.levelled(part, relief) for part in target] for target in targets]
+            result[..., rows] = [compute(target, relief) for target in targets]
         return result if components else result[0]
 
     def _variance_factor(self, target: list[Array], quantity: str) -> Array | float:
@@ -133,23 +144,9 @@ class Fit:
             return self.roughness.overall
         return self.roughness(feet_of(target[0]))
 
-    def _gets_slope(self, points: Points, quantity: str, on_ground: bool | None) -> bool:
-        if self.slope is None or not points.height.size:
-            return False
-        if on_ground and quantity in GRAVITY:
-            return True
-        sloping = False
-        if on_ground is None and quantity in GRAVITY and np.ptp(points.height):
-            sloping = bool(
-                np.median(np.abs(self.layout.relief(points))) < 1.5 * self.solution.data.relief.std()
-            )
-        if self.slope.share > NOTABLE_SLOPE:
-            warn((TAKEN_AS_GROUND if sloping else FOLLOWS_TERRAIN)(slope=self.slope.overall))
-        return sloping
-
-    def _warn_if_deep(self, points: Points, quantity: str) -> None:
-        bands, frame = self.solution.statistics.bands, self.layout.frame
-        if quantity in SURFACE_QUANTITIES or not points.height.size:
+    def _warn_if_deep(self, request: Request) -> None:
+        bands, frame, (points, quantity, *_) = self.solution.statistics.bands, self.layout.frame, request
+        if quantity in SURFACE_QUANTITIES or request.on_ground or not points.height.size:
             return
         # Valleys may lie as far below the smooth ground as the stations themselves do.
         lowest = self.solution.data.functionals[bands.levels].min(axis=1)

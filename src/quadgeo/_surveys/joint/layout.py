@@ -19,6 +19,7 @@ from quadgeo._surveys.joint.functionals import (
     ConformalSphere,
     Frame,
     SmoothSurface,
+    feet_of,
 )
 from quadgeo._surveys.joint.levels import typical_spacing
 from quadgeo._surveys.joint.readings import Readings
@@ -158,13 +159,11 @@ class Layout:
         size = max(typical_spacing(feet), self.spacing) if len(feet) > 1 else self.spacing
         levels = 0 * heights if surveys[0].quantity in SURFACE_QUANTITIES else heights
         self.frame = Frame(sphere, SmoothSurface(feet, levels, GROUND_BOX * min(size, self.extent)))
-        self.long_waves: SmoothSurface | None = None
-        if (
-            len(ground) == len(surveys)
-            and all(each.quantity in GRAVITY for each in surveys)
-            and np.ptp(heights)
-        ):
-            self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * size)
+        # The surveys whose values may follow the terrain.
+        self.on_terrain = [
+            each.survey.quantity in GRAVITY and any(each is other for other in ground) for each in self.placed
+        ]
+        self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * min(size, self.extent))
 
     @property
     def bias_series(self) -> Indices:
@@ -173,10 +172,17 @@ class Layout:
         return np.repeat(np.arange(len(counts)), counts)
 
     def relief(self, points: Points) -> Array:
-        """Heights above the ground's long waves, or zeros unless all surveys are of gravity on the ground."""
-        if self.long_waves is None:
-            return np.zeros(points.height.size)
-        return points.height - self.long_waves(self.frame.sphere.feet(points))
+        """Heights above the ground's long waves."""
+        return np.round(points.height - self.long_waves(self.frame.sphere.feet(points)), 6)
+
+    def levelled(self, functionals: Array, relief: Array | float) -> Array:
+        """The functionals less their `relief`, with the ground's long waves as the ground."""
+        if self.placed[0].survey.quantity in SURFACE_QUANTITIES:
+            return functionals
+        result = functionals.copy()
+        result[[FLAT, GRAVITY_ONLY]] -= relief
+        result[DRAPED] = result[FLAT] + self.frame.mean_height - self.long_waves(feet_of(functionals))
+        return result
 
     def bands(self) -> Bands:
         """The bands to choose from, with unit variances. Those too shallow to be flat follow the ground."""
@@ -208,7 +214,7 @@ class Layout:
                     own[component],
                     noise[component],
                     noise[component],
-                    self.relief(each.points),
+                    self.relief(each.points) * self.on_terrain[number],
                     np.full(each.rows.size, number),
                     np.full(each.rows.size, len(parts)),
                     np.where(each.bias < 0, -1, biases + each.bias),

@@ -17,10 +17,7 @@ STATIONS, OVERALL_WEIGHT = 96, 32
 
 
 class TerrainSlope:
-    """The slope of the values with height, in mGal/m: `overall`, and around any place.
-
-    `share` is how much the slope takes off the variance of a station's miss.
-    """
+    """The slope of the values with height, in mGal/m: `overall`, and around any place."""
 
     def __init__(self, data: Readings, statistics: Statistics) -> None:
         levels, misses = Levels(data), np.empty((data.size, 2))
@@ -34,7 +31,6 @@ class TerrainSlope:
         self._products, self._squares = values * relief, relief**2
         self._nearby = Nearby(levels.feet, STATIONS)
         self.overall = float(self._products.sum() / self._squares.sum())
-        self.share = float(self.overall * self._products.sum() / (values @ values))
 
     def __call__(self, feet: Array) -> Array:
         found, weights = self._nearby(feet)
