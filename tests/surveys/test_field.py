@@ -197,7 +197,8 @@ def test_a_slope_with_height_is_not_bought_with_long_waves(rng, slope, with_flig
     points = (*inner()[:2], 2000.0)
     with warnings.catch_warnings(action="ignore"):
         miss = field.evaluate(points, "height_anomaly") - WORLD(points, "height_anomaly")
-    assert rms(miss) < 0.02 + 0.3 * slope
+    # As white noise, the hills alone leave about 0.45 m for each mGal/m.
+    assert rms(miss) < 0.02 + 0.6 * slope
 
 
 def test_bouguer_anomalies_are_interpolated_and_give_nothing_else(rng):

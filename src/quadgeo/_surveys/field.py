@@ -274,7 +274,7 @@ class FittedField:
         longitude: ArrayLike,
         latitude: ArrayLike,
         height: ArrayLike,
-        **marks: bool,
+        is_error: bool = False,
     ) -> Grid:
         shape = even_axis("latitude", latitude)[0].size, even_axis("longitude", longitude)[0].size
         check_shape(*shape)
@@ -287,7 +287,7 @@ class FittedField:
         found = compute((x[known], y[known], z[known]), quantity)
         values = np.full(found.shape[:-1] + shape, np.nan)
         values[..., known] = found
-        return Grid(values, quantity=quantity, ellipsoid=self._reference.ellipsoid, **axes, **marks)
+        return Grid(values, quantity=quantity, ellipsoid=self._reference.ellipsoid, is_error=is_error, **axes)
 
 
 def check_target(surveys: Sequence[Survey], quantity: str) -> str:

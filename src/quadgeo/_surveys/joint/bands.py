@@ -65,7 +65,7 @@ class Bands:
         _covariances(*self._arguments(rows, columns), weights, result, np.arange(len(result)))
         return result
 
-    def _arguments(self, rows: Array, columns: Array) -> tuple[Array, ...]:
+    def _arguments(self, rows: Array, columns: Array) -> tuple[Array, Array, Array, Array, Array]:
         rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns)
         return rows, columns, self.heights(rows), self.heights(columns), self.amplitudes
 

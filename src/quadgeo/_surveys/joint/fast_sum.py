@@ -8,7 +8,7 @@ The engine sums grids of cells; this sums scattered functionals, which are sourc
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import qr, solve_triangular
@@ -46,9 +46,9 @@ class _Branch:
     radius: float
     own: Indices
     children: tuple["_Branch", ...] = ()
-    skeleton: Indices | None = None
+    skeleton: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
     # From weights in the slots `own`, a leaf's readings or the children's skeletons, to the skeleton's.
-    gathering: Array | None = None
+    gathering: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def _enclosing(feet: Array, own: Indices, children: tuple[_Branch, ...] = ()) -> _Branch:
@@ -62,10 +62,10 @@ def _meetings(target: _Branch, source: _Branch) -> Iterator[tuple[_Branch, bool,
     while pending:
         target, source = pending.pop()
         distance = math.dist(target.centre, source.centre)
-        far_source = source.skeleton is not None and distance - target.radius >= SEPARATION * source.radius
-        far_target = target.skeleton is not None and distance - source.radius >= SEPARATION * target.radius
+        far_source = source.skeleton.size > 0 and distance - target.radius >= SEPARATION * source.radius
+        far_target = target.skeleton.size > 0 and distance - source.radius >= SEPARATION * target.radius
         if (far_source or not source.children) and (far_target or not target.children):
-            yield target, far_target, source.skeleton if far_source else source.own  # type: ignore[misc]
+            yield target, far_target, source.skeleton if far_source else source.own
         elif target is source:
             pending += [(first, second) for first in target.children for second in source.children]
         elif target.children and (target.radius > source.radius or not source.children):
@@ -103,11 +103,11 @@ class FastSum:
         if node.lesser is None:
             branch, candidates = _enclosing(feet[node.indices], node.indices), node.indices
         else:
-            children, members = zip(
-                self._grow(node.lesser, feet), self._grow(node.greater, feet), strict=True
+            (first, ours), (second, theirs) = self._grow(node.lesser, feet), self._grow(node.greater, feet)
+            branch = _enclosing(
+                feet[node.indices], np.append(first.skeleton, second.skeleton), (first, second)
             )
-            own = np.concatenate([child.skeleton for child in children])
-            branch, candidates = _enclosing(feet[node.indices], own, children), np.concatenate(members)
+            candidates = np.append(ours, theirs)
         proxies, deviations = self._proxies(branch), self._deviations[candidates]
         seen = self._bands.matrix(proxies, self._functionals.take(candidates, axis=1))
         seen /= np.outer(np.sqrt(self._bands.variance(proxies)), deviations)
@@ -157,7 +157,7 @@ class FastSum:
         """The readings' own covariance matrix times an array (reading, k)."""
         sums = self._run(self._jobs, self._functionals, self._members, self.gather(weights))
         for branch in reversed(self._branches):
-            sums[branch.own] += branch.gathering.T @ sums[branch.skeleton]  # type: ignore[union-attr]
+            sums[branch.own] += branch.gathering.T @ sums[branch.skeleton]
         return sums[: self._count]
 
     def at(self, targets: Array, gathered: Array) -> Array:

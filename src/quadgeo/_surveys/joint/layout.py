@@ -203,7 +203,7 @@ class Layout:
         """
         parts: list[Readings] = []
         sources, biases, lines = [], 0, 0
-        least = least_noise(sum(np.count_nonzero(~np.isnan(each)) for each in values))
+        least = least_noise(sum(int(np.isfinite(each).sum()) for each in values))
         for number, (each, own) in enumerate(zip(self.placed, values, strict=True)):
             components = self.frame.functionals(*working_points(each.points, each.survey.quantity))
             stated = each.own(each.survey.noise)

@@ -40,7 +40,7 @@ class Levels:
         self.feet = data.feet
         places = np.column_stack([self.feet, APART * data.series])
         self.members = [np.arange(data.size)]
-        size = 2.0 ** np.round(np.log2(typical_spacing(self.feet)))
+        size = float(2 ** np.round(np.log2(typical_spacing(self.feet))))
         while (finer := self.members[-1]).size > COARSEST and size < APART / 4:
             size *= 2
             members = np.sort(finer[boxes(places[finer], size)[0]])

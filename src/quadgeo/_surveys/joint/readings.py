@@ -42,7 +42,7 @@ class Readings(NamedTuple):
         return feet_of(self.functionals)
 
     def subset(self, which: Indices) -> "Readings":
-        return Readings(*(column.take(which, axis=-1) for column in self))
+        return Readings._make(column.take(which, axis=-1) for column in self)
 
     def originals(self) -> tuple[Indices, Indices]:
         """The readings that are no copy of an earlier one, and which of those each reading is."""
