@@ -26,7 +26,9 @@ _QUANTITY_OF_COLUMN = {
 }
 _MOST_PIXELS = 3000
 # A map's height over its width stays between these.
-_MAP_SHAPES = (0.25, 2.2)
+_MAP_SHAPES = (0.25, 2.0)
+# So many digits fit along the side of a square map.
+_LETTERS_ACROSS = 40
 _TICK_STEPS = [1, 2, 5, 10]
 _HOLE_COLOUR = "0.75"
 # The share of values at each end that may run off the colour scale, so that a spike does not flatten a map.
@@ -61,7 +63,7 @@ def small_figure(title: str) -> tuple["Figure", "Axes"]:
     """A figure for one map in a page. Its margins are fixed, since finding them takes longer than drawing."""
     figure = import_extra("matplotlib.figure", "plot").Figure(figsize=(6.4, 4.8))
     axes = figure.add_subplot()
-    figure.subplots_adjust(left=0.14, right=0.93, bottom=0.11, top=0.91)
+    figure.subplots_adjust(left=0.14, right=0.92, bottom=0.11, top=0.91)
     # With its height given, Matplotlib need not measure the labels to place the title.
     axes.set_title(title, parse_math=False, y=1.01)
     return figure, axes
@@ -190,5 +192,9 @@ def _shape_map(axes: "Axes") -> None:
     width, height = (np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim()))
     shape = float(np.clip(float(axes.get_aspect()) * height / width, *_MAP_SHAPES))
     axes.set_aspect(shape * width / height)
-    axes.locator_params("x", nbins=int(np.clip(4.5 / shape, 2, 5)))
+    decimals = max(int(np.ceil(-np.log10(width / 4))), 0)
+    letters = len(f"{axes.get_xlim()[0]:.{decimals}f}") + 2
+    axes.locator_params(
+        "x", nbins=int(np.clip(_LETTERS_ACROSS / max(shape, 1) / letters, 2, 5)), min_n_ticks=1
+    )
     axes.locator_params("y", nbins=int(np.clip(10 * shape, 3, 6)))

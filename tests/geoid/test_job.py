@@ -282,6 +282,19 @@ def test_usual_mistakes_in_toml_get_advice(job, line):
         load_job("job.toml")
 
 
+def test_a_job_in_another_code_page_gets_a_warning_unless_only_its_comments_are(job, recwarn):
+    text = """# Рига
+        version = 1
+        gravity = {file = "gravity.nc", layout = "grid", quantity = "gravity_anomaly"}
+        integral = {cap = 1, modification = "none"}"""
+    for title, count in ("Géoïde", 0), ("Рига", 1):
+        Path("job.toml").write_bytes(
+            f'title = "{title}"'.encode("cp1251" if count else "cp1252") + text.encode("cp1251")
+        )
+        load_job("job.toml")
+        assert sum("save it as UTF-8" in str(each.message) for each in recwarn) == count
+
+
 def test_the_report_shows_the_stations_and_counts_the_gaps(job):
     with_stations(job)["gridding"]["max_distance"] = 10_000
     with pytest.warns(qg.CoverageWarning):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,10 +12,10 @@ from typing import Any
 
 import boule
 
-from quadgeo._base.diagnostics import in_context
+from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.files import PathLike, atomic_write, read_bytes, refuse_overwriting
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.tables.decoding import decode
+from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.write import table_format
 from quadgeo._formats.tiles import tile_paths
 from quadgeo._formats.writing import choose_format
@@ -22,6 +23,12 @@ from quadgeo._geoid.keys import SECTIONS
 from quadgeo._geoid.rules import complete
 from quadgeo._geoid.settings import Settings, as_typed, checked_settings, numbered
 from quadgeo._harmonics.read import SHIPPED, model_file
+
+NOT_UTF8 = Kind(
+    "not_utf8",
+    "{path} is not in UTF-8, and its titles and names come out garbled: save it as UTF-8",
+    UserWarning,
+)
 
 _MODELS = ("model.file", "comparison.model")
 # Outputs take their names together at the end, so each must be a single file.
@@ -76,15 +83,29 @@ def load_job(job: PathLike | Mapping[str, Any]) -> Job:
     if not isinstance(job, str | os.PathLike):
         raise ValueError(f"job must be the name of a file or a mapping, not {type(job).__name__}")
     try:
-        return _job(tomllib.loads(decode(read_bytes(job))), Path(job))
+        return _job(_parsed(Path(job)), Path(job))
+    except ValueError as error:
+        raise in_context(f"{job}: ", error) from None
+
+
+def _parsed(path: Path) -> dict[str, Any]:
+    data = read_bytes(path)
+    text = decode(data)
+    try:
+        given = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         advice = (
             "In TOML, text goes in quotes, true and false in lower case, a Windows path in 'single quotes', "
-            "and each of several gravity files under [[gravity]]"
+            "and each of several gravity files under [[gravity]]. Save it as UTF-8"
         )
-        raise ValueError(f"{job}: {error}. {advice}") from None
-    except ValueError as error:
-        raise in_context(f"{job}: ", error) from None
+        if re.search("[\xa0“”‘’„−]", text):
+            advice += ", without a word processor's curly quotes, minus signs and no-break spaces"
+        raise ValueError(f"{error}. {advice}") from None
+    try:
+        check_guessed_text(data, [[json.dumps(given, default=str, ensure_ascii=False)]])
+    except ValueError:
+        warn(NOT_UTF8(path=str(path)))
+    return given
 
 
 def _job(given: Mapping[str, Any], path: Path | None) -> Job:

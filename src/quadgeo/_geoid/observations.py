@@ -101,7 +101,8 @@ def _on_the_dems(file: GravityFile, terrain: Terrain) -> GravityFile:
     if off.all():
         raise ValueError(
             f"terrain.file: the DEM spans {extent(terrain.merged)}, and has no height at any observation of "
-            f"{file.label}.file, such as that at {file.points.describe(0)}"
+            f"{file.label}.file, such as that at {file.points.describe(0)}. "
+            "If it leaves out the sea, give terrain.bathymetry or list a wider DEM too"
         )
     if (rows := np.flatnonzero(off)).size:
         place, span = file.points.describe(rows[0]), extent(terrain.merged)
