@@ -192,9 +192,9 @@ def _shape_map(axes: "Axes") -> None:
     width, height = (np.ptp(limits) for limits in (axes.get_xlim(), axes.get_ylim()))
     shape = float(np.clip(float(axes.get_aspect()) * height / width, *_MAP_SHAPES))
     axes.set_aspect(shape * width / height)
-    decimals = max(int(np.ceil(-np.log10(width / 4))), 0)
-    letters = len(f"{axes.get_xlim()[0]:.{decimals}f}") + 2
-    axes.locator_params(
-        "x", nbins=int(np.clip(_LETTERS_ACROSS / max(shape, 1) / letters, 2, 5)), min_n_ticks=1
-    )
     axes.locator_params("y", nbins=int(np.clip(10 * shape, 3, 6)))
+    west, east = axes.get_xlim()
+    ticks = [tick for tick in axes.get_xticks() if west <= tick <= east]
+    room = _LETTERS_ACROSS / max(shape, 1) / (2 + max(len(f"{tick:.8g}") for tick in [0, *ticks]))
+    if len(ticks) > max(room, 2):
+        axes.set_xticks(ticks[:: int(np.ceil((len(ticks) - 1) / max(room - 1, 1)))])

@@ -198,6 +198,8 @@ def test_a_column_of_other_values_is_no_gravity(job, name):
 def test_a_grid_of_other_values_is_no_gravity(job, marks, message):
     qg.Grid(np.ones((11, 11)), **AXES, **({"quantity": "gravity_anomaly"} | marks)).save("gravity.nc")
     refused(job, {}, message)
+    with pytest.warns(UserWarning, match=f"(?i)says that it holds {message}"):
+        qg.compute_geoid(job | {"gravity": GRID | {"units": "mGal"}, "output": {}})
 
 
 def test_gravity_that_ignores_the_model_gets_a_warning(job):

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.diagnostics import Kind, collected, warn
+from quadgeo._formats.labels import other_quantity
 from quadgeo._formats.tables.stations import Column, read_stations
 from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.keys import TABLE_KEYS
@@ -17,7 +19,13 @@ from quadgeo._geoid.settings import Settings
 from quadgeo._geoid.surfaces import Mask, nodes_of
 from quadgeo._grid.given import as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._grid.read import read_grid
+from quadgeo._grid.read import find_grid, read_grid
+
+OVERRULED = Kind(
+    "overruled",
+    "{label}.file says that it holds {held}, and is taken as {quantity} only because {label}.units is given",
+    UserWarning,
+)
 
 _USUAL_COLUMNS = {
     "gravity": ("gravity", "g", "observed"),
@@ -85,9 +93,25 @@ def _grid(label: str, stated: Settings, path: Path, ellipsoid: boule.Ellipsoid) 
     # A grid has no quantity for observed gravity, which has the unit of a disturbance.
     quantity = "gravity_disturbance" if stated["quantity"] == "gravity" else stated["quantity"]
     grid = as_grid("the file", read_grid(path, quantity=quantity, ellipsoid=ellipsoid, **options))
+    if stated["units"]:
+        _check_overruled_label(label, stated, path)
     points, values = nodes_of(grid.longitude, grid.latitude, np.nan_to_num(grid.height)), grid.values.ravel()
     noise, rows = np.full(values.size, stated["noise"]), np.arange(values.size)
     return GravityFile(label, stated, points, values, noise, None, rows, grid=grid).only(~np.isnan(values))
+
+
+def _check_overruled_label(label: str, stated: Settings, path: Path) -> None:
+    """Given units overrule all that a grid says of itself, but a job may state them out of habit."""
+    try:
+        with collected():
+            found = find_grid(path, columns=stated["columns"], variable=stated["variable"])
+    except ValueError:
+        return
+    held = other_quantity([found.label or ""])
+    if found.grid.is_error or found.grid.quantity == "bouguer_anomaly":
+        held = "errors" if found.grid.is_error else "Bouguer anomalies"
+    if held:
+        warn(OVERRULED(label=label, held=held, quantity=stated["quantity"]))
 
 
 def _table(label: str, stated: Settings, path: Path) -> GravityFile:

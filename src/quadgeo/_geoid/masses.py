@@ -100,6 +100,8 @@ class Residual(_Removed):
         # A running mean would leave long waves in the rest, and a modified kernel would lose them.
         smooth = long_waves(as_rock, degree, 2 * degree).values
         self._options["reference"] = replace(dem, values=np.where(smooth < 0, smooth / at_sea, smooth))
+        # A sum of nothing but rounding errors would be refined to no purpose.
+        self._is_flat = len(self._dems) == 1 and np.ptp(dem.values) == 0
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         if not on_ground:
@@ -113,9 +115,11 @@ class Residual(_Removed):
         return self._effect(ground, "height_anomaly")
 
     def deflection(self, ground: Points) -> Array:
-        return self._effect(self._on_top(ground), "deflection")
+        return super().deflection(ground) + self._effect(self._on_top(ground), "deflection")
 
     def _effect(self, points: Points, quantity: str) -> Array:
+        if self._is_flat:
+            return np.zeros(points.height.size)
         return residual_terrain_effect(self._dems, points[:3], quantity, **self._options)
 
 

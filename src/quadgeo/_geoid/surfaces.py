@@ -18,7 +18,7 @@ Mask = NDArray[np.bool_]
 # West, east, south and north, in degrees.
 Region = list[float]
 
-# What a whole job holds at its peak, for each node of its gravity grid or its result.
+# For each node of the gravity grid or the result. A plain job takes 430, and its further outputs more.
 BYTES_PER_NODE = 800
 
 

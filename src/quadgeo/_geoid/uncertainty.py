@@ -18,8 +18,8 @@ from quadgeo._grid.grid import Grid
 from quadgeo._kernels.modifications.variances import DegreeVariances, mean_sphere
 from quadgeo._terrain.long_waves import filtered
 
-# Truncation loses next to nothing of higher degrees.
-HIGHEST_TRUNCATED = 2160
+# Truncation loses next to nothing of the degrees that lie further beyond the model's.
+TRUNCATED_DEGREES = 1800
 # Data are missed up to so many degrees beyond the gravity grid. The model is sound for longer waves.
 WIDEST_MISSED = 5.0
 
@@ -83,9 +83,10 @@ def _draws(gridded: Gridded, residual: Grid, region: Region) -> Iterator[Grid]:
 
 def _truncation(chain: Chain, residual: Grid) -> float:
     """The RMS of what the cap cuts off from those waves of the residual that the model lacks."""
-    n = np.arange(HIGHEST_TRUNCATED + 1)
-    lost = chain.kernel.truncation_coefficients(n) / 2 * (n > chain.reference.model.max_degree)
+    n = chain.reference.model.max_degree + 1 + np.arange(TRUNCATED_DEGREES)
+    lost = chain.kernel.truncation_coefficients(n) / 2
     gravity = replace(residual, values=np.nan_to_num(residual.values))
+    # A region's spectrum smears the first of those degrees into lower ones, which therefore count as it does.
     missed = filtered(gravity, lambda degrees: np.interp(degrees, n, lost, right=0)).values
     radius, attraction = mean_sphere(residual.ellipsoid)
     return rms(missed[~np.isnan(residual.values)]) * MGAL * radius / attraction
