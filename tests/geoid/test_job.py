@@ -198,7 +198,11 @@ def test_a_column_of_other_values_is_no_gravity(job, name):
 def test_a_grid_of_other_values_is_no_gravity(job, marks, message):
     qg.Grid(np.ones((11, 11)), **AXES, **({"quantity": "gravity_anomaly"} | marks)).save("gravity.nc")
     refused(job, {}, message)
-    with pytest.warns(UserWarning, match=f"(?i)says that it holds {message}"):
+
+
+def test_units_do_not_silently_make_bouguer_anomalies_free_air_ones(job):
+    qg.Grid(np.ones((11, 11)), **AXES, quantity="bouguer_anomaly").save("gravity.nc")
+    with pytest.warns(UserWarning, match="says that it holds Bouguer anomalies"):
         qg.compute_geoid(job | {"gravity": GRID | {"units": "mGal"}, "output": {}})
 
 

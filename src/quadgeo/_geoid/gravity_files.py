@@ -107,10 +107,8 @@ def _check_overruled_label(label: str, stated: Settings, path: Path) -> None:
             found = find_grid(path, columns=stated["columns"], variable=stated["variable"])
     except ValueError:
         return
-    held = other_quantity([found.label or ""])
-    if found.grid.is_error or found.grid.quantity == "bouguer_anomaly":
-        held = "errors" if found.grid.is_error else "Bouguer anomalies"
-    if held:
+    bouguer = found.grid.quantity == "bouguer_anomaly"
+    if held := "Bouguer anomalies" if bouguer else other_quantity([found.label or ""]):
         warn(OVERRULED(label=label, held=held, quantity=stated["quantity"]))
 
 
