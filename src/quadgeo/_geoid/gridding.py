@@ -130,7 +130,7 @@ def _joint(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None
         replace(blank, values=on_nodes(values), height=ground),
         on_nodes(fitted.covers(places, max_distance=stated["max_distance"])) != 1,
         [_fit_of(*each) for each in found],
-        lambda: on_nodes(fitted.error(places, quantity)),
+        lambda: on_nodes(fitted.error(places, quantity, on_ground=True)),
         lambda: map(on_nodes, error_samples(fitted, places, quantity)),
     )
 
