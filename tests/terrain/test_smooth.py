@@ -173,7 +173,7 @@ def test_water_fills_a_smooth_basin(rng, reference):
     def floor(x, y):
         return -20 - hill(x, y)
 
-    points = stations(rng, 4, floor, 0.0)[:2] + (np.array([0.0, 50.0, -10.0, -100.0]),)
+    points = *stations(rng, 4, floor, 0.0)[:2], np.array([0.0, 50.0, -10.0, -100.0])
     options = {"reference": reference, "water_density": 1030}
     level = qg.terrain_effect(grid(-20.0, 80, STEP), points, DOWN, **options)
     basin = under_surface(lambda x, y: -hill(x, y), (*points[:2], points[2] + 20), lambda x, y: RHO - 1030)[0]

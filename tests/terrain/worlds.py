@@ -71,7 +71,7 @@ def prisms(dem, points, bottom, density, field):
 
 
 def under_surface(surface, points, density=lambda x, y: RHO, reach=1800.0):
-    """The attraction down, north and east, in mGal, of the masses from height zero to a surface near (10, 45).
+    """The attraction down, north and east, in mGal, of the masses from zero up to a surface near (10, 45).
 
     Each point sums thin columns on rings of its own, out to `reach` metres, on the sphere.
     """
