@@ -98,11 +98,8 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
 
     def of_faces(points: Points, precision: float, sizes: Array | None = None) -> Array:
         def summed(which: tuple[int, ...], at: Points) -> Array:
-            own = (
-                None
-                if sizes is None
-                else np.resize(sizes[list(which)], len(kernel_set(which, faces[0].bases).results))
-            )
+            repeats = len(TENSOR_PAIRS) if targets[which[0]] == TENSOR else 1
+            own = None if sizes is None else sizes[list(which)].repeat(repeats)
             parts = (
                 sign * engine.sum(kernel_set(which, bases), at, precision, sizes=own)
                 for engine, bases, sign in faces

@@ -208,7 +208,7 @@ def _claim(keys: Pointer, slots: int, stamp: int, key: SideKey) -> tuple[int, bo
     slot = (mixed >> 48) & (slots - 1)
     known = (keys[slot, 0] == stamp) & (keys[slot, 1] == low) & (keys[slot, 2] == high)
     keys[slot, 0], keys[slot, 1], keys[slot, 2] = stamp, low, high
-    return slot, not known
+    return int(slot), not known
 
 
 @inlined

@@ -67,11 +67,8 @@ def _measure(layout: Record, work: Record, box: Box, x: float, gap_squared: floa
         north = (load(CENTRES, 0) + (box.south + start - work.y)) * layout.row_step
         sine, versine = sine_and_versine(north, reach)
         store(work.row_chords, start, 2 * versine + gap_squared)
-        store(
-            work.row_factors,
-            start,
-            cosine * maximum(cosine * (1 - versine) - work.point[POINT_SINE] * sine, 0),
-        )
+        row_cosines = maximum(cosine * (1 - versine) - work.point[POINT_SINE] * sine, 0)
+        store(work.row_factors, start, cosine * row_cosines)
     reach = max(box.east - x, x - box.west) * layout.column_step
     for start in range(0, int(box.east - box.west), WIDTH):
         east = (load(CENTRES, 0) + (box.west + start - x)) * layout.column_step
@@ -92,14 +89,9 @@ def add_steps(
 ) -> int:
     """Add a box that is full of data up to `top`, but push the cells that are too near. Return the depth."""
     layout, rows, columns = tree.layout[0], int(box.north - box.south), int(box.east - box.west)
-    x, tall, wide = (
-        nearest_x(layout, work, box),
-        (geometry.half_y / rows) ** 2,
-        (geometry.half_x / columns) ** 2,
-    )
-    _measure(
-        layout, work, box, x, singular_distance_squared(layout, work, BoxGeometry(0.0, 0.0, 0.0, 0.0), top)
-    )
+    tall, wide = (geometry.half_y / rows) ** 2, (geometry.half_x / columns) ** 2
+    x, right_below = nearest_x(layout, work, box), BoxGeometry(0.0, 0.0, 0.0, 0.0)
+    _measure(layout, work, box, x, singular_distance_squared(layout, work, right_below, top))
     own_row, own_column = math.floor(work.y) - int(box.south), math.floor(x) - int(box.west)
     nearest = work.column_chords[min(max(own_column, 0), columns - 1)]
     for start in range(0, rows, WIDTH):
@@ -118,11 +110,8 @@ def add_steps(
         for start in range(0, columns, WIDTH):
             squared = chord + factor * load(work.column_chords, start)
             too_tall = settings.cell_ratio[WIDTH] ** 2 * tall + wide - squared
-            store(
-                work.column_needs,
-                start,
-                if_positive(too_tall, TOO_NEAR, _nodes_needed(settings, squared, wide, tall)),
-            )
+            needs = _nodes_needed(settings, squared, wide, tall)
+            store(work.column_needs, start, if_positive(too_tall, TOO_NEAR, needs))
         if has_inner_zone and row == own_row:
             work.column_needs[own_column] = TOO_NEAR
         south, column = box.south + row, 0
