@@ -16,6 +16,10 @@ SUITE := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 demo: .venv/core
 	$(BIN)/quadgeo demo
 
+# The workers already fill the cores, so threads that spin while they wait only slow them down.
+test test-oldest: export OMP_WAIT_POLICY := passive
+test test-oldest: export OPENBLAS_NUM_THREADS := 1
+
 test: .venv/test
 	$(BIN)/python $(SUITE)
 

@@ -42,6 +42,14 @@ def loop(job, hills, dem, **masses):
     return rms(result.residual.values), rms(result.grid.values - truth)
 
 
+def test_an_error_without_the_residual_terrain_is_doubted_in_hills(job, hills):
+    save(on_ground(hills.earth, *nodes(hills.dem), hills.dem.values, "gravity_anomaly"), **hills.axes)
+    hills.dem.save("dem.nc")
+    job["terrain"]["method"], job["gravity"]["noise"], job["result"]["error"] = "none", 1.0, True
+    with pytest.warns(UserWarning, match="twice the stated one"):
+        qg.compute_geoid(job)
+
+
 def test_the_finer_of_nested_dems_counts_and_tiles_are_one(job, hills):
     wide = part(hills.dem, np.s_[::2], np.s_[::2])
     wide.save("wide.nc")

@@ -20,7 +20,7 @@ from quadgeo._geoid.inputs import JobInputs, TableRows
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.plausibility import check_levelling
 from quadgeo._geoid.reference import in_tide_system
-from quadgeo._geoid.rules import is_joint
+from quadgeo._geoid.rules import is_joint, terrain_method
 from quadgeo._geoid.surfaces import Mask, covers, extent, nodes_of, sample
 from quadgeo._geoid.uncertainty import ErrorBudget, error_budget
 from quadgeo._grid.grid import Grid
@@ -42,10 +42,18 @@ OUTSIDE = Kind(
     "widen result.region, or see levelling.outside",
     UserWarning,
 )
+HOPEFUL_ERROR = Kind(
+    "hopeful_error",
+    'the ground\'s height varies by {most:.0f} m RMS, and with terrain.method = "{method}" the true error '
+    'can then be twice the stated one: use "residual"',
+    UserWarning,
+)
 NO_OVERLAP = Kind("no_overlap", "comparison.grid spans {span}, and has no value on the result", UserWarning)
 
 # Scattered stations leave some small gaps anywhere, which the fitted field bridges.
 NOTABLE_GAPS = 0.05
+# The RMS relief, in metres, whose plate attracts by about 10 mGal.
+NOTABLE_RELIEF = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,6 +184,9 @@ class Findings:
         return gaps
 
     def _budget(self, progress: bool) -> ErrorBudget:
+        method, relief = terrain_method(self.job.settings), float(np.nanstd(self._ground.height))
+        if method != "residual" and relief > NOTABLE_RELIEF:
+            warn(HOPEFUL_ERROR(relief, method=method))
         groups = [self._places] + [
             rows.points for rows in (self.inputs.points, self.inputs.levelling) if rows
         ]

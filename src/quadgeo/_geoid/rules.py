@@ -89,7 +89,7 @@ def _check_gridding(settings: Settings, files: list[Settings]) -> None:
 
 
 def _complete_continuation(settings: Settings, flown: bool) -> None:
-    continuation, helmert = settings["continuation"], _method(settings) == "helmert"
+    continuation, helmert = settings["continuation"], terrain_method(settings) == "helmert"
     # A joint field is gridded on the ground, but Faye's anomalies cannot be formed in the air.
     needed = flown and (helmert or not is_joint(settings))
     if continuation["apply"] is None:
@@ -109,7 +109,7 @@ def _complete_continuation(settings: Settings, flown: bool) -> None:
     )
 
 
-def _method(settings: Settings) -> str:
+def terrain_method(settings: Settings) -> str:
     return settings["terrain"]["method"] if settings["terrain"] else "none"
 
 
@@ -157,7 +157,7 @@ def _complete_results(settings: Settings, flown: bool) -> None:
             'the error of these data needs [gridding], with method = "joint"',
         ),
         (
-            (result["deflections"] or settings["deflections"]) and _method(settings) == "helmert",
+            (result["deflections"] or settings["deflections"]) and terrain_method(settings) == "helmert",
             "deflections hold on the ground, where helmert gives no field: "
             'they need terrain.method = "residual" or "none"',
         ),
