@@ -2,7 +2,8 @@
 
 Collocation takes the field to be independent of where the stations are. If gravity rises with their heights,
 it would buy that slope with the vertical gradients of huge long waves that cancel on the ground, and the
-geoid would be metres off. So such stations are *levelled*: moved to the ground's long waves.
+geoid would be metres off. So such stations are *levelled*: moved to the ground's long waves. Flights over
+them observe the true vertical gradients, and then the stations do better at their own heights.
 """
 
 import math
@@ -43,6 +44,7 @@ class Fits:
         self.layout, self._progress, self._slope = layout, progress, math.sqrt(statistics.slope_variance)
         data = data.subset(np.flatnonzero(~self.outliers))
         self._usual_relief = math.sqrt((data.relief**2).sum() / max(np.count_nonzero(data.relief), 1))
+        self._levelled = self._slope > 0 and not layout.is_overflown
         self._data = self._placed(data)
         if self._slope and not all(layout.on_terrain):
             # Other surveys see the terrain too, so there is no slope apart from the field.
@@ -57,22 +59,20 @@ class Fits:
         return Fit(self.layout, data, statistics, scores, self._progress)
 
     def _placed(self, data: Readings) -> Readings:
-        return (
-            data._replace(functionals=self.layout.levelled(data.functionals, data.relief))
-            if self._slope
-            else data
-        )
+        if not self._levelled:
+            return data
+        return data._replace(functionals=self.layout.levelled(data.functionals, data.relief))
 
     def residuals(self, data: Readings) -> Array:
         return self.ground.residuals(self._placed(data))
 
     def ask(self, points: Points, quantity: str, on_ground: bool | None) -> tuple[Fit, Request]:
         """The fit that serves some points, and what to ask it."""
-        if self._slope and on_ground is None and points.height.size:
+        if self._levelled and on_ground is None and points.height.size:
             typical = np.median(np.abs(self.layout.relief(points)))
             on_ground = bool(np.ptp(points.height) and typical < 1.5 * self._usual_relief)
         request = Request(
-            points, quantity, levelled=self._slope > 0, on_ground=bool(self._slope and on_ground)
+            points, quantity, levelled=self._levelled, on_ground=bool(self._levelled and on_ground)
         )
         # What a strong slope leaves is smooth, and with that covariance the whole values would swing wildly.
         return (

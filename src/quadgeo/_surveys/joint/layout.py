@@ -30,6 +30,8 @@ from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, check_enough_pla
 
 # A survey this many metres above another is in the air.
 CLEARANCE = 500.0
+# The ground is overflown if such a survey spans this share of it.
+FLOWN_SPAN = 0.7
 # The boxes of the ground and of its long waves, in spacings of the stations.
 GROUND_BOX, LONG_WAVES_BOX = 3.0, 12.0
 # The bands' depths. With a larger ratio their sum would ripple. They are fixed, so that a few more stations
@@ -163,6 +165,9 @@ class Layout:
         self.on_terrain = [
             each.survey.quantity in GRAVITY and any(each is other for other in ground) for each in self.placed
         ]
+        flown = [each.feet for each in self.placed if not any(each is other for other in ground)]
+        spans = (np.linalg.norm(np.ptp(each, axis=0)) for each in flown)
+        self.is_overflown = any(span > FLOWN_SPAN * np.linalg.norm(np.ptp(feet, axis=0)) for span in spans)
         self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * min(size, self.extent))
 
     @property
