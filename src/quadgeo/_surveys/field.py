@@ -31,6 +31,11 @@ class SurveyResults(NamedTuple):
 class FittedField:
     """What `fit_field` returns. Each tuple below has one item for each survey, in their order.
 
+    Parameters
+    ----------
+    fits, reference, results
+        The inner parts of a fit. Call `fit_field` to make a field.
+
     Attributes
     ----------
     surveys : tuple of Survey
@@ -44,6 +49,13 @@ class FittedField:
         Each observation minus the field and its bias, in the unit and shape of the survey's values.
     outliers : tuple of bool array
         True for each value that was left out, in the same shape.
+
+    Examples
+    --------
+    >>> x, y = np.meshgrid(np.linspace(7, 8, 7), np.linspace(46, 47, 7))
+    >>> survey = qg.Survey((x, y, 0), 9 * np.sin(4 * x), quantity="gravity_anomaly", noise=0.1)
+    >>> qg.fit_field(survey).residuals[0].shape
+    (7, 7)
     """
 
     def __init__(self, fits: Fits, reference: Reference, results: SurveyResults) -> None:

@@ -77,14 +77,14 @@ def collocate(
     values : array
         The observations, in the quantity's unit. NaN marks a missing one.
     longitude, latitude : 1-D array
-        The axes of the grid.
+        The axes of the grid, in evenly spaced geodetic degrees.
     quantity : str
         What the values are: any quantity of the field but the deflection.
     noise : float or array
         The standard deviation of the observations' errors, in their unit. It may be zero.
     height : float or 2-D array, optional
-        A level height to continue the field to, or the height of the observed surface at each node,
-        such as a DEM. The default is a smooth surface through the observations' heights.
+        In metres: a level height to continue the field to, or the height of the observed surface at
+        each node, such as a DEM. The default is a smooth surface through the observations' heights.
     max_distance : float, optional
         Nodes more than this many metres from every observation are NaN. The default is 1.25 times the
         local spacing of the observations, taken in the direction where it is widest.
@@ -92,11 +92,26 @@ def collocate(
         An observation this many standard deviations from what the others predict is left out.
         None keeps all.
     ellipsoid : boule.Ellipsoid or boule.Sphere
+        The one that the coordinates refer to.
 
     Returns
     -------
     Collocation
-        The grid, its predicted error, and the observations' outliers and residuals.
+        The grid, its predicted error, and the observations' outliers and residuals, in the
+        quantity's unit. The grids have the shape (latitude, longitude).
+
+    Examples
+    --------
+    >>> x, y = np.meshgrid(np.linspace(7, 8, 9), np.linspace(46, 47, 9))
+    >>> axes = {"longitude": [7.4, 7.6], "latitude": [46.4, 46.6]}
+    >>> result = qg.collocate((x, y, 0), 10 * x, **axes, quantity="gravity_anomaly", noise=0.1)
+    >>> result.grid.values[0].round().tolist()
+    [74.0, 76.0]
+
+    References
+    ----------
+    Hofmann-Wellenhof and Moritz (2006), chapter 10, on least-squares collocation.
+    <https://doi.org/10.1007/978-3-211-33545-1>
     """
     quantity = check_choice("quantity to grid", quantity, SCALAR_QUANTITIES)
     shape = even_axis("latitude", latitude)[0].size, even_axis("longitude", longitude)[0].size
