@@ -10,6 +10,8 @@ from quadgeo._base.diagnostics import Kind
 from quadgeo._base.marks import is_usual_mark, warn_of_marks
 
 Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 Coordinates = Sequence[ArrayLike] | Array
 
 # Two turns hold every convention for longitude; beyond them the numbers are not degrees.

@@ -14,10 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._boundary.filling import Filling
 from quadgeo._boundary.nodes import (
-    Mask,
     cell_sides,
     cells_under,
     covered_by,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.gauss_rules import b_spline
@@ -21,7 +21,6 @@ from quadgeo._integrals.grids import once_round, surface_of
 from quadgeo._kernels.integrands.parts import point_frame_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 
-Mask = NDArray[np.bool_]
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 

@@ -15,10 +15,9 @@ import boule
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._boundary.lowered import LoweredLayers
 from quadgeo._boundary.nodes import (
-    Mask,
     at_nodes,
     coarsest_first,
     covered_by,

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._boundary.nodes import Mask, cells_under, directions, known_in, nodes_of, planes_of, widest
+from quadgeo._boundary.nodes import cells_under, directions, known_in, nodes_of, planes_of, widest
 from quadgeo._boundary.solver import rms
 from quadgeo._engine.batching import chunks
 from quadgeo._grid.axes import columns_per_turn, step_of

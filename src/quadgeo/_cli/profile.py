@@ -7,7 +7,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Rows
-from quadgeo._cli.values import MEAN_RADIUS
+from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._formats.tables.names import split_unit
 from quadgeo._formats.tables.table import Table
 from quadgeo._pictures import new_figure, quantity_label

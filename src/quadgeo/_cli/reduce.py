@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._cli import values
 from quadgeo._cli.options import GRID, Options, show_progress, station_options
 
@@ -214,8 +215,6 @@ def _dems_around(
 
 def _summary(results: dict[str, Any], settings: Options) -> str:
     import numpy as np
-
-    from quadgeo._terrain.bouguer import MEAN_RADIUS
 
     counts = Counter(name or "unknown" for name in results["reduced_as"].tolist())
     datum = "the ellipsoid" if "gravity_disturbance" in results else "sea level"

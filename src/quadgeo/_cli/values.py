@@ -5,10 +5,11 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from quadgeo._base.quantities import MEAN_RADIUS
+
 if TYPE_CHECKING:
     from quadgeo._base.ellipsoid import Ellipsoid
 
-MEAN_RADIUS = 6_371_000.0
 
 _PARTS_OF_A_DEGREE = {"": 1, "d": 1, "°": 1, "m": 60, "'": 60, "s": 3600, '"': 3600}
 

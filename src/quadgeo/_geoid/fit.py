@@ -4,15 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import boule
 import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist, pdist
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.memory import check_memory
-
-MEAN_RADIUS = boule.GRS80.mean_radius
+from quadgeo._base.quantities import MEAN_RADIUS
 
 
 class Fit(NamedTuple):

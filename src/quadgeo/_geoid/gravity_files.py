@@ -8,7 +8,7 @@ import boule
 import numpy as np
 from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._formats.labels import other_quantity
 from quadgeo._formats.tables.stations import Column, read_stations
@@ -16,7 +16,7 @@ from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.keys import TABLE_KEYS
 from quadgeo._geoid.plausibility import check_column_names
 from quadgeo._geoid.settings import Settings
-from quadgeo._geoid.surfaces import Mask, nodes_of
+from quadgeo._geoid.surfaces import nodes_of
 from quadgeo._grid.given import as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import find_grid, read_grid

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.rules import is_joint
-from quadgeo._geoid.surfaces import Mask, nodes_of
+from quadgeo._geoid.surfaces import nodes_of
 from quadgeo._geoid.terrain import Terrain
 from quadgeo._grid.grid import Grid
 from quadgeo._surveys.field import error_samples, surface_height

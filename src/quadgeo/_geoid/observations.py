@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.quantities import LARGEST_ANOMALY
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.plausibility import LOWEST_GROUND, check_heights, check_on_ground
@@ -42,9 +43,6 @@ GRID_AT_SEA_LEVEL = Kind(
     "puts the result metres off: give [terrain], or at sea {label}.height = 0",
     UserWarning,
 )
-
-# No anomaly on Earth comes near this many mGal.
-LARGEST_ANOMALY = 5000.0
 
 
 def observations(

@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 
 from quadgeo import _pictures
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.fit import deviation, rms
-from quadgeo._geoid.surfaces import Mask
 from quadgeo._grid.grid import Grid
 
 NO_MAPS = Kind("no_maps", "the report has no maps: {reason}", UserWarning)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import ARCSEC
@@ -21,7 +21,7 @@ from quadgeo._geoid.job import Job
 from quadgeo._geoid.plausibility import check_levelling
 from quadgeo._geoid.reference import in_tide_system
 from quadgeo._geoid.rules import is_joint, terrain_method
-from quadgeo._geoid.surfaces import Mask, covers, extent, nodes_of, sample
+from quadgeo._geoid.surfaces import covers, extent, nodes_of, sample
 from quadgeo._geoid.uncertainty import ErrorBudget, error_budget
 from quadgeo._grid.grid import Grid
 from quadgeo._normal.curvature import plumb_line_curvature

@@ -5,16 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._base.memory import check_memory
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.resample import on_cells
 
 Axes = dict[str, Any]
-Mask = NDArray[np.bool_]
 # West, east, south and north, in degrees.
 Region = list[float]
 

@@ -11,10 +11,10 @@ from typing import BinaryIO
 
 import numpy as np
 
+from quadgeo._base.coordinates import Indices
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import atomic_write
 from quadgeo._large_jobs import version_1
-from quadgeo._large_jobs.plan import Indices
 from quadgeo._large_jobs.stored_notes import decode_notes, encode_notes
 from quadgeo._large_jobs.worker import Outcome
 

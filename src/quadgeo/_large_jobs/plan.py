@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Indices, Points
 from quadgeo._large_jobs.calculation import PARALLEL_TILE_POINTS, Needs
 from quadgeo._large_jobs.windows import InputGrids, Region
 
@@ -19,8 +18,6 @@ TILE_COST = 2**16
 POINT_COST = 128
 TILES_PER_WORKER = 4
 FEWEST_POINTS = 64
-
-Indices = NDArray[np.intp]
 
 
 class Tile(NamedTuple):

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
+from quadgeo._base.coordinates import Coordinates, Indices, Points, check_coordinates
 from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
 from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.fingerprint import Fingerprint
-from quadgeo._large_jobs.plan import Indices, Tile, plan
+from quadgeo._large_jobs.plan import Tile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.stored_notes import reworded
 from quadgeo._large_jobs.windows import InputGrids

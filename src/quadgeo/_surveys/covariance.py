@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.progress import batches
 from quadgeo._jit.compile import compiled, entry_point
 from quadgeo._jit.threads import share_out
-from quadgeo._surveys.neighbours import Indices, project
+from quadgeo._surveys.neighbours import project
 
 # The share of each variance that is added to it, so that noise-free data can be factorised.
 JITTER = 1e-11

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._jit.compile import entry_point
 from quadgeo._surveys.covariance import JITTER, Covariance, Observations, add_layer
 from quadgeo._surveys.likelihood import Likelihood
-from quadgeo._surveys.neighbours import SAME_PLACE, Indices, NeighbourSearch, project
+from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, project
 
 SAMPLED_STENCILS = 160
 MOST_LAYERS = 12

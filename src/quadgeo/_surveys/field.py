@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Coordinates, Mask, Points, check_coordinates
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import TARGETS
 from quadgeo._formats.record import check_shape
@@ -16,7 +16,6 @@ from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
 from quadgeo._surveys.joint.ground import Fits
 from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
-from quadgeo._surveys.outliers import Mask
 from quadgeo._surveys.reference import Reference
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
 

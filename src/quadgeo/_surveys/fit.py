@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import boule
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_number
 from quadgeo._harmonics.model import Model
@@ -15,7 +15,6 @@ from quadgeo._surveys.joint.datum import check_biases
 from quadgeo._surveys.joint.ground import Fits
 from quadgeo._surveys.joint.layout import Layout
 from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.neighbours import Indices
 from quadgeo._surveys.reference import Reference
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, title
 

@@ -9,22 +9,15 @@ from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Coordinates, Indices, Mask, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._grid.axes import even_axis, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._surveys.covariance import Covariance, Observations, harmless_box
-from quadgeo._surveys.neighbours import (
-    SAME_PLACE,
-    Indices,
-    NeighbourSearch,
-    boxes,
-    gap_distances,
-    make_sites,
-)
-from quadgeo._surveys.outliers import Mask, screen
+from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, boxes, gap_distances, make_sites
+from quadgeo._surveys.outliers import screen
 from quadgeo._surveys.survey import check_enough_places, checked_observations
 
 SCALAR_QUANTITIES = [name for name in (*FIELD_QUANTITIES, "geoid_height") if not QUANTITIES[name].components]

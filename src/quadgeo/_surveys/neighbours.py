@@ -8,16 +8,14 @@ import math
 from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
 from quadgeo._base.progress import batches
 from quadgeo._jit.compile import compiled, entry_point
 from quadgeo._jit.threads import share_out, thread_count
-
-Indices = NDArray[np.intp]
 
 STENCIL_SIZE = 40
 CANDIDATES = 64

@@ -4,14 +4,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices, Mask
 from quadgeo._surveys.covariance import Covariance, Observations
 from quadgeo._surveys.covariance_fit import fit_covariance
-from quadgeo._surveys.neighbours import Indices, NeighbourSearch, stencil_median
-
-Mask = NDArray[np.bool_]
+from quadgeo._surveys.neighbours import NeighbourSearch, stencil_median
 
 MOST_ROUNDS = 10
 MEDIAN_TO_DEVIATION = 1.4826

@@ -18,7 +18,7 @@ from quadgeo._base.errors import (
     check_choice,
     check_number,
 )
-from quadgeo._base.quantities import MGAL
+from quadgeo._base.quantities import LARGEST_ANOMALY, MEAN_RADIUS, MGAL
 from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
@@ -26,7 +26,7 @@ from quadgeo._harmonics.read import read_model
 from quadgeo._normal.atmosphere import atmospheric_correction
 from quadgeo._normal.field import magnitude
 from quadgeo._normal.inputs import points_with
-from quadgeo._terrain.bouguer import BULLARD_CAP, MEAN_RADIUS, cap_thickness, rock_thickness
+from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import CRUST_DENSITY, LIGHTEST, OTHER_QUANTITY, Dems, Masses, check_field
 from quadgeo._terrain.platforms import MOST, Notes, Places, check_platforms, doubt, locate
@@ -35,8 +35,6 @@ from quadgeo._terrain.survey_terrain import survey_correction
 
 SEA_DENSITY = 1030.0
 BUNDLED_GEOID = "EGM2008"
-# In mGal. No free-air anomaly on the Earth comes near this.
-LARGEST_ANOMALY = 2000.0
 # In metres. No geoid height does.
 LARGEST_UNDULATION = 150.0
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.errors import check_cap, check_choice, check_number
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MEAN_RADIUS, MGAL
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._jit.compile import entry_point
 from quadgeo._terrain.columns import level_faces
@@ -18,7 +18,6 @@ from quadgeo._terrain.rings import corner
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
 from quadgeo._terrain.stations import PLATE
 
-MEAN_RADIUS = 6_371_000.0
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
 BULLARD_CAP = math.degrees(166_735 / MEAN_RADIUS)
 # What the area with no data counts as.

@@ -11,11 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._engine.gauss_rules import b_spline
 from quadgeo._engine.records import MARGIN
-
-Mask = NDArray[np.bool_]
 
 # Neighbours lie across a cliff if they differ by this many times the calm of either,
 CLIFF_RATIO = 2.0

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._engine.source.coefficients import Surface
 from quadgeo._engine.source.hole_filling import fill_smoothly
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of
-from quadgeo._terrain.cliffs import Mask, cliff_cells, ease
+from quadgeo._terrain.cliffs import cliff_cells, ease
 from quadgeo._terrain.spline import Spline
 
 Field = float | Array

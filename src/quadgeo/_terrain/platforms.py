@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
 from quadgeo._terrain.stations import AGREEMENT, SHALLOW
 
 Labels = NDArray[np.str_]
-Mask = NDArray[np.bool_]
 
 PLATFORMS = ("land", "ship", "seabed", "air")
 OTHER_NAMES = {"ground": "land", "marine": "ship", "sea": "ship", "seafloor": "seabed", "airborne": "air"}

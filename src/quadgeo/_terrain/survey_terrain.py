@@ -7,8 +7,9 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, ignoring, warn
 from quadgeo._base.errors import CoverageWarning
+from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._engine.engine import Engine
-from quadgeo._terrain.bouguer import MEAN_RADIUS, cap_thickness
+from quadgeo._terrain.bouguer import cap_thickness
 from quadgeo._terrain.columns import level_faces
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import Masses

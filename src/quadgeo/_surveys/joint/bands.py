@@ -10,12 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.quantities import MGAL
 from quadgeo._jit.compile import entry_point, fused
 from quadgeo._jit.threads import share_out
 from quadgeo._surveys.joint.functionals import FIRST, FOOT, ORDER, RADIAL, SECOND
-from quadgeo._surveys.neighbours import Indices
 
 # The m above. With 3, gravity's power peaks at a wavelength of about D, and a band holds next to no long
 # waves, so a residual field is not given any that a global model has already taken out.

@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._surveys.covariance import JITTER
 from quadgeo._surveys.joint.layout import Layout, Placed, least_noise
 from quadgeo._surveys.joint.levels import COARSEST, Levels
 from quadgeo._surveys.joint.noise import LineNoise, Noise, Statistics
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.likelihood import Likelihood, State
-from quadgeo._surveys.neighbours import Indices
 from quadgeo._surveys.outliers import spread_of
 
 # Blocks are sampled from each level: this many from the finest, the next, and all others.

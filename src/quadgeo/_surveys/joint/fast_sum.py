@@ -1,7 +1,7 @@
 """Products with the covariance matrix, in a time that grows in proportion to the number of readings.
 
 The readings form a binary tree. Seen from outside, all of a branch act like a few of them, its *skeleton*,
-with other weights. So distant branches meet through their skeletons alone (as in Ho and Greengard 2012).
+with other weights. So distant branches meet through their skeletons alone.
 The engine sums grids of cells; this sums scattered functionals, which are sources and targets alike.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import qr, solve_triangular
 from scipy.spatial import cKDTree
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._jit.threads import share_out
 from quadgeo._surveys.joint.bands import Bands
 from quadgeo._surveys.joint.functionals import (
@@ -28,7 +28,6 @@ from quadgeo._surveys.joint.functionals import (
     feet_of,
 )
 from quadgeo._surveys.joint.levels import GROUP_SIZE, groups
-from quadgeo._surveys.neighbours import Indices
 
 # A skeleton holds from this many of its branch's radii away.
 SEPARATION = 2.0

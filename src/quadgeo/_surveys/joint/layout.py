@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Indices, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._surveys.joint.bands import DESCENT, Bands
 from quadgeo._surveys.joint.functionals import (
@@ -24,7 +24,6 @@ from quadgeo._surveys.joint.functionals import (
 from quadgeo._surveys.joint.levels import typical_spacing
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.whitening import MOST_EXACT
-from quadgeo._surveys.neighbours import Indices
 from quadgeo._surveys.outliers import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, check_enough_places
 

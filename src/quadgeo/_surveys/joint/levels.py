@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree, cKDTree
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._surveys.joint.readings import APART, Readings
-from quadgeo._surveys.neighbours import SAME_PLACE, Indices, boxes
+from quadgeo._surveys.neighbours import SAME_PLACE, boxes
 
 GROUP_SIZE = 128
 COARSEST = 72

@@ -7,12 +7,11 @@ decimetres in the geoid on one record's word. It is fitted by the shortest waves
 import numpy as np
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Mask
 from quadgeo._surveys.joint.bands import Bands
 from quadgeo._surveys.joint.layout import GRAVITY, Layout
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.neighbours import boxes
-from quadgeo._surveys.outliers import Mask
 
 # A lone station is this many times as far from the next as its nearest neighbours typically are from theirs.
 ISOLATION = 6.0

@@ -10,11 +10,10 @@ from scipy.sparse import csr_array, diags_array
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._surveys.covariance import JITTER
 from quadgeo._surveys.joint.bands import Bands
 from quadgeo._surveys.joint.readings import APART, Readings
-from quadgeo._surveys.neighbours import Indices
 
 # The correlation along a line is 1/e at its length, and zero from this many lengths on.
 SUPPORT = 2.58

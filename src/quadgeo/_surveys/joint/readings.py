@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._surveys.covariance import harmless_box
 from quadgeo._surveys.joint.bands import Bands
 from quadgeo._surveys.joint.functionals import FLAT, FOOT, feet_of
-from quadgeo._surveys.neighbours import Indices, boxes
+from quadgeo._surveys.neighbours import boxes
 
 # As a coordinate, a label times this many metres keeps different labels out of each other's reach.
 APART = 1e8

@@ -3,15 +3,14 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices, Mask
 from quadgeo._surveys.joint.estimation import estimate
 from quadgeo._surveys.joint.layout import Layout
 from quadgeo._surveys.joint.levels import Levels, Nearby
 from quadgeo._surveys.joint.noise import Statistics
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.whitening import inverse_factor
-from quadgeo._surveys.neighbours import Indices
-from quadgeo._surveys.outliers import LEAST_DEVIATION, Mask, reject, spread_of
+from quadgeo._surveys.outliers import LEAST_DEVIATION, reject, spread_of
 
 NEIGHBOURS = 32
 MOST_FITS = 4

@@ -7,11 +7,10 @@ left over is scaled to unit variance. With few readings there is one group, and 
 import numpy as np
 from scipy.linalg import cholesky, lapack, solve_triangular
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._surveys.joint.levels import Levels, groups
 from quadgeo._surveys.joint.noise import Statistics
 from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.neighbours import Indices
 
 # Up to this many readings are one group: its factor takes 200 MB and a few seconds.
 MOST_EXACT = 5000
