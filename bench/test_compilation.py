@@ -39,7 +39,7 @@ def test_empty_cache(case, cache):
     shutil.rmtree(cache)
     first_call(case, "potential", NUMBA_CACHE_DIR=cache)
     case.note(kernels=kernels_in(cache))
-    assert kernels_in(cache) == 2  # with all digits, and with nine
+    assert kernels_in(cache) == 1  # a single point is summed with all digits
     case.at_most("seconds", 30)
 
 
