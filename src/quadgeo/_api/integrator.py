@@ -103,7 +103,7 @@ class Integrator:
         Examples
         --------
         >>> import boule
-        >>> sphere = boule.Sphere("Earth", radius=6371e3, geocentric_grav_const=4e14, angular_velocity=0)
+        >>> sphere = boule.Sphere(name="E", radius=6371e3, geocentric_grav_const=4e14, angular_velocity=0)
         >>> axes = {"longitude": np.arange(0, 360, 5), "latitude": np.arange(-90, 91, 5)}
         >>> grid = qg.Grid(np.ones((37, 72)), **axes, quantity="gravity_disturbance", ellipsoid=sphere)
         >>> qg.Integrator(grid).integrate((12.3, 45.6, 0), "potential").round(2).item()
