@@ -20,7 +20,7 @@ class Setting(NamedTuple):
     model: str = "EGM2008"
     degree: int = 360
     terrain: str = "residual"
-    boundary: str = "level"
+    boundary: str = "chosen"
     cap: float = 1.0
     modification: str = "featherstone:200"
     surface: str = "quasigeoid"
@@ -34,7 +34,8 @@ ROWS = [
     Setting(modification="wong-gore:100"),
     Setting(cap=0.5),
     Setting(terrain="none"),
-    Setting(terrain="none", boundary="exact"),
+    Setting(boundary="level"),
+    Setting(terrain="none", boundary="level"),
     Setting(terrain="helmert"),
     Setting(surface="geoid"),
     SATELLITE,
@@ -50,7 +51,8 @@ def job(setting: Setting, data: Path, satellite: Path | None, output: Path | Non
         "gravity": {**gravity, "layout": "grid"},
         "model": {"file": satellite if setting.model == "satellite" else "EGM2008", "degree": setting.degree},
         "terrain": {"method": setting.terrain, "file": data / "elevation.xyz", "columns": COLUMNS},
-        "integral": {"cap": setting.cap, "modification": setting.modification, "boundary": setting.boundary},
+        "integral": {"cap": setting.cap, "modification": setting.modification}
+        | ({} if setting.boundary == "chosen" else {"boundary": setting.boundary}),
         "result": {
             "surface": setting.surface,
             "region": [1.5, 4.5, 45, 47],

@@ -1,7 +1,6 @@
-"""boundary="exact" against fields in closed form."""
+"""The exact boundary against fields in closed form."""
 
 import pickle
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
@@ -9,9 +8,10 @@ import boule
 import numpy as np
 import pytest
 from boundary.worlds import DEEP, axes, error, hills, inside_hills, nodes, on_hills, stations
-from integrals.truth import SPHERE, Masses, centres, grid_of, rms
+from integrals.truth import SPHERE, TEXTBOOK, Masses, centres, grid_of, rms
 
 import quadgeo as qg
+from quadgeo._base.diagnostics import collected
 from quadgeo._boundary import exact
 
 pytestmark = pytest.mark.filterwarnings("error::quadgeo.BoundaryWarning", "error::RuntimeWarning")
@@ -45,7 +45,7 @@ def test_data_on_mountains(quantity, bounds):
     """An integral of the data also lacks what lies beyond this small grid."""
     grid = on_hills(quantity)
     points = stations(grid)
-    for target, found in solved(grid, points, list(bounds)).items():
+    for target, found in qg.integrate(grid, points, list(bounds)).items():
         assert error(found, DEEP.field(target, *points)) < bounds[target]
 
 
@@ -58,10 +58,8 @@ def test_masses_inside_the_terrain():
 
 def test_a_uniform_field_comes_back_at_every_node_with_relief_at_the_border():
     grid = replace(on_hills(GRAVITY, count=20), values=np.full((20, 20), 50.0))
-    with pytest.warns(qg.BoundaryWarning):
-        assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() > 10
-    with warnings.catch_warnings(action="ignore", category=qg.BoundaryWarning):
-        assert np.abs(solved(grid, nodes(grid)) - 50).max() < 5e-3
+    assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY, **TEXTBOOK) - 50).max() > 10
+    assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() < 5e-3
 
 
 @pytest.mark.parametrize("roughness", [0.0, 200.0])
@@ -186,14 +184,21 @@ def test_tiles_of_a_file_share_one_solution(mountain, tmp_path):
 
 
 def test_a_solve_that_stops_short_says_so_at_every_call(monkeypatch, capsys):
+    monkeypatch.setattr(exact, "MOST_STEPS", 2)
+    grid = on_hills(GRAVITY, count=30)
+    integrator = qg.Integrator(grid, tolerance=1e-8)
+    for _ in range(2):
+        with pytest.warns(qg.BoundaryWarning, match="meets them only to") as caught:
+            found = integrator.integrate(nodes(grid), GRAVITY, progress=True)
+        assert 1 / 2 < caught[0].message.diagnostic.amounts[0] / error(found, grid.values) < 2
+    assert "solving" in capsys.readouterr().err
+
+
+def test_a_solve_that_stops_far_short_is_refused(monkeypatch):
     monkeypatch.setattr(exact, "MOST_STEPS", 1)
     grid = on_hills(GRAVITY, count=30)
-    integrator = qg.Integrator(grid, boundary="exact")
-    for _ in range(2):
-        with pytest.warns(RuntimeWarning, match="did not converge") as caught:
-            found = integrator.integrate(nodes(grid), GRAVITY, progress=True)
-        assert caught[0].message.diagnostic.amounts[0] == pytest.approx(error(found, grid.values), rel=0.1)
-    assert "solving" in capsys.readouterr().err
+    with pytest.raises(ValueError, match=r"no harmonic field was found.*as at longitude"):
+        qg.integrate(grid, nodes(grid), GRAVITY)
 
 
 def test_deflections_that_are_no_gradient_are_reported():
@@ -224,7 +229,7 @@ def test_zeros_have_no_field():
     [
         (GRAVITY, {"quadrature": "glq"}, "needs quadrature='spline'"),
         (GRAVITY, {"method": "fft"}, "needs a level source surface"),
-        (qg.Kernel.from_spectrum([1, 1]), {}, "boundary='exact' needs a quantity of the field"),
+        (qg.Kernel.from_spectrum([1, 1]), {}, "boundary needs a quantity of the field"),
         (GRAVITY, {"boundary": "exakt"}, "Did you mean 'exact'"),
         (GRAVITY, {}, "m below the source surface"),
     ],
@@ -233,3 +238,61 @@ def test_refusals(target, options, cause):
     grid = grid_of(1.0, [0, 1], [40, 41], height=[[0, 10], [20, 30]], ellipsoid=SPHERE)
     with pytest.raises(ValueError, match=cause):
         qg.integrate(grid, (0.5, 40.5, 5), target, **{"boundary": "exact", **options})
+
+
+def has_solved(*arguments, **options):
+    with collected() as remarks:
+        found = qg.integrate(*arguments, **options)
+    return found, "boundary" in [each.kind for each in remarks]
+
+
+@pytest.mark.parametrize("steepness", [1e-1, 1e-2, 1e-3, 1e-4])
+def test_a_surface_is_solved_for_only_where_that_matters(steepness):
+    grid = DEEP.grid(GRAVITY, *axes(), 1500 + steepness * (hills(*np.meshgrid(*axes())) - 1500))
+    points = stations(grid)
+    (found, solves), truth = has_solved(grid, points, "deflection"), DEEP.field("deflection", *points)
+    assert error(found, truth) < 2e-4
+    assert solves == (steepness > 5e-4)
+
+
+def test_the_ellipsoid_is_solved_for_only_with_the_longest_waves(rng):
+    model, globe = (
+        qg.read_model("EGM2008"),
+        {"longitude": centres(0, 360, 2), "latitude": centres(-90, 90, 2)},
+    )
+    points = rng.uniform(0, 360, 100), rng.uniform(-80, 80, 100), 0.0
+    for low in 2, 26:
+        grid = model.grid("gravity_anomaly", **globe, degrees=(low, 30))
+        found, solves = has_solved(grid, points, "potential")
+        assert error(found, model.evaluate(points, "potential", degrees=(low, 30))) < (
+            1e-5 if solves else 1e-4
+        )
+        assert solves == (low == 2)
+
+
+@pytest.mark.parametrize("boundary", [None, "exact", "level"])
+def test_a_far_zone_completes_a_cap_under_every_boundary(rng, boundary):
+    model, kernel = (
+        qg.read_model("EGM2008", max_degree=40),
+        qg.Kernel("gravity_anomaly", "height_anomaly", cap=3),
+    )
+    grid = model.grid("gravity_anomaly", longitude=centres(60, 100, 1), latitude=centres(20, 50, 1))
+    points = rng.uniform(70, 90, 20), rng.uniform(25, 45, 20), 0.0
+    found = qg.integrate(grid, points, kernel, boundary=boundary) + kernel.far_zone(model, points)
+    assert rms(found - model.evaluate(points, "height_anomaly")) < 1e-4
+
+
+def test_a_far_zone_completes_a_cap_on_a_draped_flight(rng):
+    model, kernel = qg.read_model("EGM2008"), qg.Kernel("gravity_anomaly", "height_anomaly", cap=0.7)
+    region = {"longitude": centres(85, 88, 0.1), "latitude": centres(27, 30, 0.1)}
+    x, y = np.meshgrid(*region.values())
+    grid = model.grid("gravity_anomaly", **region, height=6000 + 1500 * np.sin(7 * x) * np.cos(8 * y))
+    points = rng.uniform(86, 87, 20), rng.uniform(28, 29, 20), 8000.0
+    found = qg.integrate(grid, points, kernel) + kernel.far_zone(model, points)
+    assert rms(found - model.evaluate(points, "height_anomaly")) < 1e-4
+
+
+def test_a_whole_kernel_has_no_far_zone():
+    model, stokes = qg.read_model("EGM2008", max_degree=10), ("gravity_anomaly", "height_anomaly")
+    assert qg.Kernel(*stokes).far_zone(model, (10, 50, 0)) == 0
+    assert qg.Kernel(*stokes, cap=180).far_zone(model, (10, 50, 0), degrees=(2, 10)) != 0

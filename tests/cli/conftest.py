@@ -23,7 +23,10 @@ class Shell:
 
     def ok(self, command):
         result = self(command)
-        assert (result.exit_code, result.stderr) == (0, "")
+        said = [
+            line for line in result.stderr.splitlines() if not line.startswith("quadgeo: beyond the data")
+        ]
+        assert (result.exit_code, said) == (0, [])
         return result.stdout
 
     def table(self, command):

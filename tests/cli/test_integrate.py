@@ -62,8 +62,9 @@ def test_settings_reach_the_integral(shell, field, monkeypatch):
         "method": "direct",
         "tolerance": 1e-4,
         "progress": False,
-        "boundary": "level",
-        "detrend": False,
+        "boundary": None,
+        "model": None,
+        "detrend": None,
     }
     assert calls == [([(90, 180), (2, 3)], ["potential", "deflection"], settings)]
     assert (table["potential"], table["xi"]) == (table["lon"], table["lat"])
@@ -84,6 +85,9 @@ def test_a_cap_beyond_the_grid_is_one_line_of_warning(shell, field):
         ("anomaly.h5 points.csv -o anomaly.h5 --format csv", "would overwrite the input"),
         ("anomaly.h5 points.csv --nest tiny.gfc -o tiny.gfc", "would overwrite the input"),
         ("anomaly.h5 points.csv --source-height high", "neither a number nor a file"),
+        ("anomaly.h5 points.csv --model tiny.gfc -o tiny.gfc", "would overwrite the input"),
+        ("anomaly.h5 points.csv --model tiny.gfc --no-model", "not both"),
+        ("anomaly.h5 points.csv --max-degree 20", "belong to a --model"),
         ("anomaly.h5 anomaly.h5", "swapped"),
         ("tiny.gfc points.csv", "model, not a grid"),
     ],
@@ -92,24 +96,45 @@ def test_mistakes_get_one_line(shell, arguments, cause):
     assert cause in shell.refuses(f"integrate -t potential {arguments}")
 
 
-def test_the_exact_boundary_is_offered_and_cures(shell, field):
+def test_an_uneven_surface_is_solved_for_unasked(shell, field):
     longitude, latitude = np.arange(0, 360, 5), np.arange(-90, 91, 5)
     relief = -2e4 * (1 + np.sin(np.radians(4 * longitude))) * np.cos(np.radians(latitude[:, None])) ** 4
     field.grid(longitude, latitude, relief).save("uneven.h5")
-    command = "integrate uneven.h5 points.csv --target potential"
-    assert "--boundary exact" in shell(command).stderr
-    found = shell.table(f"{command} --boundary exact")
-    truth = field(found["lon"], found["lat"], found["h"])["potential"]
-    np.testing.assert_allclose(np.float64(found["potential"]), truth, rtol=2e-5)
+    command = "integrate uneven.h5 --region 10/40/45/60 --spacing 15 --target potential -o out.nc"
+    truth = field(*np.meshgrid([10, 25, 40], [45, 60]))["potential"]
+    assert shell(command).stderr == "quadgeo: boundary: exact\n"
+    assert qg.read_grid("out.nc").metadata["boundary"] == "exact"
+    np.testing.assert_allclose(qg.read_grid("out.nc").values, truth, rtol=2e-5)
+    shell.ok(f"{command} --boundary level")
+    assert np.abs(qg.read_grid("out.nc").values / truth - 1).max() > 1e-3
 
 
-def test_a_trend_is_reported_and_restored(shell):
+def test_a_trend_goes_on_and_its_geoid_is_refused(shell):
     axes = {"longitude": np.arange(9.5, 11, 0.05), "latitude": np.arange(44.5, 46, 0.05)}
     qg.Grid(np.full((30, 30), -120.0), **axes, quantity="gravity_anomaly").save("bouguer.nc")
-    command = "integrate bouguer.nc --region 10/10.5/45/45.5 --spacing 30m --height 1e4 -t gravity_anomaly"
-    assert "--detrend" in shell(f"{command} -o cut.nc").stderr
-    shell.ok(f"{command} --detrend -o up.nc")
+    command = "integrate bouguer.nc --region 10/10.5/45/45.5 --spacing 30m --height 1e4 -o up.nc"
+    assert "give --model EGM2008, and for a residual --no-model" in shell.refuses(f"{command} -t potential")
+    assert (
+        shell(f"{command} -t gravity_anomaly").stderr == "quadgeo: beyond the data: the trend at the border\n"
+    )
     np.testing.assert_allclose(qg.read_grid("up.nc").values, -120 * (6371 / 6381) ** 2, rtol=1e-6)
+    shell.ok(f"{command} -t gravity_anomaly --no-detrend")
+    assert qg.read_grid("up.nc").metadata["beyond"] == "zero"
+    assert qg.read_grid("up.nc").values.min() > -112
+
+
+@pytest.mark.parametrize(
+    ("options", "degree"), [("", 360), ("--model EGM2008 --max-degree 200 --cap 1", 200)]
+)
+def test_a_whole_field_gets_its_model(shell, options, degree):
+    model = qg.read_model("EGM2008", max_degree=degree)
+    axes = {"longitude": np.arange(7, 13, 0.1), "latitude": np.arange(43, 48, 0.1)}
+    model.grid("gravity_anomaly", **axes).save("whole.nc")
+    shell.ok(f"integrate whole.nc --region 10/11/45/46 --spacing 1 -t height_anomaly -o out.nc {options}")
+    found = qg.read_grid("out.nc")
+    assert found.metadata["beyond"] == f"EGM2008 to degree {degree}"
+    truth = model.grid("height_anomaly", longitude=[10, 11], latitude=[45, 46])
+    np.testing.assert_allclose(found.values, truth.values, atol=1e-5)
 
 
 def test_the_tensor_as_six_columns_and_as_a_grid(shell, field):

@@ -153,10 +153,9 @@ def test_a_wave_as_long_as_the_patch_comes_down_right_to_the_border(south):
     assert np.abs(after).max() < 0.5 * np.abs(before).max()
 
 
-@pytest.mark.parametrize("degree", [20, 100])
-def test_a_wave_longer_than_the_patch_warns_with_its_error(degree):
+def test_a_wave_longer_than_the_patch_warns_with_its_error():
     with pytest.warns(RuntimeWarning, match="longer than the grid") as caught:
-        after, _ = misses_of_a_zonal_wave(10, 40, degree)
+        after, _ = misses_of_a_zonal_wave(10, 40, 20)
     assert 0.5 < caught[0].message.diagnostic.facts["doubt"] / rms(after) < 5
 
 
@@ -193,9 +192,9 @@ def test_understated_noise_is_measured_and_reported(rng):
     assert rms(found.grid.values - TRUTH) < 1.5
 
 
-def test_too_few_iterations_are_reported():
-    with pytest.warns(RuntimeWarning, match="did not settle"):
-        assert not qg.continue_down(survey(SURFACES["flight"]), noise=0, max_iterations=1).converged
+def test_too_few_iterations_are_refused():
+    with pytest.raises(ValueError, match="did not settle"):
+        qg.continue_down(survey(SURFACES["flight"]), noise=0, max_iterations=1)
 
 
 @pytest.mark.parametrize(

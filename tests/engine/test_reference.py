@@ -14,6 +14,7 @@ from integrals.truth import (
     SOURCES,
     SPHERE,
     TARGETS,
+    TEXTBOOK,
     Masses,
     R,
     centres,
@@ -28,8 +29,8 @@ import quadgeo as qg
 
 pytestmark = pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning")
 
-reference = partial(qg.integrate, method="reference", quadrature="glq")
-zones = partial(qg.integrate, quadrature="glq")
+reference = partial(qg.integrate, method="reference", quadrature="glq", **TEXTBOOK)
+zones = partial(qg.integrate, quadrature="glq", **TEXTBOOK)
 
 GLOBE = centres(0, 360, 15), centres(-90, 90, 10)
 # Anywhere, a centre, a corner, the seam, next to an edge, next to a pole, and both poles.

@@ -7,6 +7,7 @@ import boule
 import numba
 import numpy as np
 import pytest
+from integrals.truth import TEXTBOOK
 from scipy.ndimage import gaussian_filter
 
 import quadgeo as qg
@@ -38,7 +39,9 @@ def on_dem(dem, longitude, latitude):
 
 
 def integral(grid, target, **options):
-    return lambda points, tolerance: qg.integrate(grid, points, target, tolerance=tolerance, **options)
+    return lambda points, tolerance: qg.integrate(
+        grid, points, target, tolerance=tolerance, **options, **TEXTBOOK
+    )
 
 
 def terrain(dem, target, **options):

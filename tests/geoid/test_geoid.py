@@ -122,7 +122,7 @@ def test_the_default_result_keeps_every_cap_on_the_data(job, earth):
 
 def test_gaps_and_far_points_are_reported(job, earth, tmp_path):
     anomaly = on_ground(earth, *NODES, 0, "gravity_anomaly")
-    anomaly[8, 24] = np.nan
+    anomaly[:9, 20:29] = np.nan
     save(anomaly)
     (tmp_path / "places.csv").write_text("name,lat,lon\n007,46,3\nfar,10,3\n")
     job |= {"points": {"file": "places.csv"}, "output": {"points": "out.csv"}}

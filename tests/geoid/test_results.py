@@ -40,8 +40,7 @@ def test_the_error_grows_in_a_hole_by_what_is_missed_there(job, earth):
     save(anomaly)
     job["gravity"]["noise"] = 0.1
     job["result"] = {"region": [2.4, 3.7, 45.9, 46.1], "spacing": 0.1, "error": True}
-    with pytest.warns(qg.CoverageWarning):
-        result = qg.compute_geoid(job)
+    result = qg.compute_geoid(job)
     band = earth.evaluate((*NODES, 50), "height_anomaly", degrees=(301, 360))
     assert result.error.values[1, -1] == pytest.approx(rms(band), rel=0.35)
     assert result.error.values[1, 0] < result.error.values[1, -1] / 3

@@ -2,7 +2,17 @@
 
 import numpy as np
 import pytest
-from integrals.truth import R, centres, graded, grid_of, hotine, hotine_of_cap, hotine_of_cells, misfit
+from integrals.truth import (
+    TEXTBOOK,
+    R,
+    centres,
+    graded,
+    grid_of,
+    hotine,
+    hotine_of_cap,
+    hotine_of_cells,
+    misfit,
+)
 from numpy.testing import assert_allclose
 
 import quadgeo as qg
@@ -76,7 +86,12 @@ def assert_brute_force(grid, height, quadrature):
     x, y = grid.longitude, grid.latitude
     lon, lat = x[0] + (x[1] - x[0]) * east, y[0] + (y[1] - y[0]) * north
     expected = np.array([hotine_of_cells(grid, *place, height) for place in zip(lon, lat, strict=True)])
-    assert misfit(qg.integrate(grid, (lon, lat, height), "potential", quadrature=quadrature), expected) < 2e-6
+    assert (
+        misfit(
+            qg.integrate(grid, (lon, lat, height), "potential", quadrature=quadrature, **TEXTBOOK), expected
+        )
+        < 2e-6
+    )
 
 
 @pytest.mark.parametrize("height", [0, 10])
@@ -110,7 +125,9 @@ def test_a_surface_of_varying_height(clearance):
         return 1 + 20 * (x - 10.3) ** 3 + 5 * (y - 50)
 
     x, y = centres(10, 10.6, 0.02), centres(50, 50.36, 0.015)
-    integrator = qg.Integrator(grid_of(values(x, y[:, None]), x, y, height=surface(x, y[:, None])))
+    integrator = qg.Integrator(
+        grid_of(values(x, y[:, None]), x, y, height=surface(x, y[:, None])), **TEXTBOOK
+    )
     for lon, lat in [(10.21, 50.1575), (10.333, 50.2), (10, 50.1)]:
         (east, east_weights), (north, north_weights) = (
             graded(10 - lon, 10.6 - lon, 0),
@@ -129,6 +146,10 @@ def test_a_surface_of_varying_height(clearance):
 def test_poisson_sees_half_the_data_on_a_border_and_a_quarter_at_a_corner(quadrature):
     grid = grid_of(1.0, centres(10, 11, 0.1), centres(50, 51, 0.1), "potential")
     found = qg.integrate(
-        grid, ([10.001, 10, 10, 9.999], [50.5, 50.5, 50, 50.5], 0), "potential", quadrature=quadrature
+        grid,
+        ([10.001, 10, 10, 9.999], [50.5, 50.5, 50, 50.5], 0),
+        "potential",
+        quadrature=quadrature,
+        **TEXTBOOK,
     )
     assert_allclose(found, [1, 0.5, 0.25, 0], atol=2e-6)

@@ -4,7 +4,17 @@ import warnings
 
 import numpy as np
 import pytest
-from integrals.truth import GLOBE, Masses, centres, grid_of, haversine, hotine_of_cap, hotine_of_cells, misfit
+from integrals.truth import (
+    GLOBE,
+    TEXTBOOK,
+    Masses,
+    centres,
+    grid_of,
+    haversine,
+    hotine_of_cap,
+    hotine_of_cells,
+    misfit,
+)
 from numpy.testing import assert_allclose
 
 import quadgeo as qg
@@ -31,7 +41,7 @@ def depth_in_box(points, west, east, south, north):
 
 def with_one_warning(count, total, *arguments, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
-        result = qg.integrate(*arguments, **options)
+        result = qg.integrate(*arguments, **options, **TEXTBOOK)
     assert [(each.category, each.filename) for each in caught] == [(qg.CoverageWarning, __file__)]
     assert str(caught[0].message).startswith(f"{count} of {total} points")
     return result
@@ -73,13 +83,20 @@ def test_no_warning_for_a_tiny_cap_at_a_pole():
     assert found == pytest.approx(hotine_of_cap(1e-3, 3000), rel=2e-6)
 
 
-@pytest.mark.parametrize("quadrature", ["spline", "glq", "point"])
-def test_nothing_but_holes(quadrature):
+@pytest.mark.parametrize("cap", [None, 2])
+def test_nothing_but_holes_is_refused(cap, tmp_path):
     grid = grid_of(np.nan, *FINE)
-    assert with_one_warning(2, 2, grid, (20, 50, [0, 5]), "potential", quadrature=quadrature).tolist() == [
-        0,
-        0,
-    ]
+    grid.save(tmp_path / "empty.h5")
+    for source in grid, [grid, grid], tmp_path / "empty.h5":
+        with pytest.raises(ValueError, match="no values"):
+            qg.integrate(source, (20, 50, 0), "potential", cap=cap)
+    with pytest.raises(ValueError, match="no values"):
+        qg.Integrator(grid)
+
+
+def test_one_value_in_the_last_row_of_a_file_is_enough(tmp_path):
+    holed(grid_of(1.0, *FINE), slice(-1)).save(tmp_path / "row.h5")
+    assert with_one_warning(1, 1, tmp_path / "row.h5", (20, 59.7, 0), "potential", cap=1) > 0
 
 
 @pytest.mark.parametrize("quadrature", ["spline", "glq"])
@@ -122,7 +139,7 @@ def test_the_finest_grid_wins_at_its_own_height_and_its_holes_fall_through(order
             63.71 / (1 + point[2] / 6371e3) + hotine_of_cells(fine, *point) - hotine_of_cells(hidden, *point)
         )
         found = qg.integrate(
-            [fine, grid_of(1.0, *COARSE)][::order], point, "potential", quadrature=quadrature
+            [fine, grid_of(1.0, *COARSE)][::order], point, "potential", quadrature=quadrature, **TEXTBOOK
         )
         assert found == pytest.approx(expected, rel=1e-6)
 

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
-from integrals.truth import TARGETS, centres, grid_of, misfit
+from integrals.truth import TARGETS, TEXTBOOK, centres, grid_of, misfit
 from numpy.testing import assert_allclose, assert_array_equal
 
 import quadgeo as qg
@@ -68,7 +68,7 @@ def test_the_thread_count_changes_no_bit(rng, options):
 
 def test_results_keep_their_order_over_many_points(rng):
     lon, which = np.array([171.1, 188.3, 179.9]), rng.integers(3, size=140_000)
-    integrator = qg.Integrator(grid_of(VALUES[:2, :2], [170, 190], [40, 50]), tolerance=1e-3)
+    integrator = qg.Integrator(grid_of(VALUES[:2, :2], [170, 190], [40, 50]), tolerance=1e-3, **TEXTBOOK)
     found = integrator.integrate((lon[which], 45, 3e6), "potential")
     assert_allclose(found, integrator.integrate((lon, 45, 3e6), "potential")[which], rtol=1e-3)
 

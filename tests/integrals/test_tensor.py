@@ -55,10 +55,9 @@ def test_six_components_lead_the_points_axes(shape):
 def test_the_exact_boundary_on_mountains():
     grid = worlds.on_hills("gravity_disturbance")
     points = worlds.stations(grid)
-    found, truth = qg.integrate(grid, points, TENSOR, boundary="exact"), worlds.DEEP.field(TENSOR, *points)
+    found, truth = qg.integrate(grid, points, TENSOR), worlds.DEEP.field(TENSOR, *points)
     assert worlds.error(found, truth) < 3e-3
-    with pytest.warns(qg.BoundaryWarning, match="no level surface"):
-        assert worlds.error(qg.integrate(grid, points, TENSOR), truth) > 0.1
+    assert worlds.error(qg.integrate(grid, points, TENSOR, boundary="level"), truth) > 0.1
 
 
 def test_the_exact_boundary_on_the_whole_ellipsoid():
@@ -128,11 +127,8 @@ def test_a_modification_removes_its_degrees(source):
 def test_a_trend_goes_on_beyond_the_border():
     axes, latitude = (centres(10, 11, 0.05), centres(-0.5, 0.5, 0.05)), np.array([-0.3, 0.2])
     disturbance = 1e5 / R * (1 + 2 * np.sin(np.radians(axes[1][:, None])))
-    found = qg.integrate(grid_of(disturbance, *axes), (10.4, latitude, 8e3), TENSOR, detrend=True)
+    found = qg.integrate(grid_of(disturbance, *axes), (10.4, latitude, 8e3), TENSOR)
     assert misfit(found, zonal(TENSOR, (0, 1), latitude, 8e3)) < 1e-6
-    with pytest.warns(qg.BoundaryWarning, match="moves gradient_tensor") as caught:
-        qg.integrate(grid_of(disturbance, *axes), (10.4, latitude, 8e3), TENSOR)
-    assert len(caught) == 1
 
 
 def test_in_tiles(tmp_path):

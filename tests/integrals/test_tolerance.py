@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
-from integrals.truth import TARGETS, centres, grid_of, haversine, hotine, misfit, rms
+from integrals.truth import TARGETS, TEXTBOOK, centres, grid_of, haversine, hotine, misfit, rms
 from numpy.polynomial.legendre import leggauss
 
 import quadgeo as qg
@@ -40,7 +40,7 @@ def brute_force(name, height):
 def test_constant_cells_at_altitude(name, method):
     expected = brute_force(name, 5000)
     for tolerance in TOLERANCES:
-        options = {"quadrature": "glq", "method": method, "tolerance": tolerance}
+        options = {"quadrature": "glq", "method": method, "tolerance": tolerance, **TEXTBOOK}
         found = qg.integrate(grid_of(DATA[name], *AXES), (LON, LAT, 5000), "potential", **options)
         assert rms(found - expected) < tolerance * rms(expected), tolerance
 
@@ -80,8 +80,8 @@ def test_a_surface_that_is_steep_across_its_narrow_cells(rng):
     axes = 10 + 0.0015 * np.arange(15), 79.8 + 0.0015 * np.arange(24)
     grid = grid_of(rng.normal(size=(24, 15)), *axes, "potential", height=rng.uniform(0, 60, (24, 15)))
     points = *(rng.uniform(axis[3], axis[-4], 30) for axis in axes), 90
-    expected = qg.integrate(grid, points, "potential", method="direct", tolerance=1e-11)
-    assert rms(qg.integrate(grid, points, "potential") - expected) < 1e-6 * rms(expected)
+    expected = qg.integrate(grid, points, "potential", method="direct", tolerance=1e-11, **TEXTBOOK)
+    assert rms(qg.integrate(grid, points, "potential", **TEXTBOOK) - expected) < 1e-6 * rms(expected)
 
 
 def test_a_spike_among_many_points():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from integrals.truth import centres, grid_of, misfit, rms
+from integrals.truth import TEXTBOOK, centres, grid_of, misfit, rms
 from scipy.ndimage import gaussian_filter
 
 import quadgeo as qg
@@ -63,7 +63,7 @@ def test_each_single_point_meets_the_tolerance_by_itself(rng, height):
 
 
 def test_later_small_calls_sum_once(rng, monkeypatch):
-    source, calls, usual = qg.Integrator(grid_of(5 + data("holes", rng), *AXES)), [], Engine.sum
+    source, calls, usual = qg.Integrator(grid_of(5 + data("holes", rng), *AXES), **TEXTBOOK), [], Engine.sum
     monkeypatch.setattr(Engine, "sum", lambda *given, **named: calls.append(1) or usual(*given, **named))
     found = [source.integrate((10.7, 45.5, 3000), "potential") for _ in range(30)]
     assert len(calls) == 30 + 16

@@ -17,6 +17,8 @@ SOURCES = ("gravity_anomaly", "gravity_disturbance", "potential", "deflection", 
 TARGETS = (*SOURCES, "anomaly_gradient")
 # How many times each quantity differentiates the potential.
 ORDER = dict(zip(TARGETS, (1, 1, 0, 1, 2, 2), strict=True))
+# The integral of the data as they are: level, and zero in their holes and beyond their border.
+TEXTBOOK = {"boundary": "level", "model": False, "detrend": False}
 GLOBE = np.arange(1.0, 360, 2), np.arange(-89.0, 90, 2)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from integrals.truth import centres, frame, grid_of, haversine, misfit, over_cell
+from integrals.truth import TEXTBOOK, centres, frame, grid_of, haversine, misfit, over_cell
 from numpy.testing import assert_allclose
 
 import quadgeo as qg
@@ -240,7 +240,10 @@ def test_integrate_is_the_plain_sum(rng, source, target, point, quadrature):
     total = terms.sum(axis=(1, 2) if target == "deflection" else None) * units[source] / units[target]
     # A plane leaves open at which radius heights are scaled, and at which end of the line north is taken.
     within = 3e-4 if quadrature == "analytic" and (point[2] or source == "deflection") else 1e-6
-    assert misfit(qg.integrate(grid, point, target, quadrature=quadrature, tolerance=1e-8), total) < within
+    assert (
+        misfit(qg.integrate(grid, point, target, quadrature=quadrature, tolerance=1e-8, **TEXTBOOK), total)
+        < within
+    )
 
 
 @pytest.mark.parametrize("method", ["zones", "fft"])
@@ -249,7 +252,9 @@ def test_strang_van_hees_rule_in_an_integral(rng, method):
     grid = grid_of(rng.normal(size=(21, 19)), x, y[:, 0], "gravity_anomaly", ellipsoid=SPHERE)
     means = qg.mean_kernel(STOKES, (10.7, 60.45, 0), (x, y), spacing, rule="strang_van_hees")
     total = (means * grid.values * areas(y, *spacing)).sum() * 1e-5 * R / (4 * np.pi)
-    found = qg.integrate(grid, (10.7, 60.45, 0), "potential", quadrature="strang_van_hees", method=method)
+    found = qg.integrate(
+        grid, (10.7, 60.45, 0), "potential", quadrature="strang_van_hees", method=method, **TEXTBOOK
+    )
     assert misfit(found, total) < 1e-4  # the engine takes the factor's distance in the plane
 
 
@@ -266,7 +271,7 @@ def test_strang_van_hees_rule_in_an_integral(rng, method):
 def test_where_strang_van_hees_rule_cannot_serve(step, point, target, cause):
     grid = grid_of(1.0, 10 + step * np.arange(8), 0.1 * np.arange(8))
     with pytest.raises(ValueError, match=cause):
-        qg.integrate(grid, point, target, quadrature="strang_van_hees")
+        qg.integrate(grid, point, target, quadrature="strang_van_hees", **TEXTBOOK)
     with pytest.raises(ValueError, match="nested grids"):
         qg.integrate([grid, grid], point, "potential", quadrature="strang_van_hees")
 

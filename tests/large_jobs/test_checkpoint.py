@@ -16,13 +16,10 @@ from quadgeo._base.diagnostics import Kind
 from quadgeo._large_jobs import checkpoint as checkpoints
 from quadgeo._large_jobs import fingerprint
 from quadgeo._large_jobs.checkpoint import Checkpoint
-from quadgeo._large_jobs.fingerprint import Fingerprint
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import InputGrids, open_file
 from quadgeo._large_jobs.worker import Outcome
 
-VERSION_1 = Path(__file__).with_name("version_1.checkpoint")
-VERSION_2 = Path(__file__).with_name("version_2.checkpoint")
 NOTE = Kind("gaps", "{count} of {total} points have {what}", qg.CoverageWarning).at([3], 4, 0.5, what="ψ")
 KEY = "0123456789abcdef" * 4
 RECORDS = [
@@ -44,7 +41,7 @@ def reopened(path, add=()):
     """The records in a file and what was said of it. Then adds more."""
     said = []
     checkpoint = Checkpoint(path, said.append)
-    records = checkpoint.resume(lambda version: KEY)
+    records = checkpoint.resume(lambda: KEY)
     found = [(at.tolist(), values.tolist(), list(map(str, notes))) for at, (values, notes) in records]
     for indices, values, notes in add:
         checkpoint.add(np.array(indices), Outcome(np.array(values), [NOTE] * len(notes)), last=False)
@@ -58,24 +55,19 @@ def run(path, said):
     return results, [str(each.message) for each in caught]
 
 
-def test_version_1_is_read_and_goes_on_as_version_2(path):
-    path.write_bytes(VERSION_1.read_bytes())
-    found, said = reopened(path, [([1], [[5.0], [6.0]], [])])
-    assert ([record[:2] for record in found], said) == ([record[:2] for record in RECORDS], [])
-    assert found[0][2][0].endswith(": 1 of 2 points have ψ")
-    assert path.read_bytes().startswith(b"quadgeo checkpoint 2")
-    assert reopened(path) == ([*found, ([1], [[5.0], [6.0]], [])], [])
-
-
-def test_version_2_is_read_and_written(path):
-    reopened(path, RECORDS)
-    assert path.read_bytes() == VERSION_2.read_bytes()
+@pytest.mark.parametrize("version", [1, 2])
+def test_one_of_an_earlier_release_starts_afresh(path, version):
+    path.write_bytes(Path(__file__).with_name(f"version_{version}.checkpoint").read_bytes())
+    found, (said,) = reopened(path, RECORDS)
+    assert (found, "another release: starting afresh" in said) == ([], True)
     assert reopened(path) == (RECORDS, [])
 
 
 def test_a_write_torn_anywhere_loses_only_its_own_tile(path):
     reopened(path, RECORDS[:1])
-    first, whole = path.stat().st_size, VERSION_2.read_bytes()
+    first = path.stat().st_size
+    reopened(path, RECORDS[1:])
+    whole = path.read_bytes()
     for size in range(first, len(whole)):
         for tail in b"", bytes(200), b"\xff" * 200:
             path.write_bytes(whole[:size] + tail)
@@ -83,9 +75,10 @@ def test_a_write_torn_anywhere_loses_only_its_own_tile(path):
             assert path.read_bytes() == whole
 
 
-@pytest.mark.parametrize(("old", "new"), [(b"checkpoint 2", b"checkpoint 3"), (b"0123", b"3210")])
+@pytest.mark.parametrize(("old", "new"), [(b"checkpoint 3", b"checkpoint 4"), (b"0123", b"3210")])
 def test_another_version_or_key_starts_afresh(path, old, new):
-    path.write_bytes(VERSION_2.read_bytes().replace(old, new))
+    reopened(path, RECORDS)
+    path.write_bytes(path.read_bytes().replace(old, new))
     found, (said,) = reopened(path, RECORDS[1:])
     assert (found, "starting afresh" in said) == ([], True)
     assert reopened(path)[0] == RECORDS[1:]
@@ -127,11 +120,11 @@ def test_a_full_disk_does_not_stop_the_job(path, monkeypatch):
     assert_close(found, with_warnings(qg.integrate, GRID, POINTS, "deflection", cap=1)[0])
 
 
-def test_the_key_follows_content_and_options(tmp_path):
+def test_the_key_follows_content_and_options(tmp_path, monkeypatch):
     def key(source=GRID, points=POINTS, targets=("potential",), **options):
-        return Fingerprint(
+        return fingerprint.fingerprint(
             Integration([*targets], **options), InputGrids.of([source]), check_coordinates(points)
-        )(2)
+        )
 
     def file_key(grid, **options):
         grid.save(tmp_path / "grid.h5")
@@ -150,6 +143,9 @@ def test_the_key_follows_content_and_options(tmp_path):
         key(points=points),
         key(targets=["height_anomaly"]),
         key(cap=1.0),
+        key(model=False),
+        key(model=qg.read_model("EGM2008", max_degree=5)),
+        key(model=qg.read_model("EGM2008", max_degree=6)),
         key(tolerance=1e-5),
         key(modification=qg.WongGore(10)),
         key(modification=qg.WongGore(11)),
@@ -159,3 +155,5 @@ def test_the_key_follows_content_and_options(tmp_path):
     ]
     assert len(set(keys)) == len(keys)
     assert (key(replace(GRID)), file_key(GRID)) == (keys[0], keys[-3])
+    monkeypatch.setattr(fingerprint, "version", lambda _: "99.0")
+    assert key() != keys[0]

@@ -50,7 +50,7 @@ class Manual(Executor):
 @pytest.mark.parametrize("cap", [None, 0.4])
 def test_threads(threads, cap):
     values = GRID.values.copy()
-    values[100, 100] = np.nan
+    values[94:106, 94:106] = values[150, 150] = np.nan
     shown = warnings.showwarning
     grid, targets = replace(GRID, values=values), ["height_anomaly", "deflection"]
     assert len(assert_as_in_one_piece(qg.integrate, grid, POINTS, targets, cap=cap, executor=threads)) == 1

@@ -98,11 +98,13 @@ def test_nested_files_and_grids(saved):
     )
 
 
-def test_a_warning_about_the_grid_comes_once(saved):
-    grid = rough(*REGION, height=2e3 * np.sin(np.add.outer(3 * REGION[1], 2 * REGION[0])))
-    with pytest.warns(UserWarning, match="no level surface.*one tile") as caught:
-        qg.integrate(saved(grid), scattered(30, 1, 19, 41, 54, 5e3), "vertical_gradient", cap=0.2)
-    assert len(caught) == 1
+def test_narrow_holes_are_bridged_alike_in_every_window(saved, rng):
+    grid = rough(*REGION)
+    grid = replace(grid, values=np.where(rng.random(grid.values.shape) < 0.1, np.nan, grid.values))
+    points = scattered(100, 1, 19, 41, 54, 500.0)
+    assert not assert_as_in_one_piece(
+        qg.integrate, grid, points, "gravity_anomaly", source=saved(grid), cap=0.2
+    )
 
 
 def test_the_shape_of_the_coordinates_is_kept_by_the_fft(saved):

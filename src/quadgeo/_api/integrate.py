@@ -1,15 +1,17 @@
 """`quadgeo.integrate`: in one piece, or in tiles for a file or an executor."""
 
 from dataclasses import dataclass
-from typing import Any, Unpack, overload
+from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
 from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._boundary.global_model import ModelLike, check_model
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import GridsLike
+from quadgeo._harmonics.model import Model
+from quadgeo._integrals.grids import GridsLike, check_values
 from quadgeo._integrals.prepared import Target, Targets, components_of_targets
 from quadgeo._integrals.route import seem_nodes_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
@@ -27,8 +29,9 @@ class Integration:
     quadrature: str = "spline"
     method: str | None = None
     tolerance: float = 1e-6
-    boundary: str = "level"
-    detrend: bool = False
+    boundary: str | None = None
+    model: Model | Literal[False] | None = None
+    detrend: bool | None = None
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         source = self.source_of(nested)
@@ -36,7 +39,8 @@ class Integration:
         source.check_without_points(kernels, cap)
         tile_points = SLOW_TILE_POINTS if self.method in ("direct", "reference") else TILE_POINTS
         # A solution, and a trend, depend on all of the data.
-        reach = None if self.boundary == "exact" or self.detrend else cap
+        uneven = any(np.ndim(grid.height) or grid.height != nested[0].height for grid in nested)
+        reach = None if (uneven and self.boundary != "level") or self.detrend else cap
 
         def by_parallels(points: Points) -> bool:
             if self.method is None and len(nested) == 1 and np.ptp(nested[0].height) == 0:
@@ -49,7 +53,7 @@ class Integration:
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         source = self.source_of(nested)
-        source.prepare(source.kernels_and_cap(self.targets, self.modification, self.cap)[0], progress)
+        source.prepare(*source.kernels_and_cap(self.targets, self.modification, self.cap), progress)
 
         def evaluate(points: Points, progress: bool) -> list[Array]:
             options: dict[str, Any] = {
@@ -68,7 +72,7 @@ class Integration:
             "method": self.method,
             "tolerance": self.tolerance,
         }
-        return BoundedSource(grid, boundary=self.boundary, detrend=self.detrend, **options)
+        return BoundedSource(grid, boundary=self.boundary, model=self.model, detrend=self.detrend, **options)
 
 
 @overload
@@ -86,8 +90,9 @@ def integrate(
     *,
     cap: float | None = None,
     modification: Any = None,
-    boundary: str = "level",
-    detrend: bool = False,
+    boundary: str | None = None,
+    model: ModelLike = None,
+    detrend: bool | None = None,
     quadrature: str = "spline",
     method: str | None = None,
     tolerance: float = 1e-6,
@@ -95,6 +100,9 @@ def integrate(
     executor: Any = None,
 ) -> Any:
     """Integrate a grid of one quantity of the field to another, at any points on or above it.
+
+    With no options this is the true field, whatever the data lie on and whatever their border is like:
+    `boundary`, `model` and `detrend` are chosen from the data.
 
     Parameters
     ----------
@@ -110,13 +118,17 @@ def integrate(
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
     modification : optional
         A kernel modification, such as ``WongGore(120)``.
-    boundary : {"level", "exact"}
-        Take each element of the data's surface as level, as the generalized integrals do. Or solve for the
-        harmonic field that equals the data on their own surface, on the true ellipsoid: that is right for
-        data on terrain or a draped flight, and costs a few sums over all nodes.
-    detrend : bool
-        Take the level and tilt at a regional grid's border out before the integral, and put them back after.
-        It serves upward continuation and vertical derivatives of a grid that is no residual.
+    boundary : str, optional
+        "exact" solves for the harmonic field that equals the data on their own surface, and on the true
+        ellipsoid. "level" takes each element of the surface as level, as the generalized integrals do. By
+        default the field is solved for where "level" would be off by more than about 1e-4.
+    model : Model, path or False, optional
+        A global model to remove from the data and restore at the points. By default EGM2008, if the grid is
+        regional and follows it, and if no cap or modification is given.
+    detrend : bool, optional
+        Whether the level and tilt at a regional grid's border go on beyond it. By default they do for
+        continuation and derivatives of a grid that has them. False, with ``boundary="level"``, takes the
+        data for zero in their holes and beyond their border.
     quadrature : {"spline", "glq", "analytic", "strang_van_hees", "point"}
         A quintic spline through the data, or constant cells with the kernel's mean over each: by
         Gauss-Legendre quadrature, by planar weighting factors in two dimensions or in one, or taken at the
@@ -139,15 +151,18 @@ def integrate(
         In the target's unit and the coordinates' shape. A deflection has (ξ, η) on a leading axis, and the
         tensor (ee, nn, zz, en, ez, nz), with east, true north and z down along the ellipsoid's normal.
 
+    Raises
+    ------
+    ValueError
+        If the target depends on what lies beyond the grid, and the data do not tell a whole field from a
+        residual; or if no harmonic field is found that meets them.
+
     Warns
     -----
     CoverageWarning
-        Once, if NaN cells or a cap beyond the grid leave some points short of data.
+        Once, if wide holes or a cap beyond the grid leave some points short of data.
     BoundaryWarning
-        If the surface or the ellipsoid costs ``boundary="level"`` more than about 1e-3, if a trend that is
-        cut off at the border matters, or if points lie off the grid.
-    RuntimeWarning
-        If ``boundary="exact"`` does not converge.
+        If points lie off the grid, or its surface is too steep for its cells.
 
     Examples
     --------
@@ -168,10 +183,12 @@ def integrate(
 
     Zhang (2026), eqs. 9.1 to 9.35, for points above the data.
     """
-    options = cap, modification, quadrature, method, tolerance, boundary, detrend
+    options = cap, modification, quadrature, method, tolerance, boundary, check_model(model), detrend
     integration = Integration(as_list(target), *options)
     if executor is None and not names_file(grid):
         source = integration.source_of(grid)
+        check_values(source.grids)
         return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
     inputs = InputGrids.of(open_nested("grid", grid))
+    check_values(inputs.in_bands())
     return in_tiles(integration, inputs, coordinates, target, executor=executor, progress=progress)

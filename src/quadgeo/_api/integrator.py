@@ -6,25 +6,28 @@ from numpy.typing import ArrayLike
 
 from quadgeo._api.keywords import CallKeywords
 from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._boundary.global_model import ModelLike
 from quadgeo._boundary.source import BoundedSource
-from quadgeo._integrals.grids import GridsLike
+from quadgeo._integrals.grids import GridsLike, check_values
 from quadgeo._integrals.prepared import Target, Targets
 
 
 class Integrator:
     """A grid that is prepared once, and then integrated to any points in any number of calls.
 
-    With ``boundary="exact"`` the first call solves for the field, and later ones use that solution.
+    Where the field must be solved for, the first call does that, and later ones use its solution.
 
     Parameters
     ----------
     grid : Grid, DataArray, path, or a list of them
         The source, in its quantity's unit. Of nested grids, the finest that has data counts at each place.
         Files are read whole.
-    boundary : {"level", "exact"}
-        Whether to take the data's surface as level, or to solve for the field that equals the data on it.
-    detrend : bool
-        Whether the level and tilt at a regional grid's border go on beyond it.
+    boundary : str, optional
+        "exact" or "level", as for `integrate`. By default the field is solved for where that matters.
+    model : Model, path or False, optional
+        A global model to remove and restore. By default EGM2008, if a regional grid follows it.
+    detrend : bool, optional
+        Whether the level and tilt at a regional grid's border go on beyond it. By default the data tell.
     quadrature : {"spline", "glq", "analytic", "strang_van_hees", "point"}
         A spline through the data, or constant cells by one of the rules of `integrate`.
     method : str, optional
@@ -47,8 +50,9 @@ class Integrator:
         self,
         grid: GridsLike,
         *,
-        boundary: str = "level",
-        detrend: bool = False,
+        boundary: str | None = None,
+        model: ModelLike = None,
+        detrend: bool | None = None,
         quadrature: str = "spline",
         method: str | None = None,
         tolerance: float = 1e-6,
@@ -56,11 +60,13 @@ class Integrator:
         self._source = BoundedSource(
             grid,
             boundary=boundary,
+            model=model,
             detrend=detrend,
             quadrature=quadrature,
             method=method,
             tolerance=tolerance,
         )
+        check_values(self._source.grids)
 
     @overload
     def integrate(

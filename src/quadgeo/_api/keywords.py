@@ -2,6 +2,8 @@
 
 from typing import Any, TypedDict
 
+from quadgeo._boundary.global_model import ModelLike
+
 
 class CallKeywords(TypedDict, total=False):
     """Of `Integrator.integrate`."""
@@ -14,8 +16,9 @@ class CallKeywords(TypedDict, total=False):
 class IntegrateKeywords(CallKeywords, total=False):
     """Of `integrate`."""
 
-    boundary: str
-    detrend: bool
+    boundary: str | None
+    model: ModelLike
+    detrend: bool | None
     quadrature: str
     method: str | None
     tolerance: float

@@ -7,8 +7,9 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.ellipsoid import meridian_position
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
+from quadgeo._boundary.global_model import ModelLike
 from quadgeo._boundary.source import BoundedSource
-from quadgeo._integrals.grids import GridsLike
+from quadgeo._integrals.grids import GridsLike, check_values
 
 
 def surface_density(
@@ -16,7 +17,9 @@ def surface_density(
     coordinates: Coordinates,
     *,
     cap: float | None = None,
-    boundary: str = "level",
+    boundary: str | None = None,
+    model: ModelLike = None,
+    detrend: bool | None = None,
     quadrature: str = "spline",
     tolerance: float = 1e-6,
     progress: bool = False,
@@ -34,8 +37,8 @@ def surface_density(
         Geodetic degrees, and metres above the ellipsoid. Scalars and arrays broadcast.
     cap : float, optional
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
-    boundary : {"level", "exact"}
-        Whether to take the data's surface as level, or to solve for the field that equals the data on it.
+    boundary, model, detrend : optional
+        As for `integrate`: by default they are chosen from the data.
     quadrature : {"spline", "glq", "analytic", "point"}
         A spline through the data, or constant cells by one of the rules of `integrate`.
     tolerance : float
@@ -61,7 +64,10 @@ def surface_density(
     ----------
     Hirt, Featherstone and Claessens (2011), eq. 33. <https://doi.org/10.1007/s00190-011-0451-5>
     """
-    source = BoundedSource(grid, boundary=boundary, quadrature=quadrature, tolerance=tolerance)
+    source = BoundedSource(
+        grid, boundary=boundary, model=model, detrend=detrend, quadrature=quadrature, tolerance=tolerance
+    )
+    check_values(source.grids)
     ellipsoid, points = source.grids[0].ellipsoid, check_coordinates(coordinates)
     radius = points.shaped(np.hypot(*meridian_position(ellipsoid, points.latitude, points.height)))
     # 4πG σₙ = (2n+1) Tₙ/r = 2 δgₙ - Tₙ/r

@@ -28,6 +28,10 @@ from quadgeo._base.voice import PYTHON, Voice
 Rows = NDArray[np.intp]
 
 
+class Remark(Warning):
+    """What a call chose. Only those who collect warnings hear of it, as a command does."""
+
+
 @dataclass(frozen=True)
 class Kind:
     """Something that can go wrong: its name, its one wording, and the class that it is raised as."""
@@ -189,6 +193,8 @@ def warn(diagnostic: Diagnostic) -> None:
     """Warn at the user's own line, however deep this is, unless warnings are being `collected`."""
     if (found := _collecting.get()) is not None:
         found.append(diagnostic)
+        return
+    if diagnostic.form.category is Remark:
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(("quadgeo.", "contextlib")):

@@ -8,7 +8,7 @@ class Voice:
         return name
 
     def setting(self, name: str, value: str) -> str:
-        return f"{self.argument(name)}={value!r}"
+        return f"{self.argument(name)}={value if value == 'False' else repr(value)}"
 
     def function(self, name: str) -> str:
         return f"quadgeo.{name}"

@@ -3,35 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Diagnostic, Kind
+from quadgeo._base.diagnostics import Diagnostic, Kind, warn
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
-from quadgeo._boundary.level_error import level_of
+from quadgeo._boundary.level_error import slopes_of
 from quadgeo._boundary.nodes import (
-    cell_sides,
     coarsest_first,
     each_column_once,
-    heights_of,
     known_in,
+    level_of,
     nodes_of,
     own_field,
 )
 from quadgeo._boundary.problems import Layers, LevelProblem, Problem, UnevenProblem
-from quadgeo._boundary.solver import iterates, rms
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import times_normal_gravity
-from quadgeo._integrals.prepared import PreparedSource
+from quadgeo._integrals.prepared import PreparedSource, components_of_targets
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part, point_frame_part
 from quadgeo._kernels.integrands.tabulated import Reach
 from quadgeo._kernels.kernel import Kernel
+from quadgeo._numerics.solver import iterates, rms
 
 # The field may miss the data by this many times the tolerance. The spline's own error is larger still.
 RESIDUAL_PER_TOLERANCE, LOOSEST_RESIDUAL = 10.0, 0.1
@@ -43,6 +42,8 @@ PRECISE_SHARE, PRECISE_SUM = 0.1, 1e-6
 MOST_STEPS = 40
 # The iteration has stalled if so many steps have not halved the residual.
 PATIENCE = 6
+# A field that misses the data by more than its goal and than this is refused.
+REFUSED_RESIDUAL = 1e-3
 # The share of deflections that may be left out without a word.
 UNEXPLAINED = 0.01
 # In degrees: on steeper ground between neighbouring nodes, the sums miss their precision.
@@ -50,9 +51,13 @@ STEEPEST = 70.0
 
 NOT_CONVERGED = Kind(
     "not_converged",
-    "{set:boundary=exact} did not converge: after {steps} steps the field misses the data by {most:.1e} of "
-    "their RMS, not {goal:.0e}. Look for cliffs or spikes in the heights, or raise {arg:tolerance}",
-    RuntimeWarning,
+    "no harmonic field was found that meets the data on their surface: after {steps} steps it misses them by "
+    "{most:.1e} of their RMS. Look for cliffs or spikes in the heights, as at {place}",
+)
+NEARLY_MET = Kind(
+    "nearly_met",
+    "the data's surface is so rough that the field meets them only to {most:.1e} of their RMS",
+    BoundaryWarning,
 )
 TOO_STEEP = Kind(
     "too_steep",
@@ -68,31 +73,47 @@ NO_GRADIENT = Kind(
 )
 
 
-class Solution(NamedTuple):
-    layers: Layers  # times normal gravity, where the quantity is over it
-    doubts: list[Diagnostic]
+class SolvedSource:
+    """The layers whose field equals the data, times normal gravity where the quantity is over it."""
+
+    def __init__(self, grids: Sequence[Grid], progress: bool, **options: Any) -> None:
+        layers, self._doubts = solve(grids, options["tolerance"], progress)
+        lowered = level_of(grids) is None
+        self._layers = [_LayerSource(nested, mirrored=lowered, **options) for nested in layers]
+
+    def results(
+        self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
+    ) -> list[Array]:
+        """As `PreparedSource.results`."""
+        for doubt in self._doubts:
+            warn(doubt)
+        totals = [np.zeros((count, points.height.size)) for count in components_of_targets(kernels)]
+        for layer in self._layers:
+            for total, result in zip(totals, layer.results(kernels, points, cap, progress), strict=True):
+                total += result
+        return totals
 
 
-def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> Solution:
-    """The layers whose field equals the data."""
+def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> tuple[Layers, list[Diagnostic]]:
+    """The layers, and what is doubtful about them."""
     grids = [each_column_once(grid) for grid in grids if known_in(grid).any()]
-    if not grids:
-        return Solution([], [])
+    if not any(np.nan_to_num(grid.values).any() for grid in grids):
+        return [], []
     if grids[0].quantity in OVER_NORMAL_GRAVITY:
         grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
     level = level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
     goal = min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
-    if not problem.data.any():
-        return Solution([], [])
-
     layers, residuals = _iterate(problem, goal, progress)
-    doubts = [] if level is not None else [doubt for grid in grids for doubt in _cliffs(grid)]
+    angle, place = max(map(_steepest, grids)) if level is None else (0.0, "")
+    if residuals[-1] > max(TRUE_MARGIN * goal, REFUSED_RESIDUAL):
+        raise NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, place=place).exception()
+    doubts = [TOO_STEEP(angle, place=place)] if angle > STEEPEST else []
     if residuals[-1] > TRUE_MARGIN * goal:
-        doubts.append(NOT_CONVERGED(residuals[-1], steps=len(residuals) - 1, goal=goal))
+        doubts.append(NEARLY_MET(residuals[-1]))
     if grids[0].quantity == "deflection" and (share := _unexplained(grids, layers)) > UNEXPLAINED:
         doubts.append(NO_GRADIENT(share))
-    return Solution(layers, doubts)
+    return layers, doubts
 
 
 def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, list[float]]:
@@ -115,7 +136,7 @@ def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, lis
                 if residuals[-1] <= goal or stalled or len(residuals) > MOST_STEPS:
                     break
             if unknowns.ndim == 0:
-                raise NOT_CONVERGED(1.0, steps=0, goal=goal).exception()
+                return [], residuals
             # The steps' own residual knows nothing of the errors of their sums.
             true = problem.true_residual(unknowns, TRUE_MARGIN * goal * size, precise)
             if true is None:
@@ -126,15 +147,12 @@ def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, lis
     return problem.layers(unknowns, left), residuals
 
 
-def _cliffs(grid: Grid) -> list[Diagnostic]:
-    (north, east), heights = cell_sides(grid), np.where(known_in(grid), heights_of(grid), np.nan)
-    slopes = np.fmax(
-        np.abs(np.diff(heights, axis=0, append=np.nan)) / north,
-        np.abs(np.diff(heights, axis=1, append=np.nan)) / np.maximum(east, 1.0)[:, None],
-    )
-    steepest = np.arange(slopes.size).reshape(slopes.shape) == np.nan_to_num(slopes).argmax()
-    angle = float(np.degrees(np.arctan(slopes[steepest][0])))
-    return [TOO_STEEP(angle, place=nodes_of(grid, steepest).describe(0))] if angle > STEEPEST else []
+def _steepest(grid: Grid) -> tuple[float, str]:
+    """The angle in degrees, and its place."""
+    slopes = slopes_of(grid)
+    row, column = np.unravel_index(slopes.argmax(), slopes.shape)
+    place = f"longitude {grid.longitude[column]:.10g}, latitude {grid.latitude[row]:.10g}"
+    return float(np.degrees(np.arctan(slopes.max()))), place
 
 
 def _unexplained(grids: Sequence[Grid], layers: Layers) -> float:
@@ -148,7 +166,7 @@ def _unexplained(grids: Sequence[Grid], layers: Layers) -> float:
     )
 
 
-class LayerSource(PreparedSource):
+class _LayerSource(PreparedSource):
     """A solved layer. The points have been placed against the data, and may lie under its rim."""
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:

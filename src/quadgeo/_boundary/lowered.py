@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from quadgeo._base.coordinates import Array, Mask
-from quadgeo._boundary.filling import Filling
 from quadgeo._boundary.nodes import (
     cell_sides,
     cells_under,
@@ -23,12 +22,14 @@ from quadgeo._boundary.nodes import (
     heights_of,
     known_in,
     nodes_of,
+    padded,
     planes_of,
     with_planes,
 )
 from quadgeo._boundary.planar import PlanarLayer
-from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
+from quadgeo._numerics.filling import Filling
 
 # These are fitted on the closed loops of bench/test_boundary.py. Lengths are in cells.
 # The main layer's depth under the smoothed surface, its least depth, and the smoothing's standard deviation.
@@ -53,7 +54,7 @@ class LoweredLayers:
     def __init__(self, grid: Grid, coarser: Sequence[Grid], finer: Sequence[Grid]) -> None:
         self._periodic = columns_per_turn(grid.longitude) > 0
         self._edges = ("nearest", "wrap" if self._periodic else "nearest")
-        wide = _with_rim(grid, self._periodic)
+        wide = padded(grid, (RIM, RIM), (RIM, RIM))[0]
         self.known = known_in(wide)
         self.points, self.data = nodes_of(wide, self.known), planes_of(wide)[:, self.known]
         self._filling = Filling(self.known, FADING)
@@ -165,24 +166,6 @@ def _one_at_poles(grid: Grid, planes: Array) -> Array:
             vector = frame * np.mean((planes[0, row] + 1j * planes[1, row]) / frame)
             planes[:, row] = vector.real, vector.imag
     return planes
-
-
-def _with_rim(grid: Grid, periodic: bool) -> Grid:
-    """The grid with holes around it, as far as the globe has room."""
-    north, east = step_of(grid.latitude), step_of(grid.longitude)
-    below, above = (
-        min(int((90 + side) / north + 1e-9), RIM) for side in (grid.latitude[0], -grid.latitude[-1])
-    )
-    aside = 0 if periodic else int(np.clip((360 / east - grid.longitude.size) // 2 - 1, 0, RIM))
-    pads = ((below, above), (aside, aside))
-    longitude = grid.longitude[0] + east * np.arange(-aside, grid.longitude.size + aside)
-    return replace(
-        grid,
-        values=np.pad(grid.values, ((0, 0), *pads)[-grid.values.ndim :], constant_values=np.nan),
-        height=np.pad(heights_of(grid), pads, constant_values=np.nan),
-        longitude=longitude - 360 * round(longitude.mean() / 360),
-        latitude=grid.latitude[0] + north * np.arange(-below, grid.latitude.size + above),
-    )
 
 
 def _lowest_data(grid: Grid, heights: Array, finer: Sequence[Grid]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.gauss_rules import b_spline
@@ -20,6 +20,7 @@ from quadgeo._integrals.driver import gathered
 from quadgeo._integrals.grids import once_round, surface_of
 from quadgeo._kernels.integrands.parts import point_frame_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._numerics.filling import Lattice
 
 Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 
@@ -49,6 +50,56 @@ def cell_sides(grid: Grid) -> tuple[float, Array]:
     )
 
 
+def lattice_of(grid: Grid) -> Lattice:
+    north, east = cell_sides(grid)
+    return Lattice(columns_per_turn(grid.longitude) > 0, float(np.clip(north / east.mean(), 0.25, 4)))
+
+
+def level_of(grids: Sequence[Grid]) -> float | None:
+    """The one height at which all the data lie, if there is one."""
+    heights = [
+        grid.height if np.ndim(grid.height) == 0 else heights_of(grid)[known_in(grid)] for grid in grids
+    ]
+    low = min(np.min(each, initial=np.inf) for each in heights)
+    high = max(np.max(each, initial=-np.inf) for each in heights)
+    return None if high > low else float(low) if np.isfinite(low) else 0.0
+
+
+def open_sides(grid: Grid) -> tuple[bool, ...]:
+    """Whether the globe goes on beyond the southern, northern, western and eastern side."""
+    ends = (bool(90 + side > step_of(grid.latitude)) for side in (grid.latitude[0], -grid.latitude[-1]))
+    return *ends, *[not columns_per_turn(grid.longitude)] * 2
+
+
+def outermost(known: Mask, sides: tuple[bool, ...] = (True,) * 4) -> Mask:
+    """The cells with data that are nearest to these `open_sides` in their row or column."""
+    edge = np.zeros(known.shape, bool)
+    turned = ((each, each[::-1], each.T, each.T[::-1]) for each in (known, edge))
+    for cells, marks, is_open in zip(*turned, sides, strict=True):
+        if is_open:
+            first = 0 if cells[0].all() else cells.argmax(axis=0)
+            marks[first, np.arange(cells.shape[1])] = True
+    return edge & known
+
+
+def padded(grid: Grid, rows: tuple[int, int], columns: tuple[int, int]) -> tuple[Grid, tuple[slice, slice]]:
+    """The grid with so many holes before and after each axis, if the globe has room, and its place there."""
+    north, east = step_of(grid.latitude), step_of(grid.longitude)
+    ends = zip((grid.latitude[0], -grid.latitude[-1]), rows, strict=True)
+    below, above = (min(int((90 + side) / north + 1e-9), count) for side, count in ends)
+    before, after = (int(np.clip((360 / east - grid.longitude.size) // 2 - 1, 0, count)) for count in columns)
+    pads = (below, above), (before, after)
+    longitude = grid.longitude[0] + east * np.arange(-before, grid.longitude.size + after)
+    wide = replace(
+        grid,
+        values=np.pad(grid.values, ((0, 0), *pads)[-grid.values.ndim :], constant_values=np.nan),
+        height=np.pad(grid.height, pads, constant_values=np.nan) if np.ndim(grid.height) else grid.height,
+        longitude=longitude - 360 * round(longitude.mean() / 360),
+        latitude=grid.latitude[0] + north * np.arange(-below, grid.latitude.size + above),
+    )
+    return wide, (slice(below, below + grid.latitude.size), slice(before, before + grid.longitude.size))
+
+
 def each_column_once(grid: Grid) -> Grid:
     columns = columns_per_turn(grid.longitude) or grid.longitude.size
     if columns == grid.longitude.size:
@@ -70,7 +121,7 @@ def at_nodes(grid: Grid) -> Grid:
 
 def nodes_of(grid: Grid, which: Mask) -> Points:
     rows, columns = np.nonzero(which)
-    return check_coordinates((grid.longitude[columns], grid.latitude[rows], heights_of(grid)[which]))
+    return Points(grid.longitude[columns], grid.latitude[rows], heights_of(grid)[which], rows.shape)
 
 
 def cells_under(grid: Grid, longitude: Array, latitude: Array) -> tuple[Cells, Mask]:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.solver import iterates, rms
+from quadgeo._numerics.solver import iterates, rms
 
 MOST_LEVELS = 10
 # Of exp(-kh) between the levels.

@@ -29,9 +29,9 @@ from quadgeo._boundary.nodes import (
     with_means_of,
     with_planes,
 )
-from quadgeo._boundary.solver import rms
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
+from quadgeo._numerics.solver import rms
 
 # The ellipsoid's effect is smooth. It is summed at nodes this many degrees apart, or so many along each side.
 SAMPLE_SPACING, FEWEST_SAMPLES = 1.25, 48
@@ -137,7 +137,8 @@ class UnevenProblem:
         grids = [with_means_of(grid, grids[index + 1 :]) for index, grid in enumerate(grids)]
         self._parts = [LoweredLayers(grid, grids[:i], grids[i + 1 :]) for i, grid in enumerate(grids)]
         self.data = np.concatenate([part.data for part in self._parts], axis=1)
-        self._points = check_coordinates(np.hstack([part.points[:3] for part in self._parts]))
+        longitude, latitude, height = np.hstack([part.points[:3] for part in self._parts])
+        self._points = Points(longitude, latitude, height, height.shape)
         owners = np.repeat(np.arange(len(grids)), [part.points.height.size for part in self._parts])
         self._own = [owners == index for index in range(len(grids))]
         # Where a grid replaces a coarser one, its layers and finer ones do not count in that one's equations.

@@ -1,155 +1,281 @@
-"""A source with its boundary: taken as level with a word on what that costs, or solved once and kept."""
+"""The true field of nested grids: what lies beyond them, and whether their surface must be solved for."""
 
+from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind, Remark, warn
 from quadgeo._base.errors import BoundaryWarning, check_choice
-from quadgeo._boundary.level_error import LevelError, level_of
-from quadgeo._boundary.trend import NO_TREND, Border, can_restore
+from quadgeo._boundary.beyond import BEYOND, Beyond, in_words
+from quadgeo._boundary.exact import SolvedSource
+from quadgeo._boundary.global_model import ModelField, ModelLike, check_model
+from quadgeo._boundary.level_error import LevelError
+from quadgeo._boundary.margin import RESIDUAL_REACH, TREND_REACH, Filled, filled
+from quadgeo._boundary.nodes import (
+    cell_sides,
+    cells_under,
+    coarsest_first,
+    heights_of,
+    level_of,
+    open_sides,
+    widest,
+)
+from quadgeo._boundary.trend import Trend, can_restore
 from quadgeo._engine.batching import chunks
+from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import GridsLike
-from quadgeo._integrals.placement import onto_surface
-from quadgeo._integrals.prepared import PreparedSource, components_of
+from quadgeo._integrals.grids import Gaps, GridsLike, find_gaps, warn_of_gaps
+from quadgeo._integrals.placement import ground_of
+from quadgeo._integrals.prepared import PreparedSource, by_target
 from quadgeo._kernels.completion import form_of
-from quadgeo._kernels.form import KernelForm
-from quadgeo._kernels.integrands.spectra import SHEAR, TILT
 from quadgeo._kernels.kernel import Kernel
 
-if TYPE_CHECKING:
-    from quadgeo._boundary.exact import LayerSource, Solution
-
 BOUNDARIES = ("level", "exact")
+# Unasked, the boundary is solved for if a level one costs more than this share and the tolerance.
+MATTERS = 1e-4
 
 NEEDS_SPLINE = Kind(
     "exact_needs_spline",
     "{set:boundary=exact} needs {set:quadrature=spline}: no harmonic field is constant in each cell",
 )
 NEEDS_PAIR = Kind(
-    "needs_pair", "{option} needs a quantity of the field as its target, and {kernel} belongs to none"
+    "needs_pair", "{arg:{option}} needs a quantity of the field as its target, and {kernel} belongs to none"
 )
 MODIFIED_TREND = Kind(
     "modified_trend", "{arg:detrend} restores the longest waves, which a modification is there to take out"
 )
-NO_BORDER = Kind("no_border", "{arg:detrend} takes the trend along a grid's border, and this grid has none")
-FAR_ZONE_TWICE = Kind(
-    "far_zone_twice",
-    "the data still hold long waves, and {set:boundary=exact} corrects those for the ellipsoid. If "
-    "Kernel.far_zone is to complete this integral, it counts that again, by up to a centimetre of the geoid: "
-    "use {set:boundary=level} with it, or remove the model from the data and restore it",
+NO_TREND = Kind(
+    "no_trend",
+    "{arg:detrend} cannot serve {target} from {source}, which depends on how far the trend goes on",
+)
+OFF_GRID = Kind(
+    "off_grid",
+    "{count} of {total} points lie off the grid{rows}, beyond its border, where no data hold the field",
     BoundaryWarning,
 )
-_EXACT, _DETREND = Kind("exact", "{set:boundary=exact}")(), Kind("detrend", "{arg:detrend}")()
+BOUNDARY = Kind("boundary", "boundary: {choice}", Remark)
+
+
+class _Remainder:
+    """The data less a `model` and a `trend`. A `reach` of None leaves their holes and border as they are."""
+
+    def __init__(
+        self,
+        grids: tuple[Grid, ...],
+        model: ModelField | None,
+        trend: Trend | None,
+        reach: float | None,
+        options: dict[str, Any],
+    ) -> None:
+        self.model, self.trend, self.reach, self._options = model, trend, reach, options
+        grids = tuple(map(trend.removed_from, grids)) if trend else grids
+        self.level_error = LevelError(grids)
+        self.filled = Filled(grids) if reach is None else filled(grids, reach)
+        self.level = PreparedSource(self.filled.grids, **options)
+        self.outer = self.filled.outer and PreparedSource(self.filled.outer, tolerance=options["tolerance"])
+        self._solved: SolvedSource | None = None
+        self.beyond = in_words(model, trend)
+
+    def solved(self, progress: bool) -> SolvedSource:
+        self._solved = self._solved or SolvedSource(self.filled.grids, progress, **self._options)
+        return self._solved
+
+    def above_layers(self, engine: Engine, points: Points) -> Points:
+        """The points, on the data's surface if rounding put them below.
+
+        Where that surface is only a guess, they may be under it by half a cell.
+        """
+        floor = ground_of(engine, points)
+        for grid in coarsest_first(self.filled.grids)[::-1]:
+            if (off := np.flatnonzero(np.isnan(floor))).size:
+                (row, column), inside = cells_under(grid, points.longitude[off], points.latitude[off])
+                north, east = cell_sides(grid)
+                lowest = heights_of(grid)[row, column] - np.minimum(north, east[row]) / 2
+                floor[off[inside]] = lowest[inside]
+        return points._replace(height=np.fmax(points.height, floor))
 
 
 class BoundedSource(PreparedSource):
-    """What is behind `integrate` and `Integrator`."""
+    """What is behind `integrate` and `Integrator`. An option that is None is chosen from the data."""
 
     def __init__(
-        self, grid: GridsLike, *, boundary: str = "level", detrend: bool = False, **options: Any
+        self,
+        grid: GridsLike,
+        *,
+        boundary: str | None = None,
+        model: ModelLike = None,
+        detrend: bool | None = None,
+        **options: Any,
     ) -> None:
         super().__init__(grid, **options)
-        self._given, self._options = super().grids, options
-        self._exact = check_choice("boundary", boundary, BOUNDARIES) == "exact"
-        if not isinstance(detrend, bool | np.bool_):
-            raise ValueError(f"detrend must be True or False, not {detrend!r}")
-        self._detrend = bool(detrend)
-        self._solved: tuple[Solution, list[LayerSource]] | None = None
-        if self._exact and self.quadrature != "spline":
-            raise NEEDS_SPLINE().exception()
-
-    @cached_property
-    def grids(self) -> tuple[Grid, ...]:
-        """What is integrated: the given grids, without their trend if that is asked for."""
-        if not self._detrend:
-            return self._given
-        if self._border.trend is None:
-            raise NO_BORDER().exception()
-        return tuple(map(self._border.trend.removed_from, self._given))
+        self._options = options | {"tolerance": self.tolerance}
+        self._boundary = boundary if boundary is None else check_choice("boundary", boundary, BOUNDARIES)
+        self._model, self._detrend = check_model(model), detrend if detrend is None else bool(detrend)
+        self._beyond = Beyond(self.grids, self._model, detrend)
+        if self.quadrature != "spline":
+            if boundary == "exact":
+                raise NEEDS_SPLINE().exception()
+            self._boundary = "level"
+        self._remainders: dict[tuple[Any, ...], _Remainder] = {}
+        self._remainder_of_target: dict[tuple[str | None, bool], _Remainder] = {}
 
     def check_without_points(self, kernels: list[Kernel], cap: float | None) -> None:
         super().check_without_points(kernels, cap)
+        named = {"boundary": self._boundary == "exact", "model": self._model, "detrend": self._detrend}
         for kernel in kernels:
-            if (self._exact or self._detrend) and not (kernel.source and kernel.target):
-                raise NEEDS_PAIR(option=_EXACT if self._exact else _DETREND, kernel=repr(kernel)).exception()
-            if self._detrend and not can_restore(str(kernel.source), str(kernel.target)):
-                raise NO_TREND(source=kernel.source, target=kernel.target).exception()
+            if not kernel.target and (option := next(filter(named.get, named), None)):
+                raise NEEDS_PAIR(option=option, kernel=repr(kernel)).exception()
             if self._detrend and form_of(kernel).modification:
                 raise MODIFIED_TREND().exception()
+            if self._detrend and not can_restore(str(kernel.source), str(kernel.target)):
+                raise NO_TREND(source=kernel.source, target=kernel.target).exception()
+
+    def prepare(self, kernels: list[Kernel], cap: float | None, progress: bool) -> None:
+        """Do the work that does not depend on the points."""
+        self.placing_engine(kernels, cap)
+        for remainder, group in self._groups(kernels, cap).items():
+            if self._solves(remainder, group, cap):
+                remainder.solved(progress)
+            else:
+                remainder.level.engine_for(group)
+
+    def placing_engine(self, kernels: list[Kernel], cap: float | None) -> Engine:
+        remainder = self._remainder(kernels[0], cap)
+        as_given = self._level is not None or remainder.filled.grids == self.grids
+        return (remainder.level if as_given else self).engine_for(kernels)
 
     def results(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
     ) -> list[Array]:
-        if self._needs_solving:
-            results = self._of_layers(kernels, points, cap, progress)
+        found: dict[Kernel, Array] = {}
+        for remainder, group in self._groups(kernels, cap).items():
+            solves = self._solves(remainder, group, cap)
+            if solves:
+                placed = remainder.above_layers(self.placing_engine(kernels, cap), points)
+                results = remainder.solved(progress).results(group, placed, cap, progress)
+            else:
+                results = remainder.level.results(group, points, cap, progress)
+            parts = [remainder.outer.results(group, points, cap, False)] if remainder.outer else []
+            for (kernel, *_), result, *outer in zip(by_target(group), results, *parts, strict=True):
+                for more in (*outer, *self._restored(remainder, kernel, points, cap)):
+                    result += more
+                found[kernel] = result
+                if (
+                    self._model
+                    or remainder.trend
+                    or (kernel.target and not _is_partial(kernel, cap) and self._beyond.exists)
+                ):
+                    warn(BEYOND(target=kernel.target, choice=remainder.beyond))
+                if solves:
+                    warn(BOUNDARY(target=kernel.target, choice="exact"))
+        return [found[kernel] for kernel, *_ in by_target(kernels)]
+
+    def warn_of_coverage(self, kernels: list[Kernel], points: Points, cap: float | None) -> None:
+        remainder = self._remainder(kernels[0], cap)
+        if cap is None and kernels[0].target:
+            self._warn_of_points_beyond(points)
+        if not remainder.reach:
+            warn_of_gaps(find_gaps(remainder.level.engine_for(kernels), points, cap), points, cap)
+        elif share := remainder.filled.missing:
+            count = points.height.size
+            warn_of_gaps(Gaps(np.arange(count), np.full(count, share)), points, None, remainder.beyond)
+
+    def _restored(
+        self, remainder: _Remainder, kernel: Kernel, points: Points, cap: float | None
+    ) -> list[Array]:
+        restored = [remainder.trend.at(points, str(kernel.target))] if remainder.trend else []
+        if remainder.model and not self._model and _is_partial(kernel, cap):
+            restored.append(remainder.model.integral(points, kernel, cap))
+        elif remainder.model:
+            restored.append(remainder.model.restored(points, kernel, self._level or 0.0))
+        return restored
+
+    def _groups(self, kernels: list[Kernel], cap: float | None) -> dict[_Remainder, list[Kernel]]:
+        groups: dict[_Remainder, list[Kernel]] = {}
+        for kernel in kernels:
+            groups.setdefault(self._remainder(kernel, cap), []).append(kernel)
+        return groups
+
+    def _remainder(self, kernel: Kernel, cap: float | None) -> _Remainder:
+        key = kernel.target, _is_partial(kernel, cap)
+        if key not in self._remainder_of_target:
+            choice = self._choice(*key)
+            if choice not in self._remainders:
+                self._remainders[choice] = _Remainder(self._beyond.less(choice[0]), *choice, self._options)
+            self._remainder_of_target[key] = self._remainders[choice]
+        return self._remainder_of_target[key]
+
+    def _choice(
+        self, target: str | None, partial: bool
+    ) -> tuple[ModelField | None, Trend | None, float | None]:
+        if target is None:
+            return None, None, None
+        beyond = self._beyond
+        if not partial:
+            beyond.check_known(target)
+            model = beyond.model
+        elif self._solves_surface and target != "gradient_tensor":
+            # A far zone belongs to a level surface, and so must the integral of the long waves.
+            model = beyond.followed_model
         else:
-            results = super().results(kernels, points, cap, progress)
-        if kernels[0].source is None:
-            return results
-        if not self._exact:
-            self._level_error.warn([form_of(kernel) for kernel in kernels], points, cap)
-        elif self._needs_solving and any(self._overlaps_far_zone(form_of(each), cap) for each in kernels):
-            warn(FAR_ZONE_TWICE())
-        if cap is None:
-            self._border.warn_of_points_beyond(points)
-        for kernel, result in zip(kernels, results, strict=True):
-            form = form_of(kernel)
-            if self._detrend and self._border.trend:
-                for place, part in chunks(points):
-                    result[:, place] += self._border.trend.at(part, str(kernel.target), form.target)
-            # The tensor's zz speaks for its other parts.
-            elif cap is None and not form.modification and form.target not in (TILT, SHEAR):
-                self._border.warn_of_trend(points, str(kernel.target), result)
-        return results
+            model = beyond.named_model
+        if self._boundary == "level" and self._detrend is False:
+            return model, None, None
+        trend = beyond.trend_for(target, model, partial=partial)
+        return model, trend, TREND_REACH if trend else 0.0 if partial else RESIDUAL_REACH
 
-    def prepare(self, kernels: list[Kernel], progress: bool) -> None:
-        """Do the work that does not depend on the points."""
-        self.engine_for(kernels)
-        if self._needs_solving:
-            self._solution(progress)
-
-    def _overlaps_far_zone(self, form: KernelForm, cap: float | None) -> bool:
-        """Whether an exact integral looks like one that a model's far zone is meant to complete."""
-        incomplete = form.order < 0 and (cap is not None or form.modification is not None)
-        if not incomplete or level_of(self._given) is None:
-            return False
-        return self._border.feels_ellipsoid or self._level_error.feels_ellipsoid(form)
-
-    def _solution(self, progress: bool) -> "tuple[Solution, list[LayerSource]]":
-        if self._solved is None:
-            # The solver's parts of SciPy would cost every call their time and memory.
-            from quadgeo._boundary.exact import LayerSource, solve
-
-            solution, lowered = solve(self.grids, self.tolerance, progress), level_of(self.grids) is None
-            layers = [LayerSource(nested, mirrored=lowered, **self._options) for nested in solution.layers]
-            self._solved = solution, layers
-        return self._solved
+    def _solves(self, remainder: _Remainder, kernels: list[Kernel], cap: float | None) -> bool:
+        """Within a cap, the ellipsoid's effect is left to the far zone, or has gone with a model."""
+        if self._solves_surface and kernels[0].target:
+            return True
+        if self._boundary == "exact":
+            return cap is None and self.grids[0].ellipsoid.flattening != 0
+        return self._boundary is None and any(
+            remainder.level_error.of_ellipsoid(form_of(kernel).order, self._level_error) > self._matters
+            for kernel in kernels
+            if kernel.target and not _is_partial(kernel, cap)
+        )
 
     @cached_property
-    def _needs_solving(self) -> bool:
-        return self._exact and (self._given[0].ellipsoid.flattening != 0 or level_of(self._given) is None)
+    def _solves_surface(self) -> bool:
+        if self._boundary is None:
+            return self._level_error.of_surface > self._matters
+        return self._boundary == "exact" and self._level is None
+
+    @property
+    def _matters(self) -> float:
+        return max(MATTERS, self.tolerance)
 
     @cached_property
-    def _border(self) -> Border:
-        return Border(self._given)
+    def _level(self) -> float | None:
+        return level_of(self.grids)
 
     @cached_property
     def _level_error(self) -> LevelError:
         return LevelError(self.grids)
 
-    def _of_layers(
-        self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
-    ) -> list[Array]:
-        solution, layers = self._solution(progress)
-        for doubt in solution.doubts:
-            warn(doubt)
-        points = onto_surface(self.engine_for(kernels), points)
-        totals = [np.zeros((count, points.height.size)) for count in components_of(kernels)]
-        for layer in layers:
-            for total, result in zip(totals, layer.results(kernels, points, cap, progress), strict=True):
-                total += result
-        return totals
+    @cached_property
+    def _limits(self) -> Sequence[tuple[float, float]]:
+        """Of the longitudes and latitudes that are surely on the grids, if these have a border."""
+        grid = widest(self.grids)
+        return [(axis[0], axis[-1]) for axis in (grid.longitude, grid.latitude)] * any(open_sides(grid))
+
+    def _warn_of_points_beyond(self, points: Points) -> None:
+        if all(
+            low <= at.min() and at.max() <= high
+            for at, (low, high) in zip(points[:2], self._limits, strict=False)
+        ):
+            return
+        inside = np.zeros(points.height.size, bool)
+        for place, part in chunks(points):
+            for grid in self.grids:
+                inside[place] |= cells_under(grid, part.longitude, part.latitude)[1]
+        if not inside.all():
+            warn(OFF_GRID.at(np.flatnonzero(~inside), inside.size))
+
+
+def _is_partial(kernel: Kernel, cap: float | None) -> bool:
+    return cap is not None or form_of(kernel).modification is not None

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from quadgeo._cli import values
+from quadgeo._cli.beyond import beyond_options, file_of_model, read_named_model, telling_choices
 from quadgeo._cli.options import (
     GRID,
     OUTPUT,
@@ -37,8 +38,9 @@ from quadgeo._cli.options import (
 )
 @cap_option("The radius to sum to, which saves time")
 @click.option(
-    "--max-iterations", type=int, default=12, show_default=True, metavar="N", help="The most steps to take."
+    "--max-iterations", type=int, default=30, show_default=True, metavar="N", help="The most steps to take."
 )
+@beyond_options
 @grid_options(with_points=False)
 def continue_down(
     grid: Path, output: Path, format: str | None, height: str, grid_file: Options, **settings: Any
@@ -61,7 +63,8 @@ def continue_down(
     from quadgeo._formats.writing import FORMATS
 
     surface = height_file({"height": height})
-    check_output(output, [grid, height_file(grid_file), surface])
+    check_output(output, [grid, height_file(grid_file), surface, file_of_model(settings)])
+    read_named_model(settings)
     data = load_grid(grid, grid_file)
     lower = heights_on(data, surface, "--height", grid_file) if surface else float(height)
     format = grid_format(output, format, data.quantity, float(np.nanmax(np.abs(lower))))
@@ -69,9 +72,10 @@ def continue_down(
         raise ValueError(
             f"{grid} is at that height already: if its file lacks the data's, give --source-height"
         )
-    found = downward.continue_down(data, height=lower, progress=show_progress(), **settings)
+    with telling_choices() as chosen:
+        found = downward.continue_down(data, height=lower, progress=show_progress(), **settings)
     notes = {"continued_from": grid.name, "noise": f"{found.noise:.3g}", "damped": f"{found.damped:.3g}"}
-    result = replace(found.grid, metadata={**data.metadata, **notes})
+    result = replace(found.grid, metadata={**data.metadata, **notes, **chosen})
     if data.nodes.crs and FORMATS[format].holds_crs:
         save_on(data.nodes, result, output, format)
     else:

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from quadgeo._base.quantities import TARGETS
+from quadgeo._cli.beyond import beyond_options, file_of_model, read_named_model, telling_choices
 from quadgeo._cli.options import (
     GRID,
     Options,
@@ -32,11 +33,10 @@ from quadgeo._cli.options import (
 @click.option(
     "--boundary",
     type=click.Choice(["level", "exact"]),
-    default="level",
-    show_default=True,
-    help="exact: solve for the field of data on terrain, a draped flight or the ellipsoid.",
+    help="exact solves for the field of data on terrain, a draped flight or the ellipsoid.  "
+    "[default: exact, where that matters]",
 )
-@click.option("--detrend", is_flag=True, help="Let the level and tilt at the grid's border go on beyond it.")
+@beyond_options
 @click.option(
     "--quadrature",
     type=click.Choice(["spline", "glq", "analytic", "strang_van_hees", "point"]),
@@ -75,6 +75,7 @@ def integrate(
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
     from quadgeo._cli.nodes import SUMMATION
+    from quadgeo._integrals.grids import check_values
     from quadgeo._kernels.modifications.parse import parse_modification
     from quadgeo._large_jobs.windows import InputGrids
 
@@ -84,18 +85,23 @@ def integrate(
     paths = [grid, *nest]
     job = PointJob(
         targets,
-        [*paths, height_file(grid_file)],
+        [*paths, height_file(grid_file), file_of_model(settings)],
         grid=grid,
         grid_file=grid_file,
         footprint=SUMMATION,
         **where,
     )
-    notes = {name: str(value) for name, value in settings.items() if value not in (None, False)}
+    read_named_model(settings)
+    notes = {name: str(value) for name, value in settings.items() if value is not None}
     with LargeJob.started(job, scheduler) as large:
         grids: list[Any] = [large.open(path, grid_file, settings["cap"]) for path in paths]
         job.refuse_if_off(grids, "the grid")
         inputs = InputGrids.of(grids)
-        results = large.in_tiles(Integration([*targets], **settings), inputs, targets) or integrate_grids(
-            grids, job.coordinates, targets, progress=show_progress(), **settings
+        check_values(inputs.in_bands())
+        with telling_choices() as chosen:
+            results = large.in_tiles(Integration([*targets], **settings), inputs, targets) or integrate_grids(
+                grids, job.coordinates, targets, progress=show_progress(), **settings
+            )
+        large.write(
+            results, inputs, {"integrated_from": ", ".join(path.name for path in paths)} | notes | chosen
         )
-        large.write(results, inputs, {"integrated_from": ", ".join(path.name for path in paths), **notes})

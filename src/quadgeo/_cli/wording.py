@@ -25,6 +25,8 @@ class CommandVoice(Voice):
 
     def setting(self, name: str, value: str) -> str:
         option = self.argument(name)
+        if value == "False" and option.startswith("--"):
+            return f"--no-{option[2:]}"
         return f"{option} {value}" if option.startswith("--") else super().setting(name, value)
 
     def function(self, name: str) -> str:

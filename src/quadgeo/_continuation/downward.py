@@ -8,19 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from quadgeo._base.coordinates import Array, Points, real_array
+from quadgeo._base.coordinates import Array, real_array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._boundary.beyond import BEYOND, Beyond, in_words
+from quadgeo._boundary.global_model import ModelLike, check_model
 from quadgeo._boundary.nodes import each_column_once, heights_of, known_in, planes_of
-from quadgeo._boundary.solver import iterates, rms
-from quadgeo._boundary.trend import Trend
 from quadgeo._continuation.extent import warn_of_extent
 from quadgeo._continuation.poisson import FEWEST_CELLS, Poisson
-from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.completion import ROUNDING_DEPTH
+from quadgeo._numerics.solver import iterates, rms
 
 # No data are taken to be better than this share of their variation.
 LEAST_NOISE = 3e-3
@@ -31,9 +31,8 @@ MUCH_DAMPED = 0.2
 
 UNSETTLED = Kind(
     "unsettled",
-    "continue_down did not settle in {iterations} iterations: raise {arg:max_iterations} or {arg:noise} "
-    "(residual {residual:.3g})",
-    RuntimeWarning,
+    "the continuation did not settle in {iterations} iterations, and misses the data by {residual:.3g}: "
+    "raise {arg:max_iterations} or {arg:noise}",
 )
 MISFIT = Kind(
     "misfit",
@@ -67,10 +66,10 @@ class Continuation:
     noise : float
         The noise level used: the stated one, unless the data clearly hold more.
     converged : bool
-        Whether the iteration settled, with a residual at the stated noise level.
+        Whether the residual came down to the stated noise level.
     damped : float
-        The share of the field's RMS on the lower surface, about its trend, that the noise has cost. It is
-        an estimate, which carries the data's spectrum on into the waves that the noise hides.
+        The share of the field's RMS on the lower surface, less model and trend, that the noise has cost. It
+        is an estimate, which carries the data's spectrum on into the waves that the noise hides.
     resolution : float
         The wavelength, in metres, at which half of the signal is damped; 0 if the grid holds none so short.
     """
@@ -94,7 +93,9 @@ def continue_down(
     height: ArrayLike = 0.0,
     noise: float,
     cap: float | None = None,
-    max_iterations: int = 12,
+    model: ModelLike = None,
+    detrend: bool | None = None,
+    max_iterations: int = 30,
     progress: bool = False,
 ) -> Continuation:
     """Continue data on a flight surface or the terrain down to a level, or to an uneven surface.
@@ -108,12 +109,16 @@ def continue_down(
         such as the terrain's.
     noise : float
         The standard deviation of the grid's uncorrelated error, in its unit. Waves are damped as far as
-        this noise hides them. Zero stands for 0.3% of the data's RMS about their trend.
+        this noise hides them. Zero stands for 0.3% of the RMS that the model and the trend leave.
     cap : float, optional
         A radius in degrees, beyond which a planar approximation stands in for Poisson's integral, to save
         time. Deflections are always summed whole.
+    model : Model, path or False, optional
+        A global model to remove and restore. By default EGM2008, if a regional grid follows it.
+    detrend : bool, optional
+        Whether the level and tilt at the border go on beyond it. By default they do if the grid has them.
     max_iterations : int
-        The most evaluations of the integral.
+        The most evaluations of the integral. If they do not settle it, that is an error.
     progress : bool
         Whether to count the iterations on the terminal.
 
@@ -146,9 +151,16 @@ def continue_down(
     lower, level = _lower_surface(grid, height)
     given = each_column_once(grid)
     poisson = Poisson(given, level, check_cap(cap))
-    places = poisson.points_at(each_column_once(lower).height)
-    trend, data = _without_trend(given, poisson.points, places)
-    least = max(LEAST_NOISE * rms(data), 1e-9 * rms(trend), 1e-100)
+    lower_nodes = each_column_once(lower)
+    places = poisson.points_at(lower_nodes.height)
+    beyond = Beyond([given], check_model(model), detrend)
+    (rest,), trend = beyond.less(beyond.model), beyond.trend_for(grid.quantity, beyond.model, partial=False)
+    data = planes_of(trend.removed_from(rest) if trend else rest)[:, known_in(given)]
+    of_trend = trend.at(places, grid.quantity) if trend else 0 * data
+    restored = of_trend + (beyond.model.on(lower_nodes)[:, known_in(given)] if beyond.model else 0.0)
+    if beyond.exists or beyond.model:
+        warn(BEYOND(target=grid.quantity, choice=in_words(beyond.model, trend)))
+    least = max(LEAST_NOISE * rms(data), 1e-9 * rms(restored), 1e-100)
     stated = max(noise, least)
     for plane, component in zip(poisson.planes, data, strict=True):
         plane.tune(component, stated)
@@ -160,8 +172,8 @@ def continue_down(
     # The margin is three standard deviations of the RMS of so many errors, and a tenth for the damping.
     reached = residuals[-1] <= stated * (1.1 + 3 / math.sqrt(2 * data.size))
     if not settled:
-        warn(UNSETTLED(iterations=max_iterations, residual=residuals[-1]))
-    elif not reached:
+        raise UNSETTLED(iterations=max_iterations, residual=residuals[-1]).exception()
+    if not reached:
         warn(MISFIT(noise=stated, residual=residuals[-1]))
     found = poisson.on_level(field) if np.ndim(lower.height) == 0 else poisson.upward(field, places)
     losses, resolutions = zip(*(plane.loss(places.height - level) for plane in poisson.planes), strict=True)
@@ -169,26 +181,13 @@ def continue_down(
     damped = lost / math.hypot(lost, rms(found), stated)
     if damped > MUCH_DAMPED:
         warn(DAMPED(damped=damped, resolution=max(resolutions) / 1e3))
-    warn_of_extent(given, trend, found + trend, rms(poisson.points.height - places.height), used)
+    warn_of_extent(rest, of_trend, found + of_trend, rms(poisson.points.height - places.height), used)
 
     planes = np.full(planes_of(given).shape, np.nan)
-    planes[:, known_in(given)] = found + trend
+    planes[:, known_in(given)] = found + restored
     values = planes[..., np.arange(grid.longitude.size) % given.longitude.size].reshape(grid.values.shape)
     result = replace(lower, values=values)
-    return Continuation(result, tuple(residuals), used, reached and settled, damped, max(resolutions))
-
-
-def _without_trend(grid: Grid, points: Points, places: Points) -> tuple[Array, Array]:
-    """The data's level and tilt at the lower places, and the data without them."""
-    data, quantity = planes_of(grid)[:, known_in(grid)], grid.quantity
-    if len(data) > 1:
-        if columns_per_turn(grid.longitude):
-            return 0 * data, data
-        # Within a region, each component of a deflection continues as gravity does.
-        quantity = "gravity_disturbance"
-    trends = [Trend(quantity, grid.ellipsoid, points, component) for component in data]
-    below, above = (np.vstack([trend.at(where, quantity) for trend in trends]) for where in (places, points))
-    return below, data - above
+    return Continuation(result, tuple(residuals), used, reached, damped, max(resolutions))
 
 
 def _solve(

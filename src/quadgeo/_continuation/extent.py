@@ -5,11 +5,10 @@ import math
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._boundary.nodes import cell_sides, known_in, planes_of
-from quadgeo._boundary.solver import rms
-from quadgeo._boundary.trend import Border
+from quadgeo._boundary.nodes import cell_sides, known_in, open_sides, planes_of
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
+from quadgeo._numerics.solver import rms
 
 # A grid less wide than this many times the way down can come out worse than if it were not continued.
 NARROW = 10.0
@@ -25,15 +24,14 @@ TOO_NARROW = Kind(
 LONG_WAVES = Kind(
     "long_waves_not_continued",
     "the data hold waves longer than the grid, and continue_down cannot tell their length: it changed the "
-    "data by {change:.2g} {unit} RMS, but may be off by about {doubt:.2g}. Remove a global model first, "
-    "or give a larger grid",
+    "data by {change:.2g} {unit} RMS, but may be off by about {doubt:.2g}",
     RuntimeWarning,
 )
 
 
 def warn_of_extent(grid: Grid, trend: Array, lower: Array, drop: float, noise: float) -> None:
     """The `trend` and the whole result `lower` are [component, node], on average `drop` metres down."""
-    if not Border([grid]).exists:
+    if not any(open_sides(grid)):
         return
     known, (north, east) = known_in(grid), cell_sides(grid)
     rows, columns = known.any(axis=1), known.any(axis=0)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import fft
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.filling import Filling
 from quadgeo._boundary.planar import levels_between
+from quadgeo._numerics.filling import Filling
 
 # The filling fades to zero this many cells from the data.
 FILL_DEPTH = 12

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from quadgeo._continuation.downward import Continuation, continue_down
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.gridding import gridded
 from quadgeo._geoid.inputs import JobInputs
-from quadgeo._geoid.integral import Integral
+from quadgeo._geoid.integral import Integral, boundary_for
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.masses import Untouched, choose_masses
 from quadgeo._geoid.observations import observations
@@ -73,12 +74,14 @@ class Chain:
 
         self.gridded = gridded(job, self.files, nodes, self._terrain, progress)
         self.continuation = self._continue_down() if job["continuation"]["apply"] else None
-        boundary, source = job["integral"]["boundary"], self.gridded.grid
+        source = self.gridded.grid
+        on_ground = not self.continuation and self._masses.surface == "quasigeoid"
+        self.boundary = job["integral"]["boundary"] or (boundary_for(source) if on_ground else "level")
         if self.continuation:
             source = self.continuation.grid
-        elif boundary == "level":
+        elif self.boundary == "level":
             source = replace(source, height=0.0)
-        self._integral = Integral(self._masses.for_integral(source), boundary, options["cap"], progress)
+        self._integral = Integral(self._masses.for_integral(source), self.boundary, options["cap"], progress)
 
     def _modification(self) -> Modification | None:
         model, stated = self.reference.model, self._job["integral"]["modification"]
@@ -121,7 +124,8 @@ class Chain:
         if noise is None:
             noise = np.nanmedian(self.gridded.error() if self.gridded.error else self.files[0].noise)
         level = min(self._masses.lowest_level(), np.nanmin(grid.height))
-        return continue_down(grid, height=level, noise=noise, cap=CONTINUATION_CAP, progress=self._progress)
+        options: dict[str, Any] = {"cap": CONTINUATION_CAP, "model": False, "progress": self._progress}
+        return continue_down(grid, height=level, noise=noise, **options)
 
     def on_ground(self, places: Points) -> Points:
         """The places at the height of the DEM, or else of the ground data. NaN off it or the gravity grid."""
@@ -164,7 +168,7 @@ class Chain:
         return restored + self._integrated(ground, kernel)
 
     def _integrated(self, points: Points, kernel: Kernel) -> Array:
-        if not self.continuation and self._job["integral"]["boundary"] == "level":
+        if not self.continuation and self.boundary == "level":
             # The residuals are taken to lie at each point's own level.
             points = points._replace(height=np.zeros(points.height.size))
         return self._integral.at(points, kernel)
@@ -177,7 +181,7 @@ class Chain:
             level = self.continuation.grid
             at = ground._replace(height=np.maximum(ground.height, level.height))
             with ignoring(CoverageWarning), ignoring(BoundaryWarning):
-                left = Integrator(level, tolerance=1e-3).integrate(at[:3], self.quantity)
+                left = Integrator(level, model=False, tolerance=1e-3).integrate(at[:3], self.quantity)
         else:
             at = ground._replace(height=self._data_surface(ground))
             left = np.nan_to_num(sample(self.gridded.grid, at))

@@ -7,11 +7,13 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.errors import BoundaryWarning
+from quadgeo._base.quantities import MGAL
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._geoid.surfaces import covers, east_of, nodes_of, reframed, steps_of
 from quadgeo._grid.grid import Grid
-from quadgeo._integrals.grids import find_gaps, warn_of_gaps
 from quadgeo._kernels.kernel import Kernel
+from quadgeo._kernels.modifications.variances import mean_sphere
+from quadgeo._numerics.solver import rms
 
 # A share of the residual geoid, which is decimetres.
 TOLERANCE = 1e-4
@@ -21,6 +23,16 @@ MANY_POINTS = 1000
 SPLINE_MARGIN = 6
 # It must be within this many metres of the sum at a sample of the points.
 INTERPOLATION_LIMIT, CHECKED_POINTS = 2e-4, 48
+# In metres: the field on the ground is solved for if taking that as level costs about this much.
+LEVEL_ERROR_LIMIT = 5e-4
+
+
+def boundary_for(grid: Grid) -> str:
+    """Molodensky's first term is about as large as the potential of the gravity times the relief."""
+    known = ~np.isnan(grid.values)
+    heights = np.broadcast_to(grid.height, known.shape)[known]
+    error = rms(grid.values[known] * (heights - heights.mean())) * MGAL / mean_sphere(grid.ellipsoid)[1]
+    return "exact" if error > LEVEL_ERROR_LIMIT else "level"
 
 
 class Integral:
@@ -28,7 +40,7 @@ class Integral:
 
     def __init__(self, grid: Grid, boundary: str, cap: float, progress: bool) -> None:
         self._grid, self._cap, self._progress, self._exact = grid, cap, progress, boundary == "exact"
-        self._source = BoundedSource(grid, boundary=boundary, tolerance=TOLERANCE)
+        self._source = BoundedSource(grid, boundary=boundary, model=False, tolerance=TOLERANCE)
 
     def at(self, points: Points, kernel: Kernel) -> Array:
         """[component, point] of the kernel's target. Points below the residuals' surface are put on it."""
@@ -42,7 +54,7 @@ class Integral:
             values[0] = self._interpolated(points, kernel)
         if (rest := np.flatnonzero(np.isnan(values[0]))).size:
             values[:, rest] = self._summed(points.take(rest), kernel)
-        warn_of_gaps(find_gaps(self._source.engine_for([kernel]), points, self._cap), points, self._cap)
+        self._source.warn_of_coverage([kernel], points, self._cap)
         return values
 
     def on_nodes(self, window: Grid, kernel: Kernel, height: float = 0.0) -> Grid:

@@ -193,7 +193,9 @@ SECTIONS = {
             required=True,
         ),
         "boundary": _Added(
-            one_of("level", "exact"), "level, or exact to solve for the field on the uneven ground.", "level"
+            one_of("level", "exact"),
+            "exact solves for the field on uneven ground. By default, if that matters.",
+            sample="exact",
         ),
     },
     "result": _RESULT,

@@ -68,7 +68,7 @@ def _conventions(findings: Findings) -> dict[str, str]:
         "Terrain": terrain,
         "Atmospheric correction": f"added to {', '.join(corrected)}" if corrected else "not added",
         "Integral": f"of the {findings.chain.quantity.replace('_', ' ')}, to {job['integral']['cap']:g}°, "
-        f"modification {job['integral']['modification']}, {job['integral']['boundary']} boundary",
+        f"modification {job['integral']['modification']}, {findings.chain.boundary} boundary",
     }
 
 

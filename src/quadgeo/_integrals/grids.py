@@ -28,7 +28,7 @@ GAP_RUN = 2**13
 GAPS_IN_GRID = Kind(
     "gaps_in_grid",
     "{count} of {total} points have NaN cells in the grid, {most:share} of its area; "
-    "the missing area counts as zero",
+    "{stand_in} stands in for the missing area",
     CoverageWarning,
 )
 GAPS_IN_CAP = Kind(
@@ -50,6 +50,12 @@ def check_grids(name: str, given: GridsLike, quantity: str | None = None) -> tup
             names = f"{first.ellipsoid.name} and {grid.ellipsoid.name}"
             raise ValueError(f"nested grids must share one ellipsoid, but {names} differ")
     return checked
+
+
+def check_values(grids: Iterable[Grid]) -> None:
+    """It stops at the first of the grids, or of the parts of one, that has a value."""
+    if not any(not np.isnan(np.fmax.reduce(grid.values, axis=None)) for grid in grids):
+        raise ValueError("the grid has no values: every cell is NaN, or marked as missing")
 
 
 def once_round(array: Array, columns: int) -> Array:
@@ -137,8 +143,8 @@ def _distinct_caps(engine: Engine, points: Points, cap: float | None) -> tuple[P
     return points.take(np.flatnonzero(new)), np.cumsum(new) - 1
 
 
-def warn_of_gaps(gaps: Gaps, points: Points, cap: float | None) -> None:
+def warn_of_gaps(gaps: Gaps, points: Points, cap: float | None, stand_in: str = "zero") -> None:
     if gaps.rows.size:
         worst = {"place": points.describe(gaps.rows[gaps.shares.argmax()])}
         kind = GAPS_IN_GRID if cap is None else GAPS_IN_CAP
-        warn(kind.at(gaps.rows, points.height.size, gaps.shares, worst=worst))
+        warn(kind.at(gaps.rows, points.height.size, gaps.shares, worst=worst, stand_in=stand_in))

@@ -68,33 +68,31 @@ def _chunks(points: Points) -> Iterator[_Chunk]:
     return (_Chunk(part, place.start, points.height.size) for place, part in chunks(points))
 
 
-def _lowest_allowed(engine: Engine, points: Points) -> Array:
-    """The surface under each point. Off the data a level surface goes on, and a rough one sets no limit."""
+def ground_of(engine: Engine, points: Points) -> Array:
+    """The surface under each point. Off the data a level surface goes on, and a rough one is NaN."""
     low, high = engine.height_range
     if low == high:
         return np.full(points.height.size, low)
-    return np.nan_to_num(engine.ground(points), nan=-np.inf)
+    return np.concatenate([np.zeros(0), *(engine.ground(part) for _, part in chunks(points))])
 
 
 def onto_surface(engine: Engine, points: Points) -> Points:
     """The points, with those that rounding put below the surface on it."""
-    lowest = _lowest_allowed(engine, points)
+    lowest = ground_of(engine, points)
     return (
-        points._replace(height=np.maximum(points.height, lowest))
-        if (points.height < lowest).any()
-        else points
+        points._replace(height=np.fmax(points.height, lowest)) if (points.height < lowest).any() else points
     )
 
 
 def check_placement(engine: Engine, points: Points, kernels: Sequence[Kernel], quadrature: str) -> None:
     """Refuse the first point at which one of the integrals has no meaning."""
     for part in _chunks(points):
-        clearance = part.points.height - _lowest_allowed(engine, part.points)
+        clearance = part.points.height - ground_of(engine, part.points)
         below = clearance < -ROUNDING_DEPTH
         part.refuse(below, BELOW_SURFACE, depth=float(-clearance[below.argmax()]))
         for kernel in kernels:
             if form_of(kernel).on_surface_only:
-                part.refuse(np.isfinite(clearance) & (clearance > ROUNDING_DEPTH), ABOVE_SURFACE)
+                part.refuse(clearance > ROUNDING_DEPTH, ABOVE_SURFACE)
             if quadrature != "spline":
                 _check_constant_cells(engine, part, kernel, quadrature)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
-from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES
+from quadgeo._base.quantities import OVER_NORMAL_GRAVITY, QUANTITIES, TENSOR_AXES
 from quadgeo._engine.batching import Sum, chunks
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._grid.grid import Grid
 from quadgeo._integrals.cell_rules import Summation, of_ones, singularity_free, with_cell_rule
 from quadgeo._integrals.driver import as_asked, evaluate, gathered
 from quadgeo._integrals.few_points import FEW, OCTAVE_HEIGHT, FewPoints
@@ -64,22 +64,18 @@ class PreparedSource:
         mirrored: bool = False,
     ) -> None:
         self._mirrored = mirrored
-        self._grids = check_grids("grid", grid)
+        self.grids = check_grids("grid", grid)
         self.quadrature = check_choice("quadrature", quadrature, (*QUADRATURES, "strang_van_hees"))
         self._method = None if method is None else check_choice("method", method, METHODS)
         self.tolerance = check_number("tolerance", tolerance, *TOLERANCES)
-        self._quantity, self._ellipsoid = self._grids[0].quantity, self._grids[0].ellipsoid
+        self._quantity, self._ellipsoid = self.grids[0].quantity, self.grids[0].ellipsoid
         if self._method == "fft":
-            check_one_level_grid(self._grids)
+            check_one_level_grid(self.grids)
         if self._method == "reference":
-            check_reference_source(self._grids, self.quadrature)
+            check_reference_source(self.grids, self.quadrature)
         self._engines: dict[tuple[bool, bool, bool], Engine] = {}
         self._risks: dict[Engine, Risk] = {}
         self._few_points = FewPoints(self.tolerance)
-
-    @property
-    def grids(self) -> tuple[Grid, ...]:
-        return self._grids
 
     def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
         points = check_coordinates((longitude, latitude, 0.0))
@@ -102,23 +98,31 @@ class PreparedSource:
         self.check_without_points(kernels, cap)
         if points.height.size == 0:
             return as_asked(target, gathered((), points, components_of_targets(kernels)), points)
-        engine = self.engine_for(kernels)
+        engine = self.placing_engine(kernels, cap)
         check_placement(engine, points, kernels, self.quadrature)
         if self._method == "fft":
             check_nodes(engine, points)
         results = self.results(kernels, points, cap, progress)
-        warn_of_gaps(find_gaps(engine, points, cap), points, cap)
-        return as_asked(target, _by_target(kernels, results), points)
+        self.warn_of_coverage(kernels, points, cap)
+        return as_asked(target, results, points)
+
+    def placing_engine(self, kernels: list[Kernel], cap: float | None) -> Engine:
+        """That of the surface which the points must not be below."""
+        return self.engine_for(kernels)
+
+    def warn_of_coverage(self, kernels: list[Kernel], points: Points, cap: float | None) -> None:
+        warn_of_gaps(find_gaps(self.engine_for(kernels), points, cap), points, cap)
 
     def results(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
     ) -> list[Array]:
-        """[component, point] for each kernel, in its target's unit, at points that have been checked."""
+        """[component, point] for each target, in its unit, at points that have been checked."""
         results = self._sums(self.engine_for(kernels), kernels, points, cap, progress)
         for place, part in chunks(points):
             for kernel, result in zip(kernels, results, strict=True):
                 result[:, place] *= self._unit_factor(kernel, part)
-        return results
+        left = iter(results)
+        return [tensor_from(*islice(left, 3)) if parts[1:] else next(left) for parts in by_target(kernels)]
 
     def parts(self, form: KernelForm, reach: Reach) -> list[Part]:
         return form.parts(reach, self.tolerance)
@@ -140,7 +144,7 @@ class PreparedSource:
         """Refuse now what `integrate` would refuse at any point."""
         for kernel in kernels:
             form_of(kernel).check_reach(math.radians(cap or 180))
-            check_planar_factor(kernel, self.quadrature, self._grids)
+            check_planar_factor(kernel, self.quadrature, self.grids)
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:
         """The prepared grids as these kernels take them."""
@@ -256,15 +260,10 @@ def components_of(kernels: list[Kernel]) -> list[int]:
 
 def components_of_targets(kernels: list[Kernel]) -> list[int]:
     """How many numbers each of the targets that these kernels serve has at a point."""
-    return [
-        len(each) for each in _by_target(kernels, [np.zeros((count, 0)) for count in components_of(kernels)])
-    ]
+    return [len(TENSOR_AXES) if parts[1:] else components_of(parts)[0] for parts in by_target(kernels)]
 
 
-def _by_target(kernels: list[Kernel], results: list[Array]) -> list[Array]:
-    """The kernels' results, with the three parts of each tensor joined."""
-    joined, left = [], zip(kernels, results, strict=True)
-    for kernel, result in left:
-        is_tensor = kernel.target == "gradient_tensor"
-        joined.append(tensor_from(result, next(left)[1], next(left)[1]) if is_tensor else result)
-    return joined
+def by_target(kernels: list[Kernel]) -> list[list[Kernel]]:
+    """The kernels of each target: one, or the parts of a tensor."""
+    left = iter(kernels)
+    return [[first, *islice(left, 2 * (first.target == "gradient_tensor"))] for first in left]

@@ -50,9 +50,8 @@ class Completion:
     ) -> Array:
         """What a model adds to this kernel's integral of data from which it was not removed.
 
-        That is the zone beyond the cap, whatever the modification left to the model, and what the
-        integral misses by taking the ellipsoid as a sphere at each node. So it completes an integral with
-        ``boundary="level"``, the default, and no other.
+        That is the zone beyond the cap, whatever the modification left to the model, and what such an
+        integral misses by taking the ellipsoid as a sphere at each node. A kernel with neither lacks nothing.
 
         Parameters
         ----------
@@ -63,7 +62,7 @@ class Completion:
         degrees : (int, int), optional
             The lowest and the highest degree of the model to use. By default those of `Model.evaluate`.
         source_height : float
-            The height of the level data above the ellipsoid, in metres.
+            The height of level data above the ellipsoid, in metres. For uneven data, leave it at 0.
         ellipsoid : boule.Ellipsoid or boule.Sphere
             That of the coordinates and the normal field.
         progress : bool
@@ -220,6 +219,7 @@ class Completion:
         points, pair = self._above(coordinates, source_height), self._pair()
         low, high = check_degrees(degrees, check_model(model).max_degree)
         used, options = np.arange(high + 1) >= low, (source_height, check_ellipsoid(ellipsoid), progress)
+        used &= removed or pair.cap is not None or pair.modification is not None
         of_lacking, of_whole = design(pair.quantities[0], pair.modification, pair.cap).model_shares(high)
         shares = used * (of_lacking + of_whole)
         whole = weighted_field(

@@ -59,10 +59,6 @@ class KernelForm(ABC):
             degrees
         ]
 
-    def kept(self, degrees: Array) -> Array | float:
-        """The share that a modification keeps of these degrees, which need not be whole."""
-        return 1.0
-
     def __repr__(self) -> str:
         return f"<Kernel {type(self).__name__}>"
 

@@ -77,12 +77,6 @@ class PairForm(SeriesForm):
     def unmodified(self, degrees: Degrees) -> Array:
         return pair_factors(self.source, self.target, degrees)
 
-    def kept(self, degrees: Array) -> Array | float:
-        if self.modification is None:
-            return 1.0
-        whole = np.maximum(degrees.round().astype(int), 2)
-        return self.series.factors(whole) / self.unmodified(whole)
-
 
 class SpectrumForm(SeriesForm):
     """A finite series of the user's."""

@@ -14,12 +14,11 @@ import numpy as np
 from quadgeo._base.coordinates import Indices
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import atomic_write
-from quadgeo._large_jobs import version_1
 from quadgeo._large_jobs.stored_notes import decode_notes, encode_notes
 from quadgeo._large_jobs.worker import Outcome
 
 MAGIC = b"quadgeo checkpoint "
-VERSION = 2
+VERSION = 3
 # Tiles are written no more often than this, so a shorter run writes nothing.
 SAVE_SECONDS = 3.0
 
@@ -38,12 +37,12 @@ class Checkpoint:
 
     def __init__(self, path: Path, say: Callable[[str], None]) -> None:
         self.path, self.say = path, say
-        self._key: Callable[[int], str] = str
+        self._key: Callable[[], str] = str
         self._stream: BinaryIO | None = None
         self._unsaved: list[SavedTile] = []
         self._saved_at, self._usable = time.monotonic(), True
 
-    def resume(self, key: Callable[[int], str]) -> Iterator[SavedTile]:
+    def resume(self, key: Callable[[], str]) -> Iterator[SavedTile]:
         """Begin a job, and give the whole records that a run with the same key has left."""
         self._key = key
         try:
@@ -80,28 +79,22 @@ class Checkpoint:
         with self.path.open("rb") as stream:
             return stream.read(len(MAGIC)) == MAGIC
 
-    def _header(self, version: int = VERSION) -> bytes:
-        return b"%s%d\n%s\n" % (MAGIC, version, self._key(version).encode())
+    def _header(self) -> bytes:
+        return b"%s%d\n%s\n" % (MAGIC, VERSION, self._key().encode())
 
     def _read(self) -> Iterator[SavedTile]:
         if not self._is_ours():
             return
         with self.path.open("r+b") as stream:
-            version = 1 if stream.readline(64) == MAGIC + b"1\n" else VERSION
-            stream.seek(0)
-            if stream.read(len(self._header(version))) != self._header(version):
-                self.say(f"{self.path} is from other inputs, options or another version: starting afresh")
+            if stream.read(len(self._header())) != self._header():
+                self.say(f"{self.path} is from other inputs, options or another release: starting afresh")
                 return
             end, size = stream.tell(), os.fstat(stream.fileno()).st_size
-            while record := _read_record(stream, size - end, version):
+            while record := _read_record(stream, size - end):
                 end = stream.tell()
-                if version != VERSION:
-                    # The first save replaces the file, so it must write these again.
-                    self._unsaved.append(record)
                 yield record
             stream.truncate(end)
-        if version == VERSION:
-            self._stream = self.path.open("ab")
+        self._stream = self.path.open("ab")
 
     def _save(self) -> None:
         records, self._unsaved = b"".join(_encoded(*record) for record in self._unsaved), []
@@ -132,7 +125,7 @@ def _encoded(indices: Indices, outcome: Outcome) -> bytes:
     return body + _CHECKSUM.pack(zlib.crc32(body))
 
 
-def _read_record(stream: BinaryIO, left: int, version: int) -> SavedTile | None:
+def _read_record(stream: BinaryIO, left: int) -> SavedTile | None:
     """None at the end of the file, or of what can be trusted in it."""
     if left < _SIZES.size:
         return None
@@ -145,6 +138,4 @@ def _read_record(stream: BinaryIO, left: int, version: int) -> SavedTile | None:
     if stream.read(_CHECKSUM.size) != _CHECKSUM.pack(zlib.crc32(sizes + body)):
         return None
     values = np.frombuffer(body, "<f8", count * components, 8 * count).reshape(components, count)
-    indices, text = np.frombuffer(body, "<i8", count), body[numbers:]
-    notes = version_1.decode_notes(text, indices) if version == 1 else decode_notes(text)
-    return indices, Outcome(values, notes)
+    return np.frombuffer(body, "<i8", count), Outcome(values, decode_notes(body[numbers:]))

@@ -3,45 +3,26 @@
 import dataclasses
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cached_property
+from importlib.metadata import version
 
 import numpy as np
 
 from quadgeo._base.coordinates import Points
-from quadgeo._large_jobs import version_1
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.windows import GridFile, InputGrids
 
 
-class Fingerprint:
-    """A job's key in each version of the format. That reads every grid, so it is put off."""
-
-    def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points) -> None:
-        self._calculation, self._inputs, self._points = calculation, inputs, points
-        self._keys: dict[int, str] = {}
-
-    def __call__(self, version: int) -> str:
-        if version not in self._keys:
-            names = list(self._inputs.fields)
-            if version == 1:
-                found = version_1.hashed(self._calculation, names, self._points, self._sources)
-            else:
-                found = _spelt([self._calculation, names, self._points[:3], self._sources])
-            self._keys[version] = _digest(found)
-        return self._keys[version]
-
-    @cached_property
-    def _sources(self) -> list[object]:
-        """Each grid, or the digest of its file and the options that it is read with."""
-        sources: list[object] = []
-        for source, _ in self._inputs.windows:
-            if isinstance(source, GridFile):
-                with source.path.open("rb") as stream:
-                    sources.append((hashlib.file_digest(stream, "sha256").hexdigest(), source.options))
-                source.check_unchanged()
-            else:
-                sources.append(source)
-        return sources
+def fingerprint(calculation: Calculation, inputs: InputGrids, points: Points) -> str:
+    """It holds the release, whose code settles what options leave open. It reads every grid."""
+    sources: list[object] = []
+    for source, _ in inputs.windows:
+        if isinstance(source, GridFile):
+            with source.path.open("rb") as stream:
+                sources.append((hashlib.file_digest(stream, "sha256").hexdigest(), source.options))
+            source.check_unchanged()
+        else:
+            sources.append(source)
+    return _digest(_spelt([version("quadgeo"), calculation, list(inputs.fields), points[:3], sources]))
 
 
 def _digest(parts: Iterable[object]) -> str:
@@ -56,11 +37,10 @@ def _digest(parts: Iterable[object]) -> str:
 
 
 def _spelt(value: object) -> Iterator[object]:
-    """A value as plain parts. It leaves out where classes are defined, and options at their defaults."""
+    """A value as plain parts. It leaves out where classes are defined."""
     if dataclasses.is_dataclass(value):
-        given = {each.name: (getattr(value, each.name), each.default) for each in dataclasses.fields(value)}
         yield type(value).__name__
-        value = {name: now for name, (now, default) in given.items() if not _is_default(now, default)}
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     elif hasattr(value, "semimajor_axis"):
         names = "semimajor_axis", "flattening", "geocentric_grav_const", "angular_velocity"
         value = [getattr(value, name) for name in names]
@@ -74,7 +54,3 @@ def _spelt(value: object) -> Iterator[object]:
         yield b"]"
     else:
         yield float(value) if isinstance(value, int | float | np.number) else value
-
-
-def _is_default(value: object, default: object) -> bool:
-    return isinstance(value, str | int | float | None) and value == default

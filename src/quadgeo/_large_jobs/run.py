@@ -3,7 +3,7 @@
 import uuid
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +14,9 @@ from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
 from quadgeo._large_jobs.checkpoint import Checkpoint
-from quadgeo._large_jobs.fingerprint import Fingerprint
+from quadgeo._large_jobs.fingerprint import fingerprint
 from quadgeo._large_jobs.plan import Tile, plan
 from quadgeo._large_jobs.pool import Pool
-from quadgeo._large_jobs.stored_notes import reworded
 from quadgeo._large_jobs.windows import InputGrids
 from quadgeo._large_jobs.worker import Outcome, Task, forget, run_tile
 
@@ -54,9 +53,8 @@ def in_tiles(
     with ExitStack() as stack:
         if checkpoint:
             stack.enter_context(closing(checkpoint))
-            for record in checkpoint.resume(Fingerprint(calculation, inputs, points)):
+            for record in checkpoint.resume(cache(partial(fingerprint, calculation, inputs, points))):
                 keep(*record)
-        stored = len(notes)
         done = total - np.count_nonzero(missing)
         if checkpoint and done:
             checkpoint.say(f"resumed from {checkpoint.path}: {done} of {total} points were done")
@@ -74,7 +72,6 @@ def in_tiles(
             if checkpoint:
                 checkpoint.add(tile.indices, outcome, last=count == len(tiles))
             bar.update(tile.indices.size)
-    notes[:stored] = [reworded(note, notes[stored:]) for note in notes[:stored]]
     for note in merged(tasks.notes + notes):
         warn(note)
     return as_asked(target, np.split(values, np.cumsum(needs.components)[:-1]), points)

@@ -1,7 +1,7 @@
 """Grids in memory or in files, and the windows that some points need of them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike as OsPath
 from pathlib import Path
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.diagnostics import collected
 from quadgeo._base.files import PathLike
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.given import as_grid, is_grid_like
@@ -28,6 +29,7 @@ from quadgeo._integrals.grids import GridsLike, once_round
 
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
+BAND_CELLS = 2**22
 
 
 class Region(NamedTuple):
@@ -204,6 +206,19 @@ class InputGrids:
     def corners(self) -> "InputGrids":
         """A few cells of every grid: enough to check options against."""
         return self._each(lambda window: Window(window.source, _first_node(window.source)))
+
+    def in_bands(self) -> Iterator[Grid]:
+        """The nested grids. Files come in bands of rows, which grow so that a search can end early."""
+        for source, _ in self.nested:
+            if isinstance(source, Grid):
+                yield source
+                continue
+            start, most = 0, max(BAND_CELLS // source.longitude.size, 1)
+            while (band := source.latitude[start : start + min(start + 1, most)]).size:
+                with collected():
+                    grid = source.read(Region(*source.longitude[[0, -1]], *band[[0, -1]]))
+                yield grid
+                start += band.size
 
     def loaded(self, *, files: bool = True) -> "InputGrids":
         """The windows as grids of their own. Without `files`, only those of grids in memory."""

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._boundary.solver import iterates, rms
+from quadgeo._numerics.solver import iterates, rms
 from quadgeo._surveys.joint.fast_sum import FastSum
 from quadgeo._surveys.joint.functionals import feet_of
 from quadgeo._surveys.joint.levels import Levels

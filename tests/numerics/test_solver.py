@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from quadgeo._boundary.solver import iterates, rms
+from quadgeo._numerics.solver import iterates, rms
 
 
 @given(size=st.integers(1, 12), seed=st.integers(0, 2**32 - 1))

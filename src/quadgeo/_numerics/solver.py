@@ -20,10 +20,10 @@ Step = Callable[[Array], tuple[Array, Array]]
 
 
 def rms(values: Array) -> float:
-    return math.sqrt(_dot(values, values) / max(values.size, 1))
+    return math.sqrt(dot(values, values) / max(values.size, 1))
 
 
-def _dot(first: Array, second: Array) -> float:
+def dot(first: Array, second: Array) -> float:
     # BLAS would split the sum between its threads, and so make results depend on their number.
     return float(np.einsum("i,i", first.ravel(), second.ravel()))
 
@@ -34,15 +34,15 @@ def iterates(data: Array, step: Step, *, kept: int = STEPS_KEPT) -> Iterator[tup
     earlier: deque[tuple[Array, Array]] = deque(maxlen=kept)
     while True:
         guess, effect = step(residual)
-        whole = _dot(effect, effect)
+        whole = dot(effect, effect)
         for old_guess, old_effect in earlier:
-            overlap = _dot(effect, old_effect)
+            overlap = dot(effect, old_effect)
             guess, effect = guess - overlap * old_guess, effect - overlap * old_effect
-        new = _dot(effect, effect)
+        new = dot(effect, effect)
         if not new > 1e-24 * whole:
             return
         guess, effect = guess / math.sqrt(new), effect / math.sqrt(new)
         earlier.append((guess, effect))
-        share = _dot(residual, effect)
+        share = dot(residual, effect)
         unknowns, residual = unknowns + share * guess, residual - share * effect
         yield unknowns, residual

@@ -1,0 +1,159 @@
+"""What the field is where a grid has no data: a global model, the trend at the border, or zero."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Mask, Points
+from quadgeo._base.diagnostics import Kind, Remark
+from quadgeo._base.errors import BAD_VALUE
+from quadgeo._base.quantities import QUANTITIES
+from quadgeo._boundary.global_model import LongWaves, ModelField
+from quadgeo._boundary.nodes import known_in, lattice_of, nodes_of, open_sides, outermost, planes_of, widest
+from quadgeo._boundary.trend import Trend, can_restore
+from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.model import Model
+from quadgeo._numerics.filling import narrow_gaps
+from quadgeo._numerics.solver import rms
+
+# A residual grid has a trend at its border by chance, but rarely of these shares of its RMS.
+NOTABLE, DOMINANT = 0.3, 0.8
+# The data's long waves are clearly nearer to the model's than to zero, or the other way round, from this
+# ratio of mean squares. It is fitted to windows of EGM2008 to degree 2190, and doubles on the smallest grids.
+CLEAR, SMALL_DEGREES = 2.0, (0.25, 1.0)
+# Long waves of the data hide those of the model from this ratio, as in gradients.
+HIDING = 10.0
+# If removing the model multiplies the variance by this much, the data lack its short waves. Its degree is
+# then halved, down to the least.
+ROUGHENING, LEAST_DEGREE = 2.0, 2
+
+_SAY_WHICH = (
+    ", so nothing tells what lies beyond the grid, and {target} depends on that. For the whole field give "
+    "{set:model=EGM2008}, and for a residual {set:model=False}"
+)
+UNCLEAR = Kind(
+    "whole_or_residual", "the data's long waves are neither those of the Earth's field nor zero" + _SAY_WHICH
+)
+OWN_LEVEL = Kind(
+    "own_level",
+    "the data have a level of their own, {size:.3g} {unit} at the border, as Bouguer anomalies do"
+    + _SAY_WHICH,
+)
+NO_BORDER = Kind("no_border", "{arg:detrend} takes the trend along a grid's border, and this grid has none")
+BEYOND = Kind("beyond", "beyond the data: {choice}", Remark)
+
+
+def in_words(model: ModelField | None, trend: Trend | None) -> str:
+    return " and ".join(map(str, filter(None, [model, trend and "the trend at the border"]))) or "zero"
+
+
+class Beyond:
+    """The choice for nested grids, whose border is that of the widest. What is named is obeyed."""
+
+    def __init__(self, grids: Sequence[Grid], model: Model | Literal[False] | None, detrend: bool | None):
+        if not isinstance(detrend, bool | np.bool_ | None):
+            raise BAD_VALUE(name="detrend", wanted="True or False", value=repr(detrend)).exception()
+        detrend = detrend if detrend is None else bool(detrend)
+        self._grids, self._detrend, self._unnamed = grids, detrend, model is None
+        self._grid = widest([grid for grid in grids if len(grids) > 1 and known_in(grid).any()] or grids)
+        self.named_model = ModelField(model, model.max_degree, self._grid.ellipsoid) if model else None
+
+    @cached_property
+    def exists(self) -> bool:
+        """Whether the data have a border, or wide holes."""
+        known = self._known
+        return bool(
+            self._edge.any()
+            or not (known.all() or (known | narrow_gaps(known, lattice_of(self._grid))).all())
+        )
+
+    @cached_property
+    def followed_model(self) -> ModelField | None:
+        """The model that was named, or else the Earth's if the data follow it."""
+        if not self._unnamed:
+            return self.named_model
+        field, waves = self._earth, self._long_waves
+        while field and waves and waves.odds > self._clear and field.degree >= LEAST_DEGREE:
+            if waves.roughening < ROUGHENING:
+                return field
+            field = field._replace(degree=field.degree // 2)
+            waves = field.long_waves(self._grid, self._known)
+        return None
+
+    @property
+    def model(self) -> ModelField | None:
+        """The same, unless the data cover the globe and no model was named."""
+        return self.followed_model if self.exists else self.named_model
+
+    def less(self, model: ModelField | None) -> tuple[Grid, ...]:
+        """The grids without a model, which can only be the one that they follow."""
+        return self._less_model if model else tuple(self._grids)
+
+    def trend_for(self, target: str, model: ModelField | None, *, partial: bool) -> Trend | None:
+        """What goes on of the data less the `model`. A `partial` integral has one only on request."""
+        source = self._grid.quantity
+        if self._detrend and not self._edge.any():
+            raise NO_BORDER().exception()
+        wanted = not partial if self._detrend is None else self._detrend
+        if not (wanted and can_restore(source, target) and self._edge.any()):
+            return None
+        trend, share = self._trend_less_model if model else self._trend
+        return trend if self._detrend or share > NOTABLE else None
+
+    def check_known(self, target: str) -> None:
+        """Refuse a target that depends on what lies beyond, if neither the data nor the user tell."""
+        if not self._unnamed or self._detrend is not None or not self._edge.any():
+            return
+        source, waves = self._grid.quantity, self._long_waves
+        far = not can_restore(source, target)
+        # The two kinds of gravity differ by a multiple of the potential.
+        if self.model or not (far or {source, target} == {"gravity_anomaly", "gravity_disturbance"}):
+            return
+        trend, share = self._trend
+        if far and share > DOMINANT and (not waves or waves.data[0] > waves.model[0] / 2):
+            raise OWN_LEVEL(target=target, size=trend.size, unit=QUANTITIES[source].unit).exception()
+        if waves and waves.odds > 1 / self._clear and waves.data[0] < HIDING * waves.model[0]:
+            raise UNCLEAR(target=target).exception()
+
+    @property
+    def _clear(self) -> float:
+        return CLEAR * float(np.interp(np.ptp(self._grid.latitude), SMALL_DEGREES, (2, 1)))
+
+    @cached_property
+    def _known(self) -> Mask:
+        return known_in(self._grid)
+
+    @cached_property
+    def _edge(self) -> Mask:
+        return outermost(self._known, open_sides(self._grid))
+
+    @cached_property
+    def _earth(self) -> ModelField | None:
+        return ModelField.of_the_earth(self._grid)
+
+    @cached_property
+    def _long_waves(self) -> LongWaves | None:
+        return self._earth.long_waves(self._grid, self._known) if self._earth and self._known.any() else None
+
+    @cached_property
+    def _less_model(self) -> tuple[Grid, ...]:
+        assert self.followed_model
+        return tuple(map(self.followed_model.removed_from, self._grids))
+
+    @cached_property
+    def _trend(self) -> tuple[Trend, float]:
+        return self._trend_of(self._grid)
+
+    @cached_property
+    def _trend_less_model(self) -> tuple[Trend, float]:
+        return self._trend_of(self._less_model[self._grids.index(self._grid)])
+
+    def _trend_of(self, grid: Grid) -> tuple[Trend, float]:
+        """With its share of the grid's RMS."""
+        points: Points = nodes_of(grid, self._edge)
+        values: Array = planes_of(grid)[:, self._edge]
+        some = planes_of(grid)[:, :: 1 + grid.latitude.size // 64, :: 1 + grid.longitude.size // 64]
+        trend = Trend(grid, points, values)
+        return trend, trend.size / max(rms(np.append(some[~np.isnan(some)], values[:, :64])), 1e-300)
