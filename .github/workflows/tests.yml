@@ -5,12 +5,29 @@ on:
   push:
     branches: [main]
   pull_request:
+  # New releases of Python and of the dependencies can break what no commit touched.
+  schedule:
+    - cron: "17 4 * * 1"
 
 permissions:
   contents: read
 
 jobs:
+  newest:
+    name: make demo test on the newest Python and dependencies
+    if: github.event_name == 'schedule'
+    runs-on: ubuntu-latest
+    timeout-minutes: 60
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.x"
+          check-latest: true
+      - run: make PYTHON=python demo test
+
   make:
+    if: github.event_name != 'schedule'
     name: make ${{ matrix.targets }} on ${{ matrix.os }}, Python ${{ matrix.python }}
     runs-on: ${{ matrix.os }}
     timeout-minutes: 60

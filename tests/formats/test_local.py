@@ -1,7 +1,11 @@
 """No file may send GDAL to the network. All addresses here are those of a server on this machine."""
 
 import http.server
+import os
+import re
 import shutil
+import subprocess
+import sys
 import threading
 
 import numpy as np
@@ -117,6 +121,63 @@ def test_a_crs_may_not_name_a_remote_grid(tmp_path, server):
     with pytest.raises(ValueError, match="only local files"):
         read_grid(path, quantity="elevation", crs=f"+proj=utm +zone=32 +nadgrids={server.url}/k.tif")
     assert server.requests == []
+
+
+WITH_PROJ_NETWORK = """
+import sys, urllib.request, pyproj, rasterio.warp, quadgeo as qg
+from quadgeo._formats.tables.read import read_table
+from quadgeo._formats.tables.write import write_table
+
+qg.read_grid("warped.vrt", quantity="elevation")
+dem = qg.read_grid("dem.tif", quantity="elevation")
+dem.nodes.save("out.ers", dem.sample(dem.nodes.coordinates()), quantity="elevation")
+qg.read_grid("out.ers")
+write_table("out.gpkg", read_table("points.csv", crs="EPSG:26713"), {})
+assert abs(read_table("out.gpkg").numbers("latitude")[0] - 39.48) < 0.01
+
+for ask in (
+    lambda: pyproj.Transformer.from_crs(27700, 4326).transform(3e5, 3e5),
+    lambda: rasterio.warp.transform("EPSG:27700", "EPSG:4326", [3e5], [3e5]),
+):
+    for call in lambda: urllib.request.urlopen(sys.argv[1] + "/own"), ask:
+        try:
+            call()
+        except Exception:
+            pass
+"""
+
+
+def test_proj_fetches_nothing_for_us_and_still_does_for_the_callers_own_code(tmp_path, server):
+    from rasterio.shutil import copy
+    from rasterio.vrt import WarpedVRT
+
+    pytest.importorskip("pyproj"), pytest.importorskip("pyogrio")
+    settings = {"PROJ_NETWORK_ENDPOINT": server.url, "PROJ_USER_WRITABLE_DIRECTORY": str(tmp_path)}
+    path = write_raster(tmp_path / "dem.tif", np.ones((9, 9)), (30, 0, 45e4, 0, -30, 437e4), "EPSG:26713")
+    place = {"transform": rasterio.Affine(3e-4, 0, -105.582, 0, -3e-4, 39.48), "width": 9, "height": 9}
+    with rasterio.open(path) as image:
+        copy(WarpedVRT(image, crs="EPSG:4267", **place), tmp_path / "warped.vrt", driver="VRT")
+    warp = (tmp_path / "warped.vrt").read_text()
+    (tmp_path / "warped.vrt").write_text(re.sub("(<(Target)?SRS[^>]*>)[^<]*", r"\1EPSG:4326", warp))
+    (tmp_path / "points.csv").write_text("easting,northing\n450100,4369900\n")
+    command = [sys.executable, "-c", WITH_PROJ_NETWORK, server.url]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | settings | {"PROJ_NETWORK": "ON"}, check=True)
+    ours, *callers = " ".join(server.requests).split("/own")
+    assert ours == ""
+    assert ["uk_os_OSTN15" in requests for requests in callers] == [True, True]
+
+
+def test_a_vrt_reads_bare_values_in_its_own_folder_only(tmp_path):
+    (tmp_path / "in").mkdir()
+    raw = vrt("{}").replace("<SimpleSource>", "").replace("</SimpleSource>", "<ByteOrder>LSB</ByteOrder>")
+    raw = raw.replace('band="1"', 'band="1" subClass="VRTRawRasterBand"')
+    for folder in tmp_path, tmp_path / "in":
+        VALUES[::-1].astype("<f8").tofile(folder / "dem.raw")
+    (tmp_path / "in/a.vrt").write_text(raw.format("dem.raw"))
+    assert_small(read_grid(tmp_path / "in/a.vrt", quantity="elevation"))
+    (tmp_path / "in/a.vrt").write_text(raw.format("../dem.raw"))
+    with pytest.raises(ValueError, match=r"must lie in the folder of a\.vrt"):
+        read_grid(tmp_path / "in/a.vrt", quantity="elevation")
 
 
 def test_local_vrts_are_read_at_any_depth_with_holes_between_their_tiles(tmp_path):

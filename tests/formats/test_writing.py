@@ -12,7 +12,13 @@ from hypothesis import strategies as st
 from quadgeo import read_grid
 from quadgeo._base.quantities import QUANTITIES
 
-BODIES = [boule.GRS80, boule.WGS84, boule.Mars2009, boule.Moon2015, boule.Sphere("ball", 6371e3, 4e14, 0.0)]
+BODIES = [
+    boule.GRS80,
+    boule.WGS84,
+    boule.Mars2009,
+    boule.Moon2015,
+    boule.Sphere(name="ball", radius=6371e3, geocentric_grav_const=4e14, angular_velocity=0.0),
+]
 KEYS = st.sampled_from(
     ["title", "Conventions", "units", "unit", "coordinates", "_FillValue", "NAME", "gapvalue"]
 )

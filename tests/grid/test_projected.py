@@ -185,7 +185,7 @@ def test_an_old_datum_is_shifted_and_said_to_be(tmp_path, monkeypatch):
     ):
         grid = read_grid(path, quantity="elevation")
     assert_hills(grid, 800)
-    assert "Tokyo to WGS 84" in grid.metadata["datum_shift"]
+    assert re.fullmatch(r"Tokyo to WGS 84 \(\d+\), good to \d+ m", grid.metadata["datum_shift"])
     assert read_grid(path, quantity="elevation", crs=4326).values.shape == SHAPE
     monkeypatch.setitem(sys.modules, "pyproj", None)
     with pytest.warns(UserWarning, match="old datum"):

@@ -14,6 +14,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, silencing, warn
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.offline import pyproj_offline
 
 UNKNOWN_SHIFT = Kind(
     "unknown_shift",
@@ -80,8 +81,9 @@ class Crs:
     the shift that PROJ finds best at each place. On another body than the Earth they are that body's own.
     """
 
+    @pyproj_offline()
     def __init__(self, given: Any) -> None:
-        self._pyproj = import_extra("pyproj", "gis", "a coordinate system other than longitude and latitude")
+        self._pyproj = import_extra("pyproj", "gis")
         self._whole = self._parse(given)
         self._crs = self._whole.sub_crs_list[0] if self._whole.is_compound else self._whole
         if not (self._crs.is_projected or self._crs.is_geographic):
@@ -118,11 +120,13 @@ class Crs:
         return crs
 
     @cached_property
+    @pyproj_offline()
     def text(self) -> str:
         """The horizontal part, as its code if it has one, or else as well-known text."""
         code = self._crs.to_authority(min_confidence=100)
         return ":".join(code) if code else str(self._crs.to_wkt())
 
+    @pyproj_offline()
     def grid_mapping(self) -> dict[str, Any]:
         """The attributes that describe it in a netCDF file."""
         with silencing(".*"):
@@ -155,6 +159,7 @@ class Crs:
         """Easting and northing, or NaN."""
         return self._transform(longitude, latitude, "INVERSE")
 
+    @pyproj_offline()
     def _transform(self, first: ArrayLike, second: ArrayLike, direction: str) -> tuple[Array, Array]:
         given = np.array(np.broadcast_arrays(first, second), dtype=np.float64)
         # Lists, since pyproj takes an array of one number for a scalar.
@@ -163,6 +168,7 @@ class Crs:
         found = np.where(np.isfinite(found).all(axis=0), found, np.nan)
         return found[0, ...], found[1, ...]
 
+    @pyproj_offline()
     def datum_shift(self, longitude: float, latitude: float) -> str:
         """How a place gets to WGS 84, in PROJ's words. Warns if that is rough or unknown."""
         x, y = self.from_geographic(longitude, latitude)
@@ -182,7 +188,9 @@ class Crs:
                 warn(UNKNOWN_SHIFT(name=self.name))
             elif step.accuracy > SAME_DATUM:
                 warn(ROUGH_SHIFT(name=self.name, accuracy=step.accuracy))
-        parts = [part for part in step.description.split(" + ") if "axis order" not in part]
+        # The order of the axes is a step of its own, or in later versions of PROJ a remark.
+        steps = re.sub(r" \(with axis order[^)]*\)", "", step.description).split(" + ")
+        parts = [part for part in steps if "axis order" not in part]
         return " + ".join(parts) + (f", good to {step.accuracy:g} m" if step.accuracy > 0 else "")
 
 

@@ -17,6 +17,7 @@ from quadgeo._formats.extras import import_extra
 from quadgeo._formats.geotiff import profile_of
 from quadgeo._formats.layers import layer_names
 from quadgeo._formats.local import open_raster
+from quadgeo._formats.offline import gdal_offline
 from quadgeo._formats.record import GridRecord
 
 _HOLE = -99999.0
@@ -35,7 +36,7 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
     # These formats know datums by name, not by their constants.
     if record.crs is None and record.ellipsoid and is_earth(record.ellipsoid.semimajor_axis):
         profile["crs"] = "EPSG:4326"
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as replacements:
+    with gdal_offline(rasterio._base), tempfile.TemporaryDirectory() as folder, ExitStack() as replacements:
         draft = Path(folder, path.name)
         try:
             with rasterio.open("", "w+", "MEM", count=1, dtype=dtype, nodata=_HOLE, **profile) as image:

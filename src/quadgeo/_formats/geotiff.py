@@ -14,6 +14,7 @@ from quadgeo._formats.crs import radius_of
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.layers import layer_names
+from quadgeo._formats.offline import gdal_offline
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.spacing import step_of
 
@@ -96,7 +97,7 @@ def write(record: GridRecord, path: Path) -> None:
     }
     storage = {"compress": "deflate", "predictor": 3, "interleave": "band", "bigtiff": "if_safer"}
     # Built in memory, because GDAL only logs a failure to write.
-    with rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
+    with gdal_offline(rasterio._base), rasterio.Env(GDAL_PAM_ENABLED=False), rasterio.MemoryFile() as memory:
         with memory.open(**profile, **storage, tiled=min(layers.shape[1:]) > 256) as image:
             image.update_tags(**tags)
             image.descriptions, image.units = [band[0] for band in bands], [band[1] for band in bands]

@@ -5,6 +5,7 @@ drivers of plain files are used, the side files that GDAL would open with any dr
 and a VRT is rewritten to name only sources that passed the same checks, each with its driver.
 """
 
+import os
 import re
 import tempfile
 from collections.abc import Iterator
@@ -15,6 +16,7 @@ from xml.etree import ElementTree
 
 from quadgeo._base.diagnostics import silencing
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.offline import gdal_offline
 
 DRIVERS = list(
     """GTiff HFA EHdr ENVI ERS GXF SRTMHGT DTED USGSDEM AIG SAGA RST RRASTER
@@ -27,6 +29,8 @@ _SETTINGS = {
     # A second lock: no remote file has this name.
     "CPL_VSIL_CURL_ALLOWED_FILENAME": "none",
     "GDAL_VRT_ENABLE_PYTHON": "NO",
+    # GDAL wants bare values beside their VRT, but sees a copy of that elsewhere. `_source` keeps the rule.
+    "GDAL_VRT_RAWRASTERBAND_ALLOWED_SOURCE": "ALL",
     "GTIFF_REPORT_COMPD_CS": "YES",
     # As the GeoTIFF standard says and PROJ does: with a negative scale, rows run from the south.
     "GTIFF_HONOUR_NEGATIVE_SCALEY": "YES",
@@ -80,6 +84,7 @@ def open_raster(path: Path) -> Iterator[Any]:
     errors = rasterio.errors
     try:
         with (
+            gdal_offline(rasterio._base),
             rasterio.Env(**_SETTINGS),
             tempfile.TemporaryDirectory() as folder,
             _Opener(rasterio, Path(folder)).open(path.absolute()) as image,
@@ -171,9 +176,9 @@ class _Opener:
         if tag != "description" and any(map(_REMOTE.search, (named, *element.attrib.values()))):
             raise _refusal(path, f"names {text.strip()[:80] or 'a server'}")
         if tag in ("sourcefilename", "sourcedataset"):
-            relative = any(key.lower() == "relativetovrt" and value != "0" for key, value in element.items())
+            source = self._source(*_named_source(element, path), path, depth, is_raw)
             element.clear()
-            element.text = self._source(text.strip(), path.parent if relative else Path.cwd(), depth, is_raw)
+            element.text = source
         raw_band = (
             tag == "vrtrasterband"
             and element.get("subClass") == "VRTRawRasterBand"
@@ -186,13 +191,15 @@ class _Opener:
             else:
                 self._vet(child, path, depth, raw_band)
 
-    def _source(self, name: str, folder: Path, depth: int, is_raw: bool) -> str:
+    def _source(self, named: Path, variable: str | None, vrt: Path, depth: int, is_raw: bool) -> str:
         """What the rewritten VRT calls one of its sources."""
-        variable = re.fullmatch(r'NETCDF:"([^"]+)":(\w+)', name)
-        source = (folder / (variable[1] if variable else name)).resolve()
+        source = named.resolve()
         if not source.is_file() or re.search(r'[?<"]', str(source)):
-            raise ValueError(f"the VRT's source {name[:200]} is no local file")
+            raise ValueError(f"the VRT's source {str(named)[-200:]} is no local file")
         if is_raw:
+            # Any file on the computer would pass for bare values.
+            if not Path(os.path.normpath(named)).is_relative_to(os.path.normpath(vrt.parent)):
+                raise ValueError(f"the bare values {named.name} must lie in the folder of {vrt.name}")
             return str(source)
         if source not in self._sources:
             try:
@@ -202,8 +209,16 @@ class _Opener:
             with image:
                 self._sources[source] = f"vrt://{image.name}?if={image.driver}"
         if variable and self._sources[source].endswith("=netCDF"):
-            return f'vrt://NETCDF:"{source}":{variable[2]}?if=netCDF'
+            return f'vrt://NETCDF:"{source}":{variable}?if=netCDF'
         return self._sources[source]
+
+
+def _named_source(element: ElementTree.Element, vrt: Path) -> tuple[Path, str | None]:
+    """The file that an element of a VRT names, and any netCDF variable in it."""
+    relative = any(key.lower() == "relativetovrt" and value != "0" for key, value in element.items())
+    name = (element.text or "").strip()
+    found = re.fullmatch(r'NETCDF:"([^"]+)":(\w+)', name)
+    return (vrt.parent if relative else Path.cwd()) / (found[1] if found else name), found and found[2]
 
 
 def _masks_and_overviews(path: Path) -> list[Path]:

@@ -21,6 +21,7 @@ from quadgeo._base.diagnostics import silencing
 from quadgeo._base.files import MAX_BYTES, atomic_write, read_bytes
 from quadgeo._formats.crs import vertical_axis
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.offline import gdal_offline
 from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 from quadgeo._formats.tables.workbook import WHICH_SHEET
@@ -45,7 +46,7 @@ def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Ce
     """The `layer` of that name, or else the only one of points."""
     pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     parts = _parts(path, data, layer)
-    with tempfile.TemporaryDirectory() as folder, silencing("Measured"):
+    with gdal_offline(pyogrio._io), tempfile.TemporaryDirectory() as folder, silencing("Measured"):
         for suffix, content in parts.items():
             Path(folder, f"points{suffix}").write_bytes(content)
         copy = Path(folder, "points.shp" if ".shp" in parts else "points.gpkg")
@@ -150,7 +151,7 @@ def write(
     taken = {name.lower() for name in names}
     own = {key: name + "_" * 3 * (name in taken) for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))}
     settings = {"encoding": "UTF-8"} if is_shapefile else {"layer": path.stem, "layer_options": own}
-    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+    with gdal_offline(pyogrio._io), tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         whole = Path(folder, "points" + path.suffix.lower())
         try:
             pyogrio.raw.write(

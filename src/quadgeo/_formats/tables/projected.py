@@ -10,6 +10,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.offline import pyproj_offline
 from quadgeo._formats.tables.names import counts_down, metres_in, split_unit
 from quadgeo._formats.tables.numbers import CellError
 
@@ -52,7 +53,8 @@ def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Arra
 
 
 def _within_area(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
-    area = import_extra("pyproj", "gis").CRS(crs.text).area_of_use
+    with pyproj_offline():
+        area = import_extra("pyproj", "gis").CRS(crs.text).area_of_use
     west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
     width = east - west + 360 * (east < west) + 2 * _MARGIN_DEGREES
     is_between = (latitude >= south - _MARGIN_DEGREES) & (latitude <= north + _MARGIN_DEGREES)
