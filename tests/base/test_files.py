@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from quadgeo._base import files
-from quadgeo._base.files import atomic_write, read_bytes, refuse_overwriting
+from quadgeo._base.files import atomic_write, read_bytes, written_together
 
 CONTENT = bytes(range(256)) * 20
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX files")
@@ -107,11 +107,14 @@ def test_errors_name_the_output_and_not_the_temporary_file(tmp_path):
         pass
 
 
-def test_an_input_is_recognised_under_another_name(old, tmp_path):
-    twin, other = tmp_path / "twin", tmp_path / "other"
-    twin.hardlink_to(old)
-    other.write_text("old")
-    refuse_overwriting(old, [None, other, tmp_path / "missing"])
-    refuse_overwriting(tmp_path / "new", [old])
-    with pytest.raises(ValueError, match="would overwrite the input"):
-        refuse_overwriting(twin, [other, str(old)])
+def test_files_written_together_change_all_or_not_at_all(old, tmp_path):
+    before, side = old.read_bytes(), tmp_path / "side"
+    side.touch()
+    with pytest.raises(KeyError), written_together():
+        with atomic_write(old, [side]) as temporary:
+            temporary.write_text("new")
+        raise KeyError
+    assert old.read_bytes() == before and set(tmp_path.iterdir()) == {old, side}
+    with written_together(), atomic_write(old, [side]) as temporary:
+        temporary.write_text("new")
+    assert old.read_text() == "new" and list(tmp_path.iterdir()) == [old]

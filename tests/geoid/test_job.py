@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import quadgeo as qg
+from quadgeo._formats.tables.write import write_table
 from quadgeo._geoid import keys, run
 from quadgeo._geoid.job import load_job
 from quadgeo._geoid.settings import checked_keys
@@ -100,7 +101,7 @@ def refused(job, changes, message):
         ({"model.file": "absent.gfc"}, "model.file: there is no file"),
         ({"output.grid": "./dem.nc"}, "would overwrite the input dem.nc"),
         ({"output.levelling": "levelling.csv"}, "would overwrite the input"),
-        ({"output.report": "geoid.nc"}, "are the same file"),
+        ({"output.report": "geoid.nc"}, "need the same file"),
         ({"output.report": "report.pdf"}, "must end in .html"),
         ({"output.grid": "absent/geoid.nc"}, "output.grid: cannot write"),
         ({"output.grid": "geoid.png"}, "cannot tell a format"),
@@ -373,6 +374,17 @@ def test_without_matplotlib_the_report_says_so(job, monkeypatch):
     with pytest.warns(UserWarning, match="no maps"):
         qg.compute_geoid(job)
     assert not Page().sources and "quadgeo[plot]" in "".join(Page().text)
+
+
+def test_outputs_keep_other_layers_and_drop_stale_side_files(job):
+    pyogrio = pytest.importorskip("pyogrio")
+    write_table("wells.gpkg", None, {"longitude": np.ones(1), "latitude": np.ones(1)})
+    Path("wells.gpkg").rename("project.gpkg")
+    Path("geoid.nc.aux.xml").write_text("of an older file")
+    qg.compute_geoid(job | {"output": {"grid": "geoid.nc", "levelling": "project.gpkg"}})
+    assert sorted(pyogrio.list_layers("project.gpkg")[:, 0]) == ["project", "wells"]
+    assert "misfit" in pyogrio.read_info("project.gpkg", "project")["fields"]
+    assert not Path("geoid.nc.aux.xml").exists()
 
 
 def test_a_failed_output_leaves_all_the_old_ones(job, monkeypatch):

@@ -9,7 +9,8 @@ import shutil
 import tempfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,6 +26,7 @@ _DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+_waiting: ContextVar[ExitStack | None] = ContextVar("waiting", default=None)
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -59,12 +61,28 @@ def _check_size(path: PathLike, size: int) -> None:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[Path]:
+def written_together() -> Iterator[ExitStack]:
+    """No file that the block writes takes its name until all are complete, so two runs' files never mix."""
+    with ExitStack() as own:
+        stack = _waiting.get() or own
+        own.callback(_waiting.reset, _waiting.set(stack))
+        yield stack
+
+
+@contextmanager
+def atomic_write(path: PathLike, stale: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield an empty temporary file, which replaces `path` only if the block ends without error.
 
     The temporary file has the suffix of `path`. A symbolic link is followed, and an old file's permissions
-    are kept. A device or pipe, which cannot be replaced, is sent the finished content.
+    are kept. A device or pipe, which cannot be replaced, is sent the finished content. The `stale` files go
+    with the old one.
     """
+    with written_together() as stack:
+        yield stack.enter_context(_write(path, stale))
+
+
+@contextmanager
+def _write(path: PathLike, stale: Iterable[Path]) -> Iterator[Path]:
     given = Path(path)
     if given.is_dir():
         raise IsADirectoryError(errno.EISDIR, "The output is a folder", str(path))
@@ -78,6 +96,8 @@ def atomic_write(path: PathLike) -> Iterator[Path]:
         # A full disk names no file, and the temporary one means nothing to the user.
         reason = os.strerror(error.errno) if error.errno else str(error)
         raise OSError(error.errno, f"could not be written: {reason}", str(path)) from error
+    for side in stale:
+        side.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -119,12 +139,3 @@ def _sync(path: Path, flags: int) -> None:
         os.fsync(descriptor)
     finally:
         os.close(descriptor)
-
-
-def refuse_overwriting(output: PathLike, inputs: Iterable[PathLike | None]) -> None:
-    """Raise ValueError if `output` is one of `inputs`, under any name or link."""
-    if not Path(output).is_file():
-        return
-    for source in inputs:
-        if source is not None and Path(source).exists() and Path(source).samefile(output):
-            raise ValueError(f"the output {output} would overwrite the input {source}: choose another name")

@@ -143,9 +143,9 @@ def grid(
     surveys = [each.survey for each in given]
     wanted = [check_target(surveys, target) for target in dict.fromkeys(targets or [surveys[0].quantity])]
     names = [target + suffix for target in wanted for suffix in ("", "_error")[: 1 + errors]]
+    residual_paths = tables.residual_paths(residuals, given)
     inputs = [*paths, file_of(model) if model else None]
-    job = PointJob(names, inputs, **tables.places(given, where, at, table_file))
-    residual_paths = tables.residual_paths(residuals, given, [*inputs, at], job.outputs)
+    job = PointJob(names, inputs, other_outputs=residual_paths, **tables.places(given, where, at, table_file))
 
     progress = show_progress()
     reference = load_model(model, model_file) if model else None

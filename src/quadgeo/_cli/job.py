@@ -49,6 +49,7 @@ class PointJob:
         targets: Sequence[str],
         inputs: Iterable[PathLike | None],
         *,
+        other_outputs: Sequence[Path] = (),
         wanted: Sequence[Column] = (),
         footprint: Footprint = SYNTHESIS,
         grid: Path | None = None,
@@ -69,9 +70,9 @@ class PointJob:
         is_table = names_table(self._output, format, of_grid=points is None)
         paths = {} if is_table else self._grid_paths(targets)
         self.outputs = list(paths.values()) or [*filter(None, [self._output])]
-        inputs = [*inputs, points, like, height if isinstance(height, Path) else None]
-        for path in self.outputs:
-            check_output(path, inputs)
+        if outputs := [*self.outputs, *other_outputs]:
+            inputs = [*inputs, points, like, height if isinstance(height, Path) else None]
+            check_output(outputs[0], inputs, *outputs[1:])
         self.stations: Stations | None = None
         self.placed: PlacedNodes | None = None
         self.coordinates: tuple[Array, ...]

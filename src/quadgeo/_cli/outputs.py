@@ -1,15 +1,15 @@
 """Checks that an output can be written, made before any work."""
 
-import errno
-import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from quadgeo._base.files import PathLike, refuse_overwriting
+import click
+
+from quadgeo._base.files import PathLike
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.overwriting import check_outputs
 from quadgeo._formats.tables.write import TABLE_SUFFIXES
-from quadgeo._formats.tiles import tile_paths
 from quadgeo._formats.writing import FORMATS, choose_format
 
 _CSV_SUFFIXES = (".csv", ".txt", ".dat", ".out", "")
@@ -20,24 +20,10 @@ _OTHER_SUFFIX = re.compile(
 )
 
 
-def check_output(path: Path, inputs: Iterable[PathLike | None]) -> None:
-    """Refuse an output that is an input, or whose folder is missing or closed."""
-    refuse_overwriting(path, (file for given in inputs if given is not None for file in _files_of(given)))
-    if path.exists() and not path.is_file():
-        return
-    folder = path.resolve().parent
-    if not folder.is_dir():
-        raise FileNotFoundError(errno.ENOENT, "the output's folder does not exist", str(path))
-    if not os.access(folder, os.W_OK | os.X_OK) or (path.exists() and not os.access(path, os.W_OK)):
-        raise PermissionError(errno.EACCES, "the output cannot be written", str(path))
-
-
-def _files_of(given: PathLike) -> list[Path]:
-    """The tiles in a folder or under a pattern. What is wrong with it is said when it is read."""
-    try:
-        return tile_paths(given)
-    except (OSError, ValueError):
-        return []
+def check_output(path: Path, inputs: Iterable[PathLike | None], *others: Path) -> None:
+    """`check_outputs` for a command, whose coordinate systems may be given as files."""
+    options = click.get_current_context().params
+    check_outputs([path, *others], [*inputs, *(options[name] for name in options if name.endswith("_crs"))])
 
 
 def names_table(path: Path | None, format: str | None, *, of_grid: bool) -> bool:

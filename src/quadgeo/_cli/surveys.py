@@ -13,7 +13,6 @@ from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import Options
-from quadgeo._cli.outputs import check_output
 from quadgeo._formats.labels import named_quantity
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.stations import Column, Stations, read_stations
@@ -227,21 +226,15 @@ def ground_under(field: FittedField, coordinates: tuple[Array, ...]) -> Array | 
     return heights if np.ptp(heights) > 1e-6 else round(float(heights.flat[0]), 6)
 
 
-def residual_paths(
-    pattern: Path | None,
-    given: Sequence[SurveyTable],
-    inputs: Sequence[Path | str | None],
-    outputs: Sequence[Path],
-) -> list[Path]:
-    """Where each survey's residuals go. They are checked before the work."""
+def residual_paths(pattern: Path | None, given: Sequence[SurveyTable]) -> list[Path]:
+    """Where each survey's residuals go."""
     if pattern is None:
         return []
     paths = [Path(str(pattern).replace(_PLACEHOLDER, each.path.stem)) for each in given]
-    if len({path.resolve() for path in (*paths, *outputs)}) < len(paths) + len(outputs):
+    if len(set(paths)) < len(paths):
         raise ValueError(
             f"--residuals needs a file of its own for each survey: put {_PLACEHOLDER} in its name"
         )
     for path, each in zip(paths, given, strict=True):
-        check_output(path, inputs)
         table_format(path, len(each.stations.table))
     return paths

@@ -39,9 +39,7 @@ def synth(name: str, targets: list[str], where: Options, model_file: Options, **
     from quadgeo._cli.job import PointJob
     from quadgeo._harmonics.read import model_file as file_of
 
-    file = file_of(name)
-    # A GeographicLib model is two files, of which either may be named.
-    job = PointJob(targets, [file, f"{file}.cof", str(file).removesuffix(".cof")], **where)
+    job = PointJob(targets, [file_of(name)], **where)
     model = load_model(name, model_file)
     with job.numbering():
         results = {

@@ -1,15 +1,11 @@
 """Writing the formats of other programs through GDAL. Most are several files."""
 
 import errno
-import filecmp
-import shutil
 import tempfile
-from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 
-from quadgeo._base.files import atomic_write
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.crs import radius_of
 from quadgeo._formats.ellipsoids import is_earth
@@ -18,10 +14,10 @@ from quadgeo._formats.geotiff import profile_of
 from quadgeo._formats.layers import layer_names
 from quadgeo._formats.local import open_raster
 from quadgeo._formats.offline import gdal_offline
+from quadgeo._formats.overwriting import notes_on, put_in_place
 from quadgeo._formats.record import GridRecord
 
 _HOLE = -99999.0
-_WITH_SHARED_FILES = (".asc", ".bil", ".bip", ".bsq", ".flt", ".sdat", ".xyz", ".gri", ".grd", ".shp")
 
 
 def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
@@ -36,7 +32,7 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
     # These formats know datums by name, not by their constants.
     if record.crs is None and record.ellipsoid and is_earth(record.ellipsoid.semimajor_axis):
         profile["crs"] = "EPSG:4326"
-    with gdal_offline(rasterio._base), tempfile.TemporaryDirectory() as folder, ExitStack() as replacements:
+    with gdal_offline(rasterio._base), tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, path.name)
         try:
             with rasterio.open("", "w+", "MEM", count=1, dtype=dtype, nodata=_HOLE, **profile) as image:
@@ -57,31 +53,6 @@ def export(driver: str, dtype: str, record: GridRecord, path: Path) -> None:
             raise ValueError(f"{path}: the format has no words for this coordinate system: use netcdf")
         if shift.max() > 0.01:
             raise ValueError(f"{path}: the format cannot hold these cells, perhaps as they are not square")
-        _refuse_shared_files(list(Path(folder).iterdir()), path)
-        for part in Path(folder).iterdir():
-            shutil.copyfile(part, replacements.enter_context(atomic_write(path.with_name(part.name))))
-        stale = [side for side in side_files(path) if not Path(folder, side.name).exists()]
-    for side in stale:
-        side.unlink(missing_ok=True)
-
-
-def _refuse_shared_files(parts: list[Path], path: Path) -> None:
-    """A dem.prj or dem.hdr that is already there may be that of another raster, such as the input."""
-    rivals = [other for suffix in _WITH_SHARED_FILES if (other := path.with_suffix(suffix)) != path]
-    if path.exists() and not any(other.exists() for other in rivals):
-        return
-    for part in parts:
-        old = path.with_name(part.name)
-        if (
-            not part.name.startswith(path.name)
-            and old.is_file()
-            and not filecmp.cmp(part, old, shallow=False)
-        ):
-            raise ValueError(
-                f"writing {path} would replace {old}, which may be another file's: choose another stem"
-            )
-
-
-def side_files(path: Path) -> list[Path]:
-    """Where GDAL keeps its notes on a raster, and its mask. Those of an older one would spoil a new one."""
-    return [path.with_name(path.name + suffix) for suffix in (".aux.xml", ".msk")]
+        put_in_place(
+            {path.with_name(part.name): part for part in Path(folder).iterdir()}, path, notes_on(path)
+        )

@@ -18,7 +18,7 @@ from quadgeo._formats.holes import with_holes
 from quadgeo._formats.integrity import check_tiff_fields
 from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
 from quadgeo._formats.layers import choose_layers, label_record
-from quadgeo._formats.local import is_vrt, open_checked, open_raster
+from quadgeo._formats.local import is_vrt, open_checked, open_raster, vrt_sources
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.sidecars import doubt_scale_beside
 from quadgeo._formats.spacing import stepped_axis
@@ -41,6 +41,16 @@ def recognises_text(head: bytes, path: Path) -> bool:
     # A USGS DEM is records of 1,024 characters with no line ends.
     is_usgs = path.suffix.lower() == ".dem" and len(head) > 1024 and b"\n" not in head[:860]
     return is_usgs or is_vrt(head) or _TEXT_SIGNS.search(head) is not None
+
+
+def files_named_in(path: Path) -> list[Path]:
+    """The sources of a VRT, or the values behind a header."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    if is_vrt(head) or not _TEXT_SIGNS.search(head):
+        return vrt_sources(path) if is_vrt(head) else []
+    with open_raster(path) as image:
+        return list(map(Path, image.files))
 
 
 @contextmanager

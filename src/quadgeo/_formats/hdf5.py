@@ -59,6 +59,15 @@ def open_dataset(stream: BinaryIO) -> Iterator[Dataset]:
         yield dataset
 
 
+def grids_and_groups(path: Path) -> list[str]:
+    """What a file holds besides axes and scalars. A group's name ends in a slash."""
+    with _damage_named(), path.open("rb") as stream, h5py.File(HeapCheckingStream(stream), "r") as file:
+        is_data = {
+            name: getattr(item, "ndim", 1) and "CLASS" not in item.attrs for name, item in file.items()
+        }
+        return [name + "/" * isinstance(file[name], h5py.Group) for name in file if is_data[name]]
+
+
 def _root_group(file: h5py.File) -> Dataset:
     members = {name: file[name] for name in file if isinstance(file.get(name, getlink=True), h5py.HardLink)}
     arrays = {name: item for name, item in members.items() if isinstance(item, h5py.Dataset) and item.size}

@@ -40,6 +40,7 @@ _REMOTE = re.compile(r"(?i)://|[/\\]vsi\w+[/\\?]|^\s*[/\\]{2}")
 # An ER Mapper header can stand for a file of any other driver.
 _ERS_ELSEWHERE = re.compile(rb"(?i)translated|DataFile.*(://|/vsi)")
 _MOST_NESTING = 8
+_SOURCES = ("sourcefilename", "sourcedataset")
 # The elements and attributes of mosaics and warps. Others may name files, servers or code.
 _VRT_WORDS = frozenset(
     """vrtdataset rasterxsize rasterysize subclass srs dataaxistosrsaxismapping
@@ -167,7 +168,7 @@ class _Opener:
     def _vet(self, element: ElementTree.Element, path: Path, depth: int, is_raw: bool = False) -> None:
         tag, text = element.tag.lower(), element.text or ""
         for word in (tag, *map(str.lower, element.attrib)):
-            if word not in _VRT_WORDS or (word != tag and word in ("sourcefilename", "sourcedataset")):
+            if word not in _VRT_WORDS or (word != tag and word in _SOURCES):
                 raise ValueError(
                     f"the VRT {path.name} uses {word}, which is not read: run it through gdal_translate"
                 )
@@ -175,7 +176,7 @@ class _Opener:
         named = re.sub(r'(REMARK|URI|SCOPE)\["[^"]*"\]', "", text)
         if tag != "description" and any(map(_REMOTE.search, (named, *element.attrib.values()))):
             raise _refusal(path, f"names {text.strip()[:80] or 'a server'}")
-        if tag in ("sourcefilename", "sourcedataset"):
+        if tag in _SOURCES:
             source = self._source(*_named_source(element, path), path, depth, is_raw)
             element.clear()
             element.text = source
@@ -211,6 +212,14 @@ class _Opener:
         if variable and self._sources[source].endswith("=netCDF"):
             return f'vrt://NETCDF:"{source}":{variable}?if=netCDF'
         return self._sources[source]
+
+
+def vrt_sources(path: Path) -> list[Path]:
+    """The files that a VRT itself names."""
+    with suppress(ElementTree.ParseError):
+        elements = ElementTree.fromstring(path.read_bytes().replace(b"<!ENTITY", b"<!")).iter()
+        return [_named_source(each, path)[0] for each in elements if each.tag.lower() in _SOURCES]
+    return []
 
 
 def _named_source(element: ElementTree.Element, vrt: Path) -> tuple[Path, str | None]:

@@ -24,7 +24,7 @@ _TILES = gdal.SUFFIXES - {".adf"} | frozenset(
 )
 # Taken only if there is nothing else, since they are as often notes, or an index of the tiles.
 _PERHAPS_TILES = (".vrt", ".gpkg", ".bin", ".txt", ".csv", ".dat")
-_SIDE_FILES = frozenset(
+SIDE_FILES = frozenset(
     """.xml .prj .hdr .tfw .tifw .wld .blw .ovr .msk .aux .rrd .stx .sgrd .rdc .gi""".split()  # noqa: SIM905
 )
 # A zip file of zipped tiles is usual, and one more level is not.
@@ -56,7 +56,7 @@ def tile_paths(path: PathLike) -> list[Path]:
         file for file in files if _suffix(file) in (*_TILES, *_ARCHIVES) or file.name.lower() == "hdr.adf"
     ]
     tiles = tiles or [file for file in files if _suffix(file) in _PERHAPS_TILES]
-    others = [file for file in files if _suffix(file) not in _SIDE_FILES]
+    others = [file for file in files if _suffix(file) not in SIDE_FILES]
     if not tiles and given.is_dir() and len(others) != 1:
         listed = ", ".join(file.name for file in files[:5]) or "nothing"
         raise NotAGridError(f"{path}: no file in it has the suffix of a grid; it holds {listed}")

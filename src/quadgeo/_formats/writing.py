@@ -15,8 +15,9 @@ from quadgeo._base.errors import check_choice
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import geotiff, gravsoft, hdf5, isg, noaa, xyz
-from quadgeo._formats.exports import export, side_files
+from quadgeo._formats.exports import export
 from quadgeo._formats.labels import GEOIDS
+from quadgeo._formats.overwriting import check_container, notes_on
 from quadgeo._formats.record import GridRecord
 
 NOT_KEPT = Kind("not_kept", "{path}: the {format} format does not keep {lost}", UserWarning)
@@ -96,13 +97,12 @@ def write_record(record: GridRecord, path: PathLike, format: str | None = None) 
     known, lost = FORMATS[name], _losses(record, name)
     if any(record.skew) and not known.holds_rotation:
         raise ValueError(f"the {name} format cannot hold a rotated raster: use geotiff")
+    check_container(Path(path))
     if known.is_several_files:
         known.write(record, Path(path))
     else:
-        with atomic_write(path) as temporary:
+        with atomic_write(path, notes_on(Path(path))) as temporary:
             known.write(record, temporary)
-        for side in side_files(Path(path)):
-            side.unlink(missing_ok=True)
     if lost:
         warn(NOT_KEPT(path=str(path), format=name, lost=" or ".join(lost)))
 

@@ -5,7 +5,6 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,8 +12,9 @@ from typing import Any
 import boule
 
 from quadgeo._base.diagnostics import Kind, in_context, warn
-from quadgeo._base.files import PathLike, atomic_write, read_bytes, refuse_overwriting
+from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.overwriting import check_outputs
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.write import table_format
 from quadgeo._formats.tiles import tile_paths
@@ -31,7 +31,6 @@ NOT_UTF8 = Kind(
 )
 
 _MODELS = ("model.file", "comparison.model")
-# Outputs take their names together at the end, so each must be a single file.
 _GRID_FORMATS = ("hdf5", "netcdf", "geotiff", "gtx", "isg", "gravsoft", "xyz")
 _TABLE_SUFFIXES = (".csv", ".txt", ".xlsx", ".geojson", ".gpkg")
 
@@ -153,24 +152,16 @@ def _model_companion(file: Path) -> dict[str, Path]:
     return {"model.companion": other} if other and other.is_file() else {}
 
 
-class _Abandon(Exception):
-    """Leaves an output as it was."""
-
-
 def _check_outputs(job: Job, path: Path | None) -> None:
-    read = [file for key, given in job.inputs.items() for file in files_behind(key, given)]
+    systems = (table.get("crs") for name in SECTIONS for table in numbered(name, job[name] or {}).values())
+    try:
+        check_outputs(list(job.outputs.values()), [path, *job.inputs.values(), *systems])
+    except OSError as error:
+        name = next(name for name, file in job.outputs.items() if str(file) == error.filename)
+        raise ValueError(f"{name}: cannot write {error.filename}: {error.strerror}") from None
     grids = {f"output.{name}": job.quantity for name in ("grid", "error", "fitted")}
     grids["output.deflections"] = "deflection"
-    taken: dict[Path, str] = {}
     for name, file in job.outputs.items():
-        refuse_overwriting(file, [*read, path])
-        if taken.setdefault(file.resolve(), name) != name:
-            raise ValueError(f"{taken[file.resolve()]} and {name} are the same file, {file}")
-        try:
-            with suppress(_Abandon), atomic_write(file):
-                raise _Abandon
-        except OSError as error:
-            raise ValueError(f"{name}: cannot write {file}: {error.strerror}") from None
         if name in grids:
             _check_grid_format(name, choose_format(file, None, grids[name]))
             continue

@@ -1,16 +1,13 @@
 """A job from its file to its outputs."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from quadgeo._base.diagnostics import collected, warn
-from quadgeo._base.files import PathLike, atomic_write
+from quadgeo._base.files import PathLike, atomic_write, written_together
 from quadgeo._formats.tables.write import write_table
 from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.inputs import read_inputs
@@ -87,7 +84,10 @@ def run_job(job: Job, progress: bool) -> Geoid:
         wanted = result_nodes(job, nodes)
         findings = Findings(job, inputs, Chain(job, inputs, nodes, progress), wanted, progress)
     writers = _grid_writers(findings.result) | _table_writers(findings)
-    _write(job, writers | {"output.report": lambda path: path.write_text(render(findings, notes), "utf-8")})
+    writers["output.report"] = partial(_write_report, findings, notes)
+    with written_together():
+        for name, path in job.outputs.items():
+            writers[name](path)
     return findings.result
 
 
@@ -121,12 +121,6 @@ def _table_writers(findings: Findings) -> Writers:
     return {name: partial(write_table, table=table, results=added) for name, (table, added) in tables.items()}
 
 
-def _write(job: Job, writers: Writers) -> None:
-    """No output takes its name until all are written, so that the files of two runs do not mix."""
-    with ExitStack() as stack:
-        for name, path in job.outputs.items():
-            temporary = stack.enter_context(atomic_write(path))
-            with collected() as found:
-                writers[name](temporary)
-            for each in found:
-                warn(replace(each, facts=each.facts | {"path": str(path)}))
+def _write_report(findings: Findings, notes: list[str], path: Path) -> None:
+    with atomic_write(path) as temporary:
+        temporary.write_text(render(findings, notes), "utf-8")

@@ -10,7 +10,6 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -18,10 +17,11 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import silencing
-from quadgeo._base.files import MAX_BYTES, atomic_write, read_bytes
+from quadgeo._base.files import MAX_BYTES, read_bytes
 from quadgeo._formats.crs import vertical_axis
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.offline import gdal_offline
+from quadgeo._formats.overwriting import put_in_place
 from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 from quadgeo._formats.tables.workbook import WHICH_SHEET
@@ -140,7 +140,7 @@ def _place(number: int, shape: bytes | None) -> tuple[float, ...]:
 def write(
     path: Path, names: Sequence[str], columns: Sequence[Sequence[Any]], x: Array, y: Array, crs: str
 ) -> None:
-    """A GeoPackage or, by its suffix, a shapefile. No part replaces an old one until all are complete."""
+    """A shapefile or, by its suffix, one layer of a GeoPackage, whose other layers stay."""
     pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     shapes = [
         None if np.isnan(a + b) else struct.pack("<BI2d", 1, 1, a, b) for a, b in zip(x, y, strict=True)
@@ -150,9 +150,15 @@ def write(
     # The GeoPackage's own two columns must not take a name of the user's.
     taken = {name.lower() for name in names}
     own = {key: name + "_" * 3 * (name in taken) for key, name in (("FID", "fid"), ("GEOMETRY_NAME", "geom"))}
-    settings = {"encoding": "UTF-8"} if is_shapefile else {"layer": path.stem, "layer_options": own}
-    with gdal_offline(pyogrio._io), tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+    settings = (
+        {"encoding": "UTF-8"}
+        if is_shapefile
+        else {"layer": path.stem, "layer_options": own | {"OVERWRITE": "YES"}}
+    )
+    with gdal_offline(pyogrio._io), tempfile.TemporaryDirectory() as folder:
         whole = Path(folder, "points" + path.suffix.lower())
+        if not is_shapefile and path.is_file():
+            shutil.copyfile(path, whole)
         try:
             pyogrio.raw.write(
                 whole,
@@ -166,12 +172,12 @@ def write(
             )
         except RuntimeError as error:
             raise OSError(None, f"could not be written: {error}", str(path)) from None
-        for part in Path(folder).iterdir():
-            suffix = part.suffix.upper() if path.suffix.isupper() else part.suffix
-            shutil.copyfile(part, stack.enter_context(atomic_write(path.with_suffix(suffix))))
-    # A spatial index of the shapefile that was replaced would hide the new points.
-    for suffix in _INDEXES if is_shapefile else ():
-        path.with_suffix(suffix).unlink(missing_ok=True)
+        case = str.upper if path.suffix.isupper() else str.lower
+        drafts = {
+            path.with_suffix(case(part.suffix)): part for part in Path(folder).iterdir() if part != whole
+        }
+        # A spatial index of the shapefile that is replaced would hide the new points.
+        put_in_place(drafts | {path: whole}, path, map(path.with_suffix, _INDEXES * is_shapefile))
 
 
 def _field(values: Sequence[Any]) -> tuple[Any, Any]:

@@ -15,6 +15,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.overwriting import check_container
 from quadgeo._formats.tables import features, geojson, workbook
 from quadgeo._formats.tables.names import ANGLES, counts_down, degrees_in, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
@@ -70,6 +71,7 @@ def write_table(path: PathLike, table: Table | None, results: Results, *, format
     With no table, a GIS file needs the results "longitude" and "latitude".
     """
     format = format or table_format(path, _row_count(table, results))
+    check_container(Path(path))
     if format == "csv":
         with atomic_write(path) as temporary, temporary.open("wb") as stream:
             stream_table(stream, table, results)
