@@ -43,7 +43,7 @@ def test_points_that_cannot_be_used_are_named(coordinates, message):
 def test_deep_points_stay_possible():
     for heights in -9999, [-9999, -9999], [-9999, -9700], [-45_000, 30_000], -1e5:
         assert np.all(check_coordinates((142, 11, heights)).height == heights)
-    with pytest.warns(UserWarning, match=r"height is -9999 at 1 of 3 points \(index 2\)"):
+    with pytest.raises(ValueError, match=r"height is -9999 at 1 of 3 points \(index 2\)"):
         check_coordinates((142, 11, [2100, 2000, -9999]))
 
 

@@ -55,3 +55,9 @@ def test_points_become_csv_even_if_they_lie_on_a_grid(shell, rows):
 )
 def test_mistakes_get_one_line(shell, arguments, cause):
     assert cause in shell.refuses(f"convert {arguments}")
+
+
+def test_feet_from_a_title_move_into_the_name(shell):
+    Path("feet.csv").write_text("Elevations in feet\nlon,lat,Elev (NAVD88)\n9,45,1000\n")
+    shell.ok("convert feet.csv again.csv")
+    assert "304.8 in column" in shell.ok("info again.csv")

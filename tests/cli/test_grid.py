@@ -109,3 +109,24 @@ def test_several_surveys_give_other_targets_at_points_and_their_residuals(shell,
 )
 def test_mistakes(shell, stations, options, words):
     assert words in shell.refuses(f"grid ground.csv {REGION} -o fa.nc {options}")
+
+
+def test_surveys_meet_at_one_kind_of_height_and_need_heights(shell, rng):
+    ship, flown = (
+        WORLD.place(*rng.uniform(-30, 30, (2, 60)), 0.0),
+        WORLD.place(*rng.uniform(-30, 30, (2, 60)), 900.0),
+    )
+    geoid = qg.read_model("EGM2008").evaluate((*flown[:2], 0), "height_anomaly")
+    write("bare.csv", "lon,lat,gravity_disturbance", *ship[:2], WORLD(ship))
+    write("ship.csv", "lon,lat,height_msl,gravity_disturbance", *ship, WORLD(ship))
+    write("msl.csv", "lon,lat,height_msl,gravity_disturbance", *flown, WORLD(flown))
+    write("gnss.csv", "lon,lat,h_ell,gravity_disturbance", *flown[:2], flown[2] + geoid, WORLD(flown))
+    assert "bare.csv has no heights" in shell.refuses(f"grid bare.csv msl.csv {REGION}")
+    found = []
+    for surveys in (
+        "bare.csv msl.csv --source-height 0 --source-height none --at msl.csv",
+        "ship.csv gnss.csv --at gnss.csv",
+    ):
+        assert shell(f"grid {surveys} --no-errors -o out.csv").exit_code == 0
+        found.append(read("out.csv")["gravity_disturbance_2"].astype(float))
+    np.testing.assert_allclose(*found, rtol=0, atol=1e-4)

@@ -42,10 +42,11 @@ def test_linear_is_what_proj_gives(shell):
 
 def test_rows_without_a_value_or_a_height_are_named_and_left_empty(shell):
     Path("gaps.csv").write_text("lon,lat,elev\n,45,1\n9,45,-9999\n30,45,100\n9,45,100\n")
-    result = shell("sample geoid.gtx gaps.csv --allow-missing")
+    assert "--heights orthometric" in shell("sample geoid.gtx gaps.csv --allow-missing").stderr
+    result = shell("sample geoid.gtx gaps.csv --allow-missing --heights ellipsoidal")
     filled = [[bool(cell) for cell in line.split(",")[3:]] for line in result.stdout.splitlines()[1:]]
     assert filled == [[False, False], [True, False], [False, False], [True, True]]
-    for words in "points (no. 3) lie off the grid", "-9999 in elev", "--heights orthometric":
+    for words in "points (no. 3) lie off the grid", "-9999 in elev":
         assert words in result.stderr
 
 
@@ -71,3 +72,10 @@ def test_one_grid_on_the_nodes_of_another_keeps_its_surface(shell):
 def test_swapped_arguments_are_named(shell, command, grid):
     qg.read_grid("quasi.nc").save(grid)
     assert "swapped" in shell.refuses(f"{command} gnss.csv {grid}")
+
+
+def test_a_height_that_could_be_of_either_kind_is_refused(shell):
+    Path("either.csv").write_text("lon,lat,elev\n9,45,100\n")
+    assert "elev could be above the ellipsoid or above sea level" in shell.refuses(
+        "sample geoid.gtx either.csv"
+    )

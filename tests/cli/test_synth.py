@@ -29,7 +29,7 @@ def test_the_tensor_has_six_columns(shell, field):
 def test_a_residual_model_is_noticed_and_can_be_confirmed(shell, field):
     Path("residual.gfc").write_text(field.gfc.replace("gfc 0 0 1 0", "gfc 0 0 0 0"))
     command = "synth residual.gfc points.csv -t potential"
-    assert "confirm that with --normal-field absent" in shell(command).stderr
+    assert "holds no normal field" in shell(command).stderr
     table = shell.table(f"{command} --normal-field absent")
     want = field(table["lon"], table["lat"], table["h"])["potential"]
     # The closed form is that of a sphere, and the points are on GRS80.
@@ -138,3 +138,12 @@ def test_the_output_is_checked_before_the_inputs_are_read(shell):
     assert "folder does not exist" in shell.refuses(
         "synth absent.gfc anomaly.h5 -t potential -o absent/out.csv"
     )
+
+
+def test_nodes_like_a_grid_that_could_be_a_dem_need_a_height(shell):
+    Path("bare.xyz").write_text("lon lat z\n1 5 900\n2 5 900\n1 6 900\n2 6 900\n")
+    command = "synth EGM2008 -t potential --degrees 2:4 --like bare.xyz"
+    assert "--height bare.xyz, and else --height 0" in shell.refuses(command)
+    assert shell.table(f"{command} --height bare.xyz")["height"] == ["900.0"] * 4
+    Path("bare.xyz").write_text(Path("bare.xyz").read_text().replace("z", "z(mGal)"))
+    assert shell.table(command)["height"] == ["0.0"] * 4

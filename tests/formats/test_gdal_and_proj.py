@@ -2,6 +2,7 @@
 
 import sys
 
+import boule
 import numpy as np
 import pytest
 from fixtures.grids import VALUES, assert_small, filled, small
@@ -158,11 +159,15 @@ def test_geotiff_refusals(tmp_path, changes, message):
         read_grid(through_gdal(tmp_path / "grid", [VALUES], **changes), quantity="elevation")
 
 
-def test_a_geotiff_of_the_moon_is_not_silently_put_on_the_earth(tmp_path):
-    with pytest.warns(UserWarning, match="radius 1737400 m"):
-        read_grid(
-            through_gdal(tmp_path / "grid", [VALUES], crs="+proj=longlat +R=1737400"), quantity="elevation"
-        )
+def test_a_geotiff_of_another_body_is_not_put_on_the_earth(tmp_path):
+    moon, rock = (
+        through_gdal(tmp_path / str(radius), [VALUES], crs=f"+proj=longlat +R={radius}")
+        for radius in (1737400, 9e4)
+    )
+    assert read_grid(moon, quantity="elevation").ellipsoid == boule.Moon2015
+    assert read_grid(rock, quantity="elevation", ellipsoid=boule.Moon2015).ellipsoid == boule.Moon2015
+    with pytest.raises(ValueError, match="unknown body of radius 90000 m: settle it with ellipsoid"):
+        read_grid(rock, quantity="elevation")
 
 
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):

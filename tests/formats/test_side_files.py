@@ -59,8 +59,8 @@ def test_declared_depths_become_heights(tmp_path):
     assert_small(read(ESRI, quantity="elevation", units="ft down"), -0.3048)
 
 
-def test_declared_depths_that_are_negative_are_a_doubt():
-    with pytest.warns(UserWarning, match="most are negative"):
+def test_declared_depths_that_are_negative_are_refused():
+    with pytest.raises(ValueError, match="most are negative"):
         Grid.from_xarray(labelled(-VALUES, standard_name="sea_floor_depth_below_geoid"))
 
 
@@ -69,8 +69,9 @@ def test_gravity_that_counts_down_keeps_its_sign():
 
 
 def test_values_that_are_only_called_depths_lie_below_the_sea_either_way():
-    with pytest.warns(UserWarning, match="called depths"):
-        assert_small(Grid.from_xarray(labelled(name="depth"), quantity="elevation"), -1)
+    with pytest.raises(ValueError, match=r'both signs, so they could be "m down" or "m up"'):
+        Grid.from_xarray(labelled(VALUES - 2, name="bathymetry"), quantity="elevation")
+    assert_small(Grid.from_xarray(labelled(name="depth"), quantity="elevation"), -1)
     assert_small(Grid.from_xarray(labelled(-VALUES, name="depth"), quantity="elevation"), -1)
     assert_small(Grid.from_xarray(labelled(long_name="topography and bathymetry")))
 
@@ -105,7 +106,7 @@ def test_headers_and_titles():
     assert read(bouguer, quantity=None).quantity == "bouguer_anomaly"
     with pytest.raises(ValueError, match="error estimates"):
         read(ISG.replace("quasi-geoid", "geoid error"))
-    with pytest.warns(UserWarning, match="title is 'Bouguer map'"):
+    with pytest.raises(ValueError, match="title is 'Bouguer map'"):
         Grid.from_xarray(labelled(title="Bouguer map"), quantity="gravity_anomaly")
     for label in "Multi-Error-Removed DEM", "elevation (accuracy 2 m)":
         assert_small(Grid.from_xarray(labelled(long_name=label), quantity="elevation"))
@@ -209,25 +210,31 @@ def test_the_side_files_of_another_raster_are_not_replaced(tmp_path):
 
 
 @pytest.mark.parametrize("label", ["magnetic anomaly", "terrain_correction", "vertical gravity gradient"])
-def test_a_map_that_only_looks_like_gravity_is_a_doubt(tmp_path, label):
+def test_a_map_that_only_looks_like_gravity_is_refused(tmp_path, label):
     path = write_raster(tmp_path / "a.tif", VALUES[::-1], CORNER, descriptions=label)
     for attempt in (
         lambda: Grid.from_xarray(labelled(long_name=label), quantity="gravity_anomaly"),
         lambda: read_grid(path, quantity="gravity_anomaly"),
         lambda: read(f"lon,lat,{label}\n1,2,3\n2,2,4\n1,3,5\n2,3,6\n", quantity="gravity_anomaly"),
     ):
-        with pytest.warns(UserWarning, match="but it is read as gravity_anomaly"):
+        with pytest.raises(ValueError, match="may not hold gravity_anomaly: settle it with units"):
             attempt()
     Grid.from_xarray(labelled(long_name=f"free-air anomaly, with {label}"), quantity="gravity_anomaly")
 
 
 @pytest.mark.parametrize("name", ["a.nc", "a.grd"])
-def test_a_scale_in_a_side_file_that_is_not_used_is_a_doubt(tmp_path, name):
+def test_a_scale_in_a_side_file_that_gdal_would_ignore_is_refused(tmp_path, name):
     path = tmp_path / name
     if name == "a.nc":
         small("elevation").save(path)
     else:
         write_raster(path, VALUES[::-1], CORNER, driver="RRASTER")
     (tmp_path / f"{name}.aux.xml").write_text(NOTES.format(14))
-    with pytest.warns(UserWarning, match="scale of 50 and an offset of 100"):
+    with pytest.raises(ValueError, match="scale of 50 and an offset of 100"):
         read_grid(path, quantity="elevation", units="m")
+
+
+def test_a_side_file_that_repeats_the_scale_of_a_netcdf_file_does_no_harm(tmp_path):
+    labelled((VALUES - 100) / 50, scale_factor=50.0, add_offset=100.0).to_netcdf(tmp_path / "a.nc")
+    (tmp_path / "a.nc.aux.xml").write_text(NOTES.format(14))
+    assert_small(read_grid(tmp_path / "a.nc", quantity="elevation"))

@@ -79,7 +79,8 @@ def test_isg_header_fields():
     grid = read(ISG, quantity=None)
     assert (grid.quantity, grid.ellipsoid) == ("height_anomaly", boule.WGS84)
     assert grid.metadata == {"model_name": "SMALL", "tide_system": "zero_tide"}
-    with pytest.warns(UserWarning, match="'Bessel' is not known"):
+    assert read(isg(ref_ellipsoid="ETRF2000")).ellipsoid == boule.GRS80
+    with pytest.raises(ValueError, match="'Bessel' is not known"):
         read(isg(ref_ellipsoid="Bessel"))
 
 
@@ -176,8 +177,9 @@ def test_rows_of_a_table_that_could_be_a_label():
 
 def test_gravsoft_grids_one_after_another():
     both = f"{GRAVSOFT}\n{LABEL} errors\n{rows(2 * filled(9999)[::-1])}"
-    with pytest.warns(UserWarning, match="holds 2 grids, and the first is read"):
-        assert_small(read(both))
+    with pytest.raises(ValueError, match="holds 2 grids: name one as the variable"):
+        read(both)
+    assert_small(read(both, variable="1"))
     assert_small(read(both, variable="2"), 2)
     assert read(both, quantity="deflection").values[:, 0, 0].tolist() == [1.25, 2.5]
     with pytest.raises(ValueError, match="truncated"):

@@ -161,7 +161,17 @@ def test_a_column_of_units_and_a_title_count(tmp_path):
     path.write_text(path.read_text().replace(",ft", ",m", 1))
     with pytest.raises(ValueError, match="elev_unit holds ft and m"):
         read_grid(path, quantity="elevation")
-    for title, quantity in ("Heights in feet", "elevation"), ("Bouguer anomalies", "gravity_anomaly"):
+    path.write_text("Heights in feet\nlon,lat,z\n" + rows.format(""))
+    np.testing.assert_allclose(read_grid(path, quantity="elevation").values, 30.48)
+    for title, quantity in ("10 ft cells", "elevation"), ("Bouguer anomalies", "gravity_anomaly"):
         path.write_text(f"{title}\nlon,lat,z\n" + rows.format(""))
-        with pytest.warns(UserWarning, match="its title"):
+        with pytest.raises(ValueError, match="its title"):
             read_grid(path, quantity=quantity)
+
+
+def test_a_grid_whose_columns_name_an_old_datum_is_shifted(tmp_path):
+    pytest.importorskip("pyproj")
+    rows = "".join(f"{x / 1000},{51.47 + y / 1000},{3.6 * x}\n" for x in range(-9, 9) for y in range(9))
+    (tmp_path / "grid.csv").write_text("lon_OSGB36,lat_OSGB36,elevation\n" + rows)
+    # The values are arc seconds on OSGB36, which lie about 5.8" east of those on WGS 84.
+    assert read_grid(tmp_path / "grid.csv").sample((0, 51.474)) == pytest.approx(5.8, abs=0.2)

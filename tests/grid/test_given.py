@@ -97,8 +97,12 @@ def test_grids_that_do_not_belong_together(changes, message):
         grid - replace(grid, **changes)
 
 
-def test_another_ellipsoid_or_tide_system_is_a_warning():
-    with pytest.warns(UserWarning, match="GRS80 and WGS84"):
-        small() - small(ellipsoid=boule.WGS84)
-    with pytest.warns(UserWarning, match="tide system"):
-        small(metadata={"tide_system": "tide_free"}) - small(metadata={"tide_system": "mean_tide"})
+def test_another_ellipsoid_or_tide_system_is_refused_where_it_matters():
+    assert np.nanmax(np.abs((small("elevation") - small("geoid_height", ellipsoid=boule.WGS84)).values)) == 0
+    for quantity, other in ("gravity_anomaly", boule.WGS84), ("elevation", boule.Moon2015):
+        with pytest.raises(ValueError, match=f"GRS80 and {other.name}"):
+            small(quantity) - small(quantity, ellipsoid=other)
+    free = small(metadata={"tide_system": "tide_free"})
+    assert np.nanmax((free - small(metadata={"tide_system": "Tide free"})).values) == 0
+    with pytest.raises(ValueError, match="convert_tide_system"):
+        free - small(metadata={"tide_system": "mean_tide"})

@@ -172,24 +172,22 @@ def test_feet(tmp_path):
     path = write_raster(tmp_path / "b.tif", values, transform, "EPSG:2232")
     assert_hills(read_grid(path, quantity="elevation", units="US survey foot"))
     assert_hills(read_grid(path, quantity="elevation", crs="EPSG:2232+6360"))
-    with pytest.warns(UserWarning, match="eastings are in feet.*units"):
+    with pytest.raises(ValueError, match=r"eastings are in feet.*units"):
         read_grid(path, quantity="elevation")
 
 
 def test_an_old_datum_is_shifted_and_said_to_be(tmp_path, monkeypatch):
     transform = (3e-4, 0, 139.5, 0, -3e-4, 35.5)
     path = write_raster(tmp_path / "dem.tif", surface("EPSG:4301", transform, 800), transform, "EPSG:4301")
-    with (
-        pytest.warns(UserWarning, match=r"on Tokyo, and are moved by 4\d\d m to WGS 84.*4326"),
-        pytest.warns(UserWarning, match="Tokyo to WGS 84 is only good to"),
-    ):
+    with pytest.warns(UserWarning, match="Tokyo to WGS 84 is only good to"):
         grid = read_grid(path, quantity="elevation")
     assert_hills(grid, 800)
     assert re.fullmatch(r"Tokyo to WGS 84 \(\d+\), good to \d+ m", grid.metadata["datum_shift"])
     assert read_grid(path, quantity="elevation", crs=4326).values.shape == SHAPE
     monkeypatch.setitem(sys.modules, "pyproj", None)
-    with pytest.warns(UserWarning, match="old datum"):
-        assert read_grid(path, quantity="elevation").values.shape == SHAPE
+    with pytest.raises(ValueError, match=r"old datum.*quadgeo\[gis\].*crs 4326"):
+        read_grid(path, quantity="elevation")
+    assert read_grid(path, quantity="elevation", crs=4326).values.shape == SHAPE
 
 
 def test_a_modern_datum_is_left_alone_and_an_unknown_one_is_a_warning(tmp_path):
@@ -243,11 +241,9 @@ def test_a_file_with_no_crs_says_so_and_takes_one(tmp_path):
 def test_one_stated_crs_does_not_displace_the_other_files_of_a_job(tmp_path):
     corner, options = (0.01, 0, -105, 0, -0.01, 40), {"quantity": "elevation", "crs": "EPSG:32613"}
     assert read_grid(write_raster(tmp_path / "a.tif", surface(), corner), **options).latitude[-1] == 39.995
-    with pytest.warns(UserWarning, match="are degrees, so the projected CRS is not used"):
-        assert (
-            read_grid(write_raster(tmp_path / "b.tif", surface(), corner, None), **options).values.shape
-            == SHAPE
-        )
+    assert (
+        read_grid(write_raster(tmp_path / "b.tif", surface(), corner, None), **options).values.shape == SHAPE
+    )
     with pytest.warns(UserWarning, match="zone 14N, gives way to"):
         assert_hills(read_grid(write_raster(tmp_path / "c.tif", surface(), UTM, "EPSG:32614"), **options))
 

@@ -1,6 +1,5 @@
 import dataclasses
 import pickle
-import warnings
 
 import boule
 import numba
@@ -129,13 +128,16 @@ def test_a_model_without_the_normal_field(egm2008):
     points, band = ([12.3, 200.0], [47.1, -71.0], 800), (np.arange(361) > 10)[:, None]
     residual = Model(egm2008.cosine * band, egm2008.sine * band, **CONSTANTS)
     want = egm2008.evaluate(points, "height_anomaly", degrees=(11, 360))
-    got = dataclasses.replace(residual, normal_field="absent").evaluate(points, "height_anomaly")
-    np.testing.assert_allclose(got, want, rtol=0, atol=1e-8)
-    for degrees, sign in ((0, 360), "C00 is 0 and not 1"), ((3, 360), "C20 is 0 and not -0.000484"):
-        with pytest.warns(UserWarning, match=f"{sign}.*normal_field='absent'"):
-            residual.evaluate(points, "height_anomaly", degrees=degrees)
-    with warnings.catch_warnings(action="error"):
-        residual.evaluate(points, "height_anomaly", degrees=(11, 360))
+    np.testing.assert_allclose(residual.evaluate(points, "height_anomaly"), want, rtol=0, atol=1e-8)
+    for n, degrees, sign in (2, (0, 360), "C00 is 0 and not 1"), (0, (3, 360), "C20 is 0 and not -0.000484"):
+        cosine = residual.cosine.copy()
+        cosine[n, 0] = egm2008.cosine[n, 0]
+        half = Model(cosine, residual.sine, **CONSTANTS)
+        with pytest.raises(ValueError, match=f"{sign}.*normal_field='absent'"):
+            half.evaluate(points, "height_anomaly", degrees=degrees)
+        np.testing.assert_allclose(
+            half.evaluate(points, "height_anomaly", degrees=(11, 360)), want, atol=1e-8
+        )
 
 
 def test_the_low_degrees_give_the_centre_and_the_inertia_of_point_masses():

@@ -245,7 +245,7 @@ def residual(central):
 
 @pytest.mark.parametrize("central", [0, -2e-4])
 def test_a_residual_or_topographic_model_is_found_out(read, central):
-    with pytest.warns(UserWarning, match="no normal field is subtracted"):
+    with pytest.warns(UserWarning, match="holds no normal field"):
         model = read(residual(central))
     assert (model.normal_field, model.cosine[0, 0]) == ("absent", central)
     assert model.evaluate((0, 0, -0.7), "potential", degrees=(0, 0)) == pytest.approx(central * GM / RADIUS)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from quadgeo._base.diagnostics import Kind
-from quadgeo._base.marks import is_usual_mark, warn_of_marks
+from quadgeo._base.marks import is_usual_mark, refuse_marks
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
@@ -139,7 +139,7 @@ def check_coordinates(coordinates: Coordinates, *, copy: bool = True) -> Points:
     for name, array in zip(names, arrays, strict=True):
         _check_range(name, array, shape)
     if arrays[2].shape == shape and np.ptp(arrays[2] if arrays[2].size else 0) > 0:
-        warn_of_marks("height", arrays[2].reshape(-1))
+        refuse_marks("height", arrays[2].reshape(-1))
     views = (np.broadcast_to(array, shape) for array in arrays)
     longitude, latitude, height = (view.flatten() if copy else view.reshape(-1) for view in views)
     return Points(longitude, latitude, height, shape)

@@ -5,13 +5,12 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind
 
 LIKE_A_MARK = Kind(
     "like_a_mark",
     "{name} is {marks} at {count} of {total} points{rows}, far from all other values: "
-    "it is used as it stands, so leave these points out if it marks a missing value",
-    UserWarning,
+    "leave these points out if it marks a missing value, and else change it by a little",
 )
 
 # Rows of nines or eights, the marks of NGS and of well logs, and the limits of 16-bit integers.
@@ -63,12 +62,14 @@ def _stands_apart(mark: float, low: float, high: float, count: int) -> bool:
     return count >= _ENOUGH_VALUES and gap > max(spread, 0.05 * abs(mark))
 
 
-def listed_marks(marks: list[float]) -> str:
-    return " or ".join(f"{mark:.9g}" for mark in marks)
-
-
-def warn_of_marks(name: str, values: NDArray[np.floating]) -> None:
+def refuse_marks(name: str, values: NDArray[np.floating]) -> None:
     """Name the points whose `values`, with any components on the first axes, look like marks."""
     if marks := undeclared_marks(values):
         marked = np.isin(values, marks).reshape(-1, values.shape[-1] if values.ndim else 1).any(axis=0)
-        warn(LIKE_A_MARK.at(np.flatnonzero(marked), marked.size, name=name, marks=listed_marks(marks)))
+        listed = " or ".join(f"{mark:.9g}" for mark in marks)
+        raise LIKE_A_MARK.at(np.flatnonzero(marked), marked.size, name=name, marks=listed).exception()
+
+
+def as_real(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Values that are known to be no marks. Any that look like one change in their last bit, to pass."""
+    return np.where(np.isin(values, undeclared_marks(values)), np.nextafter(values, 0), values)

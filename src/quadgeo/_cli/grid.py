@@ -44,6 +44,9 @@ def _for_each_survey(name: str, **settings: Any) -> Any:
 )
 @_for_each_survey("--line", metavar="COLUMN", help="The labels of its lines.  [default: those of --bias]")
 @_for_each_survey(
+    "--source-height", metavar="METRES", help="One height for all its rows, such as 0 for a ship."
+)
+@_for_each_survey(
     "--correlation-length",
     metavar="METRES",
     help="That of the errors along a line.  [default: from the data]",
@@ -146,6 +149,8 @@ def grid(
     residual_paths = tables.residual_paths(residuals, given)
     inputs = [*paths, file_of(model) if model else None]
     job = PointJob(names, inputs, other_outputs=residual_paths, **tables.places(given, where, at, table_file))
+    surveys, points = tables.on_one_datum(given, job.stations if where["height"] is None else None)
+    job.coordinates = points or job.coordinates
 
     progress = show_progress()
     reference = load_model(model, model_file) if model else None

@@ -1,6 +1,7 @@
 """The nodes that a command computes at: those of a region or of a grid file, each at its height."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -13,16 +14,11 @@ from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.memory import check_memory
 from quadgeo._cli.inputs import load_any_grid, with_level
 from quadgeo._cli.options import Options
+from quadgeo._formats.tables.names import metres_in
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import Nodes
 from quadgeo._grid.read import read_grid, read_nodes
 
-AT_LEVEL_ZERO = Kind(
-    "at_level_zero",
-    "{path} does not say what it holds, so its nodes are taken at height 0: "
-    "if it is a DEM and you want them on the ground, give --height {path}",
-    UserWarning,
-)
 NO_GROUND = Kind(
     "no_ground", "{path} has no height at {lacking:,} of {nodes:,} nodes, which get no result", UserWarning
 )
@@ -133,9 +129,14 @@ def own_surface(nodes: Nodes, path: Path, options: Options) -> float | Array:
     # With options, it is the command's own grid, whose doubts are told when that reads it.
     for doubt in () if options else doubts:
         warn(doubt)
-    if found.label is not None:
-        warn(AT_LEVEL_ZERO(path=str(path)))
-    elif found.grid.quantity == "elevation":
+    if found.label is not None and found.format != "GTX" and not np.any(found.grid.height):
+        unit = re.fullmatch(r"value(?: \((.*)\))?", found.label)
+        if unit and (not unit[1] or metres_in(unit[1])):
+            raise ValueError(
+                f"{path} does not say whether it is a DEM: to put the nodes on its ground "
+                f"give --height {path}, and else --height 0"
+            )
+    if found.label is None and found.grid.quantity == "elevation":
         return _sampled(found.grid, nodes)
     return surface_at(found.grid, nodes)
 

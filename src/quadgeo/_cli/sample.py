@@ -21,7 +21,7 @@ from quadgeo._cli.options import GRID, Options, grid_options, place_options
     "--heights",
     type=click.Choice(["ellipsoidal", "orthometric"]),
     help="With a geoid: the kind of the table's heights, which are turned into the other kind.  "
-    "[default: ellipsoidal, unless the column's name says otherwise]",
+    "[default: by the column's name]",
 )
 @grid_options(with_points=True)
 def sample(grid: Path, where: Options, method: str, heights: str | None, grid_file: Options) -> None:

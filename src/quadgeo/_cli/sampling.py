@@ -21,20 +21,13 @@ NOT_COVERED = Kind(
 )
 KIND_OF_HEIGHT = Kind(
     "kind_of_height",
-    "{name} is taken as the height above the ellipsoid: "
-    "settle it with {set:heights=ellipsoidal} or {set:heights=orthometric}",
-    UserWarning,
-)
-PERHAPS_A_GEOID = Kind(
-    "perhaps_a_geoid",
-    "the grid does not say what it holds: if it is a geoid, {set:quantity=geoid_height} converts heights too",
-    UserWarning,
+    "{name} could be above the ellipsoid or above sea level: "
+    "say which with {set:heights=ellipsoidal} or {set:heights=orthometric}",
 )
 
 # What a height above the ellipsoid becomes, less each kind of grid.
 HEIGHTS_ABOVE = {"geoid_height": "orthometric_height", "height_anomaly": "normal_height"}
 
-_USUALLY_GEOIDS = ("NGS .bin", "BYN", "GRAVSOFT")
 # Names that people give to heights above sea level at least as often as to those from GNSS.
 _LIKE_SEA_LEVEL = re.compile(r"H(?![A-Za-z])|(?i:elev|alt)")
 
@@ -53,11 +46,7 @@ def name_of_values(found: FoundGrid, *, is_geoid: bool) -> str:
     """The grid's quantity, or else its file's own word. A GTX file is taken for a geoid, as PROJ takes it."""
     if found.label not in ("value", "value (m)"):
         return found.label or found.grid.quantity + "_error" * found.grid.is_error
-    if is_geoid or found.format == "GTX":
-        return "geoid_height"
-    if found.format in _USUALLY_GEOIDS:
-        warn(PERHAPS_A_GEOID())
-    return found.label
+    return "geoid_height" if is_geoid or found.format == "GTX" else found.label
 
 
 def values_at(grid: Grid, coordinates: tuple[Array, ...], method: str) -> Array:
@@ -77,7 +66,7 @@ def other_heights(stations: Stations, quantity: str, separation: Array, kind: st
     heights = optional_numbers(table, "height")[stations.rows]
     name = table.names[table.index("height")]
     if not (kind or stations.height_datum) and _LIKE_SEA_LEVEL.match(name):
-        warn(KIND_OF_HEIGHT(name=name))
+        raise table.error(KIND_OF_HEIGHT(name=name).exception())
     if kind == "orthometric" or (not kind and stations.height_datum == "sea_level"):
         return {"ellipsoidal_height": heights + separation}
     return {HEIGHTS_ABOVE[quantity]: heights - separation}

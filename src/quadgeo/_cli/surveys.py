@@ -3,13 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, check_coordinates
-from quadgeo._base.diagnostics import Kind, collected, warn
+from quadgeo._base.diagnostics import collected
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import Options
@@ -18,21 +19,10 @@ from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.stations import Column, Stations, read_stations
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.tables.write import table_format, write_table
+from quadgeo._harmonics.read import SHIPPED, read_model
 from quadgeo._surveys.field import FittedField, surface_height
 from quadgeo._surveys.outliers import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
-
-NO_HEIGHTS = Kind(
-    "survey_without_heights",
-    "{path} has no heights, so it is taken to lie at height 0, unlike the other surveys",
-    UserWarning,
-)
-MIXED_HEIGHTS = Kind(
-    "mixed_height_datums",
-    "the heights of {first} are above sea level and those of {second} above the ellipsoid: add the geoid's "
-    "height to the first",
-    UserWarning,
-)
 
 _PLACEHOLDER = "{survey}"
 # The fit starts from this share of the values' spread, if no noise is given.
@@ -98,14 +88,28 @@ def read_surveys(
     for number, path in enumerate(paths):
         own = {name: texts[number % len(texts)] for name, texts in options.items() if texts}
         given.append(_read(path, {name: text for name, text in own.items() if text != "none"}, table_file))
-    if given[0].survey.quantity not in SURFACE_QUANTITIES:
+    if given[0].survey.quantity not in SURFACE_QUANTITIES and any(each.stations.has_height for each in given):
         for each in given:
-            if not each.stations.has_height and any(other.stations.has_height for other in given):
-                warn(NO_HEIGHTS(path=str(each.path)))
-        datums = {each.stations.height_datum: str(each.path) for each in given}
-        if "sea_level" in datums and "ellipsoid" in datums:
-            warn(MIXED_HEIGHTS(first=datums["sea_level"], second=datums["ellipsoid"]))
+            if not each.stations.has_height:
+                raise ValueError(
+                    f"{each.path} has no heights, unlike the other surveys: "
+                    "give --source-height for each, such as 0 for a ship and none for the others"
+                )
     return given
+
+
+def on_one_datum(given: Sequence[SurveyTable], at: Stations | None) -> tuple[list[Survey], Any]:
+    """The surveys and the coordinates of `at`. If their heights are of both kinds, all go to sea level."""
+    kinds = {each.height_datum for each in (at, *(each.stations for each in given)) if each}
+    is_mixed = "sea_level" in kinds and given[0].survey.quantity not in SURFACE_QUANTITIES
+
+    def lowered(stations: Stations) -> tuple[Array, Array, Array]:
+        longitude, latitude, height = stations.coordinates
+        if is_mixed and stations.height_datum == "ellipsoid":
+            height = height - read_model(SHIPPED).evaluate((longitude, latitude, 0.0), "height_anomaly")
+        return longitude, latitude, height
+
+    return [replace(each.survey, coordinates=lowered(each.stations)) for each in given], at and lowered(at)
 
 
 def _read(path: Path, stated: dict[str, str], table_file: Options) -> SurveyTable:
@@ -120,7 +124,8 @@ def _read(path: Path, stated: dict[str, str], table_file: Options) -> SurveyTabl
     labels = {name: stated[name] for name in ("bias", "line") if stated.get(name, "all") != "all"}
     wanted = [Column(name, unit=unit) for name in (*names, noise) if isinstance(name, str)]
     # Heights that are the values themselves are no place to observe at.
-    height = 0.0 if quantity == "elevation" else None
+    level = "0" if quantity == "elevation" else stated.get("source_height", "none")
+    height = number_or("--source-height", level, "none")
     stations = read_stations(
         path, [*wanted, *map(Column, labels.values())], height=height, needs_height=False, **table_file
     )

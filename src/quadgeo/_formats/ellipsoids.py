@@ -7,6 +7,7 @@ import re
 import boule
 
 from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._formats.record import GridRecord
 
 _CONSTANTS = ("geocentric_grav_const", "angular_velocity")
 _NOTES = ("name", "long_name", "reference", "comments")
@@ -51,8 +52,13 @@ def is_earth(radius: float) -> bool:
     return math.isclose(radius, boule.GRS80.semimajor_axis, rel_tol=0.01)
 
 
-def doubt_about_body(radius: float) -> dict[str, str]:
-    """A record's doubts, given the radius in metres of the body that its coordinates are on."""
+def note_body(record: GridRecord, radius: float) -> None:
+    """Give a record whose coordinates are on another body than the Earth that body's ellipsoid."""
+    bodies = [body for body in vars(boule).values() if isinstance(body, boule.Sphere | boule.Ellipsoid)]
+    nearest = min(bodies, key=lambda body: abs(body.semimajor_axis - radius))
     if is_earth(radius):
-        return {}
-    return {"ellipsoid": f"the coordinates are on a body of radius {radius:.0f} m, but GRS80 is assumed"}
+        return
+    if math.isclose(nearest.semimajor_axis, radius, rel_tol=0.002):
+        record.ellipsoid = nearest
+    else:
+        record.doubts["ellipsoid"] = f"its coordinates are on an unknown body of radius {radius:.0f} m"

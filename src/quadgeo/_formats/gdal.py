@@ -20,7 +20,7 @@ from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_labe
 from quadgeo._formats.layers import choose_layers, label_record
 from quadgeo._formats.local import is_vrt, open_checked, open_raster, vrt_sources
 from quadgeo._formats.record import GridRecord, check_shape
-from quadgeo._formats.sidecars import doubt_scale_beside
+from quadgeo._formats.sidecars import refuse_scale_beside
 from quadgeo._formats.spacing import stepped_axis
 from quadgeo._formats.units import stated_unit, unit_factor
 
@@ -62,7 +62,7 @@ def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterato
     with open_raster(path) as image:
         grid = GdalGrid(image, variable, quantity)
         if (image.scales[0], image.offsets[0]) == (1, 0):  # a few drivers pass over the side file
-            doubt_scale_beside(path)
+            refuse_scale_beside(path)
         if bottom_up and grid.latitude[-1] > grid.latitude[0] and "TYPE" not in image.tags():
             grid.doubts["rows"] = (
                 "its pixel scale is negative, so the rows run from the south, as the GeoTIFF standard says "
@@ -131,7 +131,7 @@ class GdalGrid:
         if record.native and "height" not in self._names:
             geotiff.apply_tag(record, tags)
         elif radius := radius_of(wkt):
-            record.doubts |= ellipsoids.doubt_about_body(radius)
+            ellipsoids.note_body(record, radius)
         if self._parts and record.values.size:
             self._add_parts(record, is_proj="TYPE" in tags)
         return record

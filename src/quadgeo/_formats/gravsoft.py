@@ -78,10 +78,7 @@ def read(text: str, variable: str | None = None, quantity: str | None = None) ->
         ):
             raise ValueError("its two grids are on different nodes, so they are not xi and eta")
         return replace(first, values=np.stack([grid.values for grid in grids]))
-    first.doubts["grids"] = (
-        f"it holds {len(grids)} grids, and the first is read: give 1, 2 ... as the variable"
-    )
-    return first
+    raise ValueError(f"it holds {len(grids)} grids: name one as the variable, by its number from 1")
 
 
 def _grids(text: str, label: _Label | None) -> list[GridRecord]:

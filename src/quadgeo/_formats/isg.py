@@ -70,8 +70,11 @@ def read(text: str) -> GridRecord:
         record.metadata["tide_system"] = record.metadata["tide_system"].replace("-", "_")
     if reference := header.get("ref ellipsoid") or header.get("reference"):
         record.ellipsoid = ellipsoids.from_name(reference)
-        if record.ellipsoid is None:
-            record.doubts["ellipsoid"] = f"the reference {reference!r} is not known, so GRS80 is assumed"
+        # Today's frames are all on GRS80.
+        if record.ellipsoid is None and not re.search(
+            r"(?i)GRS.?80|WGS.?84|[EI]TR[FS]|SIRGAS|NAD.?83", reference
+        ):
+            record.doubts["ellipsoid"] = f"its reference {reference!r} is not known"
     return record
 
 

@@ -37,6 +37,12 @@ _OTHER_FIELDS = re.compile(
     r"|^(?!.*\b(grav|free ?air)).*\b(\w*magnetic|tmi)\b"
 )
 _DEPTHS = re.compile(r"^(?!.*\b(elev|topo|height|altitude|relief|negative|up\b)).*\b(depths?|bathy\w*)\b")
+_UNIT_OF_HEIGHTS = re.compile(
+    r"(?i)(\b(?:instr\w*|antenna|tripod|sensor|meter|geoid|from) )?"
+    r"\b(?:elev\w*|heights?|alt|altitudes?|depths?|dem|dtm|z|vertical)"
+    r"(?:[ :=,(\[]+(?:units?|values?|are|is|given|in|above|mean|sea|level|msl))*[ :=,(\[]+"
+    r"((?:us |survey |international )*(?:feet|ft|foot)|m|met(?:er|re)s?)\b"
+)
 
 
 def _words(label: str) -> str:
@@ -91,6 +97,12 @@ def speaks_of_depths(labels: list[str]) -> bool:
 
 def speaks_of_feet(text: str) -> bool:
     return re.search(r"(?i)\b(feet|ft|foot)\b", text) is not None
+
+
+def unit_of_heights(title: str) -> str | None:
+    """The one unit that a title such as "Elevations in feet, lines every 500 m" gives the heights."""
+    units = {unit.lower() for whose, unit in _UNIT_OF_HEIGHTS.findall(title) if not whose}
+    return units.pop() if len(units) == 1 and "convert" not in title.lower() else None
 
 
 def unit_in_label(label: str) -> str | None:

@@ -30,10 +30,11 @@ from quadgeo._formats import (
     xyz,
 )
 from quadgeo._formats.appearance import looks_like
+from quadgeo._formats.cf.dataset import Dataset
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.local import UnknownToGdalError
 from quadgeo._formats.record import GridRecord, GridSource, NotAGridError
-from quadgeo._formats.sidecars import apply_side_files, doubt_scale_beside, uncompressed_name
+from quadgeo._formats.sidecars import apply_side_files, refuse_scale_beside, uncompressed_name
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
 
@@ -153,16 +154,21 @@ def _open(
     def through_gdal() -> tuple[str, GridSource]:
         return stack.enter_context(gdal.open_grid(file.on_disk, variable, quantity))
 
+    def as_cf(dataset: Dataset) -> GridSource:
+        if not any(
+            {"scale_factor", "add_offset"} & set(each.attributes) for each in dataset.variables.values()
+        ):
+            refuse_scale_beside(file.path)
+        return CfGrid(dataset, variable, quantity)
+
     head, suffix = file.head, file.name.suffix.lower()
     if not suffix and not file.is_text and (header := Path(f"{file.path}.ers")).is_file():
         return stack.enter_context(gdal.open_grid(header, variable, quantity))
     if head.startswith(hdf5.MAGIC) and suffix != ".bag":
-        doubt_scale_beside(file.path)
         stream = stack.enter_context(file.path.open("rb")) if file.is_plain else io.BytesIO(file.data)
-        return "HDF5/netCDF-4", CfGrid(stack.enter_context(hdf5.open_dataset(stream)), variable, quantity)
+        return "HDF5/netCDF-4", as_cf(stack.enter_context(hdf5.open_dataset(stream)))
     if netcdf3.recognises(head):
-        doubt_scale_beside(file.path)
-        return "netCDF-3", CfGrid(netcdf3.read_dataset(file.data), variable, quantity)
+        return "netCDF-3", as_cf(netcdf3.read_dataset(file.data))
     if geotiff.recognises(head) or (file.is_text and gdal.recognises_text(head, file.name)):
         return through_gdal()
     if suffix in gdal.SUFFIXES and not file.is_text and (suffix == ".hgt" or find_spec("rasterio")):

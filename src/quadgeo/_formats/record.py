@@ -42,7 +42,7 @@ class GridRecord:
     metadata: dict[str, str] = field(default_factory=dict)
     # What the file says it holds, if that is certainly none of QUANTITIES.
     other_quantity: str | None = None
-    # Warnings, each under the name of the option that settles it, or under any other if none does.
+    # Each under the option that settles it, if any does. Those of "units" and "ellipsoid" stop the reading.
     doubts: dict[str, str] = field(default_factory=dict)
     # True if we wrote the file, so that no number in it stands for a hole.
     native: bool = False

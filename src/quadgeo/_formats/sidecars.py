@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.files import read_bytes
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.crs import radius_of
@@ -16,13 +15,6 @@ from quadgeo._formats.local import open_raster
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.units import stated_unit
-
-SCALE_BESIDE = Kind(
-    "scale_beside",
-    "{name}.aux.xml gives a scale of {scale:g} and an offset of {offset:g}, but only what {name} itself "
-    "states is used",
-    UserWarning,
-)
 
 
 def uncompressed_name(path: Path) -> Path:
@@ -51,11 +43,14 @@ def _notes(path: Path) -> tuple[ElementTree.Element, ElementTree.Element, float,
     return notes, band, hole, scale, offset
 
 
-def doubt_scale_beside(path: Path) -> None:
-    """Warn of a scale in the side file of a format that has a place for its own."""
+def refuse_scale_beside(path: Path) -> None:
+    """For a file that could state a scale and does not. GDAL ignores the side file's, so it may be stale."""
     *_, scale, offset = _notes(path)
     if (scale, offset) != (1, 0):
-        warn(SCALE_BESIDE(name=path.name, scale=scale, offset=offset))
+        raise ValueError(
+            f"it states no scale, but {path.name}.aux.xml gives a scale of {scale:g} and an offset of "
+            f"{offset:g}: remove that, or put them into the file with gdal_translate -a_scale -a_offset"
+        )
 
 
 def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) -> None:
@@ -81,7 +76,7 @@ def apply_side_files(record: GridRecord, path: Path, *, scaled: bool = False) ->
     elif record.crs is None and (text or code):
         record.crs = text or f"EPSG:{code and code[1]}"
         if record.ellipsoid is None and (radius := radius_of(text)):
-            record.doubts |= ellipsoids.doubt_about_body(radius)
+            ellipsoids.note_body(record, radius)
 
 
 def _from_arc_info(text: str) -> str:

@@ -69,7 +69,9 @@ def _on_grid(table: Table) -> GridRecord:
         unit=_unit(table, index),
         title="" if _ERRORS in table.notes else table.title,
         sampling="mean" if _MEANS in table.notes else None,
-        crs=next((note.removeprefix(_CRS) for note in table.notes if note.startswith(_CRS)), None),
+        crs=next(
+            (note.removeprefix(_CRS) for note in table.notes if note.startswith(_CRS)), table.named_datum
+        ),
     )
     if (mark := declared_mark(table.notes)) is not None:
         record.values = with_holes(record.values, equals_mark(record.values, mark))

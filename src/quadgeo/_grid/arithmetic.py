@@ -1,20 +1,16 @@
 """Sums and differences of grids."""
 
+import re
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import same_ellipsoid
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.record import GridRecord
 from quadgeo._grid.axes import ROUNDING, columns_per_turn
 from quadgeo._grid.interpolate import indices_on
-
-UNLIKE = Kind(
-    "unlike", "the grids differ in their {what}, {first} and {second}: neither is converted", UserWarning
-)
 
 _SURFACES = {*GEOIDS, "elevation"}
 
@@ -35,17 +31,31 @@ def combined(first: GridRecord, second: GridRecord, sign: float) -> dict[str, An
         apart = np.abs(np.asarray(first.height) - (height[:, columns] if height.ndim else height))
         if (apart > 1e-3).any():
             raise ValueError(f"the grids lie at heights up to {np.nanmax(apart):.6g} m apart")
-    assert first.ellipsoid is not None and second.ellipsoid is not None
-    if not same_ellipsoid(first.ellipsoid, second.ellipsoid):
-        warn(UNLIKE(what="ellipsoid", first=first.ellipsoid.name, second=second.ellipsoid.name))
-    tides = [grid.metadata.get("tide_system") for grid in (first, second)]
-    if all(tides) and tides[0] != tides[1]:
-        warn(UNLIKE(what="tide system", first=tides[0], second=tides[1]))
+    _check_references(first, second, are_surfaces=quantities <= _SURFACES)
     return {
         "values": values,
         "quantity": "elevation" if "elevation" in quantities else first.quantity,
         "metadata": dict(first.metadata.items() & second.metadata.items()),
     }
+
+
+def _check_references(first: GridRecord, second: GridRecord, *, are_surfaces: bool) -> None:
+    one, other = first.ellipsoid, second.ellipsoid
+    assert one is not None and other is not None
+    # Heights need only the same shape, as GRS80 and WGS84 have to 0.1 mm.
+    apart = max(
+        abs(getattr(one, axis) - getattr(other, axis)) for axis in ("semimajor_axis", "semiminor_axis")
+    )
+    if not (apart < 1e-3 if are_surfaces else same_ellipsoid(one, other)):
+        raise ValueError(
+            f"the grids refer to the ellipsoids {one.name} and {other.name}: "
+            "if they do belong together, relabel one with dataclasses.replace(grid, ellipsoid=...)"
+        )
+    tides = [grid.metadata.get("tide_system", "") for grid in (first, second)]
+    if len(set(re.findall("free|zero|mean", " ".join(tides).lower()))) > 1:
+        raise ValueError(
+            f"the grids are in the tide systems {' and '.join(tides)}: use normal.convert_tide_system on one"
+        )
 
 
 def _same_columns(first: GridRecord, second: GridRecord) -> NDArray[np.intp]:

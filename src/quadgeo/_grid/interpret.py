@@ -23,12 +23,13 @@ from quadgeo._formats.labels import (
     other_quantity,
     speaks_of_another_field,
     speaks_of_feet,
+    unit_of_heights,
 )
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.units import parse_unit, unit_factor
 from quadgeo._grid.placing import on_degrees, placed
 
-DOUBT = Kind("doubt", "{origin}: {doubt}. The {arg:{option}} option settles this.", UserWarning)
+DOUBT = Kind("doubt", "{doubt}: settle it with {arg:{option}}, here or in a copy from `quadgeo convert`")
 REMARK = Kind("remark", "{origin}: {doubt}", UserWarning)
 _OVERRULE = "If the label is wrong, give both the quantity and the units"
 _GRAVITY = ("gravity_anomaly", "gravity_disturbance", "bouguer_anomaly")
@@ -87,10 +88,12 @@ def settled(record: GridRecord, stated: Stated, origin: str) -> tuple[GridRecord
     if (factor := _factor(record, crs, stated, quantity)) != 1:
         record.values = record.values * factor
     if not (record.quantity or stated.units) and _contradicts(record.title, quantity):
-        record.doubts["units"] = f"its title is {record.title[:100]!r}, but it is read as {quantity}"
+        record.doubts["units"] = f"its title is {record.title[:100]!r}, so it may not hold {quantity}"
     for option, doubt in record.doubts.items():
         if getattr(stated, option, None) is None:
-            warn((DOUBT if hasattr(stated, option) else REMARK)(origin=origin, doubt=doubt, option=option))
+            if option in ("units", "ellipsoid"):
+                raise DOUBT(doubt=doubt, option=option).exception()
+            warn(REMARK(origin=origin, doubt=doubt))
     sampling = stated.sampling or record.sampling
     return replace(
         record, quantity=quantity, unit=QUANTITIES[quantity].unit, sampling=sampling, doubts={}
@@ -146,8 +149,10 @@ def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) 
     """What turns the stored values into the quantity's unit, and depths into heights."""
     unit, sense = stated.unit_and_sense
     vertical = _vertical(record, crs, stated) if quantity == "elevation" else None
+    given = unit or record.unit
+    if quantity == "elevation" and not (given or vertical):
+        given = unit_of_heights(record.title)
     try:
-        given = unit or record.unit
         factor = (
             unit_factor(given, QUANTITIES[quantity].unit) if given else vertical.metres if vertical else 1
         )
@@ -155,14 +160,10 @@ def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) 
         raise ValueError(f"cannot read {quantity}: {error}. {_OVERRULE}") from None
     if quantity != "elevation" or record.is_error:
         return -factor if sense == "down" else factor
-    if not (given or vertical) and crs and crs.unit and abs(crs.unit - 0.3048) < 1e-3:
-        record.doubts["units"] = (
-            "its eastings are in feet, but its heights name no unit and are taken as metres"
-        )
-    elif not (given or vertical) and speaks_of_feet(record.title):
-        record.doubts["units"] = (
-            "its title speaks of feet, but its heights name no unit and are taken as metres"
-        )
+    in_feet = crs and crs.unit and abs(crs.unit - 0.3048) < 1e-3
+    if not (given or vertical) and (in_feet or speaks_of_feet(record.title)):
+        sign = "its eastings are in feet" if in_feet else "its title speaks of feet"
+        record.doubts["units"] = f"{sign}, but its heights name no unit, such as ft or m"
     if vertical and record.sense in (None, "called depths"):
         record.sense = "down" if vertical.down else "up"
     if not sense and record.sense in ("down", "called depths"):
@@ -172,19 +173,12 @@ def _factor(record: GridRecord, crs: Crs | None, stated: Stated, quantity: str) 
 
 def _sense_of_depths(record: GridRecord, *, is_stated: bool) -> str:
     """Depths count down if the file declares so. If it only calls them depths, they lie below the sea."""
-    mostly_positive = np.count_nonzero(record.values > 0) >= np.count_nonzero(record.values < 0)
-    if record.sense == "down":
-        if not mostly_positive:
-            record.doubts["units"] = (
-                'it declares depths, but most are negative and so become land; "m up" would keep their sign'
-            )
-        return "down"
-    if is_stated or not mostly_positive:
-        return "up"
-    record.doubts["units"] = (
-        'its values are called depths and are mostly positive, so they are read as "m down"'
-    )
-    return "down"
+    positive, negative = np.count_nonzero(record.values > 0), np.count_nonzero(record.values < 0)
+    is_declared = record.sense == "down"
+    if (negative > positive) if is_declared else (0 < negative <= positive):
+        sign = "it declares depths, but most are negative" if is_declared else "its depths have both signs"
+        record.doubts["units"] = f'{sign}, so they could be "m down" or "m up"'
+    return "down" if is_declared or not (is_stated or negative) else "up"
 
 
 def _vertical(record: GridRecord, crs: Crs | None, stated: Stated) -> Vertical | None:

@@ -24,6 +24,11 @@ NO_CRS = Kind(
 WRONG_CRS = Kind(
     "wrong_crs", "its CRS is {said}, but {evidence}: give the right coordinate system with {arg:crs}"
 )
+OLD_DATUM = Kind(
+    "old_datum",
+    "its degrees are on an old datum, which may lie some hundred metres from WGS 84: to shift them, "
+    "pip install 'quadgeo[gis]'; if your points are on that datum too, give {arg:crs} 4326",
+)
 TRUE_NORTH = Kind(
     "true_north",
     "{origin}: the components are taken as those of true north and east, not of the projection's axes",
@@ -39,11 +44,6 @@ def placed(record: GridRecord, stated: Any) -> tuple[GridRecord, Crs | None]:
     crs = _crs_of(record, record.crs) if stated is None else _stated_crs(record, stated)
     if crs is None:
         return _once_round(record), None
-    if stated is None and is_in_degrees(crs.wkt):
-        record.doubts["crs"] = (
-            f"its degrees are on {crs.name}, and are moved by {_metres_apart(record, crs):.0f} m to WGS 84; "
-            "if your points are on that datum too, keep them with the CRS 4326"
-        )
     factor = record.axis_unit / crs.unit if record.axis_unit and crs.unit else 1.0
     # Files say just "feet" for the US survey foot.
     factor = 1.0 if abs(factor - 1) < 1e-5 else factor
@@ -55,10 +55,6 @@ def _stated_crs(record: GridRecord, stated: Any) -> Crs | None:
     own = record.crs if isinstance(record.crs, str) else ""
     if not is_in_degrees(str(stated)) and not Crs(stated).is_geographic:
         if not _evidence(record) and (record.native or is_in_degrees(own) or _looks_like_degrees(record)):
-            if not own and not record.native:
-                record.doubts["degrees"] = (
-                    "its coordinates are degrees, so the projected CRS is not used for it"
-                )
             return _crs_of(record, own if is_in_degrees(own) else None)
         if own and not is_in_degrees(own) and _metres_apart(record, Crs(own), Crs(stated)) > SAME_DATUM:
             record.doubts["overruled"] = f"its own CRS, {Crs(own).name}, gives way to {Crs(stated).name}"
@@ -126,7 +122,7 @@ def _once_round(record: GridRecord) -> GridRecord:
 
 
 def _may_be_shifted(record: GridRecord, wkt: str) -> bool:
-    """Whether to ask PROJ how far a datum lies from WGS 84. Without pyproj, an old one is a doubt."""
+    """Whether to ask PROJ how far a datum lies from WGS 84."""
     radius = radius_of(wkt)
     if radius is None or not is_earth(radius) or (_NO_SHIFT.search(wkt) and "TOWGS84" not in wkt):
         return False
@@ -134,10 +130,7 @@ def _may_be_shifted(record: GridRecord, wkt: str) -> bool:
         import pyproj  # noqa: F401
     except ImportError:
         if abs(radius - 6378137) > 1 and not re.search(r"SPHEROID\[[^\]]*,0(\.0*)?[,\]]", wkt):
-            record.doubts["crs"] = (
-                "its degrees are on an old datum, and may be some hundred metres from those of WGS 84: "
-                "they are shifted only after pip install 'quadgeo[gis]'"
-            )
+            raise OLD_DATUM().exception() from None
         return False
     return True
 

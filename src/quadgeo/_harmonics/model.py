@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.memory import check_memory
 from quadgeo._base.normal_harmonics import zonal_coefficients
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES, TARGETS
+from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.given import GridLike, as_grid
@@ -29,15 +30,15 @@ OTHER_BODY = Kind(
 
 NOTHING_TO_SUBTRACT = Kind(
     "nothing_to_subtract",
-    "the normal field of {name} is subtracted from a model that seems to hold none, since its {lacking}: "
-    "for a residual or topographic model give {set:normal_field=absent}, or else {set:normal_field=present}",
-    UserWarning,
+    "the model may not hold the normal field of {name}, since its {lacking}: for a residual or topographic "
+    "model give {set:normal_field=absent}, and for a whole one {set:normal_field=present}",
 )
 
 TIDE_SYSTEMS = ("tide_free", "zero_tide", "mean_tide")
 NORMAL_FIELD = ("present", "absent")
 # A coefficient below this share of the normal field's shows that the model does not hold that field.
-LACKING = 0.25
+_LACKING = 0.25
+_EARTHS_C20 = -4.84e-4
 # Above this degree the Earth's normal field is far below 0.1 mm of height anomaly.
 _LAST_NORMAL_DEGREE = 8
 
@@ -62,7 +63,7 @@ class Model:
     normal_field : str, optional
         "present" if the coefficients hold the body's whole mass and flattening, and "absent" for a
         residual or topographic model, from which no normal field is then subtracted.
-        By default it is subtracted, with a warning if the model seems to lack it.
+        By default C₀₀ and C₂₀ decide. If they disagree, a result that depends on it is refused.
     name : str, optional
         A name for reports and files.
 
@@ -114,11 +115,12 @@ class Model:
             tide_system=None
             if tide_system is None
             else check_choice("tide_system", tide_system, TIDE_SYSTEMS),
-            normal_field=None
-            if normal_field is None
-            else check_choice("normal_field", normal_field, NORMAL_FIELD),
             name=str(name),
         )
+        if normal_field is not None:
+            vars(self)["normal_field"] = check_choice("normal_field", normal_field, NORMAL_FIELD)
+        elif lacks_normal_field(cosine, self.radius):
+            vars(self)["normal_field"] = "absent"
 
     @classmethod
     def from_grid(cls, grid: GridLike, *, max_degree: int | None = None) -> "Model":
@@ -386,7 +388,7 @@ def weighted_coefficients(model: Model, weights: Array, ellipsoid: Ellipsoid) ->
     """The `packed` coefficients of Σ weights[n] Tₙ, in m²/s² at the model's radius."""
     cosine, sine = disturbing_coefficients(model, ellipsoid, len(weights) - 1)
     if model.normal_field is None:
-        _warn_of_missing_normal_field(model, weights, ellipsoid)
+        _check_holds_normal_field(model, weights, ellipsoid)
     return packed(cosine, sine, weights * model.geocentric_grav_const / model.radius)
 
 
@@ -408,13 +410,23 @@ def _normal_zonals(ellipsoid: Ellipsoid, degree: int, size: float, mass: float) 
     return zonals
 
 
-def _warn_of_missing_normal_field(model: Model, weights: Array, ellipsoid: Ellipsoid) -> None:
+def has_earths_flattening(cosine: Array, radius: float) -> bool | None:
+    """None for another body, whose flattening is checked against its ellipsoid later."""
+    return bool(cosine[2, 0] < _LACKING * _EARTHS_C20) if len(cosine) > 2 and is_earth(radius) else None
+
+
+def lacks_normal_field(cosine: Array, radius: float) -> bool:
+    """Whether the coefficients show that. A C₀₀ of zero does not, as whole models often leave it out."""
+    central, flattened = cosine[0, 0], has_earths_flattening(cosine, radius)
+    return bool(abs(central) < _LACKING and not flattened and (central or flattened is not None))
+
+
+def _check_holds_normal_field(model: Model, weights: Array, ellipsoid: Ellipsoid) -> None:
     normal = _normal_zonals(ellipsoid, 2, *check_same_body(model, ellipsoid))
     for n, used in (0, weights[:1]), (2, weights[2 : _LAST_NORMAL_DEGREE + 1 : 2]):
-        if used.any() and abs(model.cosine[n, 0]) < LACKING * abs(normal[n]):
+        if used.any() and abs(model.cosine[n, 0]) < _LACKING * abs(normal[n]):
             lacking = f"C{n}0 is {model.cosine[n, 0]:z.3g} and not {normal[n]:.3g}"
-            warn(NOTHING_TO_SUBTRACT(name=ellipsoid.name, lacking=lacking))
-            return
+            raise NOTHING_TO_SUBTRACT(name=ellipsoid.name, lacking=lacking).exception()
 
 
 def check_same_body(model: Model, ellipsoid: Ellipsoid) -> tuple[float, float]:

@@ -6,7 +6,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-import boule
 import numpy as np
 
 from quadgeo._base.coordinates import Array
@@ -19,7 +18,14 @@ from quadgeo._formats.tables.decoding import declared_encoding, decode
 from quadgeo._formats.zipped import unwrapped
 from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
-from quadgeo._harmonics.model import LACKING, NORMAL_FIELD, TIDE_SYSTEMS, Model, check_positive
+from quadgeo._harmonics.model import (
+    NORMAL_FIELD,
+    TIDE_SYSTEMS,
+    Model,
+    check_positive,
+    has_earths_flattening,
+    lacks_normal_field,
+)
 from quadgeo._harmonics.record import ModelRecord
 
 CONSTANTS_LACKING = Kind(
@@ -37,8 +43,7 @@ NOT_A_POTENTIAL = Kind(
 )
 NO_NORMAL_FIELD = Kind(
     "no_normal_field",
-    "the model {name} seems to be a residual or topographic one, since its {sign}, so no normal field is "
-    "subtracted from it: confirm that with {set:normal_field=absent}, or give {set:normal_field=present}",
+    "the model {name} holds no normal field, so it gives a residual or topographic part and not the whole",
     UserWarning,
 )
 HAS_NORMAL_FIELD = Kind(
@@ -47,7 +52,6 @@ HAS_NORMAL_FIELD = Kind(
 )
 
 SHIPPED = "EGM2008"
-_EARTHS_C20 = -4.84e-4
 # In metres, any planet's topography has a larger coefficient. In kilometres none has.
 _LEAST_HEIGHT = 10.0
 
@@ -224,17 +228,12 @@ def _check_is_potential(record: ModelRecord) -> None:
 
 def _settle_normal_field(cosine: Array, radius: float, said: str | None, name: str) -> str | None:
     """Whether the coefficients hold the normal field, if that is known. C₀₀ is set to agree."""
-    central = cosine[0, 0]
-    # Only the Earth's flattening is known here. Another body's is checked against its ellipsoid later.
-    of_earth = len(cosine) > 2 and abs(radius / boule.GRS80.semimajor_axis - 1) < 0.01
-    flattened = of_earth and cosine[2, 0] < LACKING * _EARTHS_C20
-    if said == "absent" and flattened:
+    if said == "absent" and has_earths_flattening(cosine, radius):
         raise HAS_NORMAL_FIELD(c20=cosine[2, 0]).exception()
-    if said is None and not flattened and abs(central) < LACKING and (central or of_earth):
-        sign = f"C00 is {central:.3g}" + (f" and its C20 {cosine[2, 0]:.3g}" if of_earth else "")
-        warn(NO_NORMAL_FIELD(name=name, sign=sign))
+    if said is None and lacks_normal_field(cosine, radius):
+        warn(NO_NORMAL_FIELD(name=name))
         return "absent"
     # Files leave the central term out or write it as zero, GeographicLib's always. Others always write 1.
-    if central in (0, 1):
+    if cosine[0, 0] in (0, 1):
         cosine[0, 0] = said != "absent"
     return said

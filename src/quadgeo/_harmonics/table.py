@@ -15,8 +15,7 @@ from quadgeo._harmonics.record import ModelRecord
 
 OTHER_DEGREE = Kind(
     "other_degree",
-    "the header speaks of degree {promised}, but the table ends at degree {held}, and is read so: "
-    "if it is not truncated, confirm that with {arg:max_degree}",
+    "the header speaks of degree {promised}, but the table ends at degree {held}",
     UserWarning,
 )
 

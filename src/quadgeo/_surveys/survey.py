@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array, real_array
 from quadgeo._base.diagnostics import in_context
 from quadgeo._base.errors import check_choice, check_number
-from quadgeo._base.marks import warn_of_marks
+from quadgeo._base.marks import refuse_marks
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._surveys.neighbours import SAME_PLACE, boxes
 
@@ -127,7 +127,7 @@ def checked_observations(
         raise ValueError(f"noise has shape {noise.shape}, but must be a number or have shape {shape}")
     if np.isinf(values).any():
         raise ValueError("values hold infinities: mark missing observations with NaN")
-    warn_of_marks("values", values.reshape(len(components) or 1, -1))
+    refuse_marks("values", values.reshape(len(components) or 1, -1))
     noise = np.broadcast_to(noise, values.shape)
     least = finite_array("noise", noise[~np.isnan(values)]).min(initial=0.0)
     if least < 0:

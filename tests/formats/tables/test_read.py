@@ -134,9 +134,10 @@ def test_a_height_must_come_from_somewhere():
         table.coordinates()
 
 
-def test_a_name_that_starts_like_a_comment_is_kept():
-    with pytest.warns(UserWarning, match="line 3 starts like a comment"):
-        assert cells(parse(CLEAN.replace("007", "#7")), "name") == ["Zürich", "#7"]
+def test_a_name_that_starts_like_a_comment_is_kept_only_if_all_do():
+    assert cells(parse("name,lon,lat,h\n#6,1,2,3\n#7,4,5,6\n"), "name") == ["#6", "#7"]
+    with pytest.raises(ValueError, match="line 3 could be a point or a comment"):
+        parse(CLEAN.replace("007", "#7"))
     assert len(parse("lon,lat,h\n1,2,3\n#4,5,6\n")) == 1
 
 

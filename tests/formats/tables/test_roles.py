@@ -31,11 +31,10 @@ def test_a_named_height_brings_its_own_position(read, case):
     assert read(case(GRAVIMETER), columns="lat=LatGPS")[:, 0].tolist() == [176.1, -38.6001, 388]
 
 
-def test_positions_that_agree_serve_with_a_warning_and_others_are_asked_about(read):
-    with pytest.warns(UserWarning, match="LonGPS and LatGPS are up to 11.1 m away"):
-        np.testing.assert_array_equal(read(GRAVIMETER, height=0)[:2], PLACE[:2])
+def test_positions_that_agree_serve_and_others_are_asked_about(read):
+    np.testing.assert_array_equal(read(GRAVIMETER.replace("-38.6001", "-38.600004"), height=0)[:2], PLACE[:2])
     with pytest.raises(ValueError, match=r"could be the longitude \(LonUser, LonGPS\)"):
-        read(GRAVIMETER.replace("-38.6001", "-37"), height=0)
+        read(GRAVIMETER, height=0)
 
 
 @pytest.mark.parametrize(
@@ -73,7 +72,15 @@ def test_the_clearly_better_column_is_taken(read, text):
     np.testing.assert_allclose(read(text), PLACE, rtol=1e-15)
 
 
-@pytest.mark.parametrize(("header", "first"), [("Height,Elevation", "0.25"), ("ElevUser,ElevGPS", "388")])
+@pytest.mark.parametrize(
+    ("header", "first"),
+    [
+        ("Height,Elevation", "0.25"),
+        ("ElevUser,ElevGPS", "388"),
+        ("height,elevation", "0"),
+        ("z,station_elev", "17"),
+    ],
+)
 def test_heights_that_compete_are_asked_about(read, header, first):
     with pytest.raises(ValueError, match=rf"could be the height \({header.replace(',', ', ')}\)"):
         read(f"lon,lat,{header}\n176.1,-38.6,{first},390\n")
@@ -119,30 +126,52 @@ def test_degrees_west_in_the_name(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "doubt"),
+    ("title", "metres"),
     [
-        ("Elevations in feet\nlon,lat,elev\n" + ROWS, "speaks of feet"),
-        ("lon_NAD27,lat_NAD27,elev\n" + ROWS, "name the datum with crs"),
-        ("lon,lat,height,elevation\n10,45,0,390\n", "are all 0"),
+        ("Elevations in feet", 0.3048),
+        ("Lines every 500 m. All heights are in US survey feet", 1200 / 3937),
+        ("Vertical units: ft", 0.3048),
+        ("Lines every 500 ft, elevation above sea level (m)", 1),
+        ("Instrument height in feet, elevations in metres", 1),
     ],
 )
-def test_doubts_are_spoken(read, text, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        read(text)
+def test_a_title_gives_the_unit_of_every_height(read, tmp_path, title, metres):
+    assert read(f"{title}\nlon,lat,h,H\n10,45,1000,900\n")[2] == pytest.approx(1000 * metres, rel=1e-12)
+    assert read_table(tmp_path / "points.txt").measured("H", "m") == pytest.approx(900 * metres, rel=1e-12)
+    assert read(f"{title}\nlon,lat,h (cm)\n10,45,1000\n")[2] == 10
 
 
 @pytest.mark.parametrize(
     ("header", "last", "doubt"),
     [
-        ("z,station_elev", "17", "those of z, though station_elev could be meant"),
-        ("height (links),id", "1", "'links' is not understood"),
-        ("height (m AGL),id", "1", "seems to count from the ground"),
-        ("elev,id,units", "1,feet", "the column units speaks of feet"),
+        ("lon,lat,height (links),id", "1", "'links' is not understood"),
+        ("lon,lat,height (m AGL),id", "1", "counts from the ground"),
+        ("lon,lat,height,id,units", "1,feet", "the column units speaks of feet"),
+        ("Lines every 500 ft\nlon,lat,height,id", "1", "speaks of feet"),
+        ("Antenna height in feet\nlon,lat,height,id", "1", "speaks of feet"),
+        ("Heights in feet, converted to metres\nlon,lat,height,id", "1", "speaks of feet"),
     ],
 )
-def test_a_doubtful_height_is_used_with_a_warning(read, header, last, doubt):
-    with pytest.warns(UserWarning, match=doubt):
-        assert read(f"lon,lat,{header}\n176.1,-38.6,390,{last}\n")[2] == 390
+def test_a_doubtful_height_is_refused_until_its_unit_is_given(read, header, last, doubt):
+    text = f"{header}\n176.1,-38.6,390,{last}\n"
+    with pytest.raises(ValueError, match=f"{doubt}.*height_m=NAME"):
+        read(text)
+    assert read(text, columns="height_m=height")[2] == 390 and read(text, height=5)[2] == 5
+
+
+def test_a_height_above_the_ground_gives_way_to_another(read):
+    text = "lon,lat,height (m AGL),gps_alt,radar_agl\n10,45,80,1080,80\n"
+    assert read(text)[2] == 1080
+    with pytest.raises(ValueError, match="radar_agl counts from the ground"):
+        read(text, columns="height=radar_agl")
+
+
+def test_degrees_that_name_an_old_datum_are_shifted(read):
+    pytest.importorskip("pyproj")
+    # In Britain, zero longitude on OSGB36 is about 5.8" west on WGS 84.
+    text = "lon_OSGB36,lat_OSGB36,h\n0,51.4772,46\n"
+    assert 3600 * read(text)[0] == pytest.approx(-5.8, abs=0.2)
+    assert read(text, crs="4326")[0] == 0
 
 
 def test_a_bare_z_does_not_beat_the_height_that_belongs_to_the_position(read):

@@ -3,6 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
+from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.tables.stations import Column, read_stations
 
@@ -45,7 +46,8 @@ def test_a_trench_and_a_hill_stay_real(read):
     for heights in [-9999, -9800, -9650], [2, 5, 999]:
         text = "lon,lat,h\n" + "".join(f"142,11,{height}\n" for height in heights)
         assert read(text).coordinates[2].tolist() == heights
-    assert read("lon,lat,h\n142,11,-9999\n142,11,0\n", missing=np.nan).coordinates[2].tolist() == [-9999, 0]
+    stations = read("lon,lat,h\n142,11,-9999\n142,11,0\n", missing=np.nan)
+    assert check_coordinates(stations.coordinates).height == pytest.approx([-9999, 0], rel=1e-15)
 
 
 @pytest.mark.parametrize(("title", "missing"), [("", -1234), ("# NODATA = -1234\n", None)])
@@ -93,13 +95,17 @@ def test_a_table_with_no_header_is_expected_to_end_in_what_is_wanted(read):
 
 
 def test_a_misspelt_role(read):
-    with pytest.warns(UserWarning, match="hieght in columns is not used: did you mean height"):
+    with pytest.raises(ValueError, match="hieght in columns is not used: did you mean height"):
         read("lon,lat,h,top\n1,2,3,4\n", columns="hieght=top")
 
 
 def test_a_receiver_with_no_fix(read):
-    with pytest.warns(UserWarning, match=r"\(index 1\) lie at longitude 0 and latitude 0"):
-        read("lon,lat,h\n176.1,-38,0\n0,0,0\n176.2,-38,0\n176.3,-38,0\n")
+    text = "lon,lat,h\n176.1,-38,0\n0,0,0\n176.2,-38,0\n176.3,-38,0\n"
+    with pytest.warns(UserWarning, match=r"lack a coordinate .*\(index 1\)"):
+        assert read(text).rows.tolist() == [0, 2, 3]
+    with pytest.raises(ValueError, match=r"line 3: lon '0' marks a missing value.*missing nan"):
+        read(text, allow_missing=False)
+    assert len(read(text, missing=np.nan)) == 4
     read("lon,lat,h\n10,-38,0\n0,0,0\n90,45,0\n176.3,-38,0\n")
 
 
@@ -141,7 +147,7 @@ class TestProjected:
         crs, row = "+proj=utm +zone=32 +datum=WGS84 +units=us-ft", f"{500000 / FOOT},{NORTHING / FOOT},1000"
         stations = read(f"E (ft),N (ft),Elev (ft)\n{row}", crs=crs)
         np.testing.assert_allclose(np.ravel(stations.coordinates), [9, 45, 304.8], atol=1e-7)
-        with pytest.warns(UserWarning, match="eastings and northings are in feet"):
+        with pytest.raises(ValueError, match="eastings and northings are in feet"):
             read(f"E,N,Elev\n{row}", crs=crs)
         stations = read(f"E,N,Elev\n500000,{NORTHING},1000", crs="EPSG:32632+6360")
         assert stations.coordinates[2] == pytest.approx([1000 * FOOT])
@@ -153,10 +159,17 @@ class TestProjected:
             read(f"x,y,h\n{NORTHING},500000,7", crs="EPSG:32632")
         with pytest.raises(ValueError, match=r"line 3: .* is in Zone 33T, not in .* zone 32N"):
             read(f"Zone,x,y,h\n32T,500000,{NORTHING},7\n33T,500000,{NORTHING},7", crs="EPSG:32632")
-        with pytest.warns(UserWarning, match="far outside the area"):
-            read(f"x,y,h\n{500000 / FOOT},{NORTHING},7", crs="EPSG:32632")
-        with pytest.warns(UserWarning, match="lon and lat are in degrees"):
-            assert read("lon,lat,h\n9,45,7", crs="EPSG:32632").coordinates[0] == 9
+        assert read("lon,lat,h\n9,45,7", crs="EPSG:32632").coordinates[0] == 9
+
+    def test_points_beyond_the_area_must_go_on_from_it(self, read):
+        def table(*eastings):
+            return "x,y,h\n" + "".join(f"{1e3 * km},{NORTHING},7\n" for km in eastings)
+
+        assert read(table(*range(500, 1700, 200)), crs="EPSG:32632").coordinates[0][-1] > 21
+        for eastings, count in ((1640,), "1 of 1"), ((500, 510, 1640), "1 of 3"):
+            with pytest.raises(ValueError, match=f"{count} points .* far outside the area"):
+                read(table(*eastings), crs="EPSG:32632")
+        assert read(table(1640), crs="+proj=utm +zone=32 +datum=WGS84").coordinates[0] > 23
 
 
 @pytest.mark.parametrize("heading", ["RL", "Elev_NAP", "GPSOrthHgt", "z\ndeg,deg,m MSL"])

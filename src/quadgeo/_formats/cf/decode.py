@@ -76,7 +76,7 @@ class CfGrid:
         if self._mapping.text(ELLIPSOID_ATTRIBUTE):
             record.ellipsoid = ellipsoids.from_json(self._mapping.text(ELLIPSOID_ATTRIBUTE))
         elif radii := [*self._mapping.numbers("semi_major_axis"), *self._mapping.numbers("earth_radius")]:
-            record.doubts = ellipsoids.doubt_about_body(radii[0])
+            ellipsoids.note_body(record, radii[0])
         return record
 
     def _spans(self, variable: Variable) -> bool:

@@ -7,15 +7,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._formats.tables.layout import BLANKS, COMMENT_MARKS, Layout, split_rows
 from quadgeo._formats.tables.numbers import MISSING, SPREADSHEET_ERROR, count_digit_starts, is_number
-
-LIKE_A_COMMENT = Kind(
-    "like_a_comment",
-    "line {line} starts like a comment but is read as a point: a comment needs a blank after its mark",
-    UserWarning,
-)
 
 # Geosoft XYZ puts a line such as "Line 1010" above the points of each survey line.
 _SURVEY_LINES = frozenset(
@@ -74,8 +67,11 @@ def read_body(lines: Sequence[str], layout: Layout, *, quoted: bool) -> Body:
         raise ValueError(f"line {layout.start + read + 1} has broken quotation marks ({error})") from None
     if len(numbers) > 1 and _TOTAL.fullmatch(cells[-width].strip()):
         raise ValueError(f"line {numbers[-1]} is a row of totals ({cells[-width]!r}), not a point: remove it")
-    if irregular.kept_comments:
-        warn(LIKE_A_COMMENT(line=irregular.kept_comments[0]))
+    if 0 < len(irregular.kept_comments) < len(numbers):
+        raise ValueError(
+            f"line {irregular.kept_comments[0]} could be a point or a comment: "
+            "put a blank after the mark of a comment, or take the mark from a point's name"
+        )
     return body
 
 

@@ -41,8 +41,9 @@ _NEUTRAL = re.compile(r"wgs|84|wgs84|grs80|etrs89|nad83|gda94|gda2020|decimal|de
 _DIRECTIONS = ("north", "east", "n", "e")
 _DATUM = re.compile(r"(igsn|isogal|aagd|potsdam|navd|ngvd|cgvd|egm|grs|wgs|nad|itrf|ahd)\d*$")
 _REMARK = re.compile(rf"\d{{3,}}|{_DATUM.pattern}")
-# Horizontal datums that lie tens or hundreds of metres from today's.
-OLD_DATUM = re.compile(r"(?i)nad.?27|agd.?(66|84)|ed.?50|osgb.?36|nzgd.?49|sad.?69|tokyo|pulkovo|dhdn")
+# Horizontal datums that lie tens or hundreds of metres from today's, and their EPSG codes.
+_OLD_DATUMS = {"nad.?27": 4267, "agd.?66": 4202, "agd.?84": 4203, "ed.?50": 4230, "osgb.?36": 4277}
+_OLD_DATUMS |= {"nzgd.?49": 4272, "sad.?69": 4618, "tokyo": 4301, "pulkovo": 4284, "dhdn": 4314}
 _PROJECTIONS = "utm|mga|amg|bng|nztm|gk|lv|spcs?|proj|grid"
 # Words that say whose coordinate it is, or on which datum. Any other may make it something else, as in
 # "instrument height" or "geoid height".
@@ -104,6 +105,11 @@ def metres_in(unit: str) -> float | None:
     words = ["ft"] if unit.lower() in ("f", "'") else _words(unit)
     factor = next((METRES_IN[word] for word in words if word in METRES_IN), None)
     return US_FOOT if factor == 0.3048 and {"us", "survey"}.intersection(words) else factor
+
+
+def old_datum(name: str) -> str | None:
+    """The CRS of degrees with a name such as "lat_NAD27"."""
+    return next((f"EPSG:{code}" for words, code in _OLD_DATUMS.items() if re.search(words, name, re.I)), None)
 
 
 def counts_down(unit: str) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.offline import pyproj_offline
@@ -22,11 +22,11 @@ SWAPPED = Kind(
 OUTSIDE_AREA = Kind(
     "outside_area",
     "in {crs}, {count} of {total} points{rows} lie far outside the area that it is made for, the first at "
-    "longitude {longitude:.4f}, latitude {latitude:.4f}: check {arg:crs} and the unit",
-    UserWarning,
+    "longitude {longitude:.4f}, latitude {latitude:.4f}: check these rows, {arg:crs} and the unit. "
+    "A CRS that is given as a PROJ string holds everywhere",
 )
 
-# Surveys often keep one zone's grid a little way into the next.
+# Surveys often keep one zone's grid beyond its border, so only a gap this wide shows a mistake.
 _MARGIN_DEGREES = 4.0
 _ZONE_IN_NAME = re.compile(r"(?:UTM|MGA|AMG) zone (\d+)")
 _ZONE_COLUMN = re.compile(r"(utm|mga|amg|grid)?zone")
@@ -40,25 +40,28 @@ def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Arra
         x, y = x * metres / crs.unit, y * metres / crs.unit
     longitude, latitude = crs.to_geographic(x, y)
     given = ~np.isnan(x + y)
-    outside = given & ~_within_area(crs, longitude, latitude)
+    outside = given & ~_reached(crs, longitude, latitude)
     are_all_outside = outside.any() and np.array_equal(outside, given)
-    if are_all_outside and _within_area(crs, *crs.to_geographic(y[given], x[given], quietly=True)).all():
+    if are_all_outside and _reached(crs, *crs.to_geographic(y[given], x[given], quietly=True)).all():
         raise SWAPPED(crs=crs.name).exception()
     for row in np.flatnonzero(given & np.isnan(longitude + latitude))[:1]:
         raise CellError(int(row), f"is nowhere on the Earth in {crs.name}")
     for row in np.flatnonzero(outside)[:1]:
         place = {"longitude": longitude[row], "latitude": latitude[row]}
-        warn(OUTSIDE_AREA.at(np.flatnonzero(outside), x.size, worst=place, crs=crs.name))
+        raise OUTSIDE_AREA.at(np.flatnonzero(outside), x.size, worst=place, crs=crs.name).exception()
     return longitude, latitude
 
 
-def _within_area(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
+def _reached(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
+    """The points in the area of a CRS, and those that go on from it without a gap."""
     with pyproj_offline():
         area = import_extra("pyproj", "gis").CRS(crs.text).area_of_use
     west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
-    width = east - west + 360 * (east < west) + 2 * _MARGIN_DEGREES
-    is_between = (latitude >= south - _MARGIN_DEGREES) & (latitude <= north + _MARGIN_DEGREES)
-    return is_between & ((longitude - west + _MARGIN_DEGREES) % 360 <= width)
+    half = (east - west + 360 * (east < west)) / 2
+    aside = np.abs((longitude - west - half + 180) % 360 - 180) - half
+    beyond = np.max([aside, south - latitude, latitude - north], axis=0).clip(0)
+    steps = np.sort(np.append(beyond, 0))
+    return beyond <= steps[:-1][np.diff(steps) > _MARGIN_DEGREES].min(initial=np.inf)
 
 
 def check_zones(names: Sequence[str], columns: Sequence[list[str]], crs: Crs) -> None:

@@ -64,8 +64,10 @@ def read_table(
             if encoding is None and not workbook.recognises(data):
                 check_guessed_text(data, [cells.header, *cells.columns])
         table = _table(cells, choice, ("height", *further), crs)
-        if table.is_projected and table.crs is None and grid_crs and (of_grid := grid_crs()):
-            table = replace(table, crs=Crs(of_grid))
+        if not table.crs and (
+            implied := grid_crs() if table.is_projected and grid_crs else table.named_datum
+        ):
+            table = replace(table, crs=Crs(implied))
         table = with_height(table, choice, *cells.geometry[2:])
     except ValueError as error:
         raise in_context(f"{path}: ", error) from None

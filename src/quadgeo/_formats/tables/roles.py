@@ -6,13 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array
-from quadgeo._base.diagnostics import Kind
 from quadgeo._base.marks import is_usual_mark
 from quadgeo._formats.tables.choice import ColumnChoice, role_of
 from quadgeo._formats.tables.names import (
     ANGLES,
     COORDINATES,
-    OLD_DATUM,
     PROJECTED,
     coordinate_columns,
     family,
@@ -23,26 +21,8 @@ from quadgeo._formats.tables.names import (
 from quadgeo._formats.tables.numbers import is_number, parse_numbers
 from quadgeo._formats.tables.table import Table
 
-TWO_POSITIONS = Kind(
-    "two_positions",
-    "the points are placed by {taken}; {others} are up to {most:.3g} m away: "
-    "choose with {arg:columns} lon=NAME,lat=NAME",
-    UserWarning,
-)
-ON_OLD_DATUM = Kind(
-    "on_old_datum",
-    "{name} is taken as it stands, though its datum may lie 100 m or more from WGS84: "
-    "to convert it, name the datum with {arg:crs}, such as EPSG:4267 for NAD27",
-    UserWarning,
-)
-UNUSED_CRS = Kind(
-    "unused_crs", "{names} are in degrees, so they are used as they stand, and not {crs}", UserWarning
-)
-
-# A receiver without corrections, or a rounded position, is nearer than this to the surveyed one.
-_SAME_PLACE_DEGREES = 1e-3
-_ROUNDING_DEGREES = 2e-6
-_METRES_IN_A_DEGREE = 111_195.0
+# About a metre: one position, rounded in two ways.
+_SAME_PLACE_DEGREES = 1e-5
 _SAMPLE_ROWS = 200
 
 
@@ -67,15 +47,9 @@ def with_position(table: Table, choice: ColumnChoice) -> Table:
         roles = table.roles | dict(zip((*ANGLES, *PROJECTED), pair * 2, strict=True))
         return replace(table, roles=roles, is_projected=True)
     _take_first_of_equals(table)
-    if not all(map(table.has, ANGLES)):
-        return table
-    names = [table.names[table.roles[axis][0]] for axis in ANGLES]
-    if table.crs and not table.crs.is_geographic:
-        table.doubts["latitude"] = UNUSED_CRS(names=" and ".join(names), crs=table.crs.name)
-        return replace(table, crs=None)
-    if not table.crs and OLD_DATUM.search(names[0]):
-        table.doubts["latitude"] = ON_OLD_DATUM(name=names[0])
-    return table
+    # One projected CRS may be meant for only some of a command's tables.
+    is_unused = all(map(table.has, ANGLES)) and table.crs and not table.crs.is_geographic
+    return replace(table, crs=None) if is_unused else table
 
 
 def _with_numbers(table: Table, found: list[int]) -> list[int]:
@@ -127,7 +101,7 @@ def _beyond_degrees(table: Table, axes: tuple[str, ...]) -> bool:
 
 
 def _take_first_of_equals(table: Table) -> None:
-    """Of two positions that agree, as a gravimeter's own and its operator's do, the first will serve."""
+    """Of two positions that agree, the first will serve."""
     found = [table.roles[axis] for axis in ANGLES]
     if not all(found) or max(map(len, found)) == 1:
         return
@@ -137,12 +111,6 @@ def _take_first_of_equals(table: Table) -> None:
         return
     if apart <= _SAME_PLACE_DEGREES:
         table.roles.update({axis: at[:1] for axis, at in zip(ANGLES, found, strict=True)})
-    if _ROUNDING_DEGREES < apart <= _SAME_PLACE_DEGREES:
-        taken, others = (
-            " and ".join(table.names[at] for each in found for at in each[part])
-            for part in (slice(1), slice(1, None))
-        )
-        table.doubts["longitude"] = TWO_POSITIONS(apart * _METRES_IN_A_DEGREE, taken=taken, others=others)
 
 
 def differ_by(columns: list[Array]) -> float:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, Rows, collected, diagnostic_of, errors_among, warn
 from quadgeo._base.files import PathLike
+from quadgeo._base.marks import as_real
 from quadgeo._formats.tables.names import COORDINATES, PROJECTED
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
@@ -28,13 +29,7 @@ MARKED_CELLS = Kind(
     "{source}: {marks} in {name} is taken to mark a missing value in {count} of {total} rows{rows}",
     UserWarning,
 )
-AT_ZERO = Kind(
-    "at_zero",
-    "{source}: {count} of {total} rows{rows} lie at longitude 0 and latitude 0, far from the others, "
-    "as from a receiver with no fix: if so, remove them",
-    UserWarning,
-)
-UNUSED_ROLE = Kind("unused_role", "{role} in {arg:columns} is not used: did you mean {close}?", UserWarning)
+UNUSED_ROLE = Kind("unused_role", "{role} in {arg:columns} is not used: did you mean {close}?")
 OFF_THE_GRID = Kind(
     "off_the_grid",
     "in {crs}, the stations lie at {stations}, all off {what} ({grid}): "
@@ -166,10 +161,12 @@ def read_stations(
     `read_table`.
     """
     table = read_table(path, further=[column.role for column in wanted if column.required], **options)
-    _warn_of_misspelling(table, [*COORDINATES, *PROJECTED, *(column.role for column in wanted)])
+    _refuse_misspelling(table, [*COORDINATES, *PROJECTED, *(column.role for column in wanted)])
     has_height = height is not None or needs_height or table.has("height")
     coordinates = table.coordinates(height=height if has_height else 0.0, allow_missing=True)
     lacking = {name: np.isnan(values) for name, values in zip(COORDINATES, coordinates, strict=True)}
+    if table.missing is None or not np.isnan(table.missing):
+        lacking["longitude"] |= _without_a_fix(*coordinates[:2])
     values: dict[str, NDArray[Any]] = {}
     for column in wanted:
         if (name := column.name_in(table)) is None and not column.required:
@@ -187,24 +184,24 @@ def read_stations(
             _warn_of_marks(table, name, gaps)
     rows = _usable_rows(table, lacking, allow_missing)
     longitude, latitude, heights = (axis[rows] for axis in coordinates)
-    if (unfixed := _without_a_fix(longitude, latitude)).any():
-        warn(AT_ZERO.at(rows[unfixed], len(table), source=table.source))
-    values = {role: column[rows] for role, column in values.items()}
-    return Stations(table, rows, (longitude, latitude, heights), values, has_height)
+    values = {
+        role: as_real(kept[rows]) if kept.dtype.kind == "f" else kept[rows] for role, kept in values.items()
+    }
+    return Stations(table, rows, (longitude, latitude, as_real(heights)), values, has_height)
 
 
-def _warn_of_misspelling(table: Table, known: list[str]) -> None:
+def _refuse_misspelling(table: Table, known: list[str]) -> None:
     """A role that nothing asks for is harmless, unless it was meant for one that takes another column."""
     for role in table.roles.keys() - {*known, *table.names}:
         for close in difflib.get_close_matches(role, known, n=1, cutoff=0.8):
             if table.roles.get(close) != table.roles[role]:
-                warn(UNUSED_ROLE(role=role, close=close))
+                raise UNUSED_ROLE(role=role, close=close).exception()
 
 
 def _without_a_fix(longitude: Array, latitude: Array) -> NDArray[np.bool_]:
-    """The points at exactly 0°, 0°, if all others lie close together and far from there."""
+    """The points at exactly 0°, 0°, if all others lie close together and far off. Receivers write that."""
     at_zero = (longitude == 0) & (latitude == 0)
-    others = np.array([longitude[~at_zero], latitude[~at_zero]])
+    others = np.array([longitude, latitude])[:, ~at_zero & ~np.isnan(longitude + latitude)]
     is_apart = others.shape[1] >= 3 and np.hypot(*others).min() > 3 * np.ptp(others, axis=1).max() + 1
     return at_zero & is_apart
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array, check_angles
-from quadgeo._base.diagnostics import Diagnostic, Kind, in_context, warn
+from quadgeo._base.diagnostics import Diagnostic, Kind, in_context
 from quadgeo._base.marks import is_usual_mark, undeclared_marks
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables.angles import read_angles
@@ -20,6 +20,7 @@ from quadgeo._formats.tables.names import (
     PROJECTED,
     matching_columns,
     metres_in,
+    old_datum,
     unit_column,
     unit_of_values,
 )
@@ -57,7 +58,7 @@ class Table:
     `lines` holds each row's line in the file `source`, and `notes` the lines above the first row.
     If the table `is_projected`, its longitude and latitude come from its easting and northing, by `crs`.
     `missing` is the number that marks missing values: None stands for the usual ones, and NaN for none.
-    `doubts` are the warnings that are due when a role's numbers are first used.
+    A `doubt_of_height` is an error once the heights are needed.
     """
 
     names: list[str]
@@ -72,7 +73,7 @@ class Table:
     is_projected: bool = False
     crs: Crs | None = None
     missing: float | None = math.nan
-    doubts: dict[str, Diagnostic] = field(default_factory=dict)
+    doubt_of_height: Diagnostic | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -100,9 +101,9 @@ class Table:
         else:
             values = self._stored(name)
         if name == "height":
+            if self.doubt_of_height:
+                raise self.error(self.doubt_of_height.exception())
             values *= self._factors(name, lambda unit: height_factor(unit, self.crs))
-        if name in self.doubts:
-            warn(self.doubts.pop(name).within(self._context))
         if not allow_missing:
             self.refuse_missing(name, np.isnan(values))
         return values
@@ -154,6 +155,12 @@ class Table:
     def axes(self) -> tuple[str, ...]:
         """The roles of the horizontal coordinates as the table holds them."""
         return PROJECTED if self.is_projected else ANGLES
+
+    @property
+    def named_datum(self) -> str | None:
+        """The CRS of an old datum that the latitude's name states."""
+        found = self.roles["latitude"]
+        return old_datum(self.names[found[0]]) if len(found) == 1 and not self.is_projected else None
 
     @property
     def title(self) -> str:

@@ -123,7 +123,8 @@ def _with_unit(table: Table, index: int) -> str:
         factor = -1
     else:
         factor = metres_in(unit) or (parse_unit(unit) or ("", 1))[1]
-    return name if factor == 1 or split_unit(name)[1] else f"{name} ({unit})"
+    own = split_unit(name)[1]  # which may be only a remark, as in "Elev (NAVD88)"
+    return name if factor == 1 or (own and (metres_in(own) or not metres_in(unit))) else f"{name} ({unit})"
 
 
 def _places(table: Table | None, results: Results) -> tuple[Array, Array]:
