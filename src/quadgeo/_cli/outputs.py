@@ -21,9 +21,11 @@ _OTHER_SUFFIX = re.compile(
 
 
 def check_output(path: Path, inputs: Iterable[PathLike | None], *others: Path) -> None:
-    """`check_outputs` for a command, whose coordinate systems may be given as files."""
+    """`check_outputs` for a command, whose model and coordinate systems may be files too."""
     options = click.get_current_context().params
-    check_outputs([path, *others], [*inputs, *(options[name] for name in options if name.endswith("_crs"))])
+    check_outputs(
+        [path, *others], [*inputs, *(options[name] for name in options if name.endswith(("_crs", "model")))]
+    )
 
 
 def names_table(path: Path | None, format: str | None, *, of_grid: bool) -> bool:

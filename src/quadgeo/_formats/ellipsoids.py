@@ -54,10 +54,10 @@ def is_earth(radius: float) -> bool:
 
 def note_body(record: GridRecord, radius: float) -> None:
     """Give a record whose coordinates are on another body than the Earth that body's ellipsoid."""
-    bodies = [body for body in vars(boule).values() if isinstance(body, boule.Sphere | boule.Ellipsoid)]
-    nearest = min(bodies, key=lambda body: abs(body.semimajor_axis - radius))
     if is_earth(radius):
         return
+    bodies = [body for body in vars(boule).values() if isinstance(body, boule.Sphere | boule.Ellipsoid)]
+    nearest = min(bodies, key=lambda body: abs(body.semimajor_axis - radius))
     if math.isclose(nearest.semimajor_axis, radius, rel_tol=0.002):
         record.ellipsoid = nearest
     else:
