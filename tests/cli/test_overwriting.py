@@ -144,5 +144,5 @@ def test_a_file_of_several_grids_or_groups_is_not_replaced(files):
             file.createVariable(name, "f", ("x", "x"))[:] = 1
     for name, held in ("a.h5", "survey/"), ("b.h5", "survey/"), ("c.nc", "free_air"):
         assert held in files.refuses(f"{NODES} -o {name}")
-    with pytest.raises(ValueError, match="survey/, which would be lost"):
+    with pytest.raises(ValueError, match=r"survey/.* would be lost"):
         qg.read_grid("anomaly.h5").save("a.h5")

@@ -32,9 +32,12 @@ def test_a_named_height_brings_its_own_position(read, case):
 
 
 def test_positions_that_agree_serve_and_others_are_asked_about(read):
-    np.testing.assert_array_equal(read(GRAVIMETER.replace("-38.6001", "-38.600004"), height=0)[:2], PLACE[:2])
-    with pytest.raises(ValueError, match=r"could be the longitude \(LonUser, LonGPS\)"):
-        read(GRAVIMETER, height=0)
+    unranked = GRAVIMETER.replace("User", "Obs")
+    for text in GRAVIMETER, unranked.replace("-38.6001", "-38.600004"):
+        np.testing.assert_array_equal(read(text, height=0)[:2], PLACE[:2])
+    for text in unranked, GRAVIMETER.replace("-38.6001", "-37"):
+        with pytest.raises(ValueError, match=r"could be the longitude \(Lon\w+, LonGPS\)"):
+            read(text, height=0)
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,8 @@ from quadgeo._formats.tables.table import Table
 
 # About a metre: one position, rounded in two ways.
 _SAME_PLACE_DEGREES = 1e-5
+# A gravimeter's own receiver is nearer than this to the surveyed position that its user typed.
+_RECEIVER_DEGREES = 1e-3
 _SAMPLE_ROWS = 200
 
 
@@ -109,7 +111,8 @@ def _take_first_of_equals(table: Table) -> None:
         apart = max(differ_by([table.parsed(axis, at) for at in table.roles[axis]]) for axis in ANGLES)
     except ValueError:
         return
-    if apart <= _SAME_PLACE_DEGREES:
+    is_users = family(table.names[found[1][0]], "latitude") == "user"
+    if apart <= (_RECEIVER_DEGREES if is_users else _SAME_PLACE_DEGREES):
         table.roles.update({axis: at[:1] for axis, at in zip(ANGLES, found, strict=True)})
 
 
