@@ -18,9 +18,9 @@ from quadgeo._formats.holes import with_holes
 from quadgeo._formats.integrity import check_tiff_fields
 from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
 from quadgeo._formats.layers import choose_layers, label_record
-from quadgeo._formats.local import is_vrt, open_checked, open_raster
+from quadgeo._formats.local import is_vrt, open_checked, open_raster, vrt_sources
 from quadgeo._formats.record import GridRecord, check_shape
-from quadgeo._formats.sidecars import doubt_scale_beside
+from quadgeo._formats.sidecars import refuse_scale_beside
 from quadgeo._formats.spacing import stepped_axis
 from quadgeo._formats.units import stated_unit, unit_factor
 
@@ -43,6 +43,16 @@ def recognises_text(head: bytes, path: Path) -> bool:
     return is_usgs or is_vrt(head) or _TEXT_SIGNS.search(head) is not None
 
 
+def files_named_in(path: Path) -> list[Path]:
+    """The sources of a VRT, or the values behind a header."""
+    with path.open("rb") as stream:
+        head = stream.read(4096)
+    if is_vrt(head) or not _TEXT_SIGNS.search(head):
+        return vrt_sources(path) if is_vrt(head) else []
+    with open_raster(path) as image:
+        return list(map(Path, image.files))
+
+
 @contextmanager
 def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterator[tuple[str, "GdalGrid"]]:
     """The name of a raster's format, and the band that `variable` names by description or number."""
@@ -52,7 +62,7 @@ def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterato
     with open_raster(path) as image:
         grid = GdalGrid(image, variable, quantity)
         if (image.scales[0], image.offsets[0]) == (1, 0):  # a few drivers pass over the side file
-            doubt_scale_beside(path)
+            refuse_scale_beside(path)
         if bottom_up and grid.latitude[-1] > grid.latitude[0] and "TYPE" not in image.tags():
             grid.doubts["rows"] = (
                 "its pixel scale is negative, so the rows run from the south, as the GeoTIFF standard says "
@@ -121,7 +131,7 @@ class GdalGrid:
         if record.native and "height" not in self._names:
             geotiff.apply_tag(record, tags)
         elif radius := radius_of(wkt):
-            record.doubts |= ellipsoids.doubt_about_body(radius)
+            ellipsoids.note_body(record, radius)
         if self._parts and record.values.size:
             self._add_parts(record, is_proj="TYPE" in tags)
         return record

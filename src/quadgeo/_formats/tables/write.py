@@ -15,6 +15,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.extras import import_extra
+from quadgeo._formats.overwriting import check_container
 from quadgeo._formats.tables import features, geojson, workbook
 from quadgeo._formats.tables.names import ANGLES, counts_down, degrees_in, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
@@ -70,6 +71,7 @@ def write_table(path: PathLike, table: Table | None, results: Results, *, format
     With no table, a GIS file needs the results "longitude" and "latitude".
     """
     format = format or table_format(path, _row_count(table, results))
+    check_container(Path(path))
     if format == "csv":
         with atomic_write(path) as temporary, temporary.open("wb") as stream:
             stream_table(stream, table, results)
@@ -121,7 +123,8 @@ def _with_unit(table: Table, index: int) -> str:
         factor = -1
     else:
         factor = metres_in(unit) or (parse_unit(unit) or ("", 1))[1]
-    return name if factor == 1 or split_unit(name)[1] else f"{name} ({unit})"
+    own = split_unit(name)[1]  # which may be only a remark, as in "Elev (NAVD88)"
+    return name if factor == 1 or (own and (metres_in(own) or not metres_in(unit))) else f"{name} ({unit})"
 
 
 def _places(table: Table | None, results: Results) -> tuple[Array, Array]:
