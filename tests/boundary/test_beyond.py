@@ -82,7 +82,7 @@ def test_land_in_a_global_grid_is_left_to_the_model():
     assert rms(found - EGM.evaluate(coast, GRAVITY, degrees=(0, 45))) < 1e-3
 
 
-@pytest.mark.parametrize("options", [{}, {"cap": 1.2, "modification": qg.Featherstone(120)}])
+@pytest.mark.parametrize("options", [{}, {"cap": 0.8, "modification": qg.Featherstone(120)}])
 def test_a_named_model_is_removed_and_restored(rng, options):
     grid, points = EGM.grid("gravity_anomaly", **region(8, 46)), inside(rng, 8, 46, 2000.0)
     model = qg.read_model("EGM2008", max_degree=200)
@@ -102,7 +102,7 @@ def test_sjobergs_weights_reach_a_named_model(rng):
         data_error=noise,
         estimator="biased",
     )
-    kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=1, modification=modification)
+    kernel = qg.Kernel("gravity_anomaly", "height_anomaly", cap=0.8, modification=modification)
     grid, points = model.grid("gravity_anomaly", **region(8, 46, 0.2)), inside(rng, 8, 46)
     found = qg.integrate(grid, points, kernel, model=model)
     np.testing.assert_allclose(found, kernel.restore(model, points), atol=1e-6)

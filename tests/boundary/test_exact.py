@@ -184,7 +184,7 @@ def test_tiles_of_a_file_share_one_solution(mountain, tmp_path):
 
 
 def test_a_solve_that_stops_short_says_so_at_every_call(monkeypatch, capsys):
-    monkeypatch.setattr(exact, "MOST_STEPS", 2)
+    monkeypatch.setattr(exact, "MOST_STEPS", 3)
     grid = on_hills(GRAVITY, count=30)
     integrator = qg.Integrator(grid, tolerance=1e-8)
     for _ in range(2):
@@ -251,7 +251,8 @@ def test_a_surface_is_solved_for_only_where_that_matters(steepness):
     grid = DEEP.grid(GRAVITY, *axes(), 1500 + steepness * (hills(*np.meshgrid(*axes())) - 1500))
     points = stations(grid)
     (found, solves), truth = has_solved(grid, points, "deflection"), DEEP.field("deflection", *points)
-    assert error(found, truth) < 2e-4
+    # On level ground, the grid resolves these shallow masses to 2.4e-4.
+    assert error(found, truth) < (1e-4 if solves else 3e-4)
     assert solves == (steepness > 5e-4)
 
 

@@ -27,7 +27,9 @@ CLEAR, SMALL_DEGREES = 2.0, (0.25, 1.0)
 HIDING = 10.0
 # If removing the model multiplies the variance by this much, the data lack its short waves. Its degree is
 # then halved, down to the least.
-ROUGHENING, LEAST_DEGREE = 2.0, 2
+ROUGHENING, LEAST_DEGREE = 2.0, 10
+# A lower degree needs so many times the odds if the whole model lacked them, and is not tried below these.
+RETRY, FADING = 50.0, 0.05
 
 _SAY_WHICH = (
     ", so nothing tells what lies beyond the grid, and {target} depends on that. For the whole field give "
@@ -75,8 +77,10 @@ class Beyond:
         if not self._unnamed:
             return self.named_model
         field, waves = self._earth, self._long_waves
-        while field and waves and waves.odds > self._clear and field.degree >= LEAST_DEGREE:
-            if waves.roughening < ROUGHENING:
+        # Each further try is a further chance for a residual to pass.
+        needed = self._clear * (1 if waves and waves.odds > self._clear else RETRY)
+        while field and waves and waves.odds > FADING and field.degree >= LEAST_DEGREE:
+            if waves.roughening < ROUGHENING and waves.odds > needed:
                 return field
             field = field._replace(degree=field.degree // 2)
             waves = field.long_waves(self._grid, self._known)

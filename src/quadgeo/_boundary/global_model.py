@@ -28,6 +28,10 @@ ModelLike: TypeAlias = Model | PathLike | Literal[False] | None
 CELLS_TO_A_WAVE = 4
 # The two are compared at so many nodes along each side, after a Gaussian filter of this many degrees.
 SAMPLED, SMOOTHING = 40, 0.9
+# The odds of a whole field before the data are seen. A residual has three ways to match them.
+PRIOR = 2.0
+# Of the whole grid and of its border in that comparison. The border decides if the data fade towards it.
+_SHARES = np.array([2 / 3, 1 / 3])
 
 
 def check_model(model: ModelLike) -> Model | Literal[False] | None:
@@ -53,8 +57,8 @@ class LongWaves(NamedTuple):
 
     @property
     def odds(self) -> float:
-        """How many times nearer the data are to the model than to zero. If they fade, the border decides."""
-        return math.exp(np.log(self.data / self.difference) @ [2 / 3, 1 / 3])
+        """How many times nearer the data are to the model than to zero."""
+        return PRIOR * math.exp(np.log(self.data / self.difference) @ _SHARES)
 
 
 class ModelField(NamedTuple):
@@ -129,17 +133,25 @@ class ModelField(NamedTuple):
             return None
         height = np.median(heights_of(grid)[sample][some])
         data = planes_of(grid)[:, rows[:, None], columns][:, some]
-        model = self._field(*places, height, grid.quantity).reshape(-1, *some.shape)[:, some]
+        model, *lower = (
+            self._replace(degree=self.degree // part)._field(*places, height, grid.quantity)
+            for part in (1, 2, 3)
+        )
+        model, *lower = (field.reshape(-1, *some.shape)[:, some] for field in (model, *lower))
+        # A residual may still hold the model's upper degrees.
+        fields = np.array([model, data - model, data, *(data - model + each for each in lower)])
         units, squares = directions(*places)[:, some], []
         for part in np.arange(some.sum()), np.flatnonzero(outermost(some)[some]):
             # A stride that is no divisor of the sample's side spreads the centres over it.
             cosines = np.einsum("ap,aq->pq", units[:, part], units[:, part[:: 1 + 6 * (part.size > 200)]])
             weights = np.exp((cosines - 1) / math.radians(SMOOTHING) ** 2)
-            smooth = np.einsum("kcp,pq->kcq", np.array([data, model, data - model])[..., part], weights)
-            squares.append(np.mean((smooth / weights.sum(axis=0)) ** 2, axis=(1, 2)))
+            smooth = np.einsum("kcp,pq->kcq", fields[..., part], weights) / weights.sum(axis=0)
+            squares.append(np.mean(smooth**2, axis=(1, 2)))
+        of_model, of_difference, *as_residual = np.maximum(np.transpose(squares), 1e-100)
         before, after = (each.var(axis=1).sum() + 1e-100 for each in (data, data - model))
-        of_data, of_model, of_difference = np.maximum(np.transpose(squares), 1e-100)
-        return LongWaves(of_data, of_model, of_difference, after / before)
+        return LongWaves(
+            min(as_residual, key=lambda each: np.log(each) @ _SHARES), of_model, of_difference, after / before
+        )
 
     def _field(self, longitude: Array, latitude: Array, height: Array | float, quantity: str) -> Array:
         x, y, z = np.broadcast_arrays(longitude, latitude, height)

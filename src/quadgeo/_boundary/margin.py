@@ -51,7 +51,7 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
     level = level_of(grids)
     for index in map(grids.index, coarsest_first(grids)):
         grid, others = each_column_once(grids[index]), done[:index] + done[index + 1 :]
-        known, lattice = known_in(grid), lattice_of(grid)
+        known = known_in(grid)
         if not known.any() or (known.all() and not (reach and any(open_sides(grid)))):
             continue
         if others and not _exposed(grid, others):
@@ -63,7 +63,7 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
         )
         block = max(4, 1 << ((side - 1) // COARSE_CELLS).bit_length())
         seam = max(2 * block, LEAST_SEAM)
-        coarse = cells > 2 * seam and not (others or lattice.periodic) and level is not None
+        coarse = cells > 2 * seam and not others and open_sides(grid)[2] and level is not None
         if not coarse:
             cells = min(cells, max(MOST_CELLS, int(MOST_SHARE * side)))
         # With a coarse grid, the two meet on the edges of its cells.
@@ -71,7 +71,7 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
             (seam, seam + -size % block) if coarse else (cells + bool(cells),) * 2 for size in known.shape
         ]
         wide, window = padded(grid, *pads)
-        borrowing = _with_others(wide, others)
+        borrowing, lattice = _with_others(wide, others), lattice_of(wide)
         gaps = narrow_gaps(known_in(borrowing), lattice) if not known.all() else np.zeros((), bool)
         planes = [bridged(plane, gaps, lattice) for plane in planes_of(borrowing)]
         lacking = np.isnan(planes[0][window]).mean()
@@ -102,7 +102,7 @@ def _exposed(grid: Grid, others: Sequence[Grid]) -> bool:
     """Whether the data end somewhere that no other grid covers."""
     wide = padded(grid, (1, 1), (1, 1))[0]
     known = known_in(wide)
-    rows, columns = np.nonzero(lattice_of(grid).around(known, 1) & ~known)
+    rows, columns = np.nonzero(lattice_of(wide).around(known, 1) & ~known)
     return not covered_by(others, wide.longitude[columns], wide.latitude[rows]).all()
 
 

@@ -52,7 +52,7 @@ def cell_sides(grid: Grid) -> tuple[float, Array]:
 
 def lattice_of(grid: Grid) -> Lattice:
     north, east = cell_sides(grid)
-    return Lattice(columns_per_turn(grid.longitude) > 0, float(np.clip(north / east.mean(), 0.25, 4)))
+    return Lattice(columns_per_turn(grid.longitude) > 0, np.clip(north / np.maximum(east, 1e-9), 0.25, 4))
 
 
 def level_of(grids: Sequence[Grid]) -> float | None:

@@ -21,10 +21,10 @@ BRIDGE_RESIDUAL, BAND_RESIDUAL = 1e-10, 1e-4
 
 
 class Lattice(NamedTuple):
-    """Whether the rows close on themselves, and a cell's height over its width."""
+    """Whether the rows close on themselves, and a cell's height over its width, in all rows or in each."""
 
     periodic: bool = False
-    aspect: float = 1.0
+    aspect: float | Array = 1.0
 
     def around(self, cells: Mask, distance: int) -> Mask:
         modes = "constant", "wrap" if self.periodic else "constant"
@@ -37,8 +37,11 @@ class Lattice(NamedTuple):
         indices = row.clip(0, rows - 1) * columns + (
             column % columns if self.periodic else column.clip(0, columns - 1)
         )
-        north, east = 1 / self.aspect, self.aspect
-        weights = -np.array([0, north, north, east, east]) * domain.ravel()[indices]
+        weights = -1.0 * domain.ravel()[indices]
+        weights[:, 0], weights[:, 3:] = (
+            0,
+            weights[:, 3:] * np.broadcast_to(self.aspect, rows)[row[:, :1]] ** 2,
+        )
         weights[:, 0] = -weights.sum(axis=1)
         starts = 5 * np.arange(cells.size + 1)
         return sparse.csr_array((weights.ravel(), indices.ravel(), starts), (cells.size, domain.size))
@@ -114,7 +117,7 @@ def extended(plane: Array, reach: float, lattice: Lattice) -> Array:
 
     The long waves come from the same problem on cells twice as large.
     """
-    known = ~np.isnan(plane)
+    known, lattice = ~np.isnan(plane), lattice._replace(aspect=float(np.mean(lattice.aspect)))
     if known.all():
         return plane
     if reach < 1.5 * BAND:
