@@ -63,6 +63,20 @@ def test_ships_and_aircraft(shell):
     np.testing.assert_allclose([float(row["terrain_correction"]) for row in rows], 0, atol=2e-3)
 
 
+def test_a_basin_is_followed_beyond_the_caps(shell):
+    longitude, latitude = np.arange(20, 32, 0.05), np.arange(-30, -26, 0.05)
+    for end, water, said in (31, 0, "dry land"), (33, 1030, "sea of 1030"):
+        inside = (longitude > 24) & (longitude < end) & (np.abs(latitude[:, None] + 28) < 1)
+        qg.Grid(np.where(inside, -200, 0), longitude=longitude, latitude=latitude, quantity="elevation").save(
+            "dem.nc"
+        )
+        (row,), line = reduce(
+            shell, "lon,lat,h,g\n25,-28,900,978900\n", "--dem dem.nc --cap 0.2 --platform air"
+        )
+        assert float(row["bouguer_plate"]) == pytest.approx(-200 * 4.19359e-5 * (2670 - water), abs=1e-3)
+        assert said in line and line.count("\n") == 1
+
+
 def test_a_ship_s_table_needs_no_height(shell):
     (row,), _ = reduce(shell, "lon,lat,depth,g\n33,-28,100,979200\n", "--platform ship")
     assert float(row["bouguer_plate"]) == pytest.approx(-6.8775, abs=1e-3)

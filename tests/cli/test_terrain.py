@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from terrain.worlds import globe
@@ -29,24 +31,17 @@ def test_a_region(shell):
     )
 
 
-@pytest.mark.parametrize(
-    ("arguments", "cause"),
-    [
-        ("", "1 of 2 stations are inside the masses"),
-        ("--station-height lift", "moved onto it"),
-        ("--height 1000 --density 2.67", "g/cm³"),
-    ],
-)
-def test_warnings_get_one_line(shell, arguments, cause):
-    result = shell(f"{COMMAND} {arguments}")
+def test_a_warning_gets_one_line(shell):
+    result = shell(f"{COMMAND} --station-height lift")
     assert (result.exit_code, result.stderr.count("\n")) == (0, 1)
-    assert cause in result.stderr
+    assert "moved onto it" in result.stderr
 
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
         ("--density heavy", "neither a number nor a file"),
+        ("--density 2.67", "--density must be in kg/m³"),
         ("--cap 200", "cap must be"),
         ("--inner-radius 0.05km", "--inner-radius applies to --method polar only"),
         ("--height 1000 --method polar --ring-step 0", "--ring-step must be"),
@@ -57,8 +52,33 @@ def test_mistakes_get_one_line(shell, arguments, cause):
     assert cause in shell.refuses(f"{COMMAND} {arguments}")
 
 
-def test_smooth_ground_with_a_plate_for_a_station_below_it(shell):
-    result = shell(f"{COMMAND} --height 990 --surface smooth --station-height plate")
-    plate = 2e5 * np.pi * 6.6743e-11 * 2670 * 10
-    want = true_shell(0, 1000, 1000)["gravity_disturbance"] - plate
-    assert float(result.stdout.split(",")[-1]) == pytest.approx(want, abs=2e-3)
+def attraction(shell, heights, options=""):
+    Path("stations.csv").write_text("lon,lat,height\n" + "".join(f"10,45,{h}\n" for h in heights))
+    result = shell(f"terrain dem.h5 stations.csv -t gravity_disturbance {options}")
+    return [float(line.split(",")[-1]) for line in result.stdout.split()[1:]], result.stderr
+
+
+def test_a_survey_of_the_ground_gets_a_plate(shell):
+    got, said = attraction(shell, [992, 1000, 1006])
+    plates = 2e5 * np.pi * 6.6743e-11 * 2670 * np.array([-8, 0, 6])
+    np.testing.assert_allclose(got, true_shell(0, 1000, 1000)["gravity_disturbance"] + plates, atol=2e-3)
+    assert said == "quadgeo: the stations are taken to be on the ground (--station-height)\n"
+
+
+@pytest.mark.parametrize(
+    ("heights", "options"), [([1001.5, 1020, 1000], ""), ([992, 1000, 1006], "--station-height given")]
+)
+def test_other_stations_stay_where_they_are(shell, heights, options):
+    got, said = attraction(shell, heights, options)
+    np.testing.assert_allclose(
+        got, [true_shell(0, 1000, h)["gravity_disturbance"] for h in heights], atol=2e-3
+    )
+    assert said == ""
+
+
+def test_the_sea_gets_one_line_unless_it_is_named(shell):
+    globe(-4000).save("dem.h5")
+    got, said = attraction(shell, [0])
+    assert got == pytest.approx([true_shell(-4000, 0, 0, 1030 - 2670)["gravity_disturbance"]], abs=2e-3)
+    assert said == "quadgeo: the DEM below zero is sea of 1030 kg/m³ (--water-density)\n"
+    assert attraction(shell, [0], "--water-density 1030") == (got, "")

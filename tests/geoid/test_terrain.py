@@ -18,6 +18,7 @@ INNER = np.s_[19:32:6, 20:31:5]
 @pytest.fixture
 def job(job, hills):
     job |= {"version": 2, "model": hills.section, "terrain": {"method": "residual", "file": "dem.nc"}}
+    job["terrain"]["surface"] = "smooth"
     job["integral"] = {"cap": 0.7, "modification": "featherstone:300"}
     job["result"] = {"surface": "quasigeoid", "region": [2.7, 3.3, 45.76, 46.24], "spacing": [0.3, 0.24]}
     return job
@@ -28,14 +29,14 @@ def part(grid, rows, columns):
     return replace(grid, values=grid.values[rows, columns], **axes)
 
 
-def loop(job, hills, dem, **masses):
+def loop(job, hills, dem, dry=False, **masses):
     """The job's residual gravity and error on an Earth that has these masses besides the smooth model."""
 
     def field(longitude, latitude, height, quantity):
         effect = qg.terrain.residual_terrain_effect(dem, (longitude, latitude, height), quantity, **masses)
         return on_ground(hills.earth, longitude, latitude, height, quantity) + effect
 
-    top = np.maximum(dem.values, 0)
+    top = dem.values if dry else np.maximum(dem.values, 0)
     save(field(*nodes(dem), top, "gravity_anomaly"), **hills.axes)
     result = qg.compute_geoid(job)
     truth = field(*nodes(result.grid), top[INNER], "height_anomaly")
@@ -65,8 +66,8 @@ def test_smooth_terrain_and_a_grid_of_densities_are_removed(job, hills):
     hills.dem.save("dem.nc")
     density = replace(hills.dem, values=2300 + 200 * np.sin(nodes(hills.dem)[0]), quantity="density")
     density.save("density.nc")
-    job["terrain"] |= {"surface": "smooth", "density": "density.nc"}
-    residual, error = loop(job, hills, hills.dem, reference=hills.plateau, density=density, surface="smooth")
+    job["terrain"] |= {"density": "density.nc"}
+    residual, error = loop(job, hills, hills.dem, reference=hills.plateau, density=density)
     # The usual density would leave 1.7 mGal.
     assert residual < 0.4 and error < 0.002
 
@@ -87,15 +88,22 @@ def test_densities_that_end_early_or_are_in_other_units_are_told(job, hills):
         qg.compute_geoid(job)
 
 
-@pytest.mark.parametrize("bathymetry", [True, "floor.nc"])
+@pytest.mark.parametrize("bathymetry", [None, True, "floor.nc"])
 def test_the_sea_floor_is_removed_under_its_water(job, hills, bathymetry):
     floor = replace(hills.dem, values=hills.dem.values - 2 * hills.plateau)
     floor.save("floor.nc")
-    (floor if bathymetry is True else replace(floor, values=0 * floor.values)).save("dem.nc")
+    (replace(floor, values=0 * floor.values) if bathymetry == "floor.nc" else floor).save("dem.nc")
     job["terrain"]["bathymetry"], job["gravity"]["platform"] = bathymetry, "sea"
     residual, error = loop(job, hills, floor, reference=-hills.plateau, water_density=1030)
     # With no bathymetry it is 4.6 mGal.
     assert residual < 0.2 and error < 0.001
+
+
+def test_a_closed_basin_is_dry_land_below_sea_level(job, hills):
+    dem = replace(hills.dem, values=20 + 0.7 * (hills.dem.values - hills.plateau))
+    dem.save("dem.nc")
+    residual, error = loop(job, hills, dem, dry=True, reference=20, water_density=0)
+    assert residual < 0.01 and error < 1e-4
 
 
 def test_the_exact_boundary_mends_what_a_level_one_misses(job, hills):

@@ -5,6 +5,7 @@ import pytest
 from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 
 import quadgeo as qg
+from quadgeo._api import whole_dems
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._large_jobs import plan
 from quadgeo._large_jobs.windows import Region, Window
@@ -57,6 +58,42 @@ def test_nested_dems_with_grids_of_reference_and_density():
     )
 
 
+@pytest.mark.parametrize(
+    ("mouth", "depth", "water"), [(181.5, 300, 0), (183, 300, 1030), (181.5, 2000, 1030)]
+)
+def test_a_tile_knows_of_a_basin_what_its_window_does_not_show(monkeypatch, threads, mouth, depth, water):
+    """A long trough is closed, open or deep only at its far end. There is a sea to its south."""
+    monkeypatch.setattr(whole_dems, "STRIP_CELLS", 3000)
+    x, y = DEM.longitude, DEM.latitude[:, None]
+    trough = np.where((x > 178.3) & (x < mouth) & (np.abs(y - 46) < 0.2), np.where(x > 181, -depth, -300), 50)
+    heights = np.where(y < 45.6, -1500.0, trough)
+    heights[120, 30], heights[110:113, 40:44] = -9999, np.nan
+    replace(DEM, values=heights).save("dem.h5")
+    job = scattered(70, 178.4, 178.9, 45.5, 46.2, 400.0), "gravity_disturbance"
+    named = replace(DEM, values=np.where(y < 45.7, 1030, water) + 0 * x, quantity="density")
+    assert_close(
+        qg.terrain_effect("dem.h5", *job, cap=0.1, executor=threads),
+        qg.terrain_effect(replace(DEM, values=heights), *job, cap=0.1, water_density=named),
+    )
+
+
+def test_densities_and_references_are_judged_whole(monkeypatch):
+    """In the windows, the contrast has faded to look like g/cm³, and the reference like a bottom."""
+    monkeypatch.setattr(whole_dems, "STRIP_CELLS", 3000)
+    x, floor = DEM.longitude + 0 * DEM.values, replace(DEM, values=DEM.values - 4000)
+    fields = {"density": np.where(x > 181, 300, 2.0), "reference": np.where(x > 180, -2000, -4000)}
+    job = scattered(5, 178.4, 178.9, 45.5, 46.2), "gravity_disturbance"
+    floor.save("dem.h5")
+    for (name, values), quantity, water in zip(
+        fields.items(), ("density", "elevation"), (0, 1030), strict=True
+    ):
+        (field := replace(DEM, values=values, quantity=quantity)).save("field.h5")
+        assert_close(
+            qg.terrain_effect("dem.h5", *job, cap=0.1, **{name: "field.h5"}),
+            qg.terrain_effect(floor, *job, cap=0.1, water_density=water, **{name: field}),
+        )
+
+
 @pytest.mark.parametrize("sectors", [8, 32])
 def test_the_polar_method(threads, sectors):
     options = {"cap": 0.1, "method": "polar", "sectors": sectors, "executor": threads}
@@ -84,8 +121,8 @@ def test_bad_options_are_refused_before_anything_is_submitted(threads, options, 
 def test_a_station_on_an_edge_has_the_same_cell_in_every_window():
     centres, edges = (np.arange(400) + 0.5) / 1200, np.arange(100, 300, 20) / 1200
     dem, points = rough(6 + centres, 45 + centres, "elevation"), check_coordinates((6 + edges, 45 + edges, 0))
-    expected = Masses(dem).under(points).height
+    expected = Masses(dem, surface="columns").under(points).height
     assert np.array_equal(expected, dem.values.diagonal()[100:300:20])
     for start in edges[0] * np.linspace(0, 0.9, 91):
         window = Window(dem, Region(6 + start, 7, 45 + start, 46)).grid()
-        assert np.array_equal(Masses(window).under(points).height, expected)
+        assert np.array_equal(Masses(window, surface="columns").under(points).height, expected)

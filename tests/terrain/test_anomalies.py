@@ -189,7 +189,7 @@ def test_doubtful_stations_are_named_and_blanked():
         (700, {"platform": "ship"}, "off_the_sea", "height_correction"),
         (0, {"platform": "seabed"}, "dry_seabed", "height_correction"),
         (480, {"dem": level(500), "platform": "air"}, "underground", TERRAIN),
-        (-80, {"dem": level(-80), "platform": "land"}, "drowned", TERRAIN),
+        (-80, {"dem": level(-80), "platform": "land", "water_density": WATER}, "drowned", TERRAIN),
         (9, {"geoid": grid(9, centre=(0, 0), quantity="geoid_height")}, "off_geoid", "geoid_height"),
     ],
 )
@@ -200,9 +200,40 @@ def test_what_is_not_known_is_not_guessed(height, options, kind, first_blank):
     assert np.isnan(got.get(COMPLETE, got[SIMPLE]))
 
 
-def test_heights_on_another_datum_are_suspected():
-    _, doubts = reduced([480, 478, 483], dem=level(500))
-    assert "below the DEM, typically by 20.0 m: check heights" in str(doubts["offset"])
+def test_heights_that_lie_a_geoid_s_height_above_the_dem_must_be_named():
+    with pytest.raises(ValueError, match=r"\+40.0 m .* look ellipsoidal"):
+        reduced([540, 538, 543], dem=level(500), platform="land")
+    _, doubts = reduced([540, 538, 543], dem=level(500), platform="land", heights="orthometric")
+    assert list(doubts) == ["mismatch"]
+    # A DEM of the treetops changes nothing.
+    got, _ = reduced([480, 478, 483], dem=level(500))
+    np.testing.assert_allclose(got[COMPLETE], reduced([480, 478, 483])[0][SIMPLE], atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("beyond", "height", "options", "platform", "water"),
+    [
+        (20, -300, {}, "land", 0),
+        (-300, -300, {"platform": "land"}, "land", 0),
+        (20, 0, {}, "ship", WATER),
+        (20, -300, {"platform": "seabed"}, "seabed", WATER),
+        (-300, -300, {"negative_heights": "ship"}, "ship", WATER),
+    ],
+)
+def test_the_stations_tell_a_dry_basin_from_a_shallow_sea(beyond, height, options, platform, water):
+    dem = grid(np.pad(np.full((18, 18), -300.0), 1, constant_values=beyond), 20, 0.4)
+    got, doubts = reduced(height, dem=dem, **options)
+    assert not doubts and got["reduced_as"] == platform
+    assert got["bouguer_plate"] == pytest.approx(-300 * PLATE * (RHO - water), abs=0.01)
+    assert got[TERRAIN] == pytest.approx(0, abs=0.01)
+
+
+def test_negative_heights_in_a_cut_basin_are_land_unless_others_are_depths():
+    dem = grid(lambda x, y: np.select([x < -1, x > 1], [-3000, -80], 10), 40, 0.2)
+    got, doubts = reduced(-80, place=(13, 45), dem=dem, cap=0.5)
+    assert got["reduced_as"] == "land" and list(doubts) == ["in_a_cut_basin"]
+    got, doubts = reduced([-80, -3000], place=([13, 7], 45), dem=dem, cap=0.5)
+    assert np.isnan(got[SIMPLE]).all() and list(doubts) == ["below_sea_level"]
 
 
 def test_a_station_at_the_border_is_noted():

@@ -13,6 +13,7 @@ from quadgeo._base.quantities import TENSOR_AXES
 from quadgeo.terrain import StationHeightWarning
 
 DOWN, TENSOR = "gravity_disturbance", "gradient_tensor"
+COLUMNS = {"surface": "columns"}
 PLACES = np.array([10.0, 180.0, -33.3, 5.0]), np.array([45.0, -20.0, -90.0, 89.9])
 
 
@@ -38,7 +39,7 @@ def test_rough_cells_are_prisms(rng, centre):
     density = grid(rng.uniform(2000, 3000, (12, 12)), quantity="density", **cells)
     points = *(middle + rng.uniform(-5e-4, 5e-4, 20) for middle in centre), rng.uniform(-5, 50, 20)
     targets = ["potential", DOWN, "deflection", "vertical_gradient"]
-    got = qg.terrain_effect(dem, points, targets, reference=bottom, density=density)
+    got = qg.terrain_effect(dem, points, targets, reference=bottom, density=density, **COLUMNS)
     north, east = -np.radians(got.pop("deflection") / 3600) * GAMMA * 1e5
     for field, values in zip(
         ("potential", "g_z", "g_zz", "g_n", "g_e"), (*got.values(), north, east), strict=True
@@ -54,7 +55,7 @@ def test_the_tensor_is_that_of_prisms(rng, level, tolerance):
     dem, density = grid(rng.uniform(0, 40, (12, 12)), **cells), rng.uniform(2000, 3000, (12, 12))
     bottom = np.full((12, 12), 15.0) if level else rng.uniform(10, 20, (12, 12))
     points = *(middle + rng.uniform(-5e-4, 5e-4, 30) for middle in (10, 45)), rng.uniform(-5, 50, 30)
-    options = {"reference": 15 if level else grid(bottom, **cells), "tolerance": tolerance}
+    options = {"reference": 15 if level else grid(bottom, **cells), "tolerance": tolerance, **COLUMNS}
     got = qg.terrain_effect(
         dem,
         points,
@@ -81,7 +82,7 @@ def test_the_gradient_at_heights_that_do_not_survive_rounding(rng, tolerance):
     """Each point is far below the top of its cell, so that top + (height - top) is not the height."""
     dem = grid(rng.uniform(30, 40, (6, 6)), 6, 1e-4)
     points = *(middle + rng.uniform(-2e-4, 2e-4, 20) for middle in (10, 45)), rng.uniform(1, 5, 20)
-    got = qg.terrain_effect(dem, points, "vertical_gradient", tolerance=tolerance)
+    got = qg.terrain_effect(dem, points, "vertical_gradient", tolerance=tolerance, **COLUMNS)
     want = prisms(dem, points, np.zeros((6, 6)), np.full((6, 6), RHO), "g_zz")
     np.testing.assert_allclose(got, want, rtol=1e-4)
 
@@ -114,8 +115,8 @@ def test_nested_equals_uniform_and_the_coarse_fills_voids(rng):
     detail[6:8, 3] = np.nan
     whole[13:27, 13:27] = np.where(np.isnan(detail), whole[13:27, 13:27], detail)
     points = on_nodes(grid(whole), [19, 13, 3, 20], [16, 26, 30, 20])
-    got = qg.terrain_effect([coarse, grid(detail, 14)], points, DOWN)
-    np.testing.assert_allclose(got, qg.terrain_effect(grid(whole), points, DOWN), atol=2e-4)
+    got = qg.terrain_effect([coarse, grid(detail, 14)], points, DOWN, **COLUMNS)
+    np.testing.assert_allclose(got, qg.terrain_effect(grid(whole), points, DOWN, **COLUMNS), atol=2e-4)
 
 
 def test_reference_and_density_on_other_cells(rng):
@@ -142,7 +143,7 @@ def test_stations_are_moved_and_reported(option, heights):
 
 
 @pytest.mark.parametrize("method", ["cells", "polar"])
-def test_voids_count_as_zero(method):
+def test_large_voids_count_as_zero(method):
     dem, point = grid(lambda x, y: np.where(x > 0.1, np.nan, hills(x, y))), (10, 45, 3000)
     with pytest.warns(qg.CoverageWarning, match="voids"):
         got = qg.terrain_effect(dem, point, DOWN, method=method)
@@ -155,10 +156,7 @@ def test_voids_count_as_zero(method):
     [
         ({"coordinates": (45, 10, 0)}, "1 of 1 stations are off the DEM"),
         ({"cap": 1}, "border"),
-        ({"density": 2.67}, "g/cm³"),
-        ({"water_density": 1.03}, "g/cm³"),
         ({"density": grid(RHO, 20, quantity="density")}, "1200 cells of the DEM have no density"),
-        ({"dem": grid(-9999)}, "marks voids"),
     ],
 )
 def test_doubtful_input_is_reported(options, cause):
@@ -170,7 +168,13 @@ def test_doubtful_input_is_reported(options, cause):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"dem": grid(-32768)}, "marks voids"),
+        ({"dem": grid(-32768)}, "no cell"),
+        ({"dem": grid(7e6)}, "marks voids"),
+        ({"density": 2.67}, "such as 2670"),
+        ({"density": -0.4}, "g/cm³"),
+        ({"density": grid(2.4, quantity="density")}, "g/cm³"),
+        ({"water_density": 1.03}, "such as 1030"),
+        ({"water_density": grid(1, quantity="density")}, "g/cm³"),
         ({"dem": grid(np.nan)}, "no cell"),
         ({"dem": grid(1, quantity="potential")}, "Grid of elevation"),
         ({"density": np.ones((40, 40))}, "not an array"),
@@ -179,7 +183,6 @@ def test_doubtful_input_is_reported(options, cause):
         ({"station_height": "up"}, "unknown station_height"),
         ({"sectors": 64}, "polar"),
         ({"surface": "spline"}, "unknown surface"),
-        ({"surface": "smooth", "method": "polar"}, "its own surface"),
         ({"method": "polar", "sectors": 2}, "at least 4"),
         ({"method": "polar", "target": "vertical_gradient", "dem": grid(2000)}, "no gradient"),
     ],

@@ -29,9 +29,9 @@ def test_near_plus_far_is_the_whole_earth(rng, cap):
         "vertical_gradient": 1e-4,
     }
     whole, near = (
-        qg.terrain_effect(dem, points, list(limits), cap=c, water_density=1030) for c in (None, cap)
+        qg.terrain_effect(dem, points, list(limits), cap=c, surface="columns") for c in (None, cap)
     )
-    far = far_zone_effect(dem, points, list(limits), cap=cap, degree=240, water_density=1030)
+    far = far_zone_effect(dem, points, list(limits), cap=cap, degree=240, surface="columns")
     errors = {name: rms(near[name] + far[name] - whole[name]) / rms(whole[name]) for name in limits}
     assert all(errors[name] < limit for name, limit in limits.items()), errors
 
@@ -64,9 +64,7 @@ def test_the_tensor_of_smooth_relief_is_a_sum_over_points_beyond_the_cap(cap):
             r = R + top * (node + 1) / 2
             mass = RHO * r**2 * weight * top / 2 * np.sin(psi) * half * weights * np.pi / 20
             want = want + point_tensor(G * mass, r * local + np.reshape([0, 0, R + height], (3, 1, 1)))
-        got = far_zone_effect(
-            dem, (longitude, latitude, height), "gradient_tensor", cap=cap, surface="smooth"
-        )
+        got = far_zone_effect(dem, (longitude, latitude, height), "gradient_tensor", cap=cap, water_density=0)
         np.testing.assert_allclose(got, want, atol=1e-6 * np.abs(want).max())
 
 

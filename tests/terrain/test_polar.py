@@ -43,7 +43,7 @@ def test_the_methods_converge(above):
         dem = grid(hills, size, 0.4 / size, (180, 45), ellipsoid=boule.GRS80)
         points = on_nodes(dem, [size // 2, size // 3], [size // 2, size // 3], above)
         polar = qg.terrain_effect(dem, points, targets, method="polar", sectors=2 * size)
-        cells = qg.terrain_effect(dem, points, targets)
+        cells = qg.terrain_effect(dem, points, targets, surface="columns")
         gaps.append(np.array([rms(polar[name] - cells[name]) / rms(cells[name]) for name in targets]))
     assert (gaps[1] < 0.5 * gaps[0]).all()
     assert (gaps[1] < [5e-4, 5e-4, 0.03, 0.01][: len(targets)]).all()

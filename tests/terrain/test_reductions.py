@@ -55,19 +55,8 @@ def test_with_a_plate_level_ground_is_as_high_as_the_station(ground, height):
             assert got == pytest.approx(function(true, point, **options), abs=bound)
 
 
-@pytest.mark.parametrize("function", [terrain.complete_bouguer, partial(qg.terrain_effect, target=DOWN)])
-def test_a_sea_with_no_water_is_reported(function):
-    def kinds(height, **options):
-        with collected() as found:
-            function(globe(-1200), (7, 46, height), **options)
-        return {each.kind for each in found}
-
-    assert "dry_sea" in kinds(0)
-    assert "dry_sea" not in kinds(0, water_density=0) | kinds(0, water_density=1030) | kinds(-1200)
-
-
 def test_what_the_dem_lacks_is_level_and_the_warning_says_so():
-    with pytest.warns(qg.CoverageWarning, match="counts as level with the station"):
+    with pytest.warns(qg.CoverageWarning, match="counts as level"):
         got = terrain.complete_bouguer(grid(1000), (10, 45, 1000))
     assert got == pytest.approx(1000 * PLATE + 1.112, abs=1e-3)
 
@@ -75,7 +64,7 @@ def test_what_the_dem_lacks_is_level_and_the_warning_says_so():
 def test_the_smooth_surface_on_a_slope():
     """Within a radius a of a plane of slope t, the correction is Gρa ∫ 1 - 1/√(1 + t² cos²α) dα."""
     dem = grid(lambda x, y: 2000 + 0.5 * np.radians(y) * R, 41, 3e-4, (0, 0))
-    point, options = (0, 1e-4, 2000 + 0.5 * np.radians(1e-4) * R), {"cap": 0.003, "surface": "smooth"}
+    point, options = (0, 1e-4, 2000 + 0.5 * np.radians(1e-4) * R), {"cap": 0.003}
     around = quad(lambda angle: 1 - (1 + 0.25 * np.cos(angle) ** 2) ** -0.5, 0, 2 * np.pi)[0]
     want = 1e5 * G * RHO * np.radians(0.003) * R * around
     assert terrain.terrain_correction(dem, point, **options) == pytest.approx(want, rel=1e-3)
@@ -86,16 +75,6 @@ def test_the_smooth_surface_on_a_slope():
     # The slope adds as much to the layer on one side as it takes on the other.
     flat = terrain.helmert_direct_effect(grid(point[2], 41, 3e-4, (0, 0)), point, cap=0.003)
     assert terrain.helmert_direct_effect(dem, point, **options) == pytest.approx(flat + want, abs=5e-3)
-
-
-@pytest.mark.parametrize(("degrees", "rows"), [(15, []), (30, [0])])
-def test_planar_forms_report_steep_ground(degrees, rows):
-    dem = grid(lambda x, y: 3000 + np.tan(np.radians(degrees)) * np.radians(x) * R, 20, 1e-3, (0, 0))
-    with collected() as found:
-        terrain.helmert_indirect_effect(dem, (0, 0), form="planar", tolerance=0.1)
-    steep = [each for each in found if each.kind == "steep_ground"]
-    assert [row for each in steep for row in each.rows] == rows
-    assert all(each.amounts == pytest.approx(degrees) for each in steep)
 
 
 @pytest.mark.parametrize("shift", [0, -1200])
@@ -111,13 +90,16 @@ def test_terrain_correction_is_prisms_from_the_station_s_level(rng):
     dem = grid(rng.uniform(100, 140, (12, 12)), 12, 1e-4)
     points = on_nodes(dem, [5], [7])
     want = -prisms(dem, points, points[2], RHO, "g_z")
-    np.testing.assert_allclose(terrain.terrain_correction(dem, points), want, rtol=2e-4)
+    np.testing.assert_allclose(terrain.terrain_correction(dem, points, surface="columns"), want, rtol=2e-4)
 
 
-def test_a_station_off_the_surface_is_reported():
+def test_a_station_off_the_surface_is_moved_and_reported():
+    points = 10.002, 45.002, [500, 470]
     with pytest.warns(terrain.StationHeightWarning, match="1 of 2 stations .* 30.0 m below"):
-        got = terrain.terrain_correction(grid(500), (10.002, 45.002, [500, 470]))
-    np.testing.assert_allclose(got, [0, 30 * PLATE], atol=0.02)
+        got = terrain.terrain_correction(grid(500), points)
+    np.testing.assert_allclose(got, 0, atol=1e-6)
+    buried = terrain.terrain_correction(grid(500), points, station_height="given")
+    np.testing.assert_allclose(buried, [0, 30 * PLATE], atol=0.02)
 
 
 @pytest.mark.parametrize(
@@ -167,9 +149,8 @@ def test_under_a_sloping_reference_the_field_is_that_continued_from_above(target
     *place, height = on_nodes(reference, 25, 28, -60)
     dem, point = replace(reference, values=reference.values - 100), (*place, height)
     options = {"reference": reference, "tolerance": 1e-3}
-    got = terrain.residual_terrain_effect(dem, point, target, **options) - qg.terrain_effect(
-        dem, point, target, **options
-    )
+    got = terrain.residual_terrain_effect(dem, point, target, station_height="given", **options)
+    got -= qg.terrain_effect(dem, point, target, **options)
     at = np.array([*np.multiply(place, metres), height])
     r, third = np.linalg.norm(at), 4 / 3 * np.pi * G * RHO
     east, north, up = -third * at * (1 - (size / r) ** 3)
@@ -183,9 +164,9 @@ def test_under_a_sloping_reference_the_field_is_that_continued_from_above(target
     np.testing.assert_allclose(got, want, atol=3e-3 * np.abs(want).max())
 
 
-def test_a_rough_reference_is_reported(rng):
+def test_a_rough_reference_is_refused(rng):
     reference = grid(rng.uniform(500, 1500, (12, 12)), 12, 1e-3)
-    with pytest.warns(UserWarning, match="bends too sharply"):
+    with pytest.raises(ValueError, match="bends too sharply"):
         terrain.residual_terrain_effect(grid(0, 12, 1e-3), (10, 45, 0), DOWN, reference=reference)
 
 
@@ -211,10 +192,14 @@ def test_helmert_against_prisms(rng):
         return prisms(dem, at, 0, RHO, field) - prisms(layer, at, -1e-3, RHO * dem.values / 1e-3, field)
 
     np.testing.assert_allclose(
-        terrain.helmert_direct_effect(dem, points), -terrain_minus_layer(points, "g_z"), atol=2e-4
+        terrain.helmert_direct_effect(dem, points, surface="columns"),
+        -terrain_minus_layer(points, "g_z"),
+        atol=2e-4,
     )
     want = terrain_minus_layer(below, "potential") / GAMMA
-    np.testing.assert_allclose(terrain.helmert_indirect_effect(dem, points), want, rtol=2e-3)
+    np.testing.assert_allclose(
+        terrain.helmert_indirect_effect(dem, points, surface="columns"), want, rtol=2e-3
+    )
 
 
 def test_planar_indirect_effect_of_a_wave():
@@ -286,10 +271,9 @@ def test_planar_forms_give_nan_off_the_dem():
     ("options", "cause"),
     [
         ({"quadrature": "glq"}, "does not apply"),
-        ({"form": "linear", "water_density": 1030}, "does not apply"),
+        ({"form": "linear", "station_height": "up"}, "unknown station_height"),
         ({"form": "linear", "density": grid(RHO, quantity="density")}, "one density"),
         ({"form": "linear", "quadrature": "glq"}, "centres of cells"),
-        ({"form": "linear", "quadrature": "glq", "surface": "smooth"}, "needs quadrature='spline'"),
     ],
 )
 def test_refusals(options, cause):

@@ -68,7 +68,7 @@ def test_a_dem_narrower_than_a_wave_is_reported():
         ([grid(1)], 360, "widest"),
         (grid(1), 0, "degree"),
         (grid(np.nan), 9, "no cell"),
-        (grid(-32768), 9, "voids"),
+        (grid(-32768), 9, "no cell"),
     ],
 )
 def test_refusals(dem, degree, cause):

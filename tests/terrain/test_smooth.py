@@ -20,13 +20,13 @@ STEP = 3e-4
 
 
 def smooth(dem, points, target=DOWN, **options):
-    return qg.terrain_effect(dem, points, target, surface="smooth", **options)
+    return qg.terrain_effect(dem, points, target, **options)
 
 
 def ground(dem, x, y):
     """The height of the smooth surface, at degrees east and north of the centre."""
     points = check_coordinates((10 + x, 45 + y, 0.0))
-    return points.shaped(Masses(dem, surface="smooth").under(points).height)
+    return points.shaped(Masses(dem).under(points).height)
 
 
 def hill(x, y):
@@ -48,7 +48,7 @@ def test_on_above_and_inside_a_hill(rng):
     got = smooth(HILL, points, [DOWN, "deflection"])
     assert_allclose(got[DOWN], want[0], atol=1e-4)
     assert_allclose(-np.radians(got["deflection"] / 3600) * GAMMA * 1e5, want[1:], atol=2e-3)
-    assert rms(qg.terrain_effect(HILL, points, DOWN) - want[0]) > 0.03
+    assert rms(qg.terrain_effect(HILL, points, DOWN, surface="columns") - want[0]) > 0.03
 
 
 def test_the_tensor_is_the_slope_of_the_attraction(rng):

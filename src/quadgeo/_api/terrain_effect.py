@@ -1,14 +1,16 @@
 """`quadgeo.terrain_effect`: in one piece, or in tiles for files or an executor."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from quadgeo._api.whole_dems import basins_around, overview
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.diagnostics import Kind
+from quadgeo._base.diagnostics import Kind, collected
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import QUANTITIES, TARGETS
 from quadgeo._grid.given import GridLike
@@ -17,38 +19,51 @@ from quadgeo._integrals.driver import as_asked
 from quadgeo._integrals.grids import Gaps, GridsLike
 from quadgeo._integrals.prepared import TOLERANCES
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
-from quadgeo._large_jobs.run import in_tiles
+from quadgeo._large_jobs.run import in_tiles, needs_of
 from quadgeo._large_jobs.windows import (
     GridFile,
     GridOrFile,
     InputGrids,
+    Region,
     open_nested,
     open_source,
 )
 from quadgeo._terrain.columns import Face, faces_of
-from quadgeo._terrain.masses import CRUST_DENSITY, SURFACES, AllVoidsError, Masses, check_dems, check_field
+from quadgeo._terrain.masses import (
+    CRUST_DENSITY,
+    SURFACES,
+    AllVoidsError,
+    Masses,
+    check_dems,
+    check_density,
+    check_field,
+    fineness,
+)
 from quadgeo._terrain.polar import SECTORS, check_polar_grid, polar_field
+from quadgeo._terrain.sea import Sea, is_topography
 from quadgeo._terrain.station_set import StationSet, TargetNames, check_targets
 from quadgeo._terrain.stations import (
+    AGREEMENT,
     PLATE_TARGETS,
     STATION_HEIGHTS,
+    Leeway,
     plate_attraction,
-    report_buried,
     report_coverage,
+    survey_leeway,
 )
+from quadgeo._terrain.voids import SMALL_VOID, without_marks
 
 METHODS = ("cells", "polar")
 # What each field of the masses holds.
 FIELDS = {"density": "density", "reference": "elevation", "water_density": "density"}
-# Columns do not feel a cut, and the polar grid's boxes are at least one cell wide.
-MARGIN = 2
+# Columns do not feel a cut, but a void that one crosses must not pass for a small one.
+MARGIN = SMALL_VOID + 4
+# So many of a table's stations tell whether it is a survey of the ground.
+SAMPLE = 64
 # From so many stations on, a longer preparation pays.
 CROWD = 2**17
 
 SECTORS_UNUSED = Kind("sectors_unused", "{arg:{name}} applies to {set:method=polar} only")
-SURFACE_UNUSED = Kind(
-    "surface_unused", "{set:surface=smooth} applies to {set:method=cells}: the polar grid has its own surface"
-)
 
 
 @dataclass(frozen=True)
@@ -58,29 +73,57 @@ class TerrainEffect:
     targets: list[str]
     numbers: dict[str, Any]
     cap: float | None = None
-    station_height: str = "given"
+    station_height: str | Leeway = "given"
     method: str = "cells"
     tolerance: float = 1e-6
     sectors: int | None = None
-    report_buried: bool = False  # for the command, whose users mean stations on the ground
-    surface: str = "columns"
+    surface: str = "smooth"
     inner_radius: float | None = None
     ring_step: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
-        check_choice("station_height", self.station_height, STATION_HEIGHTS)
+        if not isinstance(self.station_height, Leeway):
+            check_choice("station_height", self.station_height, STATION_HEIGHTS)
         check_number("tolerance", self.tolerance, *TOLERANCES)
         for name in ("sectors", "inner_radius", "ring_step"):
             if getattr(self, name) is not None and self.method != "polar":
                 raise SECTORS_UNUSED(name=name).exception()
-        if check_choice("surface", self.surface, SURFACES) == "smooth" and self.method == "polar":
-            raise SURFACE_UNUSED().exception()
+        check_choice("surface", self.surface, SURFACES)
+
+    def settled(self, inputs: InputGrids, points: Points) -> tuple[Self, str]:
+        """With the water chosen from the whole grids, as no tile could; and that choice in words."""
+        cap = needs_of(self, inputs).cap
+        whole = self.numbers | {name: overview(source) for name, (source, _) in inputs.fields.items()}
+        density, water = check_density("density", whole["density"]), whole.get("water_density")
+        if water is not None:
+            check_density("water_density", water)
+            return self, ""
+        reference = check_field("reference", whole["reference"], "elevation")
+        sources = sorted((source for source, _ in inputs.nested), key=fineness)
+        uneven = isinstance(reference, Grid)
+        basins = basins_around(sources, points, None if uneven else cap)
+        water = basins.water(points)
+        if water and not is_topography(without_marks(overview(sources[-1], uneven)), density, reference):
+            water = basins.none()
+        return replace(self, numbers=self.numbers | {"water_density": water}), basins.choice
+
+    def leeway_of(self, inputs: InputGrids, points: Points) -> Leeway:
+        """For a table of stations. If some are just under the DEM, they are meant to be on the ground."""
+        some = points.take(slice(None, None, 1 + points.height.size // SAMPLE))
+        ground, roughness = np.full((2, some.height.size), np.nan)
+        for index, (x, y) in enumerate(zip(some.longitude, some.latitude, strict=True)):
+            with suppress(AllVoidsError), collected():
+                dems = [window.grid() for window in inputs.around(Region(x, x, y, y), MARGIN).nested]
+                masses, one = Masses(dems, surface=self.surface), some.take(slice(index, index + 1))
+                (ground[index],), (roughness[index],) = masses.under(one).height, masses.roughness(one)
+        leeway = survey_leeway(some, ground, roughness)
+        return leeway if (ground - some.height > AGREEMENT).any() else Leeway(-math.inf, leeway.below)
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         check_dems(nested)
         for name, field in (self.numbers | fields).items():
-            if not (name == "water_density" and field is None):
+            if not (name == "water_density" and isinstance(field, Sea | None)):
                 check_field(name, field, FIELDS[name])
         cap, components = check_cap(self.cap), [len(QUANTITIES[name].columns) for name in self.targets]
         if self.method == "cells":
@@ -104,15 +147,12 @@ class TerrainEffect:
             evaluate(check_coordinates(([], [], [])), False)
         return evaluate
 
-    def in_one_piece(
-        self, inputs: InputGrids, coordinates: Coordinates, target: TargetNames, progress: bool
-    ) -> Any:
-        (nested, fields), points = inputs.grids(), check_coordinates(coordinates)
-        results = self._evaluator(self._masses(nested, fields))(points, progress)
-        return as_asked(target, results, points)
+    def in_one_piece(self, inputs: InputGrids, points: Points, target: TargetNames, progress: bool) -> Any:
+        return as_asked(target, self._evaluator(self._masses(*inputs.grids()))(points, progress), points)
 
     def _masses(self, nested: list[Grid], fields: dict[str, Grid]) -> Masses:
-        return Masses(nested, **self.numbers, **fields, surface=self.surface)
+        surface = self.surface if self.method == "cells" else "columns"
+        return Masses(nested, **self.numbers, **fields, surface=surface)
 
     def _evaluator(self, masses: Masses) -> Evaluator:
         """What gives the field of the masses. Its first call prepares their columns."""
@@ -122,12 +162,8 @@ class TerrainEffect:
             return faces_of(masses.bodies(), precision, crowded=crowded)
 
         def evaluate(points: Points, progress: bool) -> list[Array]:
-            station_set = StationSet(masses, points[:3], self.cap, self.tolerance, progress)
-            if self.report_buried and self.station_height == "given":
-                report_buried(station_set.ground.height - points.height)
+            station_set = StationSet(masses, points, self.cap, self.tolerance, progress)
             if self.method == "polar":
-                # The polar grid places the stations on its own surface.
-                station_set.place("given", on_ground=False)
                 results = polar_field(
                     station_set,
                     self.targets,
@@ -137,10 +173,10 @@ class TerrainEffect:
                     self.ring_step,
                 )
             else:
-                station_set.place(self.station_height, on_ground=False)
+                station_set.place(self.station_height)
                 prepared = faces(station_set.precision, points.height.size >= CROWD)
                 results = station_set.columns(prepared, self.targets)
-            if self.station_height == "plate":
+            if station_set.plated:
                 plate = plate_attraction(station_set.ground, points.height, station_set.points.height)
                 for name, result in zip(self.targets, results, strict=True):
                     result += plate * (name in PLATE_TARGETS)
@@ -173,7 +209,7 @@ def terrain_effect(
     density: float | GridLike = CRUST_DENSITY,
     reference: float | GridLike = 0.0,
     water_density: float | GridLike | None = None,
-    surface: str = "columns",
+    surface: str = "smooth",
     cap: float | None = None,
     station_height: str = "given",
     method: str = "cells",
@@ -189,8 +225,8 @@ def terrain_effect(
     Parameters
     ----------
     dem : Grid, DataArray, path, or a list of them
-        Elevations in metres. Of nested grids, the finest that has data counts at each place. With a cap, an
-        HDF5 or netCDF-4 file is read a window at a time, here and in place of any Grid below.
+        Elevations in metres. Of nested grids, the finest that has data counts at each place. Small voids are
+        filled. With a cap, an HDF5 or netCDF-4 file is read a window at a time, here and for any Grid below.
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
     target : str or list of str
@@ -204,11 +240,10 @@ def terrain_effect(
         The height, in metres, at which the masses begin. Where the DEM lies below it, they are negative. A
         finer grid is averaged. A coarser one is interpolated: linearly, or for a smooth surface by a spline.
     water_density : float or Grid, optional
-        Fill everything below height zero with water, about 1030 kg/m³, so that the sea has the contrast
-        `water_density - density`. Where a grid is zero or has no data, the land is dry.
-    surface : {"columns", "smooth"}
-        A flat top for each cell, or a spline through the DEM. Choose "smooth" for stations on or near
-        slopes, where flat tops err by tenths of a mGal. Cells at cliffs and shores keep their flat tops.
+        Of what fills all below height zero, in kg/m³; zero is dry. By default that is sea of 1030 kg/m³,
+        except in dry basins, and for masses that are no topography, such as a Moho's or a contrast.
+    surface : {"smooth", "columns"}
+        For "cells", a spline through the DEM, or a flat top for each cell as in prism programs.
     cap : float, optional
         The radius, in degrees, of the circle around each point to integrate over. By default, all data.
     station_height : {"given", "dem", "lift", "plate"}
@@ -240,11 +275,9 @@ def terrain_effect(
     Warns
     -----
     CoverageWarning
-        If the DEM has voids, a cap reaches beyond it, or stations are off it.
+        If the DEM has large voids, a cap reaches beyond it, or stations are off it.
     quadgeo.terrain.StationHeightWarning
         If stations are moved by more than 1 m.
-    UserWarning
-        If a station is above a sea floor and there is no `water_density`.
 
     Examples
     --------
@@ -273,6 +306,7 @@ def terrain_effect(
         ring_step=ring_step,
     )
     inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
+    effect, _ = effect.settled(inputs, points := check_coordinates(coordinates))
     if executor is None and not inputs.files:
-        return effect.in_one_piece(inputs, coordinates, target, progress)
+        return effect.in_one_piece(inputs, points, target, progress)
     return in_tiles(effect, inputs, coordinates, target, executor=executor, progress=progress)

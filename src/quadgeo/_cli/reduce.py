@@ -9,10 +9,11 @@ import click
 from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._cli import values
 from quadgeo._cli.options import GRID, Options, show_progress, station_options
+from quadgeo._cli.terrain import told_of_water
 
 if TYPE_CHECKING:
     from quadgeo._formats.tables.stations import Stations
-    from quadgeo._grid.grid import Grid
+    from quadgeo._large_jobs.windows import GridOrFile
 
 GRAVITY_NAMES = (
     "observed_gravity",
@@ -31,11 +32,10 @@ GRAVITY_NAMES = (
     "grav",
     "g",
 )
+HEIGHTS = {"ellipsoid": "ellipsoidal", "sea_level": "orthometric"}
 DEPTH_NAMES = ("water_depth", "sea_depth", "bathymetry", "bathy")
 # A tenth of a microgal, and of a millimetre.
 DECIMALS = 4
-# Cells of a DEM beyond the caps, so that its spline does not feel the cut.
-MARGIN = 16
 
 _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 
@@ -61,9 +61,7 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 @click.option(
     "--water-density",
     metavar="KG/M3|GRID",
-    default="1030",
-    show_default=True,
-    help="That of what fills the DEM below sea level; 0 for dry land.",
+    help="That of all below sea level; 0 for dry land.  [default: 1030, but not in dry basins]",
 )
 @click.option(
     "--platform",
@@ -73,7 +71,7 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 @click.option(
     "--negative-heights",
     type=click.Choice(["land", "ship", "seabed"], case_sensitive=False),
-    help="The platform of rows below sea level; with ship, they hold the sea floor.  [default: left blank]",
+    help="The platform of rows below sea level; with ship, they hold the sea floor.  [default: land if dry]",
 )
 @click.option(
     "--heights",
@@ -135,6 +133,8 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     quadgeo reduce gnss.csv --heights ellipsoidal --geoid geoid.gtx --dem lidar.tif --dem etopo.nc
     quadgeo reduce lines.csv --platform air --dem dem.tif --density 2400 --columns gravity=GCOR
     """
+    from quadgeo._api.whole_dems import basins_around, dems_around
+    from quadgeo._base.coordinates import check_coordinates
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._formats.tables.stations import Column
@@ -143,7 +143,8 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
 
     of_dems = _reading_options(len(dems), settings)
     settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
-    settings["water_density"] = values.number_or_file("water_density", settings["water_density"])
+    if water := settings["water_density"]:
+        settings["water_density"] = values.number_or_file("water_density", water)
     if settings["geoid"] and settings["geoid"].upper() != BUNDLED_GEOID:
         settings["geoid"] = values.number_or_file("geoid", settings["geoid"])
     wanted = [
@@ -157,12 +158,15 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     job = PointJob([], files, wanted=wanted, needs_height=not afloat, **first_dem, **where)
     stations = job.stations
     assert stations is not None
-    settings["heights"] = settings["heights"] or (
-        "ellipsoidal" if stations.height_datum == "ellipsoid" else "orthometric"
-    )
+    settings["heights"] = settings["heights"] or HEIGHTS.get(stations.height_datum or "")
     settings["platform"] = settings["platform"] or stations.values.get("platform")
     with job.minding_swaps():
-        grids = _dems_around(dems, stations, settings["cap"], of_dems)
+        sources = _open(dems, stations, of_dems)
+        points = check_coordinates(stations.coordinates)
+        grids = dems_around(sources, points, settings["cap"]) if sources else []
+    basins = basins_around([] if water else sources, points, settings["cap"])
+    if not water:
+        settings["water_density"] = basins
     with stations.numbering():
         results = reduce_gravity(
             stations.coordinates,
@@ -172,6 +176,7 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
             progress=show_progress(),
             **settings,
         )
+    told_of_water(basins.choice)
     rounded = {name: v.round(DECIMALS) + 0.0 if v.dtype == float else v for name, v in results.items()}
     job.write(rounded, settings["ellipsoid"])
     if job.outputs:
@@ -192,25 +197,17 @@ def _reading_options(count: int, settings: Options) -> list[Options]:
     return options
 
 
-def _dems_around(
-    paths: tuple[Path, ...], stations: "Stations", cap: float, options: list[Options]
-) -> list["Grid"]:
-    """The parts of the DEMs that the stations' caps reach."""
+def _open(paths: tuple[Path, ...], stations: "Stations", options: list[Options]) -> list["GridOrFile"]:
     from quadgeo._base.diagnostics import calling
     from quadgeo._cli.inputs import GRID_OPTION_NAMES
-    from quadgeo._large_jobs.windows import InputGrids, Region, Window, open_source, size_of
+    from quadgeo._large_jobs.windows import open_source
 
     with calling(GRID_OPTION_NAMES):
         sources = [open_source(path, **own) for path, own in zip(paths, options, strict=True)]
     if not (sources and len(stations)):
         return []
     stations.refuse_if_off(sources, "the DEM")
-    box = Region(*(float(end) for axis in stations.coordinates[:2] for end in (axis.min(), axis.max())))
-    windows = InputGrids.of(sources).around(box.with_caps(cap), MARGIN).nested
-    # Cutting would copy a DEM that is needed whole.
-    return [
-        (part if size_of(*part) < size_of(part.source) else Window(part.source)).grid() for part in windows
-    ]
+    return sources
 
 
 def _summary(results: dict[str, Any], settings: Options) -> str:
@@ -221,7 +218,7 @@ def _summary(results: dict[str, Any], settings: Options) -> str:
     lines = {
         "standard": "North American gravity database (Hinze et al. 2005)",
         "stations": ", ".join(f"{count} {name}" for name, count in counts.most_common()),
-        "heights": f"{settings['heights']}, reduced to {datum}",
+        "heights": f"{settings['heights'] or 'orthometric'}, reduced to {datum}",
         "normal gravity": settings["ellipsoid"].name,
         "density": f"{settings['density']:g} kg/m³",
         "terrain": "not corrected for: give --dem",

@@ -1,5 +1,6 @@
 """`quadgeo terrain`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -31,22 +32,25 @@ from quadgeo._cli.options import (
 @click.option(
     "--reference", metavar="METRES|GRID", default="0", show_default=True, help="Where masses begin."
 )
-@click.option("--water-density", metavar="KG/M3|GRID", help="Fill all below height zero with water.")
+@click.option(
+    "--water-density",
+    metavar="KG/M3|GRID",
+    help="That of all below height zero; 0 for dry land.  [default: 1030, but not in dry basins]",
+)
 @cap_option("The radius to sum to")
 @click.option(
     "--station-height",
     type=click.Choice(["given", "dem", "lift", "plate"]),
-    default="given",
-    show_default=True,
     help="given: keep the heights. dem: move all stations onto the DEM. lift: move only those below it. "
-    "plate: compute on the DEM, and add a plate for the height above or below it.",
+    "plate: compute on the DEM, and add a plate for the height above or below it.  "
+    "[default: plate for a table of stations on the ground, else given]",
 )
 @click.option(
     "--surface",
-    type=click.Choice(["columns", "smooth"]),
-    default="columns",
+    type=click.Choice(["smooth", "columns"]),
+    default="smooth",
     show_default=True,
-    help="The DEM as flat-topped columns, or as a smooth surface, which is truer on slopes.",
+    help="The DEM as a spline, or as flat-topped columns.",
 )
 @click.option(
     "--method",
@@ -84,10 +88,11 @@ def terrain(
 
     \b
     quadgeo terrain dem.tif stations.csv --target gravity_disturbance -o out.csv
-    quadgeo terrain utm.tif stations.xlsx --crs EPSG:32613 --surface smooth -t gradient_tensor
-    quadgeo terrain fine.tif stations.csv --nest coarse.nc --water-density 1030 -t deflection
+    quadgeo terrain utm.tif stations.xlsx --crs EPSG:32613 -t gradient_tensor
+    quadgeo terrain fine.tif stations.csv --nest coarse.nc -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
+    from quadgeo._base.coordinates import check_coordinates
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
@@ -100,7 +105,8 @@ def terrain(
     numbers = {name: values.number_or_file(name, text) for name, text in given.items() if text is not None}
     files = {name: Path(given[name]) for name, field in numbers.items() if isinstance(field, Path)}
     numbers = {name: field for name, field in numbers.items() if name not in files}
-    effect = TerrainEffect(targets, numbers, report_buried=True, **settings)
+    named = settings.pop("station_height")
+    effect = TerrainEffect(targets, numbers, station_height=named or "given", **settings)
     paths = [dem, *nest]
     of_dems = grid_file | {"quantity": grid_file["quantity"] or "elevation"}
     job = PointJob(
@@ -117,7 +123,20 @@ def terrain(
                 for name, path in files.items()
             },
         )
+        effect, water = effect.settled(inputs, points := check_coordinates(job.coordinates))
+        notes |= told_of_water(water)
+        if job.stations is not None and not named:
+            effect = replace(effect, station_height=(leeway := effect.leeway_of(inputs, points)))
+            if leeway.above > 0:
+                click.echo("quadgeo: the stations are taken to be on the ground (--station-height)", err=True)
         results = large.in_tiles(effect, inputs, targets) or effect.in_one_piece(
-            inputs, job.coordinates, targets, show_progress()
+            inputs, points, targets, show_progress()
         )
         large.write(results, inputs, {"terrain_from": ", ".join(path.name for path in paths), **notes})
+
+
+def told_of_water(choice: str) -> dict[str, str]:
+    """Say what the ground below zero was taken for, if there is any, and give that as a grid's metadata."""
+    if choice:
+        click.echo(f"quadgeo: the DEM below zero is {choice} (--water-density)", err=True)
+    return {"below_zero": choice} if choice else {}

@@ -86,12 +86,8 @@ class SyntheticEarth:
         self.dem = Grid(PLATEAU + hills, **AXES, quantity="elevation", metadata=notes)
 
     def ground(self, longitude: Array, latitude: Array) -> Array:
-        """The height above sea level of the cell that each point is in."""
-        column, row = (
-            np.abs(np.subtract.outer(at, axis)).argmin(axis=-1)
-            for at, axis in zip((longitude, latitude), AXES.values(), strict=True)
-        )
-        return self.dem.values[row, column]
+        """The height above sea level."""
+        return self.dem.sample((longitude, latitude))
 
     def field(self, longitude: Array, latitude: Array) -> list[Array]:
         """The height anomaly and the gravity disturbance on the ground."""

@@ -8,29 +8,23 @@ from scipy.ndimage import gaussian_filter
 
 from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Kind, collected, ignoring, warn
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import normal_gravity_si
-from quadgeo._base.errors import BoundaryWarning, StationHeightWarning
+from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.surfaces import extent, nodes_of, sample
 from quadgeo._geoid.terrain import Terrain
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.bouguer import plate_per_metre, terrain_correction
+from quadgeo._terrain.bouguer import level_earth_correction
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
 from quadgeo._terrain.long_waves import filled, filtered, long_waves
 from quadgeo._terrain.masses import Masses
-from quadgeo._terrain.planar import STEEP_GROUND
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.residual import residual_terrain_effect
-
-STEEP_FOR_FAYE = Kind(
-    "steep_for_faye",
-    "{count} of {total} stations are on ground steeper than {limit:g}°, up to {most:.0f}°, where the terrain "
-    'correction of Faye\'s anomalies can be a tenth or more off: use terrain.method = "residual"',
-    UserWarning,
-)
+from quadgeo._terrain.station_set import StationSet
+from quadgeo._terrain.stations import PLATE
 
 # A share of effects that are some mGal and some centimetres.
 TOLERANCE = 1e-3
@@ -82,9 +76,8 @@ class _Removed(Untouched):
 
     def _on_top(self, points: Points) -> Points:
         """The points on top of the masses as they are summed. A station inside would feel rock above it."""
-        tops = Masses(self._dems, surface=self._terrain.surface).under(points).height
-        if self._terrain.water_density:
-            tops = np.maximum(tops, 0)
+        under = Masses(self._dems, **self._terrain.options).under(points)
+        tops = np.where(under.water_density > 0, np.maximum(under.height, 0), under.height)
         return points._replace(height=np.where(np.isnan(tops), points.height, tops))
 
 
@@ -95,7 +88,7 @@ class Residual(_Removed):
         super().__init__(terrain, cap, progress)
         # It is the mass that must have no long waves, and a metre of sea lacks less of it than one of air.
         dem = filled(terrain.merged)
-        at_sea = 1 - (terrain.water_density or 0) / terrain.density_on(dem)
+        at_sea = 1 - terrain.water_on(dem) / terrain.density_on(dem)
         as_rock = replace(dem, values=np.where(dem.values < 0, at_sea * dem.values, dem.values))
         # A running mean would leave long waves in the rest, and a modified kernel would lose them.
         smooth = long_waves(as_rock, degree, 2 * degree).values
@@ -108,7 +101,7 @@ class Residual(_Removed):
             return self._effect(points, quantity)
         at = self._on_top(points)
         # A station knows its own height better than the DEM does, and has that much more rock below it.
-        plate = plate_per_metre(1.0) * self._terrain.density_at(points) * (points.height - at.height)
+        plate = PLATE * self._terrain.density_at(points) * (points.height - at.height)
         return self._effect(at, quantity) + plate
 
     def height_anomaly(self, ground: Points) -> Array:
@@ -120,7 +113,9 @@ class Residual(_Removed):
     def _effect(self, points: Points, quantity: str) -> Array:
         if self._is_flat:
             return np.zeros(points.height.size)
-        return residual_terrain_effect(self._dems, points[:3], quantity, **self._options)
+        return residual_terrain_effect(
+            self._dems, points[:3], quantity, station_height="given", **self._options
+        )
 
 
 class Helmert(_Removed):
@@ -139,7 +134,7 @@ class Helmert(_Removed):
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         at = self._on_top(points) if on_ground else points
-        return -helmert_direct_effect(self._dems, at[:3], **self._options)
+        return -helmert_direct_effect(self._dems, at[:3], station_height="given", **self._options)
 
     def height_anomaly(self, ground: Points) -> Array:
         return helmert_indirect_effect(self._dems, ground[:2], **self._options) - sample(self._change, ground)
@@ -177,13 +172,9 @@ class Faye(Helmert):
 
     def attraction(self, points: Points, quantity: str, *, on_ground: bool) -> Array:
         if self._correction is None:
-            # The rigorous form holds the Earth's curvature, which the condensed layer would cancel.
-            options = {name: value for name, value in self._options.items() if name != "surface"}
-            with collected() as found, ignoring(StationHeightWarning):
-                linear = terrain_correction(self._dems, points[:3], form="linear", **options)
-            for each in found:
-                warn(replace(each, form=STEEP_FOR_FAYE) if each.form is STEEP_GROUND else each)
-            return -linear
+            masses = Masses(self._dems, **self._terrain.options)
+            cap, progress = self._options["cap"], self._options["progress"]
+            return -level_earth_correction(StationSet(masses, self._on_top(points), cap, TOLERANCE, progress))
         correction = sample(self._correction, points)
         for index in np.flatnonzero(np.isnan(correction))[:1]:
             raise ValueError(
@@ -210,11 +201,11 @@ def _long_waves_of_change(terrain: Terrain, degree: int, ends: bool) -> Grid:
         axes[name] = axis[np.abs(axis) <= 90] if name == "latitude" else axis[axis < axis[0] + 360 - step]
     zeros = np.zeros((axes["latitude"].size, axes["longitude"].size))
     cells = Grid(zeros, **axes, quantity="elevation", ellipsoid=dem.ellipsoid)
-    contrast = terrain.density_on(dem) - (terrain.water_density or 0) * (dem.values < 0)
+    contrast = terrain.density_on(dem) - terrain.water_on(dem) * (dem.values < 0)
     squares = on_cells(replace(dem, values=contrast * dem.values**2), cells, smooth=False)
     squares = np.nan_to_num(squares) if ends else filled(replace(cells, values=squares)).values
     gamma = normal_gravity_si(dem.ellipsoid, cells.latitude[:, None], 0.0)
-    change = gaussian_filter(squares, 0.7) * plate_per_metre(1.0) * MGAL / 2 / gamma
+    change = gaussian_filter(squares, 0.7) * PLATE * MGAL / 2 / gamma
     return replace(cells, values=change, quantity="height_anomaly")
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -13,8 +14,9 @@ from quadgeo._geoid.job import Job
 from quadgeo._geoid.surfaces import Region, coarsened, extent, padded, reframed, region_of, sample
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.masses import CRUST_DENSITY, check_dems
+from quadgeo._terrain.masses import CRUST_DENSITY, basins_of, check_dems, water_on, without_sea
 from quadgeo._terrain.resample import on_cells
+from quadgeo._terrain.sea import Sea
 
 NO_DENSITY = Kind(
     "no_density",
@@ -31,11 +33,11 @@ LIGHTEST_ROCK = 100.0
 
 @dataclass(frozen=True)
 class Terrain:
-    """Nested `dems`, finest first. They are negative only under the sea, whose `water_density` is given."""
+    """Nested `dems`, finest first. Where they are below zero, they lie under `water_density` or are dry."""
 
     dems: list[Grid]
     density: float | Grid
-    water_density: float | None
+    water_density: float | Sea
     surface: str
 
     @property
@@ -45,7 +47,7 @@ class Terrain:
 
     @cached_property
     def _tops(self) -> list[Grid]:
-        return [_without_depths(dem) for dem in self.dems] if self.water_density else self.dems
+        return [without_sea(dem, self.water_density) for dem in self.dems]
 
     @property
     def lowest(self) -> float:
@@ -67,6 +69,10 @@ class Terrain:
     def density_on(self, cells: Grid) -> float | Array:
         """The same, averaged over the cells of a grid."""
         return on_cells(self.density, cells, smooth=False) if isinstance(self.density, Grid) else self.density
+
+    def water_on(self, cells: Grid) -> float | Array:
+        """The density of the water in any cell, were it below zero."""
+        return water_on(cells, self.water_density, np.ones(cells.values.shape, bool))
 
     @cached_property
     def merged(self) -> Grid:
@@ -101,10 +107,17 @@ def terrain_of(job: Job, inputs: JobInputs, nodes: Grid) -> Terrain | None:
         )
     if floor:
         dems = [*(_with_floor(dem, floor) for dem in dems), _beyond(floor, dems)]
-    elif not stated["bathymetry"]:
-        dems = [_without_depths(dem) for dem in dems]
     dems = check_dems([dem for dem in dems if not np.isnan(dem.values).all()] or dems)
-    terrain = Terrain(dems, 0.0, stated["water_density"] if stated["bathymetry"] else None, stated["surface"])
+    water: float | Sea = stated["water_density"]
+    if isinstance(stated["bathymetry"], Path | None):
+        water = basins_of(dems).water(_ground_stations(inputs), density=stated["water_density"])
+    # Faye's anomalies have one density, and the method "none" needs only the surface.
+    has_floor = stated["method"] == "residual" or (
+        stated["method"] == "helmert" and job["continuation"]["apply"]
+    )
+    if stated["bathymetry"] is False or not has_floor:
+        dems, water = [without_sea(dem, water) for dem in dems], 0.0
+    terrain = Terrain(dems, 0.0, water, stated["surface"])
     density = _throughout(inputs.density, terrain.merged) if inputs.density else stated["density"]
     return replace(terrain, density=density)
 
@@ -116,8 +129,16 @@ def _first_known(layers: list[Array]) -> Array:
     return values
 
 
-def _without_depths(dem: Grid) -> Grid:
-    return replace(dem, values=np.maximum(dem.values, 0))
+def _ground_stations(inputs: JobInputs) -> Points:
+    """Those that may stand dry below sea level."""
+    on_land = [
+        file.points[:3]
+        for file in inputs.gravity
+        if (file.stated["platform"], file.stated["heights"]) == ("ground", "sea_level")
+        and file.stated["negative_heights"] != "depth"
+    ]
+    longitude, latitude, height = np.hstack([np.zeros((3, 0)), *on_land])
+    return Points(longitude, latitude, height, height.shape)
 
 
 def _around(grids: list[Grid]) -> Region:

@@ -7,13 +7,12 @@ import boule
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, Coordinates, Points
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.coordinates import Array, Coordinates, Mask, Points
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
 from quadgeo._base.errors import (
     BAD_VALUE,
     CoverageWarning,
-    StationHeightWarning,
     check_cap,
     check_choice,
     check_number,
@@ -28,15 +27,21 @@ from quadgeo._normal.field import magnitude
 from quadgeo._normal.inputs import points_with
 from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
-from quadgeo._terrain.masses import CRUST_DENSITY, LIGHTEST, OTHER_QUANTITY, Dems, Masses, check_field
-from quadgeo._terrain.platforms import MOST, Notes, Places, check_platforms, doubt, locate
-from quadgeo._terrain.stations import PLATE
+from quadgeo._terrain.masses import (
+    CRUST_DENSITY,
+    OTHER_QUANTITY,
+    Dems,
+    Masses,
+    basins_of,
+    check_dems,
+    check_density,
+)
+from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate, named_platforms
+from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Basins, Water
+from quadgeo._terrain.stations import LARGEST_UNDULATION, PLATE, geoid_offset, refuse_feet
 from quadgeo._terrain.survey_terrain import survey_correction
 
-SEA_DENSITY = 1030.0
 BUNDLED_GEOID = "EGM2008"
-# In metres. No geoid height does.
-LARGEST_UNDULATION = 150.0
 
 NEEDS_GEOID = Kind(
     "needs_geoid",
@@ -63,11 +68,17 @@ MISMATCH = doubt(
     "differ from the DEM by more than {limit:g} m ({arg:max_mismatch}), and by up to {most:.1f} m. "
     "Their plate is for their own height or depth, and their terrain correction for the DEM's",
 )
-OFFSET = Kind(
-    "offset",
-    "most stations lie {side} the DEM, typically by {offset:.1f} m: check {arg:heights}, and the unit and "
-    "the datum of the DEM's heights",
-    StationHeightWarning,
+ELLIPSOIDAL = Kind(
+    "ellipsoidal",
+    "the stations are typically {offset:+.1f} m from the DEM, as the geoid is from the ellipsoid there, so "
+    "their heights look ellipsoidal: give {set:heights=ellipsoidal}, or {set:heights=orthometric} if not",
+)
+IN_A_CUT_BASIN = doubt(
+    "in_a_cut_basin",
+    "below sea level: taken as dry land",
+    "stand in a basin that the DEM's border cuts, and are taken to be on dry land: "
+    "if it is a sea, and their heights are its depths, give {arg:negative_heights}",
+    CoverageWarning,
 )
 
 
@@ -77,11 +88,11 @@ def reduce_gravity(
     *,
     dem: Dems | None = None,
     density: float = CRUST_DENSITY,
-    water_density: float | GridLike = SEA_DENSITY,
+    water_density: float | GridLike | None = None,
     platform: ArrayLike | None = None,
     depth: ArrayLike | None = None,
     negative_heights: str | None = None,
-    heights: str = "orthometric",
+    heights: str | None = None,
     geoid: float | GridLike | Model | None = None,
     datum: str | None = None,
     cap: float = BULLARD_CAP,
@@ -106,17 +117,17 @@ def reduce_gravity(
         place. Without one, there is no terrain correction.
     density : float
         Of the rock, in kg/m³.
-    water_density : float or Grid
-        Of what fills the DEM below sea level, in kg/m³. Where it is zero, the land is dry.
+    water_density : float or Grid, optional
+        Of what fills the DEM below sea level, in kg/m³, or zero on dry land. By default the sea is found.
     platform : str or array of str, optional
         "land", "ship", "seabed" or "air". By default a station within 1 m of sea level over water is on a
-        ship, and a higher one is on land.
+        ship, and one that is higher or in a dry basin is on land.
     depth : float or array, optional
         The water's depth in metres, at stations on a ship or the sea bed. Where it is NaN, the DEM's.
     negative_heights : str, optional
         The platform of stations below sea level: "land", "seabed", or "ship" if it is the floor's height.
-    heights : {"orthometric", "ellipsoidal"}
-        Whether the stations' heights count from sea level or from the ellipsoid.
+    heights : {"orthometric", "ellipsoidal"}, optional
+        Whether they count from sea level, as by default unless the DEM shows otherwise, or the ellipsoid.
     geoid : float, Grid, path, Model or "EGM2008", optional
         The height of sea level above the ellipsoid, in metres. Ellipsoidal heights are compared with the DEM
         through EGM2008 to degree 360 if none is given.
@@ -156,21 +167,31 @@ def reduce_gravity(
     points, (observed, depth) = points_with(
         coordinates, ellipsoid, gravity=gravity, depth=np.nan if depth is None else depth
     )
-    ellipsoidal = check_choice("heights", heights, ("orthometric", "ellipsoidal")) == "ellipsoidal"
+    ellipsoidal = (
+        check_choice("heights", heights or "orthometric", ("orthometric", "ellipsoidal")) == "ellipsoidal"
+    )
     datum = _check_datum(datum, ellipsoidal, geoid)
     cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
-    water_density = check_field("water_density", water_density, "density")
-    density, sea_density = _one_density("density", density), _sea_density(water_density)
-    platforms, notes = check_platforms(platform, points.shape), Notes(observed.size)
+    density, notes = check_number("density", check_density("density", density), 0), Notes(observed.size)
 
     uses_geoid = ellipsoidal or geoid is not None
     undulation = _geoid_heights(geoid, points, ellipsoid) if uses_geoid else np.zeros(observed.size)
     notes.add(OFF_GEOID, np.isnan(undulation))
-    masses = None if dem is None else Masses(_on_one_ellipsoid(dem), density, 0.0, water_density, surface)
+    stations = points._replace(height=points.height - undulation * ellipsoidal)
+    platforms = named_platforms(check_platforms(platform, points.shape), stations.height, negative_heights)
+    dems = None if dem is None else check_dems(_on_one_ellipsoid(dem))
+    afloat = np.isin(platforms, ("ship", "seabed")) | (np.abs(depth) > 0)
+    fill, sea_density, cut = _water(dems, water_density, stations, afloat)
+    masses = dems and Masses(dems, density, 0.0, fill, surface)
     under = masses.under(points) if masses else Ground(*np.full((len(Ground._fields), observed.size), np.nan))
-    above_sea = points.height - undulation * ellipsoidal
-    places = locate(platforms, above_sea, depth, under.height, negative_heights, notes)
-    _report_mismatch(places.ground - under.height, limit, notes)
+    on_land = np.flatnonzero(np.isin(platforms, ("", "land")) & (under.height > 0) & ~np.isnan(undulation))
+    _check_heights(stations.take(on_land), under.height[on_land], heights)
+    places = locate(platforms, stations.height, depth, under, negative_heights, notes)
+    notes.add(
+        IN_A_CUT_BASIN, cut & (platforms == "") & (places.platform == "land") & (places.height < -SHALLOW)
+    )
+    mismatch = places.ground - under.height
+    notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
 
     sea_level = undulation * (datum == "ellipsoid")
     normal, at_station = (
@@ -234,18 +255,25 @@ def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
     return datum
 
 
-def _one_density(name: str, density: float) -> float:
-    if 0 < (density := check_number(name, density, 0)) < LIGHTEST:
-        wanted = f"in kg/m³, such as {1000 * density:g}"
-        raise BAD_VALUE(name=name, wanted=wanted, value=f"{density:g}").exception()
-    return density
+def _water(dems: list[Grid] | None, given: Any, stations: Points, afloat: Mask) -> tuple[Water, float, Mask]:
+    """What fills the DEMs, the density of the sea under ships, and the stations in basins left in doubt.
+
+    The command gives the `Basins` of its whole files.
+    """
+    if given is None or isinstance(given, Basins):
+        basins = given or basins_of(dems or [])
+        cut = basins.dems[-1].is_cut(stations) if basins.dems else np.zeros(afloat.size, bool)
+        return basins.water(stations, afloat=afloat), SEA_DENSITY, cut
+    water = check_density("water_density", given)
+    heaviest = float(np.nan_to_num(water.values).max()) if isinstance(water, Grid) else water
+    return water, check_number("water_density", heaviest, 0), np.zeros(afloat.size, bool)
 
 
-def _sea_density(water_density: float | Grid) -> float:
-    """That of the water which ships are known to be on, whatever a grid says of their cells."""
-    if isinstance(water_density, Grid):
-        water_density = float(np.nan_to_num(water_density.values).max())
-    return _one_density("water_density", water_density)
+def _check_heights(stations: Points, ground: Array, heights: str | None) -> None:
+    """Refuse stations on land whose unit or datum is plainly not the DEM's."""
+    refuse_feet(stations.height, ground)
+    if heights is None and (offset := geoid_offset(stations, stations.height - ground, signs=(1,))):
+        raise ELLIPSOIDAL(offset=offset).exception()
 
 
 def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
@@ -254,14 +282,6 @@ def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
         raise NOT_ABSOLUTE(example=observed[wild][0], normal=normal[wild][0]).exception()
     notes.add(NO_GRAVITY, absent)
     return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
-
-
-def _report_mismatch(mismatch: Array, limit: float, notes: Notes) -> None:
-    notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
-    known = mismatch[~np.isnan(mismatch)]
-    if known.size > 1 and max(np.mean(known > limit), np.mean(known < -limit)) >= MOST:
-        offset = float(np.median(known))
-        warn(OFFSET(side="above" if offset > 0 else "below", offset=abs(offset)))
 
 
 def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:

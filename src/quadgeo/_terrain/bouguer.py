@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, Coordinates, finite_array
+from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MEAN_RADIUS, MGAL
+from quadgeo._engine.engine import Engine
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._jit.compile import entry_point
 from quadgeo._terrain.columns import level_faces
@@ -16,12 +17,16 @@ from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
 from quadgeo._terrain.rings import corner
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
-from quadgeo._terrain.stations import PLATE
+from quadgeo._terrain.stations import ALL_ON_GROUND, PLATE, PLATE_TARGETS, STATION_HEIGHTS
 
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
 BULLARD_CAP = math.degrees(166_735 / MEAN_RADIUS)
 # What the area with no data counts as.
-LEVEL = "level with the station"
+LEVEL = "level"
+FORMS = ("rigorous", "linear")
+# The area with no data is measured in rings that narrow by this factor, down to a metre.
+RING_RATIO = 1.05
+INNERMOST = math.degrees(1 / MEAN_RADIUS)
 
 
 def curvature_correction(
@@ -62,7 +67,7 @@ def curvature_correction(
     """
     height = finite_array("height", height)
     radius, density = check_number("radius", radius, 1.0), _one_density(density)
-    return plate_per_metre(density) * (rock_thickness(height, height, cap, radius) - height)
+    return PLATE * density * (rock_thickness(height, height, cap, radius) - height)
 
 
 def terrain_correction(
@@ -72,8 +77,8 @@ def terrain_correction(
     density: float | GridLike = CRUST_DENSITY,
     water_density: float | GridLike | None = None,
     cap: float | None = None,
-    station_height: str = "given",
-    surface: str = "columns",
+    station_height: str | None = None,
+    surface: str = "smooth",
     form: str = "rigorous",
     quadrature: str | None = None,
     tolerance: float = LOOSE_TOLERANCE,
@@ -81,7 +86,7 @@ def terrain_correction(
 ) -> Array:
     """The attraction of terrain level with the station, minus that of the DEM: add it to a Bouguer anomaly.
 
-    Where the DEM has no data, the terrain counts as level with the station.
+    A station on the ground is taken to be on the DEM. Where that has no data, the terrain counts as level.
 
     Parameters
     ----------
@@ -90,14 +95,13 @@ def terrain_correction(
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
     density, water_density : float or Grid
-        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+        Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    station_height : {"given", "dem", "lift", "plate"}
-        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
-        below. "plate" is "dem" here, since the plate is no part of this correction.
-    surface : {"columns", "smooth"}
-        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    station_height : {"given", "dem", "lift", "plate"}, optional
+        As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or afloat.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     form : {"rigorous", "linear"}
         Newton's integral on the curved Earth, or (Gρ/2) ∬ (H - H_P)²/l³ dx dy on a plane. That holds for
         gentle slopes and one density, takes the station's height H_P from the DEM, and is NaN off it.
@@ -116,7 +120,7 @@ def terrain_correction(
     Warns
     -----
     StationHeightWarning
-        If stations are more than 1 m from the DEM's surface.
+        If stations on the ground are more than 10 m from the DEM.
     CoverageWarning
         If the DEM has voids, a cap reaches beyond it, or stations are off it.
 
@@ -134,17 +138,19 @@ def terrain_correction(
     >>> round(float(qg.terrain.terrain_correction(dem, (0, 0, 100))), 1)
     5.8
     """
-    masses = Masses(dem, density, 0.0, water_density, surface)
-    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
-    if check_choice("form", form, ("rigorous", "linear")) == "rigorous":
+    points, linear = check_coordinates(coordinates), check_choice("form", form, FORMS) == "linear"
+    masses = Masses.under_stations(points, dem, density, water_density, "columns" if linear else surface)
+    station_set = StationSet(masses, points, cap, tolerance, progress)
+    if not linear:
         refuse_options(form, quadrature=quadrature)
-        station_set.place(station_height, on_ground=True)
-        return station_set.points.shaped(_rigorous(station_set))
-    refuse_options(form, water_density=water_density)
-    relief = Relief(station_set, quadrature, missing=LEVEL)
-    factor = GRAVITATIONAL_CONSTANT * relief.one_density(density) / 2 / MGAL
-    station_set.place_on(relief.height(station_set.points), station_height)
-    return station_set.points.shaped(factor * relief.differences(2))
+        station_set.place(station_height, buried=False)
+        return points.shaped(_rigorous(station_set, station_height))
+    relief, rock = Relief(station_set, quadrature, missing=LEVEL), Relief.one_density(density)
+    check_choice("station_height", station_height or "dem", STATION_HEIGHTS)
+    station_set.place(ALL_ON_GROUND, surface=(height := relief.height(points)))
+    # Under a ship, the sea's own plate is missing too.
+    plate = PLATE * rock * (1 - relief.water_share(points)) * (height - relief.floor(points))
+    return points.shaped(GRAVITATIONAL_CONSTANT * rock / 2 / MGAL * relief.differences(2) + plate)
 
 
 def complete_bouguer(
@@ -154,15 +160,16 @@ def complete_bouguer(
     density: float = CRUST_DENSITY,
     water_density: float | GridLike | None = None,
     cap: float = BULLARD_CAP,
-    station_height: str = "given",
-    surface: str = "columns",
+    station_height: str | None = None,
+    surface: str = "smooth",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
     """The plate plus Bullard B minus the terrain correction: subtract it from a free-air anomaly.
 
-    This is the attraction of the terrain within the cap. Where the DEM has no data, the terrain counts as
-    level with the station. At a station d below height zero it is less by 4πGρd, the harmonic correction,
+    This is the attraction of the terrain within the cap, which counts as level where the DEM has no data.
+    On the ground, the plate and Bullard B are for the station's own height, and the terrain correction is
+    for the point on the DEM. At a station d below height zero it is less by 4πGρd, the harmonic correction,
     because the free-air anomaly takes normal gravity as if there were no rock above.
 
     Parameters
@@ -174,15 +181,13 @@ def complete_bouguer(
     density : float
         Of the rock, in kg/m³.
     water_density : float or Grid, optional
-        Of the water below height zero, in kg/m³. By default there is none.
+        Of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float
         The cap's radius in degrees, 166.735 km by default.
-    station_height : {"given", "dem", "lift", "plate"}
-        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
-        below. "plate" is the standard reduction of ground stations: the plate and Bullard B are for the
-        station's own height, and the terrain correction is for the point on the DEM.
-    surface : {"columns", "smooth"}
-        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    station_height : {"given", "dem", "lift", "plate"}, optional
+        As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or afloat.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     tolerance : float
         The integration error allowed, as a share of the terrain correction's RMS.
     progress : bool
@@ -206,31 +211,77 @@ def complete_bouguer(
     """
     if is_grid_like(density):
         raise ValueError("a Bouguer cap has one density: for a Grid of them, use quadgeo.terrain_effect")
-    masses = Masses(dem, density, 0.0, water_density, surface)
-    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
-    station_set.place(station_height, on_ground=True)
-    height = station_set.given_height if station_height == "plate" else station_set.points.height
-    level = plate_per_metre(density) * rock_thickness(
-        height, height, cap, masses.ellipsoid.semiaxes_mean_radius
-    )
+    points = check_coordinates(coordinates)
+    masses = Masses.under_stations(points, dem, density, water_density, surface)
+    station_set = StationSet(masses, points, cap, tolerance, progress)
+    station_set.place(station_height, buried=False)
+    height = points.height if station_set.plated else station_set.points.height
+    level = PLATE * density * rock_thickness(height, height, cap, masses.ellipsoid.semiaxes_mean_radius)
     # A station that was moved to the sea floor has the DEM's depth of water above it, not its own.
     water = np.minimum(height, 0) - np.minimum(station_set.points.height, 0)
     level += np.nan_to_num(PLATE * station_set.ground.water_density * water)
-    return station_set.points.shaped(level - _rigorous(station_set))
+    return points.shaped(level - _rigorous(station_set, station_height))
 
 
-def _rigorous(station_set: StationSet) -> Array:
+def _rigorous(station_set: StationSet, station_height: str | None) -> Array:
     """The attraction of rock up to each station's level, minus that of the masses, in mGal."""
     faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
-    return -station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)[0][0]
+    correction = -station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)[0][0]
+    if station_height is None and station_set.cap:
+        # Beyond the DEM, the ground goes on as it is under a ship or an aircraft, and not at their height.
+        correction -= cut_to_ground(station_set, faces[0].engine, station_set.cap)[1]
+    return correction
+
+
+def level_earth_correction(station_set: StationSet) -> Array:
+    """The terrain correction without the Earth's curvature, which Helmert's layer cancels in Faye's anomaly.
+
+    The curvature adds V/2r to the relief's attraction, and the gravity anomaly takes 2V/r from it.
+    """
+    faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
+    (attraction,), (anomaly,) = station_set.columns(faces, PLATE_TARGETS, missing=LEVEL)
+    return np.asarray(-(3 * attraction + anomaly) / 4)
+
+
+def cut_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> tuple[Array, Array]:
+    """What level rock up to each station gains, in mGal, if it is cut down to the DEM under the station.
+
+    It gains the water over that ground too. The second array is the part from the area that has no data.
+    """
+    points, under = station_set.points, station_set.ground
+    radius = station_set.masses.ellipsoid.semiaxes_mean_radius
+
+    def within(degrees: float, rows: np.ndarray) -> Array:
+        height, ground = points.height[rows], under.height[rows]
+        rock = cap_thickness(height, ground, height, degrees, radius)
+        water = cap_thickness(np.minimum(ground, 0), 0.0, height, degrees, radius)
+        return PLATE * (np.take(under.density, rows) * rock + np.take(under.water_density, rows) * water)
+
+    def missing_area(degrees: float, rows: np.ndarray) -> Array:
+        return coverage.missing_share(points.take(rows), math.radians(degrees)) * _area(degrees)
+
+    rows = np.flatnonzero(
+        (np.abs(points.height - under.height) > 0) | (under.height * under.water_density < 0)
+    )
+    (gains, beyond), outer = np.zeros((2, points.height.size)), cap
+    gains[rows] = attraction = within(cap, rows)
+    lacking = missing_area(cap, rows)
+    while (left := lacking > 1e-9 * _area(outer)).any() and outer > INNERMOST:
+        rows, inner = rows[left], outer / RING_RATIO
+        inside, lacking_inside = within(inner, rows), missing_area(inner, rows)
+        share = (lacking[left] - lacking_inside) / (_area(outer) - _area(inner))
+        beyond[rows] += share * (attraction[left] - inside)
+        outer, attraction, lacking = inner, inside, lacking_inside
+    return gains, beyond
+
+
+def _area(degrees: float) -> float:
+    """A cap's share of the sphere."""
+    return math.sin(math.radians(degrees) / 2) ** 2
 
 
 def _one_density(density: float) -> float:
     return check_number("density", check_density("density", density))
-
-
-def plate_per_metre(density: float) -> float:
-    return PLATE * density
 
 
 def rock_thickness(ground: Array, height: Array, cap: float | None, radius: float) -> Array:

@@ -41,7 +41,7 @@ def far_zone_effect(
     density: float | GridLike = CRUST_DENSITY,
     reference: float | GridLike = 0.0,
     water_density: float | GridLike | None = None,
-    surface: str = "columns",
+    surface: str = "smooth",
     progress: bool = False,
 ) -> Any:
     """The field of the masses beyond `cap` degrees: what `quadgeo.terrain_effect` leaves out with that cap.
@@ -51,7 +51,7 @@ def far_zone_effect(
     Parameters
     ----------
     dem : Grid, DataArray or path
-        Elevations in metres over the whole globe, with no voids. For height coefficients, see
+        Elevations in metres over the whole globe, with no large voids. For height coefficients, see
         `dem_from_harmonics`.
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
@@ -60,14 +60,14 @@ def far_zone_effect(
     cap : float
         The radius in degrees of the circle that is left out around each point.
     degree : int, optional
-        The highest degree, by default at most 2160. The steps between columns have every degree, and the
-        default is twice the number of rows. A smooth surface has only the degrees that the DEM resolves.
+        The highest degree, by default at most 2160. A smooth surface has the degrees that the DEM
+        resolves. The steps between columns have every degree, and their default is twice the number of rows.
     density, water_density : float or Grid, optional
         In kg/m³, as for `quadgeo.terrain_effect`.
     reference : float or Grid
         The height in metres at which the masses begin.
-    surface : {"columns", "smooth"}
-        One flat-topped column for each cell, or the DEM as samples of a smooth surface.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     progress : bool
         Whether to show a progress bar.
 

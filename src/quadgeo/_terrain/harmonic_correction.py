@@ -14,7 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
@@ -29,8 +29,7 @@ SHARPEST_BEND = 0.3
 ROUGH_REFERENCE = Kind(
     "rough_reference",
     "{count} of {total} stations{rows} lie up to {most:.0f} m below a {arg:reference} that bends too sharply "
-    "for the harmonic correction, which takes it as a plane there: use a smoother one",
-    UserWarning,
+    "for the harmonic correction, since its field cannot be continued so far down: use a smoother one",
 )
 
 
@@ -87,8 +86,8 @@ def shape_of(reference: float | Grid, points: Points, depth: Array) -> Shape:
     bend = np.nan_to_num(np.array([[along[0], twist], [twist, along[1]]]))
     sharp = depth * np.linalg.norm(bend, axis=(0, 1)) > SHARPEST_BEND
     if sharp.any():
-        warn(ROUGH_REFERENCE.at(np.flatnonzero(sharp), depth.size, depth[sharp]))
-    return Shape(np.nan_to_num((ahead - behind) / (2 * span)), bend * ~sharp)
+        raise ROUGH_REFERENCE.at(np.flatnonzero(sharp), depth.size, depth[sharp]).exception()
+    return Shape(np.nan_to_num((ahead - behind) / (2 * span)), bend)
 
 
 def excess_under(top: Shape, depth: Array, density: Field, radius: Array) -> Excess:

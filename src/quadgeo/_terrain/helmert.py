@@ -1,11 +1,11 @@
 """Helmert's second condensation: the masses pressed into a layer at height zero."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.errors import check_choice
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._grid.given import GridLike
@@ -20,6 +20,7 @@ from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_
 THICKNESS = 2.0**-8
 # The indirect effect is a few centimetres, so this share of it is a few hundredths of a millimetre.
 INDIRECT_TOLERANCE = 1e-3
+FORMS = ("rigorous", "planar")
 
 
 def helmert_direct_effect(
@@ -29,15 +30,15 @@ def helmert_direct_effect(
     density: float | GridLike = CRUST_DENSITY,
     water_density: float | GridLike | None = None,
     cap: float | None = None,
-    station_height: str = "given",
-    surface: str = "columns",
+    station_height: str | None = None,
+    surface: str = "smooth",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Array:
     """The attraction of the condensed layer minus that of the terrain: add it to an anomaly.
 
-    Helmert's second condensation presses each column's mass into a layer at height zero. Stations may be on
-    the ground or in the air, so only those that are moved are reported.
+    Helmert's second condensation presses each column's mass into a layer at height zero. A plate attracts
+    as its layer does, so a station on the ground is simply taken to be on the DEM.
 
     Parameters
     ----------
@@ -46,14 +47,13 @@ def helmert_direct_effect(
     coordinates : (longitude, latitude, height)
         Geodetic degrees, and metres above the surface that the DEM counts from.
     density, water_density : float or Grid
-        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+        Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    station_height : {"given", "dem", "lift", "plate"}
-        What to do with a station that is not on the DEM: leave it, move it onto the DEM, or move it only from
-        below. "plate" is "dem" here, since a plate attracts as its layer does.
-    surface : {"columns", "smooth"}
-        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    station_height : {"given", "dem", "lift", "plate"}, optional
+        As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or underground.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     tolerance : float
         The integration error allowed, as a share of the result's RMS.
     progress : bool
@@ -73,9 +73,10 @@ def helmert_direct_effect(
     >>> round(float(qg.terrain.helmert_direct_effect(dem, (0, 0, 1000))), 1)
     -0.2
     """
-    masses = Masses(dem, density, 0.0, water_density, surface)
-    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
-    station_set.place(station_height, on_ground=False)
+    points = check_coordinates(coordinates)
+    masses = Masses.under_stations(points, dem, density, water_density, surface)
+    station_set = StationSet(masses, points, cap, tolerance, progress)
+    station_set.place(station_height)
     return -_terrain_minus_layer(station_set, "gravity_disturbance")
 
 
@@ -86,7 +87,7 @@ def helmert_indirect_effect(
     density: float | GridLike = CRUST_DENSITY,
     water_density: float | GridLike | None = None,
     cap: float | None = None,
-    surface: str = "columns",
+    surface: str = "smooth",
     form: str = "rigorous",
     quadrature: str | None = None,
     tolerance: float = INDIRECT_TOLERANCE,
@@ -102,13 +103,13 @@ def helmert_indirect_effect(
     dem : Grid, path, or a list of them
         Elevations in metres. Of nested grids, the finest that has data counts at each place.
     coordinates : (longitude, latitude)
-        Geodetic degrees. A third item, the height, is allowed and has no effect.
+        Geodetic degrees. A third item, the height, only tells of stations that stand dry below zero.
     density, water_density : float or Grid
-        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+        Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    surface : {"columns", "smooth"}
-        The terrain as flat-topped columns, or as a spline through the heights, which is truer on slopes.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     form : {"rigorous", "planar"}
         Newton's integral on the curved Earth, or a series on a plane, which holds for gentle slopes and one
         density, and is NaN off the DEM.
@@ -135,18 +136,23 @@ def helmert_indirect_effect(
     >>> round(float(qg.terrain.helmert_indirect_effect(dem, (0, 0))), 2)
     -0.06
     """
-    masses = Masses(dem, density, 0.0, water_density, surface)
-    station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
-    if check_choice("form", form, ("rigorous", "planar")) == "rigorous":
+    points, planar = at_height_zero(coordinates), check_choice("form", form, FORMS) == "planar"
+    stations = check_coordinates(coordinates) if len(coordinates) == 3 else points
+    masses = Masses.under_stations(stations, dem, density, water_density, "columns" if planar else surface)
+    station_set = StationSet(masses, points, cap, tolerance, progress)
+    if not planar:
         refuse_options(form, quadrature=quadrature)
         return _terrain_minus_layer(station_set, "height_anomaly")
-    refuse_options(form, water_density=water_density)
     relief = Relief(station_set, quadrature)
     factor = -GRAVITATIONAL_CONSTANT * relief.one_density(density)
+
+    def own(at: Points, function: Callable[[Array], Array]) -> Array:
+        return (1 - relief.water_share(at)) * function(relief.floor(at))
+
     potential = relief.integral(
         [relief.times(lambda height: height**3), relief.times(np.ones_like)],
-        lambda height: (1 / 6, -(height**3) / 6),
-        local=lambda height: math.pi * height**2,
+        lambda at: (1 / 6, -own(at, lambda height: height**3) / 6),
+        local=lambda at: math.pi * own(at, lambda height: height * np.abs(height)),
     )
     return station_set.points.shaped(station_set.in_unit("height_anomaly", factor * potential))
 

@@ -11,12 +11,12 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_degree
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
-from quadgeo._grid.given import GridLike, as_grid
+from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.analysis import analyse, resolved_degree
 from quadgeo._harmonics.synthesis import synthesise_on_sphere
 from quadgeo._integrals.grids import once_round
-from quadgeo._terrain.masses import check_field
+from quadgeo._terrain.masses import check_dems
 
 # On a region, waves fade out within this share of the degree. A sharp cut would ring from the borders.
 TAPER = 0.2
@@ -43,7 +43,7 @@ def reference_surface(dem: GridLike, degree: int) -> Grid:
     Parameters
     ----------
     dem : Grid or path
-        Elevations in metres. A void counts as having the nearest height. Of nested DEMs, give the widest.
+        Elevations in metres. A large void has the nearest height. Of nested DEMs, give the widest.
     degree : int
         The model's highest degree. The shortest wavelength is about 40,000 km over it.
 
@@ -67,8 +67,7 @@ def reference_surface(dem: GridLike, degree: int) -> Grid:
     """
     if isinstance(dem, list | tuple):
         raise ValueError("dem must be one grid, not a list: of nested DEMs, give the widest")
-    dem = as_grid("dem", dem, "elevation")
-    check_field("dem", dem, "elevation")
+    (dem,) = check_dems(dem)
     degree = check_degree("degree", degree, 1)
     if np.isnan(dem.values).all():
         raise ValueError("no cell of the DEM has a height")

@@ -1,12 +1,13 @@
 """What the masses are: checked DEMs, with the reference and the densities on their cells."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from quadgeo._base.coordinates import Points
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_choice, check_number
 from quadgeo._grid.axes import step_of
@@ -14,26 +15,26 @@ from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._terrain.layers import Body, Columns, Field, Ground, Layer, Slopes
-from quadgeo._terrain.resample import cell_of, on_cells
+from quadgeo._terrain.resample import Axes, cell_of, on_cells
+from quadgeo._terrain.sea import Basins, Lowlands, Sea, Water, is_topography
 from quadgeo._terrain.spline import Spline
+from quadgeo._terrain.voids import without_marks, without_small_voids
 
 Dems = GridLike | Sequence[GridLike]
 
 SURFACES = ("columns", "smooth")
 CRUST_DENSITY = 2670.0
-# In kg/m³ nothing solid is this light, and in g/cm³ no rock is this heavy.
-LIGHTEST = 10.0
-VOID_MARKS = (-999999, -99999, -32768, -32767, 32767, 65535)
-# These mark voids too, but a trench or another planet can have them as heights.
-DOUBTFUL_MARKS = (-9999, 9999)
+# In g/cm³ no rock is this heavy.
+LIGHTEST = 4.0
+# Fitted to real stations: the hills that a cell can hide, as a share of its side.
+HIDDEN_RELIEF = 0.02
 
-_MARK = "{arg:{name}} holds {mark:g}, which usually marks voids: set those cells to NaN"
-VOID_MARK, DOUBTFUL_MARK = Kind("void_mark", _MARK), Kind("doubtful_mark", _MARK, UserWarning)
 TOO_LIGHT = Kind(
     "too_light",
-    "{arg:{name}} is at most {most:g} kg/m³: if that is in g/cm³, multiply it by 1000",
-    UserWarning,
+    "{arg:{name}} must be in kg/m³, such as {wanted:g}, not {most:g}, which looks like g/cm³. "
+    "For a contrast that is really so small, scale it up and the result down",
 )
+BEYOND_ANY = Kind("beyond_any", "{arg:{name}} holds {value:g}: if that marks voids, set those cells to NaN")
 CELLS_LACKING = Kind(
     "cells_lacking", "{most:.0f} cells of the DEM have no {arg:{name}}, and count as voids", CoverageWarning
 )
@@ -55,25 +56,44 @@ class Masses:
         dem: Dems,
         density: float | GridLike = CRUST_DENSITY,
         reference: float | GridLike = 0.0,
-        water_density: float | GridLike | None = None,
-        surface: str = "columns",
+        water_density: Water = 0.0,
+        surface: str = "smooth",
     ) -> None:
-        self.dems = check_dems(dem)
+        self.dems, self.water_density = check_dems(dem), water_density
         self.ellipsoid = self.dems[0].ellipsoid
         self.smooth = check_choice("surface", surface, SURFACES) == "smooth"
-        self.water_given = water_density is not None
-        given = {
-            "reference": check_field("reference", reference, "elevation"),
-            "density": check_density("density", density),
-            "water_density": 0.0 if water_density is None else check_density("water_density", water_density),
-        }
-        self.grounds = [_ground(grid, given, self.smooth) for grid in self.dems]
+        fields = {"reference": (reference, "elevation"), "density": (density, "density")}
+        given = {name: check_field(name, *field) for name, field in fields.items()}
+        given = {name: without_small_voids(f) if isinstance(f, Grid) else f for name, f in given.items()}
+        self.grounds = [_ground(grid, given, water_density, self.smooth) for grid in self.dems]
         if all(np.isnan(ground.height).all() for ground in self.grounds):
             grids = [name for name, field in given.items() if isinstance(field, Grid)]
             raise AllVoidsError(
                 f"no cell of the DEM has a height{''.join(f' and a {name}' for name in grids)}"
             )
         self._columns = [Columns(*pair) for pair in zip(self.dems, self.grounds, strict=True)]
+
+    @classmethod
+    def under_stations(
+        cls,
+        stations: Points,
+        dem: Dems,
+        density: float | GridLike,
+        water_density: float | GridLike | Sea | None,
+        surface: str,
+        *,
+        bottom: float | GridLike = 0.0,
+        smoothed: float | GridLike | None = None,
+    ) -> Self:
+        """For whole grids. The masses begin at a `bottom`, or at the `smoothed` DEM of residual terrain."""
+        dems, density = check_dems(dem), check_density("density", density)
+        bottom = check_field("reference", bottom, "elevation")
+        if water_density is None:
+            wet = is_topography(dems[-1], density, bottom)
+            water_density = basins_of(dems).water(stations) if wet else 0.0
+        elif not isinstance(water_density, Sea):
+            water_density = check_density("water_density", water_density)
+        return cls(dems, density, bottom if smoothed is None else smoothed, water_density, surface)
 
     def rock(self) -> list[Layer]:
         """Nested layers of the rock alone, as flat-topped columns whatever the surface."""
@@ -102,12 +122,27 @@ class Masses:
             new = np.flatnonzero(inside & np.isnan(found[0]) & ~np.isnan(ground.height[row, column]))
             for plane, field in zip(found, ground, strict=True):
                 plane[new] = field[row[new], column[new]] if isinstance(field, np.ndarray) else field
+            found[3, new[np.fmin(*found[:2, new]) >= 0]] = 0
             if self.smooth:
                 slopes = self._slopes[index]
                 new = new[~slopes.unfit[row[new], column[new]]]
                 for plane, spline in zip(found, slopes.splines, strict=False):
                     plane[new] = spline(points.longitude[new], points.latitude[new])
         return Ground(*found)
+
+    def roughness(self, points: Points) -> Array:
+        """In metres, how far the real ground may lie from the DEM for what its cells cannot show."""
+        found = np.zeros(points.height.size)
+        for grid in self.dems[::-1]:
+            (row, column, inside), (rows, columns) = cell_of(grid, points), grid.values.shape
+            steps = np.arange(-1, 2)[:, None]
+            near = grid.values[
+                (row + steps[:, None]).clip(0, rows - 1), (column + steps).clip(0, columns - 1)
+            ]
+            relief = np.fmax.reduce(near, axis=(0, 1)) - np.fmin.reduce(near, axis=(0, 1))
+            side = np.radians(step_of(grid.latitude)) * self.ellipsoid.semimajor_axis
+            found = np.where(inside & ~np.isnan(near[1, 1]), relief + HIDDEN_RELIEF * side, found)
+        return found
 
     def _bodies(self, layers_of: Callable[[Columns | Slopes], list[Layer]]) -> list[Body]:
         """Nest the layers that each DEM gives, and leave out the bodies that fill no cell."""
@@ -129,18 +164,43 @@ class Masses:
 
 
 def check_dems(dem: Dems) -> list[Grid]:
-    """Nested DEMs, finest first."""
-    grids = check_grids("dem", dem, "elevation")
-    for grid in grids:
-        check_field("dem", grid, "elevation")
-    return sorted(grids, key=lambda grid: round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
+    """Nested DEMs, finest first, with no marks and no small voids."""
+    grids: list[Grid] = []
+    for grid in sorted(check_grids("dem", dem, "elevation"), key=fineness)[::-1]:
+        grids.insert(0, without_small_voids(_checked_grid("dem", grid, "elevation"), grids))
+    return grids
+
+
+def fineness(grid: Axes) -> float:
+    return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
+
+
+def basins_of(dems: Sequence[Grid]) -> Basins:
+    return Basins([Lowlands([dem]) for dem in dems])
+
+
+def water_on(cells: Grid, water: Water, wanted: Mask) -> Field:
+    """The density of the water in those cells that are `wanted`, because they reach below zero."""
+    if isinstance(water, Grid):
+        return np.nan_to_num(on_cells(water, cells, smooth=False))
+    if not wanted.any():
+        return 0.0
+    return water.on(cells, wanted) if isinstance(water, Sea) else water
+
+
+def without_sea(dem: Grid, water: Water) -> Grid:
+    """The heights of the ground or the sea's surface."""
+    low = dem.values < 0
+    return replace(dem, values=np.where(low & (water_on(dem, water, low) != 0), 0, dem.values))
 
 
 def check_density(name: str, given: float | GridLike) -> float | Grid:
+    """For a whole grid, since a contrast may fade to nothing in a part."""
     density = check_field(name, given, "density")
     largest = np.fmax.reduce(np.abs(density.values if isinstance(density, Grid) else [density]), axis=None)
-    if 0 < largest < LIGHTEST:
-        warn(TOO_LIGHT(largest, name=name))
+    # A unit density gives a sensitivity, and is no rock's in g/cm³.
+    if 0 < largest < LIGHTEST and (name, largest) != ("density", 1):
+        raise TOO_LIGHT(largest, name=name, wanted=1000 * largest).exception()
     return density
 
 
@@ -149,14 +209,16 @@ def check_field(name: str, given: Any, quantity: str) -> float | Grid:
         if np.ndim(given):
             raise ValueError(f"{name} must be a number or a Grid of {quantity}, not an array")
         return check_number(name, given)
-    field = as_grid(name, given, quantity)
+    return _checked_grid(name, as_grid(name, given, quantity), quantity)
+
+
+def _checked_grid(name: str, field: Grid, quantity: str) -> Grid:
     if field.quantity != quantity:
         raise OTHER_QUANTITY(name=name, wanted=quantity, quantity=field.quantity).exception()
+    field = without_marks(field)
     for extreme in np.fmin.reduce(field.values, axis=None), np.fmax.reduce(field.values, axis=None):
-        if extreme in VOID_MARKS or abs(extreme) >= field.ellipsoid.semiminor_axis:
-            raise VOID_MARK(name=name, mark=float(extreme)).exception()
-        if extreme in DOUBTFUL_MARKS:
-            warn(DOUBTFUL_MARK(name=name, mark=float(extreme)))
+        if abs(extreme) >= field.ellipsoid.semiminor_axis:
+            raise BEYOND_ANY(name=name, value=float(extreme)).exception()
     return field
 
 
@@ -167,7 +229,7 @@ def _is_interpolated(field: Grid, dem: Grid) -> bool:
     return not same and all(step_of(own) > 0.999 * step_of(other) for own, other in axes)
 
 
-def _ground(dem: Grid, given: dict[str, float | Grid], smooth: bool) -> Ground:
+def _ground(dem: Grid, given: dict[str, float | Grid], water: Water, smooth: bool) -> Ground:
     height = dem.values
     fields: dict[str, Field] = {}
     for name, field in given.items():
@@ -179,9 +241,8 @@ def _ground(dem: Grid, given: dict[str, float | Grid], smooth: bool) -> Ground:
             spline = Spline(field, field.values, means=field.sampling == "mean", cliffs=True)
             values = np.where(np.isnan(values), np.nan, spline.at_nodes(dem.longitude, dem.latitude))
             fields[name] = values
-        if name == "water_density":
-            fields[name] = np.nan_to_num(values)
-        elif lacking := np.count_nonzero(np.isnan(values) & ~np.isnan(dem.values)):
+        if lacking := np.count_nonzero(np.isnan(values) & ~np.isnan(dem.values)):
             warn(CELLS_LACKING(int(lacking), name=name))
             height = np.where(np.isnan(values), np.nan, height)
-    return Ground(height, **fields)
+    low = (height < 0) | (fields["reference"] < 0)
+    return Ground(height, **fields, water_density=water_on(dem, water, low))

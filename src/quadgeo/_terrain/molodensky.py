@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.quantities import MGAL
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.masses import Masses, check_dems
+from quadgeo._terrain.masses import Masses, basins_of, check_dems, without_sea
 from quadgeo._terrain.planar import Relief
 from quadgeo._terrain.resample import on_cells
+from quadgeo._terrain.sea import is_topography
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_zero
+from quadgeo._terrain.voids import without_small_voids
 
 
 def molodensky_g1(
@@ -28,7 +30,7 @@ def molodensky_g1(
 ) -> Array:
     """G1 = (1/2π) ∬ (H - H_P) Δg/l³ dx dy: add it to the anomaly in Stokes's integral.
 
-    H_P is the terrain's height at the point, and l the level distance. The series holds for gentle slopes.
+    H is the height of the ground or the sea's surface, and l the level distance. It holds for gentle slopes.
 
     Parameters
     ----------
@@ -123,7 +125,9 @@ def molodensky_g2(
     anomaly = _gravity(anomaly)
     masses = _terrain(dem, anomaly)
     station_set = StationSet(masses, at_height_zero(coordinates), cap, tolerance, progress)
-    nodes = StationSet(masses, (anomaly.longitude, anomaly.latitude[:, None], 0.0), cap, tolerance, progress)
+    nodes = StationSet(
+        masses, at_height_zero((anomaly.longitude, anomaly.latitude[:, None])), cap, tolerance, progress
+    )
     first = nodes.points.shaped(Relief(nodes, quadrature).differences(1, anomaly.values, report=False))
     relief = Relief(station_set, quadrature)
     under = Spline(masses.dems[0], anomaly.values)(station_set.points.longitude, station_set.points.latitude)
@@ -186,15 +190,19 @@ def _gravity(anomaly: GridLike) -> Grid:
     grid = as_grid("anomaly", anomaly)
     if grid.quantity not in ("gravity_anomaly", "gravity_disturbance"):
         raise ValueError(f"anomaly must be a Grid of gravity_anomaly or gravity_disturbance, not {grid!r}")
-    return grid
+    return without_small_voids(grid)
 
 
 def _terrain(dem: GridLike, anomaly: Grid) -> Masses:
-    """The DEM on the anomaly's cells, with a void wherever either has one."""
-    heights = np.full(anomaly.values.shape, np.nan)
-    for grid in check_dems(dem):
-        heights = np.where(np.isnan(heights), on_cells(grid, anomaly, smooth=True), heights)
+    """The ground or the sea's surface on the anomaly's cells, with a void wherever either grid has one."""
+    heights, dems = np.full(anomaly.values.shape, np.nan), check_dems(dem)
+    nodes = anomaly.longitude, anomaly.latitude[:, None], np.nan_to_num(anomaly.height)
+    water = basins_of(dems).water(check_coordinates(nodes)) if is_topography(dems[0]) else 0.0
+    for grid in dems:
+        heights = np.where(
+            np.isnan(heights), on_cells(without_sea(grid, water), anomaly, smooth=True), heights
+        )
     heights[np.isnan(anomaly.values)] = np.nan
     if np.isnan(heights).all():
         raise ValueError(f"the DEM has no heights under the anomalies in {anomaly!r}")
-    return Masses(replace(anomaly, values=heights, quantity="elevation", height=0.0))
+    return Masses(replace(anomaly, values=heights, quantity="elevation", height=0.0), surface="columns")

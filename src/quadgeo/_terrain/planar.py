@@ -13,11 +13,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import Kind, errors_among, warn
+from quadgeo._base.diagnostics import Kind, errors_among
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._grid.axes import step_of
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import void_share
@@ -29,6 +28,7 @@ from quadgeo._integrals.prepared import QUADRATURES, PreparedSource
 from quadgeo._kernels.integrands.parts import closed_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.layers import Field
+from quadgeo._terrain.masses import water_on
 from quadgeo._terrain.resample import cell_of
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.station_set import StationSet
@@ -36,20 +36,8 @@ from quadgeo._terrain.stations import report_coverage
 
 # In degrees: the step of the differences that give the spline's slope.
 SLOPE_STEP = 1e-6
-# In degrees. On a plane this steep, the linear terrain correction is 7% too large.
-STEEPEST = 20.0
-# In cells: the distances at which the terrain's slope is seen from a station.
-SIGHT_LINES = (1, 2, 4, 8, 16, 32, 64)
 
 NOT_OF_FORM = Kind("not_of_form", "{arg:{name}} does not apply to {set:form={form}}")
-SMOOTH_CELLS = Kind("smooth_cells", "{set:surface=smooth} needs {set:quadrature=spline} in this form")
-STEEP_GROUND = Kind(
-    "steep_ground",
-    "{count} of {total} stations are on ground steeper than {limit:g}°{rows}, up to {most:.0f}°, where a "
-    "planar formula can be a tenth or more off: use {set:form=rigorous}, or for Molodensky's terms "
-    "{set:boundary=exact}",
-    UserWarning,
-)
 ONE_DENSITY = Kind(
     "one_density", "this form takes one {arg:density}: for a Grid of them, use {set:form=rigorous}"
 )
@@ -65,33 +53,14 @@ def _power(origin: float, order: int, height: Array) -> Array:
     return (height - origin) ** order
 
 
-def _seen_slope(dem: Grid, points: Points) -> Array:
-    """In degrees: the slope of the plane that looks as steep from each point as the DEM does at its worst."""
-    row, column, inside = cell_of(dem, points)
-    (rows, columns), metres = dem.values.shape, math.radians(dem.ellipsoid.semiaxes_mean_radius)
-    north = metres * step_of(dem.latitude)
-    east = metres * step_of(dem.longitude) * np.cos(np.radians(dem.latitude[row]))
-    here, worst = dem.values[row, column], np.zeros(row.size)
-    for cells in SIGHT_LINES:
-        squares = np.zeros(row.size)
-        for way in -cells, cells:
-            squares += np.nan_to_num((dem.values[(row + way).clip(0, rows - 1), column] - here) / north) ** 2
-            squares += (
-                np.nan_to_num((dem.values[row, (column + way).clip(0, columns - 1)] - here) / east) ** 2
-            )
-        worst = np.maximum(worst, np.sqrt(squares / 2) / cells)
-    return np.where(inside, np.degrees(np.arctan(worst)), 0)
-
-
 class Relief:
-    """The DEM of a survey, seen from the surface under its stations."""
+    """The DEM of a survey, seen from the ground or the sea's surface under its stations."""
 
     def __init__(self, station_set: StationSet, quadrature: str | None, missing: str = "zero") -> None:
         self._station_set, self._dems, self._missing = station_set, station_set.masses.dems, missing
         self._quadrature = check_choice("quadrature", quadrature or "spline", QUADRATURES)
         self._smooth = self._quadrature == "spline"
-        if station_set.masses.smooth and not self._smooth:
-            raise SMOOTH_CELLS().exception()
+        self._density = float(np.max(station_set.masses.grounds[0].density))
 
     @cached_property
     def _splines(self) -> list[Spline]:
@@ -109,6 +78,16 @@ class Relief:
         return check_number("density", density)
 
     def height(self, points: Points) -> Array:
+        """H_P: that of the ground or the sea's surface, or NaN off the data."""
+        floor = self.floor(points)
+        return np.where((floor < 0) & (self.water_share(points) > 0), 0, floor)
+
+    def water_share(self, points: Points) -> Array:
+        """The density of the water under each point, over the rock's."""
+        ground = self._station_set.masses.under(points)
+        return np.nan_to_num(ground.water_density / (self._density or math.inf))
+
+    def floor(self, points: Points) -> Array:
         """The DEM's height as the quadrature sees it, or NaN off the data."""
         if not self._smooth:
             return self._station_set.masses.under(points).height
@@ -132,17 +111,20 @@ class Relief:
         return total / step**2
 
     def times(self, function: Callable[[Array], Array], weights: Array | float = 1.0) -> list[Grid]:
-        """A function of the height, times `weights`, as a source for the engine."""
-        return [
-            replace(
-                dem,
-                values=np.where(np.isnan(dem.values), np.nan, function(dem.values) * weights),
-                quantity="potential",
-                height=0.0,
-                sampling="point",
+        """A function of the height, times `weights`, as a source for the engine.
+
+        Water is rock of a lesser density, so its share of each column ends at height zero.
+        """
+        sources = []
+        for dem in self._cells:
+            values, low = function(dem.values), dem.values < 0
+            share = (
+                low * water_on(dem, self._station_set.masses.water_density, low) / (self._density or math.inf)
             )
-            for dem in self._cells
-        ]
+            values = (values + share * (function(np.zeros(1)) - values)) * weights
+            values[np.isnan(dem.values)] = np.nan
+            sources.append(replace(dem, values=values, quantity="potential", height=0.0, sampling="point"))
+        return sources
 
     def differences(self, power: int, weights: Array | float = 1.0, *, report: bool = True) -> Array:
         """∬ (H - H_P)ᵖᵒʷᵉʳ weights/l³ dx dy at each station. Weights are on a single DEM's cells."""
@@ -151,23 +133,26 @@ class Relief:
         if isinstance(weights, np.ndarray) and self._smooth:
             weights = Spline(self._dems[0], weights).halved().values
         orders = range(power + 1)
+
+        def factors(points: Points) -> list[Field]:
+            depth = middle - self.height(points)
+            return [math.comb(power, order) * depth ** (power - order) for order in orders]
+
         return self.integral(
             [self.times(partial(_power, middle, order), weights) for order in orders],
-            lambda height: [
-                math.comb(power, order) * (middle - height) ** (power - order) for order in orders
-            ],
+            factors,
             report=report,
         )
 
     def integral(
         self,
         sources: Sequence[Sequence[Grid]],
-        factors: Callable[[Array], Sequence[Field]],
+        factors: Callable[[Points], Sequence[Field]],
         *,
-        local: Callable[[Array], Field] = np.zeros_like,
+        local: Callable[[Points], Field] = lambda _: 0.0,
         report: bool = True,
     ) -> Array:
-        """local(H_P) + ∬ Σ factors(H_P) · sources / l³ dx dy at each station; NaN off the DEM."""
+        """local(P) + ∬ Σ factors(P) · sources / l³ dx dy at each station; NaN off the DEM."""
         station_set = self._station_set
         points = station_set.points._replace(height=np.zeros(station_set.points.height.size))
         covered = ~np.isnan(self.height(points))
@@ -184,9 +169,8 @@ class Relief:
                 gaps = find_gaps(engine, station_set.points, station_set.cap)
 
             def compute(some: Points, precision: float) -> Array:
-                height = self.height(some)
-                terms = (f * part(some, precision) for f, part in zip(factors(height), sums, strict=True))
-                return np.asarray(local(height) - 2 * math.pi * sum(terms))
+                terms = (f * part(some, precision) for f, part in zip(factors(some), sums, strict=True))
+                return np.asarray(local(some) - 2 * math.pi * sum(terms))
 
             (found,) = evaluate(
                 compute, points, [1], tolerance=station_set.tolerance, progress=station_set.progress
@@ -201,9 +185,6 @@ class Relief:
                 fate=" and get NaN",
                 missing=self._missing,
             )
-            slopes = np.fmax.reduce([_seen_slope(dem, station_set.points) for dem in self._dems])
-            if (rows := np.flatnonzero(slopes > STEEPEST)).size:
-                warn(STEEP_GROUND.at(rows, slopes.size, slopes[rows], limit=STEEPEST))
         return results
 
     def _finite_parts(self, sources: Sequence[Sequence[Grid]], points: Points) -> tuple[list[Sum], Engine]:

@@ -8,18 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from quadgeo._base.coordinates import Array, Mask
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
-from quadgeo._terrain.stations import AGREEMENT, SHALLOW
+from quadgeo._terrain.layers import Ground
+from quadgeo._terrain.sea import SHALLOW
+from quadgeo._terrain.stations import AGREEMENT, DECK, FLOWN_CLEARANCE, MOST
 
 Labels = NDArray[np.str_]
 
 PLATFORMS = ("land", "ship", "seabed", "air")
 OTHER_NAMES = {"ground": "land", "marine": "ship", "sea": "ship", "seafloor": "seabed", "airborne": "air"}
-# In metres: how far from sea level a ship's gravimeter can be.
-DECK = 10.0
-# What holds for this share of the stations is taken to be no accident.
-MOST = 0.8
-# In metres. A survey may have been flown if most of it is this far above the DEM.
-FLOWN_CLEARANCE = 30.0
 
 
 class Doubt(NamedTuple):
@@ -107,18 +103,29 @@ def check_platforms(platform: ArrayLike | None, shape: tuple[int, ...]) -> Label
     return np.array([name and check_choice("platform", name, PLATFORMS) for name in names], "U6")[which]
 
 
+def named_platforms(platform: Labels, height: Array, negative_heights: str | None) -> Labels:
+    """With that of the stations below sea level. A platform that all share is only the general rule."""
+    if negative_heights is None:
+        return platform
+    check_choice("negative_heights", negative_heights, PLATFORMS[:3])
+    general = (platform == "") | (platform == platform[:1]).all()
+    return np.where(general & (height < -AGREEMENT), negative_heights, platform).astype(platform.dtype)
+
+
 def locate(
-    platform: Labels, height: Array, depth: Array, dem: Array, negative_heights: str | None, notes: Notes
+    platform: Labels, height: Array, depth: Array, under: Ground, negative_heights: str | None, notes: Notes
 ) -> Places:
     """Settle what the user left open, wherever the heights, the depths and the DEM allow one reading."""
-    platform, height, depth = platform.copy(), height.copy(), np.abs(depth)
+    platform, height, depth, dem = platform.copy(), height.copy(), np.abs(depth), under.height
     negative = height < -AGREEMENT
-    if negative_heights is not None:
-        check_choice("negative_heights", negative_heights, PLATFORMS[:3])
-        # A platform that all stations share is only the general rule.
-        platform[negative & ((platform == "") | (platform == platform[:1]).all())] = negative_heights
-        sounded = negative & (platform == "ship") & (negative_heights == "ship")
-        depth[sounded], height[sounded] = -height[sounded], 0.0
+    sounded = negative & (platform == "ship") & (negative_heights == "ship")
+    depth[sounded], height[sounded] = -height[sounded], 0.0
+    low = (platform == "") & np.isnan(depth) & (dem < 0)
+    dry, wet = low & (under.water_density == 0), low & (under.water_density > 0)
+    platform[dry & (height <= AGREEMENT) & (negative | (dem > -FLOWN_CLEARANCE))] = "land"
+    if (negative & dry).any() and not (negative & wet).any():
+        # A coarse DEM misses the edge of a dry basin.
+        platform[negative & (platform == "") & np.isnan(depth)] = "land"
     height[notes.add(BELOW_SEA_LEVEL, negative & (platform == ""), height)] = np.nan
     _infer(platform, height, np.where(np.isnan(depth), dem, -depth), notes)
 

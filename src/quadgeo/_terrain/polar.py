@@ -19,7 +19,7 @@ from quadgeo._terrain.columns import FACE_MARGIN, face_engine
 from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.station_set import StationSet
-from quadgeo._terrain.stations import placed, report_coverage
+from quadgeo._terrain.stations import Leeway, report_coverage
 from quadgeo._terrain.tesseroids import (
     EAST,
     FIRST,
@@ -97,7 +97,7 @@ def mobius_edges(inner: float, reach: float, sectors: int) -> Array:
 def polar_field(
     station_set: StationSet,
     targets: Sequence[str],
-    station_height: str,
+    station_height: str | Leeway,
     sectors: int,
     inner_radius: float | None,
     ring_step: float | None,
@@ -148,14 +148,14 @@ def polar_field(
     return station_set.field(compute, targets, None)
 
 
-def _faces(station_set: StationSet, station_height: str) -> Array:
+def _faces(station_set: StationSet, station_height: str | Leeway) -> Array:
     """Place the stations against the smooth surface, and give its top and bottom under them."""
     tables = summed_tables([layer._replace(density=1.0) for layer in station_set.masses.rock()])
     faces = surfaces_at(
         *tables, np.radians(station_set.points.longitude), np.radians(station_set.points.latitude)
     )
     faces[:, np.isnan(station_set.ground.height)] = np.nan
-    station_set.points = placed(station_set.points, faces[0], station_height, on_ground=False)
+    station_set.place(station_height, surface=faces[0])
     return faces
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Coordinates
+from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.quantities import TARGETS
 from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
@@ -26,8 +26,8 @@ def residual_terrain_effect(
     density: float | GridLike = CRUST_DENSITY,
     water_density: float | GridLike | None = None,
     cap: float | None = None,
-    station_height: str = "given",
-    surface: str = "columns",
+    station_height: str | None = None,
+    surface: str = "smooth",
     tolerance: float = LOOSE_TOLERANCE,
     progress: bool = False,
 ) -> Any:
@@ -49,13 +49,13 @@ def residual_terrain_effect(
     reference : float or Grid
         The smooth surface in metres, as from `reference_surface`.
     density, water_density : float or Grid
-        Of the rock, and of the water below height zero, in kg/m³. By default there is no water.
+        Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    station_height : {"given", "dem", "lift", "plate"}
-        What to do with a station that is not on the DEM, as in `quadgeo.terrain_effect`.
-    surface : {"columns", "smooth"}
-        The terrain as flat-topped columns, or as a spline through the heights.
+    station_height : {"given", "dem", "lift", "plate"}, optional
+        As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or underground.
+    surface : {"smooth", "columns"}
+        The terrain as a spline through the heights, or as flat-topped columns.
     tolerance : float
         The integration error allowed, as a share of the result's RMS.
     progress : bool
@@ -78,14 +78,15 @@ def residual_terrain_effect(
     """
     targets = check_targets(target, TARGETS)
     reference = check_field("reference", reference, "elevation")
-    masses = Masses(dem, density, reference, water_density, surface)
-    station_set = StationSet(masses, coordinates, cap, tolerance, progress)
-    station_set.place(station_height, on_ground=False)
-    results = station_set.columns(faces_of(masses.bodies(), station_set.precision), targets)
+    points = check_coordinates(coordinates)
+    masses = Masses.under_stations(points, dem, density, water_density, surface, smoothed=reference)
+    station_set = StationSet(masses, points, cap, tolerance, progress)
+    station_set.place(station_height)
     corrections = _harmonic_corrections(station_set, reference, targets)
+    results = station_set.columns(faces_of(masses.bodies(), station_set.precision), targets)
     for name, result, correction in zip(targets, results, corrections, strict=True):
         result += station_set.in_unit(name, correction)
-        if station_height == "plate" and name in PLATE_TARGETS:
+        if station_set.plated and name in PLATE_TARGETS:
             result += _continued_plate(station_set)
     return as_asked(target, results, station_set.points)
 

@@ -8,7 +8,7 @@ import boule
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, finite_array
+from quadgeo._base.coordinates import Array, check_coordinates, finite_array
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid, meridian_position
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.files import PathLike
@@ -46,7 +46,10 @@ class GlobalMasses:
         self.cells = as_grid("dem", dem, "elevation")
         self._columns = check_choice("surface", surface, SURFACES) == "columns"
         self._resolved = resolved_degree(self.cells.longitude, self.cells.latitude)
-        masses = Masses(self.cells, density, reference, water_density)
+        nowhere = check_coordinates(([], [], []))
+        masses = Masses.under_stations(
+            nowhere, self.cells, density, water_density, "columns", bottom=reference
+        )
         if voids := np.count_nonzero(np.isnan(masses.grounds[0].height)):
             raise ValueError(f"harmonics need the whole globe, but the DEM has {voids} voids (NaN cells)")
         self._layers = [layer for (layer,) in masses.bodies()]
@@ -97,7 +100,7 @@ def topographic_model(
     Parameters
     ----------
     dem : Grid, DataArray or path
-        Elevations in metres over the whole globe, with no voids. For height coefficients, see
+        Elevations in metres over the whole globe, with no large voids. For height coefficients, see
         `dem_from_harmonics`.
     max_degree : int, optional
         The highest degree. By default the highest that the DEM resolves, and at most 2160.
@@ -153,9 +156,6 @@ def dem_from_harmonics(
     ellipsoid: Ellipsoid = boule.GRS80,
 ) -> Grid:
     """A global DEM from the spherical harmonic coefficients of the heights.
-
-    Give it to `far_zone_effect`, `topographic_model` or `quadgeo.terrain_effect` with
-    ``surface="smooth"``, since its values are samples of a smooth surface.
 
     Parameters
     ----------

@@ -1,8 +1,11 @@
 """The steps that every terrain computation shares, from checked options to results in users' units."""
 
+import math
 from collections.abc import Sequence, Sized
 
-from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
+import numpy as np
+
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
@@ -13,7 +16,19 @@ from quadgeo._integrals.prepared import TOLERANCES
 from quadgeo._integrals.worst_points import Risk
 from quadgeo._terrain.columns import Face, column_sum
 from quadgeo._terrain.masses import Masses
-from quadgeo._terrain.stations import STATION_HEIGHTS, placed, report_coverage, report_dry_sea
+from quadgeo._terrain.stations import (
+    AGREEMENT,
+    ALL_ON_GROUND,
+    DECK,
+    STATION_HEIGHTS,
+    SUMMITS,
+    USUAL_MISMATCH,
+    Leeway,
+    afloat,
+    report_coverage,
+    report_moved,
+    survey_leeway,
+)
 
 # The named reductions are small, so this share of them is already far below any observation's error.
 LOOSE_TOLERANCE = 1e-4
@@ -22,6 +37,8 @@ LOOSE_TOLERANCE = 1e-4
 PREPARED = 1e-8
 # A smooth surface is prepared this much more precisely than the tolerance, as it is at the default.
 SMOOTH_MARGIN = 100
+
+LEEWAYS = {"given": Leeway(0, 0), "lift": Leeway(0, math.inf)}
 
 TargetNames = str | list[str] | tuple[str, ...]
 
@@ -33,48 +50,55 @@ def check_targets(target: TargetNames, choices: Sequence[str] = FIELD_QUANTITIES
     return [check_choice("target", name, choices) for name in targets]
 
 
-def at_height_zero(coordinates: Coordinates) -> Coordinates:
+def at_height_zero(coordinates: Coordinates) -> Points:
     """``(longitude, latitude)``, or the same with a height, as points at height zero."""
-    if isinstance(coordinates, Sized) and len(coordinates) == 2:
-        return (*coordinates, 0.0)
-    points = check_coordinates(coordinates)
-    return points.shaped(points.longitude), points.shaped(points.latitude), 0.0
+    level = isinstance(coordinates, Sized) and len(coordinates) == 2
+    points = check_coordinates((*coordinates, 0.0) if level else coordinates)
+    return points._replace(height=np.zeros(points.height.size))
 
 
 class StationSet:
     """Stations over some masses."""
 
     def __init__(
-        self, masses: Masses, coordinates: Coordinates, cap: float | None, tolerance: float, progress: bool
+        self, masses: Masses, points: Points, cap: float | None, tolerance: float, progress: bool
     ) -> None:
         self.masses, self.cap, self.progress = masses, check_cap(cap), progress
         self.tolerance = check_number("tolerance", tolerance, *TOLERANCES)
-        self.points = check_coordinates(coordinates)
-        self.given_height = self.points.height
-        self.ground = masses.under(self.points)
+        self.points, self.given_height, self.ground = points, points.height, masses.under(points)
+        self.plated = False  # whether a plate is to make up for moving the stations
 
     @property
     def precision(self) -> float:
         """What to prepare surfaces for. A result can be far smaller than the columns that it is made of."""
         return min(self.tolerance / (SMOOTH_MARGIN if self.masses.smooth else 1), PREPARED)
 
-    def place(self, station_height: str, *, on_ground: bool) -> None:
-        """Settle the heights of the stations that disagree with the DEM."""
-        ground = self.ground
-        if not self.masses.water_given:
-            report_dry_sea(self.points, ground.height)
-        self.points = placed(
-            self.points,
-            ground.height,
-            station_height,
-            on_ground=on_ground,
-            water_density=ground.water_density,
-        )
+    def place(
+        self, station_height: str | Leeway | None, *, surface: Array | None = None, buried: bool = True
+    ) -> None:
+        """Move stations onto the DEM, or a method's own `surface`. By default, those that are on the ground.
 
-    def place_on(self, surface: Array, station_height: str) -> None:
-        """Put the stations on a surface whatever the option says, for a formula that holds only there."""
-        check_choice("station_height", station_height, STATION_HEIGHTS)
-        self.points = placed(self.points, surface, "dem", on_ground=True)
+        Unless they may be `buried`, that is all that lie below it.
+        """
+        points, ground = self.points, self.ground.height if surface is None else surface
+        excess, named = np.nan_to_num(points.height - ground), isinstance(station_height, str)
+        floats = afloat(points, ground) & (self.ground.water_density > 0)
+        if isinstance(station_height, str):
+            check_choice("station_height", station_height, STATION_HEIGHTS)
+            above, below, _ = LEEWAYS.get(station_height, ALL_ON_GROUND)
+            excess[(excess > above) | (excess < -below)] = 0
+        else:
+            roughness = self.masses.roughness(points)
+            above, below, on_ground = station_height or survey_leeway(points, ground, roughness)
+            limit = np.where(excess > 0, above, below if buried else math.inf)
+            excess[np.abs(excess) > limit + roughness * (SUMMITS if on_ground else 1)] = 0
+            if on_ground:
+                # A coarse DEM has shallow water in place of many a coast.
+                floats &= points.height < np.maximum(DECK, -ground / 2)
+        self.plated = station_height == "plate" or not named
+        excess[floats & self.plated] = 0
+        report_moved(points, excess, AGREEMENT if named else USUAL_MISMATCH, self.plated)
+        self.points = points._replace(height=np.where(excess == 0, points.height, ground))
 
     def columns(self, faces: Sequence[Face], targets: Sequence[str], *, missing: str = "zero") -> list[Array]:
         """[component, point] of each target, for the columns of these faces. Gaps count as `missing`."""

@@ -1,16 +1,18 @@
 """Stations against the DEM: those that are off it, and those whose heights disagree with it."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
+from quadgeo._base.errors import CoverageWarning, StationHeightWarning
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
+from quadgeo._harmonics.read import SHIPPED, read_model
 from quadgeo._integrals.grids import Gaps
-from quadgeo._terrain.layers import Field, Ground
+from quadgeo._terrain.layers import Ground
 
 STATION_HEIGHTS = ("given", "dem", "lift", "plate")
 # The targets that a plate changes. It has no deflection and no gradient, and its potential is infinite.
@@ -19,28 +21,28 @@ PLATE_TARGETS = ("gravity_disturbance", "gravity_anomaly")
 PLATE = 2 * math.pi * GRAVITATIONAL_CONSTANT / MGAL
 # DEMs are often in whole metres, so less than this is no disagreement.
 AGREEMENT = 1.0
-# In metres. DEMs of low coasts dip this far below zero by error alone.
-SHALLOW = 10.0
+# In metres: a usual DEM's own error is less than the first. Aircraft fly higher than the second.
+USUAL_MISMATCH, FLOWN_CLEARANCE = 10.0, 30.0
+# What holds for this share of a survey, of at least so many stations, is taken to be no accident.
+MOST, FEWEST = 0.8, 3
+FOOT = 0.3048
+# In metres: how far from sea level a ship's gravimeter can be.
+DECK = 10.0
+# Fitted to real stations: a lone summit rises up to this many times a DEM's roughness above it.
+SUMMITS = 3
+# In metres: no geoid height is larger, and a survey's offset from a DEM tells it this well.
+LARGEST_UNDULATION, UNDULATION_DOUBT = 150.0, 5.0
 
 OFF_GROUND = Kind(
     "off_ground",
-    "{count} of {total} stations are more than {limit:g} m from the DEM's surface{rows}, and were "
-    "{moved:?moved onto it}{plate:?, with a plate for the difference}"
-    "{kept:?computed where they are (see {arg:station_height})}; "
-    "the furthest is {most:.1f} m {side} it, at {place}",
+    "{count} of {total} stations are more than {limit:g} m from the DEM's surface{rows}, and were moved "
+    "onto it{plate:?, with a plate for the difference}; the furthest is {most:.1f} m {side} it, at {place}",
     StationHeightWarning,
 )
-BURIED = Kind(
-    "buried",
-    "{count} of {total} stations are inside the masses{rows}, by up to {most:.1f} m, "
-    "and were computed there: see {arg:station_height}",
-    UserWarning,
-)
-DRY_SEA = Kind(
-    "dry_sea",
-    "{count} of {total} stations are above a sea floor{rows}, up to {most:.0f} m deep, which counts as a dry "
-    "basin: give {arg:water_density}, about 1030 for the sea or 0 for dry land",
-    UserWarning,
+IN_FEET = Kind(
+    "in_feet",
+    "the heights of {larger} are about 3.28 times those of {smaller}, so they are in feet: "
+    "convert them to metres, or state their unit when they are read",
 )
 _OFF = "{off:?{off} of {total} stations are off the DEM or over a void{fate}; }"
 GAPS_IN_DEM = Kind(
@@ -58,40 +60,68 @@ GAPS_IN_DEM_CAP = Kind(
 )
 
 
-def placed(
-    points: Points, ground: Array, station_height: str, *, on_ground: bool, water_density: Field = 0.0
-) -> Points:
-    """The points at the heights to compute at. `on_ground` says that they are meant to be on the DEM."""
-    check_choice("station_height", station_height, STATION_HEIGHTS)
-    excess = np.nan_to_num(points.height - ground)
-    if station_height == "lift":
-        excess = np.minimum(excess, 0)
-    if station_height == "plate":
-        excess[_afloat(points, ground) & (water_density > 0)] = 0
-    rows, kept = np.flatnonzero(np.abs(excess) > AGREEMENT), station_height == "given"
-    if rows.size and (on_ground or not kept):
-        furthest = int(np.abs(excess).argmax())
-        worst = {"side": "above" if excess[furthest] > 0 else "below", "place": points.describe(furthest)}
-        warn(
-            OFF_GROUND.at(
-                rows,
-                excess.size,
-                np.abs(excess[rows]),
-                worst=worst,
-                limit=AGREEMENT,
-                kept=kept,
-                moved=not kept,
-                plate=station_height == "plate",
-            )
-        )
-    if station_height == "given":
-        return points
-    return points._replace(height=np.where(excess == 0, points.height, ground))
+class Leeway(NamedTuple):
+    """How far above and below the DEM a station is still on the ground, besides the DEM's roughness."""
+
+    above: float
+    below: float
+    on_ground: bool = False  # whether most are, so that the others are likelier on summits than flown
 
 
-def _afloat(points: Points, ground: Array) -> NDArray[np.bool_]:
+ALL_ON_GROUND = Leeway(math.inf, math.inf)
+
+
+def survey_leeway(points: Points, ground: Array, roughness: Array) -> Leeway:
+    """What the stations as a whole show: that they were flown, or are no survey of the ground at all."""
+    rows, near = np.flatnonzero(~np.isnan(ground)), FLOWN_CLEARANCE
+    if rows.size < FEWEST:
+        return Leeway(near, near)
+    points, ground, roughness = points.take(rows), ground[rows], roughness[rows]
+    refuse_feet(points.height, ground)
+    excess = points.height - np.where(afloat(points, ground), 0, ground)
+    if np.ptp(points.height) == 0 and np.ptp(ground) > near:
+        return Leeway(-math.inf, -math.inf)
+    if offset := geoid_offset(points, excess):
+        return Leeway(near + abs(offset), near + abs(offset), True)
+    if np.mean(excess < -near - roughness) >= MOST:
+        return Leeway(-math.inf, -math.inf)
+    # A flight keeps above the DEM throughout, so less than the whole roughness tells it.
+    if np.mean(excess > near + roughness / 2) >= MOST:
+        return Leeway(-math.inf, near)
+    return Leeway(near, near, bool(np.mean(np.abs(excess) < near + roughness) >= MOST))
+
+
+def refuse_feet(height: Array, ground: Array) -> None:
+    """Refuse stations that follow the DEM's relief, but in another unit."""
+    rows = np.minimum(height, ground) > FLOWN_CLEARANCE
+    both = {"the stations": height[rows], "the DEM": ground[rows]}
+    for (larger, feet), (smaller, metres) in itertools.permutations(both.items()):
+        if feet.size >= FEWEST and np.mean(np.abs(FOOT * feet / metres - 1) < 0.25) >= MOST:
+            fits = abs(np.median(FOOT * feet / metres) - 1) < 0.05
+            if fits and np.std(FOOT * feet - metres) < np.std(feet - metres) / 3.5:
+                raise IN_FEET(larger=larger, smaller=smaller).exception()
+
+
+def geoid_offset(points: Points, excess: Array, signs: tuple[int, ...] = (1, -1)) -> float:
+    """The stations' typical `excess` over the DEM, if that is the geoid's height with one of these signs."""
+    offset = float(np.median(excess)) if excess.size >= FEWEST else 0.0
+    if not USUAL_MISMATCH < abs(offset) < LARGEST_UNDULATION:
+        return 0.0
+    some = points.take(slice(None, None, 1 + excess.size // 16))
+    geoid = np.median(read_model(SHIPPED).evaluate((*some[:2], 0.0), "height_anomaly"))
+    return offset * any(abs(offset - sign * geoid) < UNDULATION_DOUBT for sign in signs)
+
+
+def afloat(points: Points, ground: Array) -> Mask:
     """Whether the DEM is below height zero, and the station nearer to that height than to the DEM."""
     return (ground < 0) & (points.height > ground / 2)
+
+
+def report_moved(points: Points, excess: Array, limit: float, plate: bool) -> None:
+    if (rows := np.flatnonzero(np.abs(excess) > limit)).size:
+        furthest = int(np.abs(excess).argmax())
+        worst = {"side": "above" if excess[furthest] > 0 else "below", "place": points.describe(furthest)}
+        warn(OFF_GROUND.at(rows, excess.size, np.abs(excess[rows]), worst=worst, limit=limit, plate=plate))
 
 
 def plate_attraction(ground: Ground, given: Array, moved: Array) -> Array:
@@ -103,17 +133,6 @@ def plate_attraction(ground: Ground, given: Array, moved: Array) -> Array:
         return np.asarray(ground.density * np.abs(height - ground.reference) + ground.water_density * water)
 
     return np.nan_to_num(PLATE * (attraction(given) - attraction(moved)))
-
-
-def report_dry_sea(points: Points, ground: Array) -> None:
-    """For masses with no water. A station on the ground below height zero is on dry land."""
-    if (rows := np.flatnonzero(_afloat(points, ground) & (ground < -SHALLOW))).size:
-        warn(DRY_SEA.at(rows, ground.size, -ground[rows]))
-
-
-def report_buried(depths: Array) -> None:
-    if (rows := np.flatnonzero(depths > AGREEMENT)).size:
-        warn(BURIED.at(rows, depths.size, depths[rows]))
 
 
 def report_coverage(

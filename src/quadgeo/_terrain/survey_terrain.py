@@ -8,20 +8,17 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, ignoring, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import MEAN_RADIUS
-from quadgeo._engine.engine import Engine
-from quadgeo._terrain.bouguer import cap_thickness
+from quadgeo._terrain.bouguer import cut_to_ground
 from quadgeo._terrain.columns import level_faces
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import Masses
 from quadgeo._terrain.platforms import Notes, Places, doubt
+from quadgeo._terrain.sea import SHALLOW
 from quadgeo._terrain.station_set import StationSet
-from quadgeo._terrain.stations import AGREEMENT, PLATE, SHALLOW
+from quadgeo._terrain.stations import AGREEMENT
 
 # Under a ship or an aircraft the sum holds a whole plate, of some hundred mGal.
 TOLERANCE = 1e-5
-# The area with no data is measured in rings that narrow by this factor, down to a metre.
-RING_RATIO = 1.05
-INNERMOST = math.degrees(1 / MEAN_RADIUS)
 # A station is noted if this share of the area within so many metres has no data.
 NEAR_SHARE, NEAR = 0.1, 2000.0
 
@@ -71,12 +68,13 @@ def survey_correction(
         return corrections
 
     at = points._replace(height=np.where(air, np.maximum(places.height, top), top)).take(rows)
-    station_set = StationSet(masses, at[:3], cap, TOLERANCE, progress)
+    station_set = StationSet(masses, at, cap, TOLERANCE, progress)
     faces = level_faces(masses, at.height, station_set.precision)
     with ignoring(CoverageWarning):
         ((relief,),) = station_set.columns(faces, ["gravity_disturbance"])
     coverage = faces[0].engine
-    corrections[rows] = _own_level_to_ground(station_set, coverage, cap) - relief
+    whole, lacking = cut_to_ground(station_set, coverage, cap)
+    corrections[rows] = whole - lacking - relief
 
     def missing(degrees: float) -> Array:
         shares = np.zeros(usable.size)
@@ -89,38 +87,3 @@ def survey_correction(
         near = min(NEAR / 1e3, kilometres)
         notes.add(NEAR_A_GAP, missing(cap * near / kilometres) > NEAR_SHARE, within=near)
     return corrections
-
-
-def _own_level_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> Array:
-    """What level rock up to each station gains, in mGal, if it is cut down to the DEM under the station.
-
-    It gains the water over that ground too. Only the area that has data counts.
-    """
-    points, under = station_set.points, station_set.ground
-    radius = station_set.masses.ellipsoid.semiaxes_mean_radius
-
-    def within(degrees: float, rows: np.ndarray) -> Array:
-        height, ground = points.height[rows], under.height[rows]
-        rock = cap_thickness(height, ground, height, degrees, radius)
-        water = cap_thickness(np.minimum(ground, 0), 0.0, height, degrees, radius)
-        return PLATE * (np.take(under.density, rows) * rock + np.take(under.water_density, rows) * water)
-
-    def missing_area(degrees: float, rows: np.ndarray) -> Array:
-        return coverage.missing_share(points.take(rows), math.radians(degrees)) * _area(degrees)
-
-    rows = np.flatnonzero((points.height != under.height) | (under.height * under.water_density < 0))
-    gains, outer = np.zeros(points.height.size), cap
-    gains[rows] = attraction = within(cap, rows)
-    lacking = missing_area(cap, rows)
-    while (left := lacking > 1e-9 * _area(outer)).any() and outer > INNERMOST:
-        rows, inner = rows[left], outer / RING_RATIO
-        inside, lacking_inside = within(inner, rows), missing_area(inner, rows)
-        share = (lacking[left] - lacking_inside) / (_area(outer) - _area(inner))
-        gains[rows] -= share * (attraction[left] - inside)
-        outer, attraction, lacking = inner, inside, lacking_inside
-    return gains
-
-
-def _area(degrees: float) -> float:
-    """A cap's share of the sphere."""
-    return math.sin(math.radians(degrees) / 2) ** 2
