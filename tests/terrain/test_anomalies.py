@@ -228,6 +228,17 @@ def test_the_stations_tell_a_dry_basin_from_a_shallow_sea(beyond, height, option
     assert got[TERRAIN] == pytest.approx(0, abs=0.01)
 
 
+def test_depths_over_a_dem_that_has_no_sea_floor_are_not_taken_for_land():
+    got, doubts = reduced([-5, -40], dem=level(-0.2))
+    assert np.isnan(got[SIMPLE]).all() and list(doubts) == ["below_sea_level"]
+
+
+def test_stations_in_a_dry_basin_speak_for_those_that_the_dem_misses():
+    dem = grid(lambda x, y: np.where(np.hypot(x, y) < 0.5, -200, 15), 12, 0.4)
+    got, _ = reduced([-190, -205, -8], place=([10.2, 9.8, 11], 45.2), dem=dem)
+    assert got["reduced_as"].tolist() == ["land"] * 3 and not np.isnan(got[COMPLETE]).any()
+
+
 def test_negative_heights_in_a_cut_basin_are_land_unless_others_are_depths():
     dem = grid(lambda x, y: np.select([x < -1, x > 1], [-3000, -80], 10), 40, 0.2)
     got, doubts = reduced(-80, place=(13, 45), dem=dem, cap=0.5)

@@ -91,7 +91,7 @@ class TerrainEffect:
                 raise SECTORS_UNUSED(name=name).exception()
         check_choice("surface", self.surface, SURFACES)
 
-    def settled(self, inputs: InputGrids, points: Points) -> tuple[Self, str]:
+    def settled(self, inputs: InputGrids, coordinates: Coordinates) -> tuple[Self, str]:
         """With the water chosen from the whole grids, as no tile could; and that choice in words."""
         cap = needs_of(self, inputs).cap
         whole = self.numbers | {name: overview(source) for name, (source, _) in inputs.fields.items()}
@@ -101,6 +101,8 @@ class TerrainEffect:
             return self, ""
         reference = check_field("reference", whole["reference"], "elevation")
         sources = sorted((source for source, _ in inputs.nested), key=fineness)
+        with collected():
+            points = check_coordinates(coordinates, copy=False)
         uneven = isinstance(reference, Grid)
         basins = basins_around(sources, points, None if uneven else cap)
         water = basins.water(points)
@@ -108,8 +110,9 @@ class TerrainEffect:
             water = basins.none()
         return replace(self, numbers=self.numbers | {"water_density": water}), basins.choice
 
-    def leeway_of(self, inputs: InputGrids, points: Points) -> Leeway:
+    def leeway_of(self, inputs: InputGrids, coordinates: Coordinates) -> Leeway:
         """For a table of stations. If some are just under the DEM, they are meant to be on the ground."""
+        points = check_coordinates(coordinates, copy=False)
         some = points.take(slice(None, None, 1 + points.height.size // SAMPLE))
         ground, roughness = np.full((2, some.height.size), np.nan)
         for index, (x, y) in enumerate(zip(some.longitude, some.latitude, strict=True)):
@@ -147,8 +150,12 @@ class TerrainEffect:
             evaluate(check_coordinates(([], [], [])), False)
         return evaluate
 
-    def in_one_piece(self, inputs: InputGrids, points: Points, target: TargetNames, progress: bool) -> Any:
-        return as_asked(target, self._evaluator(self._masses(*inputs.grids()))(points, progress), points)
+    def in_one_piece(
+        self, inputs: InputGrids, coordinates: Coordinates, target: TargetNames, progress: bool
+    ) -> Any:
+        (nested, fields), points = inputs.grids(), check_coordinates(coordinates)
+        results = self._evaluator(self._masses(nested, fields))(points, progress)
+        return as_asked(target, results, points)
 
     def _masses(self, nested: list[Grid], fields: dict[str, Grid]) -> Masses:
         surface = self.surface if self.method == "cells" else "columns"
@@ -306,7 +313,7 @@ def terrain_effect(
         ring_step=ring_step,
     )
     inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
-    effect, _ = effect.settled(inputs, points := check_coordinates(coordinates))
+    effect, _ = effect.settled(inputs, coordinates)
     if executor is None and not inputs.files:
-        return effect.in_one_piece(inputs, points, target, progress)
+        return effect.in_one_piece(inputs, coordinates, target, progress)
     return in_tiles(effect, inputs, coordinates, target, executor=executor, progress=progress)

@@ -92,7 +92,6 @@ def terrain(
     quadgeo terrain fine.tif stations.csv --nest coarse.nc -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
-    from quadgeo._base.coordinates import check_coordinates
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
@@ -123,14 +122,14 @@ def terrain(
                 for name, path in files.items()
             },
         )
-        effect, water = effect.settled(inputs, points := check_coordinates(job.coordinates))
+        effect, water = effect.settled(inputs, job.coordinates)
         notes |= told_of_water(water)
         if job.stations is not None and not named:
-            effect = replace(effect, station_height=(leeway := effect.leeway_of(inputs, points)))
+            effect = replace(effect, station_height=(leeway := effect.leeway_of(inputs, job.coordinates)))
             if leeway.above > 0:
                 click.echo("quadgeo: the stations are taken to be on the ground (--station-height)", err=True)
         results = large.in_tiles(effect, inputs, targets) or effect.in_one_piece(
-            inputs, points, targets, show_progress()
+            inputs, job.coordinates, targets, show_progress()
         )
         large.write(results, inputs, {"terrain_from": ", ".join(path.name for path in paths), **notes})
 

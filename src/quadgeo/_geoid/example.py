@@ -45,6 +45,7 @@ degree = 300
 [terrain]
 method = "residual"
 file = "dem.nc"
+surface = "smooth"
 
 [gridding]
 spacing = [0.04, 0.03]

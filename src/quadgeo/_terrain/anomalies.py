@@ -126,8 +126,8 @@ def reduce_gravity(
         The water's depth in metres, at stations on a ship or the sea bed. Where it is NaN, the DEM's.
     negative_heights : str, optional
         The platform of stations below sea level: "land", "seabed", or "ship" if it is the floor's height.
-    heights : {"orthometric", "ellipsoidal"}, optional
-        Whether they count from sea level, as by default unless the DEM shows otherwise, or the ellipsoid.
+    heights : str, optional
+        "orthometric" or "ellipsoidal". By default the first, unless the DEM shows that they cannot be.
     geoid : float, Grid, path, Model or "EGM2008", optional
         The height of sea level above the ellipsoid, in metres. Ellipsoidal heights are compared with the DEM
         through EGM2008 to degree 360 if none is given.
@@ -167,9 +167,8 @@ def reduce_gravity(
     points, (observed, depth) = points_with(
         coordinates, ellipsoid, gravity=gravity, depth=np.nan if depth is None else depth
     )
-    ellipsoidal = (
-        check_choice("heights", heights or "orthometric", ("orthometric", "ellipsoidal")) == "ellipsoidal"
-    )
+    check_choice("heights", heights or "orthometric", ("orthometric", "ellipsoidal"))
+    ellipsoidal = heights == "ellipsoidal"
     datum = _check_datum(datum, ellipsoidal, geoid)
     cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
     density, notes = check_number("density", check_density("density", density), 0), Notes(observed.size)
@@ -187,9 +186,8 @@ def reduce_gravity(
     on_land = np.flatnonzero(np.isin(platforms, ("", "land")) & (under.height > 0) & ~np.isnan(undulation))
     _check_heights(stations.take(on_land), under.height[on_land], heights)
     places = locate(platforms, stations.height, depth, under, negative_heights, notes)
-    notes.add(
-        IN_A_CUT_BASIN, cut & (platforms == "") & (places.platform == "land") & (places.height < -SHALLOW)
-    )
+    guessed = (platforms == "") & (places.platform == "land") & (places.height < -SHALLOW)
+    notes.add(IN_A_CUT_BASIN, cut & guessed)
     mismatch = places.ground - under.height
     notes.add(MISMATCH, np.abs(mismatch) > limit, mismatch, limit=limit)
 

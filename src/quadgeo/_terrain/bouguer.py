@@ -98,7 +98,7 @@ def terrain_correction(
         Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    station_height : {"given", "dem", "lift", "plate"}, optional
+    station_height : str, optional
         As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or afloat.
     surface : {"smooth", "columns"}
         The terrain as a spline through the heights, or as flat-topped columns.
@@ -184,7 +184,7 @@ def complete_bouguer(
         Of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float
         The cap's radius in degrees, 166.735 km by default.
-    station_height : {"given", "dem", "lift", "plate"}, optional
+    station_height : str, optional
         As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or afloat.
     surface : {"smooth", "columns"}
         The terrain as a spline through the heights, or as flat-topped columns.

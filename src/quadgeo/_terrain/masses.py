@@ -122,6 +122,7 @@ class Masses:
             new = np.flatnonzero(inside & np.isnan(found[0]) & ~np.isnan(ground.height[row, column]))
             for plane, field in zip(found, ground, strict=True):
                 plane[new] = field[row[new], column[new]] if isinstance(field, np.ndarray) else field
+            # Land has no water, even for a station that lies below zero there.
             found[3, new[np.fmin(*found[:2, new]) >= 0]] = 0
             if self.smooth:
                 slopes = self._slopes[index]

@@ -120,12 +120,13 @@ def locate(
     negative = height < -AGREEMENT
     sounded = negative & (platform == "ship") & (negative_heights == "ship")
     depth[sounded], height[sounded] = -height[sounded], 0.0
-    low = (platform == "") & np.isnan(depth) & (dem < 0)
-    dry, wet = low & (under.water_density == 0), low & (under.water_density > 0)
-    platform[dry & (height <= AGREEMENT) & (negative | (dem > -FLOWN_CLEARANCE))] = "land"
-    if (negative & dry).any() and not (negative & wet).any():
-        # A coarse DEM misses the edge of a dry basin.
-        platform[negative & (platform == "") & np.isnan(depth)] = "land"
+    unknown, dry = (platform == "") & np.isnan(depth), (under.water_density == 0) & (dem < -AGREEMENT)
+    stands = unknown & dry & (height <= AGREEMENT) & (np.abs(height - dem) < np.maximum(-dem / 2, SHALLOW))
+    # A coarse DEM misses the edge of a dry basin, so the stations in it speak for those beside it.
+    others = unknown & negative & ~stands
+    if (stands & negative).sum() > others.sum() and not (others & (under.water_density > 0)).any():
+        stands |= others
+    platform[stands] = "land"
     height[notes.add(BELOW_SEA_LEVEL, negative & (platform == ""), height)] = np.nan
     _infer(platform, height, np.where(np.isnan(depth), dem, -depth), notes)
 

@@ -52,7 +52,7 @@ def residual_terrain_effect(
         Of the rock, and of the water below height zero, in kg/m³. By default the sea is found from the DEM.
     cap : float, optional
         The radius to sum to, in degrees. By default, all data.
-    station_height : {"given", "dem", "lift", "plate"}, optional
+    station_height : str, optional
         As in `quadgeo.terrain_effect`. By default "plate", unless plainly in the air or underground.
     surface : {"smooth", "columns"}
         The terrain as a spline through the heights, or as flat-topped columns.
