@@ -107,7 +107,14 @@ CASES = {
     "cliffs": Case("cliffs", tolerances=(1e-6, 1e-8, 1e-10)),
     "loose": Case("relief", targets=("gravity_anomaly",), tolerances=(1e-3, 1e-4, 1e-5), clearance=5e3),
     "shared": Case("relief", targets=("potential", "deflection"), tolerances=(1e-4, 1e-6), crowd=8),
-    "terrain": Case("relief", "elevation", ("gravity_disturbance",), (1e-4, 1e-5, 1e-6, 1e-7, 1e-8), 10),
+    "terrain": Case(
+        "relief",
+        "elevation",
+        ("gravity_disturbance",),
+        (1e-4, 1e-5, 1e-6, 1e-7, 1e-8),
+        10,
+        (("surface", "columns"),),
+    ),
     "slope_gradient": Case(
         "relief", "elevation", ("gradient_tensor",), (1e-4, 1e-6, 1e-8), 10, (("surface", "smooth"),)
     ),

@@ -21,10 +21,8 @@ def main(path, *caps):
     for cap in map(float, caps or (0.5, 1.5, 10, 90)):
         for ellipsoid in SPHERE, boule.GRS80:
             earth = replace(dem, ellipsoid=ellipsoid)
-            whole, near = (
-                qg.terrain_effect(earth, points, TARGETS, cap=c, water_density=1030) for c in (None, cap)
-            )
-            far = far_zone_effect(earth, points, TARGETS, cap=cap, water_density=1030)
+            whole, near = (qg.terrain_effect(earth, points, TARGETS, cap=c) for c in (None, cap))
+            far = far_zone_effect(earth, points, TARGETS, cap=cap)
             figures = (f"{rms(near[t] + far[t] - whole[t]):.2g} of {rms(far[t]):.4g}" for t in TARGETS)
             print(f"{ellipsoid.name}, cap {cap:g}:", ", ".join(figures), flush=True)
 

@@ -89,11 +89,10 @@ def main():
 
     land = (smooth["reduced_as"] == "land") & (smooth["dem_height"] > 0)
     report("land stations minus the DEM, in metres", (height - smooth["dem_height"])[land])
-    for choice in "given", "dem", "plate":
-        options = {"water_density": WATER, "station_height": choice, "surface": "smooth"}
-        bouguer = qg.terrain.complete_bouguer(dem, (longitude[land], latitude[land], height[land]), **options)
-        difference = (smooth["free_air_anomaly"] - smooth["complete_bouguer_anomaly"])[land] - bouguer
-        report(f'complete_bouguer(station_height="{choice}")', difference)
+    bouguer = qg.terrain.complete_bouguer(dem, (longitude[land], latitude[land], height[land]))
+    report(
+        "complete_bouguer", (smooth["free_air_anomaly"] - smooth["complete_bouguer_anomaly"])[land] - bouguer
+    )
 
 
 if __name__ == "__main__":

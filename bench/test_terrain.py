@@ -59,8 +59,9 @@ def test_beside_harmonica(benchmark):
         at, density = (lon, lat, RADIUS + height), np.full(x.size, 2670.0)
         return harmonica.tesseroid_gravity(at, blocks, density, "g_z", radial_adaptive_discretization=True)
 
-    difference = np.abs(qg.terrain_effect(dem, stations(dem, 4), DOWN) - peer(4)).max()
-    ours = benchmark.pedantic(seconds, (qg.terrain_effect, dem, stations(dem, 20_000), DOWN), rounds=1)
+    columns = partial(qg.terrain_effect, surface="columns")
+    difference = np.abs(columns(dem, stations(dem, 4), DOWN) - peer(4)).max()
+    ours = benchmark.pedantic(seconds, (columns, dem, stations(dem, 20_000), DOWN), rounds=1)
     times = seconds(peer, 30) / 30 / (ours / 20_000)
     report(benchmark, points_per_second=20_000 / ours, times_harmonica=times, difference_mgal=difference)
     assert difference < 0.3
