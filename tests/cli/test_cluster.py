@@ -95,10 +95,10 @@ def test_integrate_on_a_scheduler(shell, client):
 
 def test_terrain_on_a_scheduler(shell, client, monkeypatch):
     rough(GRID.longitude, GRID.latitude, "elevation").save("dem.h5")
-    command = "terrain dem.h5 few.csv -t gravity_disturbance --cap 0.1 --height 900"
+    command = "terrain dem.h5 few.csv -t gravity_disturbance --cap 0.1 --height 900 --station-height lift"
     Path("few.csv").write_text("\n".join(Path("many.csv").read_text().splitlines()[:200]))
     plain = shell(command)
-    assert "inside the masses" in plain.stderr
+    assert "moved onto it" in plain.stderr
     monkeypatch.setattr(large_job, "LARGE_CELLS", 1000)
     assert_as_before(shell, plain, f"{command} --scheduler {client.scheduler.address}")
 

@@ -25,7 +25,7 @@ def test_a_grid_at_sea_gives_the_geoid(job, earth, quantity):
 def test_observed_gravity_with_air_and_another_w0(job, earth, rng, heights):
     """The whole model and no modification, so that any bias in the reductions reaches the result."""
     longitude, latitude = (axis + rng.uniform(-0.04, 0.04, axis.shape) for axis in NODES)
-    w0, level = 62_636_853.4, 300 + 200 * np.sin(longitude)
+    w0, level = 62_636_853.4, 290 + 200 * np.sin(longitude)
     datum = (boule.GRS80.reference_normal_gravity_potential - w0) / 9.806
     zeta = on_ground(earth, longitude, latitude, level, "height_anomaly") + datum
     place = (longitude, latitude, level + zeta)
@@ -38,7 +38,7 @@ def test_observed_gravity_with_air_and_another_w0(job, earth, rng, heights):
     job["result"] |= {"surface": "quasigeoid", "geoid_potential": w0}
     result = qg.compute_geoid(job)
     x, y = nodes(result.grid)
-    truth = on_ground(earth, x, y, 300 + 200 * np.sin(x), "height_anomaly") + datum
+    truth = on_ground(earth, x, y, 290 + 200 * np.sin(x), "height_anomaly") + datum
     assert result.residual.quantity == {"sea_level": "gravity_anomaly"}.get(heights, "gravity_disturbance")
     assert np.abs(result.grid.values - truth).max() < 3e-4
 

@@ -152,20 +152,19 @@ def with_stations(job, offset=0.0, height=0.0):
 @pytest.mark.parametrize(
     ("mistake", "message"),
     [
-        ({}, None),
         ({"offset": -60}, "typically 60 mGal below the model"),
-        ({"height": -200}, "1 gravity stations are more than 30 m below sea level"),
+        ({"height": -200}, "1 stations well below sea level"),
     ],
 )
-def test_implausible_gravity_gets_a_warning(job, recwarn, mistake, message):
-    qg.compute_geoid(with_stations(job, **mistake))
-    said = [str(warning.message) for warning in recwarn if "gravity" in str(warning.message)]
-    assert [message in text for text in said] == [True] * bool(mistake)
+def test_implausible_gravity_is_refused(job, mistake, message):
+    assert qg.compute_geoid(with_stations(dict(job))).grid
+    with pytest.raises(ValueError, match=message):
+        qg.compute_geoid(with_stations(job, **mistake))
 
 
-def test_levelling_of_the_wrong_sign_gets_a_warning(job):
+def test_levelling_of_the_wrong_sign_is_refused(job):
     Path("levelling.csv").write_text("lon,lat,N\n3,46,-50\n")
-    with pytest.warns(UserWarning, match="must hold h - H"):
+    with pytest.raises(ValueError, match="must hold h - H"):
         qg.compute_geoid(job | {"output": {}})
 
 
@@ -203,21 +202,21 @@ def test_a_grid_of_other_values_is_no_gravity(job, marks, message):
 
 def test_units_do_not_silently_make_bouguer_anomalies_free_air_ones(job):
     qg.Grid(np.ones((11, 11)), **AXES, quantity="bouguer_anomaly").save("gravity.nc")
-    with pytest.warns(UserWarning, match="says that it holds Bouguer anomalies"):
+    with pytest.raises(ValueError, match="says that it holds Bouguer anomalies"):
         qg.compute_geoid(job | {"gravity": GRID | {"units": "mGal"}, "output": {}})
 
 
-def test_gravity_that_ignores_the_model_gets_a_warning(job):
+def test_gravity_that_ignores_the_model_is_refused(job):
     axes = {"longitude": np.linspace(0, 6, 25), "latitude": np.linspace(44, 48, 17)}
     qg.Grid(np.full((17, 25), 9.0), **axes, quantity="gravity_anomaly").save("gravity.nc")
-    with pytest.warns(UserWarning, match="does not follow the model"):
+    with pytest.raises(ValueError, match="does not follow the model"):
         qg.compute_geoid(job | {"model": {}, "terrain": None, "levelling": None, "output": {}})
 
 
-def test_heights_that_are_named_otherwise_get_a_warning(job):
+def test_heights_that_are_named_otherwise_are_refused(job):
     with_stations(job, height=1.0)
     Path("stations.csv").write_text(Path("stations.csv").read_text().replace("height", "ellipsoidal_height"))
-    with pytest.warns(UserWarning, match="ellipsoidal_height counts from ellipsoid"):
+    with pytest.raises(ValueError, match="ellipsoidal_height counts from ellipsoid"):
         qg.compute_geoid(job)
 
 
@@ -246,7 +245,7 @@ def test_depths_under_ships_and_stations_off_the_dem_do_not_stop_a_job(job):
     ("gravity", "message"),
     [
         (GRID, "taken to lie at sea level"),
-        (GRID | {"height": 3000, "heights": "sea_level"}, "stations are up to 3000 m high"),
+        (GRID | {"height": 3000, "heights": "sea_level"}, None),
         (GRID | {"height": 3000, "heights": "sea_level", "airborne": True}, "ground under the flights"),
         (GRID | {"platform": "sea"}, None),
     ],
@@ -264,6 +263,11 @@ def test_levelling_outside_the_delivered_grid_is_told(job, version, counted):
     job |= {"version": version, "result": {"region": [3.3, 3.4, 45.5, 45.6], "spacing": 0.1}, "output": {}}
     with pytest.warns(UserWarning, match="8 of 8 GNSS/levelling points lie outside the result's grid"):
         assert str(qg.compute_geoid(job).misfit).startswith(f"Misfit at {counted}")
+
+
+def test_stations_on_high_land_with_no_dem_are_refused(job):
+    with pytest.raises(ValueError, match=r"stations are up to 900 m high.*terrain.file"):
+        qg.compute_geoid(with_stations(job, height=900.0) | {"terrain": None})
 
 
 def test_a_default_result_that_is_a_strip_gets_a_warning(job):
@@ -363,7 +367,7 @@ def test_the_grid_and_the_report_say_how_they_were_made(job):
 
 
 def test_levelling_that_is_all_elsewhere_gives_no_misfit(job):
-    Path("levelling.csv").write_text("lon,lat,N\n46,3,50\n")
+    Path("levelling.csv").write_text("lon,lat,N\n10,45,45\n")
     with pytest.warns(UserWarning, match="1 of 1 GNSS/levelling points are off"):
         assert str(qg.compute_geoid(job).misfit) == "Misfit at 0 GNSS/levelling points"
     assert "There is no fit" in "".join(Page().text)

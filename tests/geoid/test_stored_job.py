@@ -28,7 +28,7 @@ def test_a_job_of_version_1_stays_readable():
     assert (job["gravity"]["noise"], job["model"]["degree"], job["integral"]["cap"]) == (0.3, 300, 1.0)
     assert (job["terrain"]["method"], job["terrain"]["density"]) == ("residual", 2670)
     assert (job["gridding"]["method"], job["levelling"]["outside"]) == ("local", "use")
-    assert (job["terrain"]["surface"], job["integral"]["boundary"]) == ("columns", None)
+    assert (job["terrain"]["surface"], job["integral"]["boundary"]) == (None, None)
     assert job.inputs["gravity.file"] == Path("gravity.csv") and not job["result"]["error"]
 
 

@@ -12,8 +12,7 @@ from fixtures.rasters import centres, hills, rasterio, write_raster
 from fixtures.samples import geosoft
 from numpy.testing import assert_allclose
 
-from quadgeo import BoundaryWarning, CoverageWarning, Grid, integrate, read_grid, terrain_effect
-from quadgeo._base.diagnostics import ignoring
+from quadgeo import CoverageWarning, Grid, integrate, read_grid, terrain_effect
 from quadgeo._formats.crs import Crs
 from quadgeo._grid import projection
 from quadgeo._grid.nodes import count_holes
@@ -318,11 +317,10 @@ def test_corners_give_no_coverage_warning_but_voids_do(tmp_path, quantity):
     def compute(values):
         grid = read_grid(write_raster(tmp_path / "a.tif", values, UTM, "EPSG:32613"), quantity=quantity)
         point = (*to_degrees("EPSG:32613", 740.5e3, 4371.5e3), 2000.0)
-        with ignoring(BoundaryWarning):
-            (terrain_effect if quantity == "elevation" else integrate)(grid, point, "potential")
+        (terrain_effect if quantity == "elevation" else integrate)(grid, point, "gravity_disturbance")
 
     values = surface()
     compute(values)
-    values[10:20, 20:50] = np.nan
+    values[10:30, 20:35] = np.nan
     with pytest.warns(CoverageWarning, match=r"(9|10)% of its area"):
         compute(values)

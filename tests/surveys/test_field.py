@@ -176,9 +176,8 @@ def test_gravity_that_follows_the_terrain_gets_its_slope_on_the_ground(rng):
     field = qg.fit_field(qg.Survey(known, values[:400], quantity="gravity_anomaly", noise=0.3))
     found = field.evaluate(held, "gravity_anomaly", on_ground=True)
     assert rms(found - values[400:]) < 2
-    with pytest.warns(UserWarning, match="about 0.1.? mGal for each metre.*seem to lie on the ground"):
-        assert np.array_equal(field.evaluate(held, "gravity_anomaly"), found)
-    with pytest.warns(UserWarning, match="remove the terrain first"):
+    assert np.array_equal(field.evaluate(held, "gravity_anomaly"), found)
+    with pytest.warns(UserWarning, match="about 0.1.? mGal for each metre"):
         heights = field.evaluate(held, "height_anomaly")
     # The slope is here a noise of 13 mGal, which the harmonic field must not follow.
     assert np.std(heights - WORLD(held, "height_anomaly")) < 0.05

@@ -3,7 +3,7 @@ from functools import partial
 
 import numpy as np
 import pytest
-from integrals.truth import rms
+from integrals.truth import TEXTBOOK, rms
 from scipy.integrate import quad
 from terrain.worlds import GAMMA, RHO, G, R, cap_attraction, globe, grid, hills, on_nodes, prisms, shell
 
@@ -233,7 +233,9 @@ def test_each_of_molodensky_s_terms_comes_nearer_to_the_potential():
     want, errors, values = field(x, 0, mountain(x, 0))[0], [], gravity.values
     for term in None, terrain.molodensky_g1, terrain.molodensky_g2:
         values = values + (term(dem, gravity, nodes, tolerance=1e-2) if term else 0)
-        errors.append(qg.integrate(replace(gravity, values=values), (x, 0, 0), "potential") - want)
+        errors.append(
+            qg.integrate(replace(gravity, values=values), (x, 0, 0), "potential", **TEXTBOOK) - want
+        )
     errors[2] += GAMMA * terrain.molodensky_height_term(dem, gravity, (x, 0))
     assert rms(errors[2]) < 0.3 * rms(errors[1]) < 0.09 * rms(errors[0])
 

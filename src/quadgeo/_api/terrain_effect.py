@@ -28,6 +28,7 @@ from quadgeo._large_jobs.windows import (
     open_nested,
     open_source,
 )
+from quadgeo._numerics.filling import NARROW
 from quadgeo._terrain.columns import Face, faces_of
 from quadgeo._terrain.masses import (
     CRUST_DENSITY,
@@ -51,13 +52,13 @@ from quadgeo._terrain.stations import (
     report_coverage,
     survey_leeway,
 )
-from quadgeo._terrain.voids import SMALL_VOID, without_marks
+from quadgeo._terrain.voids import without_marks
 
 METHODS = ("cells", "polar")
 # What each field of the masses holds.
 FIELDS = {"density": "density", "reference": "elevation", "water_density": "density"}
 # Columns do not feel a cut, but a void that one crosses must not pass for a small one.
-MARGIN = SMALL_VOID + 4
+MARGIN = NARROW + 4
 # So many of a table's stations tell whether it is a survey of the ground.
 SAMPLE = 64
 # From so many stations on, a longer preparation pays.

@@ -58,12 +58,14 @@ class Chain:
         terrains = [self._felt_by(file) for file in inputs.gravity]
         if not job["gridding"]:
             self._terrain = terrains[0]
+        self.surface = self._terrain and self._terrain.surface
         given = [
             observations(job, file, nodes, terrain, self.reference)
             for file, terrain in zip(inputs.gravity, terrains, strict=True)
         ]
         if not self._terrain:
-            check_without_dem([file.points.height for file in given if not file.stated["airborne"]])
+            tables = [file for file in given if not (file.grid or file.stated["airborne"])]
+            check_without_dem([file.points.height for file in tables], self._flown)
         choose = partial(choose_masses, job, correction=inputs.correction, degree=inputs.model.max_degree)
         self._masses = choose(self._terrain, progress=progress)
         self.stages: list[dict[str, Array]] = []
@@ -108,7 +110,8 @@ class Chain:
     def _residuals(self, file: GravityFile, masses: Untouched) -> GravityFile:
         points, values = file.points, file.values
         model, terrain = self._removed(masses, points, file.quantity, on_ground=not file.stated["airborne"])
-        check_against_model(file.label, points, values, model, terrain, self.reference.model.max_degree)
+        degree, biased = self.reference.model.max_degree, bool(file.stated["bias"])
+        check_against_model(file.label, points, values, model, terrain, degree, biased)
         self.stages.append({"data": values, "less the model": values - model})
         if terrain.any():
             self.stages[-1]["less model and terrain"] = values - model - terrain
@@ -124,7 +127,12 @@ class Chain:
         if noise is None:
             noise = np.nanmedian(self.gridded.error() if self.gridded.error else self.files[0].noise)
         level = min(self._masses.lowest_level(), np.nanmin(grid.height))
-        options: dict[str, Any] = {"cap": CONTINUATION_CAP, "model": False, "progress": self._progress}
+        options: dict[str, Any] = {
+            "cap": CONTINUATION_CAP,
+            "model": False,
+            "detrend": False,
+            "progress": self._progress,
+        }
         return continue_down(grid, height=level, noise=noise, **options)
 
     def on_ground(self, places: Points) -> Points:

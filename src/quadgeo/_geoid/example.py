@@ -45,7 +45,6 @@ degree = 300
 [terrain]
 method = "residual"
 file = "dem.nc"
-surface = "smooth"
 
 [gridding]
 spacing = [0.04, 0.03]

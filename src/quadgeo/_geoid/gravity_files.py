@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
-from quadgeo._base.diagnostics import Kind, collected, warn
+from quadgeo._base.diagnostics import collected
 from quadgeo._formats.labels import other_quantity
 from quadgeo._formats.tables.stations import Column, read_stations
 from quadgeo._formats.tables.table import Table
@@ -20,12 +20,6 @@ from quadgeo._geoid.surfaces import nodes_of
 from quadgeo._grid.given import as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import find_grid, read_grid
-
-OVERRULED = Kind(
-    "overruled",
-    "{label}.file says that it holds {held}, and is taken as {quantity} only because {label}.units is given",
-    UserWarning,
-)
 
 _USUAL_COLUMNS = {
     "gravity": ("gravity", "g", "observed"),
@@ -94,13 +88,13 @@ def _grid(label: str, stated: Settings, path: Path, ellipsoid: boule.Ellipsoid) 
     quantity = "gravity_disturbance" if stated["quantity"] == "gravity" else stated["quantity"]
     grid = as_grid("the file", read_grid(path, quantity=quantity, ellipsoid=ellipsoid, **options))
     if stated["units"]:
-        _check_overruled_label(label, stated, path)
+        _check_label(stated, path)
     points, values = nodes_of(grid.longitude, grid.latitude, np.nan_to_num(grid.height)), grid.values.ravel()
     noise, rows = np.full(values.size, stated["noise"]), np.arange(values.size)
     return GravityFile(label, stated, points, values, noise, None, rows, grid=grid).only(~np.isnan(values))
 
 
-def _check_overruled_label(label: str, stated: Settings, path: Path) -> None:
+def _check_label(stated: Settings, path: Path) -> None:
     """Given units overrule all that a grid says of itself, but a job may state them out of habit."""
     try:
         with collected():
@@ -109,7 +103,10 @@ def _check_overruled_label(label: str, stated: Settings, path: Path) -> None:
         return
     bouguer = found.grid.quantity == "bouguer_anomaly"
     if held := "Bouguer anomalies" if bouguer else other_quantity([found.label or ""]):
-        warn(OVERRULED(label=label, held=held, quantity=stated["quantity"]))
+        raise ValueError(
+            f"{path} says that it holds {held}, and no {stated['quantity']}: "
+            "if it is wrong, relabel it with `quadgeo convert --quantity --units`"
+        )
 
 
 def _table(label: str, stated: Settings, path: Path) -> GravityFile:

@@ -139,11 +139,15 @@ _TERRAIN = {
     ),
     "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
     **_GRID_FILE,
-    "surface": _Added(one_of("columns", "smooth"), "columns with flat tops, or smooth.", "columns"),
+    "surface": _Added(
+        one_of("columns", "smooth"),
+        "By default smooth, unless the stations stand on columns.",
+        sample="smooth",
+    ),
     "density": Key(text_or(file, between(100, 1e4)), "In kg/m3, or a grid of it.", 2670.0),
     "bathymetry": _Added(
         text_or(file, flag),
-        "A grid of the sea floor's negative heights, or true for the DEM's own. By default none.",
+        "A grid of the sea floor's negative heights, or false for none. By default the DEM's own.",
         sample="sea-floor.nc",
     ),
     "water_density": _Added(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),

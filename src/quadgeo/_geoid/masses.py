@@ -8,9 +8,7 @@ from scipy.ndimage import gaussian_filter
 
 from quadgeo._api.integrate import integrate
 from quadgeo._base.coordinates import Array, Points
-from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import normal_gravity_si
-from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.surfaces import extent, nodes_of, sample
@@ -154,8 +152,8 @@ class Helmert(_Removed):
     def _gravity_of_change(self) -> Array:
         nodes = (self._change.longitude, self._change.latitude[:, None], 0.0)
         # The masses end with the DEM, so their potential does not go on beyond it as a trend.
-        with ignoring(BoundaryWarning):
-            return integrate(self._change, nodes, "gravity_disturbance", tolerance=TOLERANCE)
+        as_it_is: dict[str, Any] = {"boundary": "level", "model": False, "detrend": False}
+        return integrate(self._change, nodes, "gravity_disturbance", tolerance=TOLERANCE, **as_it_is)
 
 
 class Faye(Helmert):

@@ -20,8 +20,7 @@ from quadgeo._normal.atmosphere import atmospheric_correction
 DEPTHS = Kind(
     "depths",
     "{label}.file has heights down to {lowest:.0f} m, below any land, so its {count} negative heights are "
-    "taken as the water's depth under a ship, and those stations as at sea level: "
-    '{label}.negative_heights = "depth" says so, and ends this warning',
+    "taken as the water's depth under a ship, and those stations as at sea level",
     UserWarning,
 )
 OFF_THE_DEMS = Kind(
@@ -71,11 +70,12 @@ def observations(
     if stated["heights"] == "ellipsoid":
         file = file.at_heights(file.points.height - reference.sea_level(file.points))
     points, values = file.points, file.values
-    check_heights(label, points, stated)
+    ground = terrain.height(points) if terrain and not stated["airborne"] else 0.0
+    check_heights(label, points, stated, ground)
     if stated["atmosphere"]:
         values = values + atmospheric_correction(points.height)
     if terrain and not stated["airborne"]:
-        check_on_ground(label, points.height - terrain.height(points))
+        check_on_ground(label, points.height - ground)
     systems = stated["tide_system"], reference.model.tide_system
     return replace(file, values=in_tide_system(values, points, file.quantity, *systems))
 

@@ -1,58 +1,20 @@
-"""Mistakes in the data that would still give a geoid, but a wrong one."""
+"""Refusing mistakes in the data that would still give a geoid, but a wrong one."""
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._formats.labels import named_quantity, other_quantity
 from quadgeo._formats.tables.stations import Stations
 from quadgeo._geoid.settings import Settings
+from quadgeo._harmonics.model import Model
 
-BELOW_SEA_LEVEL = Kind(
-    "below_sea_level",
-    "{label}.file: {count} gravity stations are more than {depth:.0f} m below sea level, and are taken to be "
-    'on land: {label}.negative_heights says whether they are, with "land", or give the water\'s "depth"',
-    UserWarning,
-)
-OTHER_HEIGHTS = Kind(
-    "other_heights",
-    "{label}.heights is {stated}, but by its name the column {name} counts from {named}",
-    UserWarning,
-)
-OFF_THE_DEM = Kind(
-    "off_the_dem",
-    "the gravity data are typically {most:.0f} m {side} the DEM: check {label}.heights and {label}.airborne",
-    UserWarning,
-)
-OFF_THE_MODEL = Kind(
-    "off_the_model",
-    "the gravity data are typically {most:.0f} mGal {side} the model: "
-    "check {label}.quantity (Bouguer anomalies will not do), units, columns and datum",
-    UserWarning,
-)
-UNLIKE_THE_MODEL = Kind(
-    "unlike_the_model",
-    "{label}.file does not follow the model, and varies by {most:.2f} mGal for each mGal of it: check that "
-    "it holds the whole free-air field in mGal, and not Bouguer anomalies, residuals or errors",
-    UserWarning,
-)
-OFF_THE_LEVELLING = Kind(
-    "off_the_levelling",
-    "GNSS/levelling is typically {most:.1f} m from the result: "
-    "levelling.file must hold h - H, the ellipsoidal less the levelled height, in metres",
-    UserWarning,
-)
 GROUND_AT_SEA_LEVEL = Kind(
     "ground_at_sea_level",
     "there is no DEM, so the ground under the flights is taken to be at sea level. On land that puts the "
     "result too high, by 0.1 m under 1000 m of rock and 1.8 m under 4000 m: give [terrain], where "
     'method = "none" will do',
-    UserWarning,
-)
-GROUND_FROM_STATIONS = Kind(
-    "ground_from_stations",
-    "there is no DEM, but stations are up to {most:.0f} m high. The ground between them is guessed and its "
-    "gravity is missed, which in mountains can put the result decimetres or metres off: give [terrain]",
     UserWarning,
 )
 
@@ -64,6 +26,8 @@ LOWEST_USUAL_GROUND = -30.0
 HILLS = 500.0
 # Height datums lie within about 2 m of the geoid.
 LARGEST_DATUM_OFFSET = 5.0
+# By Kaula's rule, a model lacks this many metres of the geoid over its degree.
+OMITTED_GEOID = 64.0
 
 
 def check_column_names(label: str, stations: Stations, stated: Settings) -> None:
@@ -78,10 +42,13 @@ def check_column_names(label: str, stations: Stations, stated: Settings) -> None
         )
     if stations.height_datum not in (None, stated["heights"]) and np.ptp(stations.coordinates[2]) > 0:
         name = table.names[table.index("height")]
-        warn(OTHER_HEIGHTS(label=label, name=name, named=stations.height_datum, stated=stated["heights"]))
+        raise ValueError(
+            f"{label}.heights is {stated['heights']}, but by its name the column {name} counts from "
+            f"{stations.height_datum}: change the key, or rename the column"
+        )
 
 
-def check_heights(label: str, points: Points, stated: Settings) -> None:
+def check_heights(label: str, points: Points, stated: Settings, ground: Array | float) -> None:
     """Catch the water's depth, or a mark for missing data, given as a height above sea level."""
     lowest, highest = int(points.height.argmin()), int(points.height.argmax())
     if points.height[lowest] < LOWEST_GROUND:
@@ -94,47 +61,71 @@ def check_heights(label: str, points: Points, stated: Settings) -> None:
             f"{label}.file has a station at {points.describe(highest)}, above any land: "
             f"heights are in metres, and flown data need {label}.airborne"
         )
-    rows = np.flatnonzero(points.height < LOWEST_USUAL_GROUND)
+    rows = np.flatnonzero((points.height < LOWEST_USUAL_GROUND) & ~np.less(ground, 0))
     if rows.size and not stated["negative_heights"]:
-        warn(BELOW_SEA_LEVEL.at(rows, points.height.size, label=label, depth=-LOWEST_USUAL_GROUND))
+        raise ValueError(
+            f"{label}.file has {rows.size} stations well below sea level, as at {points.describe(rows[0])}: "
+            f'say with {label}.negative_heights whether they are on "land", or give the water\'s "depth"'
+        )
 
 
 def check_on_ground(label: str, clearance: Array) -> None:
-    """Warn if ground stations do not lie on the DEM."""
+    """Stations keep to the valleys of a coarse DEM, but then they scatter about it by more than that."""
     typical = float(np.median(clearance))
-    if abs(typical) > 25:
-        warn(OFF_THE_DEM(abs(typical), label=label, side="above" if typical > 0 else "below"))
+    if abs(typical) > max(25, clearance.std()):
+        raise ValueError(
+            f"the gravity data are typically {abs(typical):.0f} m {_side(typical)} the DEM: "
+            f"check their unit, {label}.heights and {label}.platform"
+        )
 
 
-def check_without_dem(ground_heights: list[Array]) -> None:
-    """Warn if a job needs the DEM that it lacks. The heights are those of each file that was not flown."""
-    if not ground_heights:
+def check_without_dem(station_heights: list[Array], flown: bool) -> None:
+    """The heights are those of each table of ground stations. A grid's own heights tell the ground."""
+    if flown:
         warn(GROUND_AT_SEA_LEVEL())
-    elif (highest := max(heights.max() for heights in ground_heights)) > HILLS:
-        warn(GROUND_FROM_STATIONS(highest))
+    elif (highest := max((heights.max() for heights in station_heights), default=0)) > HILLS:
+        raise ValueError(
+            f"stations are up to {highest:.0f} m high, and without the ground between them the result can be "
+            "decimetres or metres off: give a DEM as terrain.file"
+        )
 
 
 def check_against_model(
-    label: str, points: Points, values: Array, model: Array, terrain: Array, degree: int
+    label: str, points: Points, values: Array, model: Array, terrain: Array, degree: int, biased: bool
 ) -> None:
-    """Warn if the data are offset from the model or do not vary with it, with the terrain and without."""
+    """Refuse data that are offset from the model or do not vary with it, with the terrain and without."""
     # The waves that the model lacks average out over the cells that it resolves.
     east = points.longitude % 360 * np.cos(np.radians(np.median(points.latitude)))
     cells = np.unique(np.floor(east * degree / 180) + 1j * np.floor(points.latitude * degree / 180)).size
     residuals = values - model, values - model - terrain
     offset = min((float(np.median(left)) for left in residuals), key=abs)
-    if abs(offset) > 5 + 80 / cells**0.75:
-        warn(OFF_THE_MODEL(abs(offset), label=label, side="above" if offset > 0 else "below"))
-    elif model.std() > 0:
+    if abs(offset) > 5 + 80 / cells**0.75 and not biased:
+        raise ValueError(
+            f"the gravity data are typically {abs(offset):.0f} mGal {_side(offset)} the model: check "
+            f"{label}.quantity (no Bouguer anomalies), units, columns and datum, or give {label}.bias"
+        )
+    if model.std() > 0:
         varying = model - model.mean()
         slope = max(1 + np.mean(left * varying) / model.var() for left in residuals)
         chance = max(left.std() for left in residuals) / model.std() / np.sqrt(cells)
         if 1 - slope > max(0.6, 4 * chance):
-            warn(UNLIKE_THE_MODEL(slope, label=label))
+            raise ValueError(
+                f"{label}.file does not follow the model, and varies by {slope:.2f} mGal for each mGal of "
+                "it: it must hold the whole free-air field in mGal, not Bouguer anomalies, residuals or errors"
+            )
 
 
-def check_levelling(differences: Array) -> None:
-    """Warn if GNSS/levelling is further from the result than a height datum could be."""
-    known = differences[~np.isnan(differences)]
-    if known.size and abs(typical := float(np.median(known))) > LARGEST_DATUM_OFFSET:
-        warn(OFF_THE_LEVELLING(abs(typical)))
+def check_levelling(points: Points, measured: Array, model: Model, ellipsoid: Ellipsoid) -> None:
+    """Refuse GNSS/levelling that is further from the model than a datum and its missing waves could be."""
+    if measured.size:
+        geoid = model.evaluate((*points[:2], 0.0), "height_anomaly", ellipsoid=ellipsoid)
+        typical = abs(float(np.median(measured - geoid)))
+        if typical > LARGEST_DATUM_OFFSET + 3 * OMITTED_GEOID / max(model.max_degree, 1):
+            raise ValueError(
+                f"GNSS/levelling is typically {typical:.1f} m from the model: "
+                "levelling.file must hold h - H, the ellipsoidal less the levelled height, in metres"
+            )
+
+
+def _side(offset: float) -> str:
+    return "above" if offset > 0 else "below"

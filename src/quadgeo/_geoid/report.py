@@ -55,9 +55,7 @@ def _conventions(findings: Findings) -> dict[str, str]:
     )
     if stated := job["terrain"]:
         density = "a grid of densities" if findings.inputs.density else f"{stated['density']:g} kg/m³"
-        terrain = f"{stated['method']}, {stated['surface']}, {density}" + ", with bathymetry" * bool(
-            stated["bathymetry"]
-        )
+        terrain = f"{stated['method']}, {findings.chain.surface}, {density}"
     corrected = [stated["name"] for stated in job.gravity.values() if stated["atmosphere"]]
     return {
         "Surface": f"{job['result']['surface']}, in metres above {job['ellipsoid']}",

@@ -18,7 +18,6 @@ from quadgeo._geoid.fit import FITS, Corrector, Misfit, fit_corrector
 from quadgeo._geoid.gridding import SurveyFit
 from quadgeo._geoid.inputs import JobInputs, TableRows
 from quadgeo._geoid.job import Job
-from quadgeo._geoid.plausibility import check_levelling
 from quadgeo._geoid.reference import in_tide_system
 from quadgeo._geoid.rules import is_joint, terrain_method
 from quadgeo._geoid.surfaces import covers, extent, nodes_of, sample
@@ -227,7 +226,6 @@ class Findings:
         systems = stated["tide_system"], self.chain.tide_system
         measured = in_tide_system(levelling.values["value"], points, self.job.quantity, *systems)
         differences = measured - self._heights(points, "GNSS/levelling points")
-        check_levelling(differences)
         used = stated["outside"] == "use"
         if (outside := np.flatnonzero(~covers(self._nodes, points) & ~np.isnan(differences))).size:
             warn(OUTSIDE.at(outside, differences.size, span=extent(self._nodes), used=used, skipped=not used))

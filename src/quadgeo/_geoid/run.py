@@ -13,6 +13,7 @@ from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.inputs import read_inputs
 from quadgeo._geoid.job import Job, load_job
 from quadgeo._geoid.layout import gravity_nodes, result_nodes
+from quadgeo._geoid.plausibility import check_levelling
 from quadgeo._geoid.report import render
 from quadgeo._geoid.results import Findings, Geoid
 from quadgeo._geoid.settings import numbered
@@ -80,6 +81,8 @@ def run_job(job: Job, progress: bool) -> Geoid:
     with noting_warnings(notes, of_rows=True):
         inputs = read_inputs(job)
     with noting_warnings(notes):
+        if levelling := inputs.levelling:
+            check_levelling(levelling.points, levelling.values["value"], inputs.model, job.ellipsoid)
         nodes = gravity_nodes(job, inputs.gravity)
         wanted = result_nodes(job, nodes)
         findings = Findings(job, inputs, Chain(job, inputs, nodes, progress), wanted, progress)

@@ -17,6 +17,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._terrain.masses import CRUST_DENSITY, basins_of, check_dems, water_on, without_sea
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.sea import Sea
+from quadgeo._terrain.stations import AGREEMENT
 
 NO_DENSITY = Kind(
     "no_density",
@@ -117,7 +118,7 @@ def terrain_of(job: Job, inputs: JobInputs, nodes: Grid) -> Terrain | None:
     )
     if stated["bathymetry"] is False or not has_floor:
         dems, water = [without_sea(dem, water) for dem in dems], 0.0
-    terrain = Terrain(dems, 0.0, water, stated["surface"])
+    terrain = Terrain(dems, 0.0, water, stated["surface"] or _surface_under(_ground_stations(inputs), dems))
     density = _throughout(inputs.density, terrain.merged) if inputs.density else stated["density"]
     return replace(terrain, density=density)
 
@@ -129,8 +130,18 @@ def _first_known(layers: list[Array]) -> Array:
     return values
 
 
+def _surface_under(stations: Points, dems: list[Grid]) -> str:
+    """Smooth, unless the stations show that the ground has the DEM's steps, as in a world of prisms."""
+    some = stations.take(slice(None, None, 1 + stations.height.size // 256))
+    flat, smooth = (
+        np.nansum(np.abs(some.height - _first_known([dem.sample(some[:2], method=method) for dem in dems])))
+        for method in ("nearest", "spline")
+    )
+    return "columns" if smooth > max(10 * flat, AGREEMENT * some.height.size) else "smooth"
+
+
 def _ground_stations(inputs: JobInputs) -> Points:
-    """Those that may stand dry below sea level."""
+    """Those whose heights are the ground's, above sea level."""
     on_land = [
         file.points[:3]
         for file in inputs.gravity

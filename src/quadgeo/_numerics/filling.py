@@ -106,10 +106,11 @@ def bridged(plane: Array, gaps: Mask, lattice: Lattice) -> Array:
     """The plane with values in these narrow `gaps`, from the data around them alone."""
     if not gaps.any():
         return plane
-    domain = gaps | ~np.isnan(plane)
-    whole = np.where(np.isnan(plane), np.nanmean(plane), plane)
+    domain, whole = gaps | ~np.isnan(plane), np.nan_to_num(plane)
+    whole[gaps] = plane[lattice.around(gaps, 1) & ~gaps & domain].mean()
     Bending(gaps, domain, lattice).relax(whole, BRIDGE_RESIDUAL)
-    return np.where(domain, whole, np.nan)
+    whole[~domain] = np.nan
+    return whole
 
 
 def extended(plane: Array, reach: float, lattice: Lattice) -> Array:

@@ -7,16 +7,11 @@ import numpy as np
 from scipy import ndimage
 
 from quadgeo._base.marks import undeclared_marks
-from quadgeo._boundary.filling import Filling
-from quadgeo._engine.source.hole_filling import without_holes
+from quadgeo._boundary.nodes import lattice_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import CORNERS
+from quadgeo._numerics.filling import NARROW, bridged
 from quadgeo._terrain.resample import cell_of
-
-# A small void is at most so many cells across.
-SMALL_VOID = 8
-# So many rows are filled together.
-BAND = 64
 
 
 def without_marks(grid: Grid) -> Grid:
@@ -31,7 +26,7 @@ def without_small_voids(grid: Grid, coarser: Sequence[Grid] = ()) -> Grid:
         return grid
     labels = ndimage.label(void)[0]
     widths = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(labels)]
-    is_small = np.array([np.inf, *widths]) <= SMALL_VOID
+    is_small = np.array([np.inf, *widths]) <= NARROW
     if CORNERS in grid.metadata:
         # These are no voids: they lie outside the projected raster.
         is_small[labels[[0, -1]]] = is_small[labels[:, [0, -1]]] = False
@@ -42,11 +37,4 @@ def without_small_voids(grid: Grid, coarser: Sequence[Grid] = ()) -> Grid:
         small[rows, columns] = ~inside | np.isnan(other.values[row, column])
     if not small.any() or void.all():
         return grid
-    values, margin = grid.values.copy(), SMALL_VOID + 2
-    for start in range(0, len(values), BAND):
-        band = slice(max(start - margin, 0), start + BAND + margin)
-        if (near := np.flatnonzero(ndimage.maximum_filter(small[band].any(axis=0), 5))).size:
-            part, known = without_holes(grid.values[band, near], periodic=False), ~small[band, near]
-            filled = Filling(known, SMALL_VOID).forward(part[known])
-            values[start : start + BAND, near] = filled[start - band.start :][:BAND]
-    return replace(grid, values=np.where(small, values, grid.values))
+    return replace(grid, values=bridged(grid.values, small, lattice_of(grid)))

@@ -18,17 +18,10 @@ from quadgeo._surveys.joint.layout import Layout
 from quadgeo._surveys.joint.readings import Readings
 from quadgeo._surveys.joint.screening import screen
 
-_RISES = "the gravity changes by about {slope:.2g} mGal for each metre of the stations' heights"
-TAKEN_AS_GROUND = Kind(
-    "taken_as_ground",
-    _RISES
-    + ". The points seem to lie on the ground, so they get that slope: give {arg:on_ground} to be sure",
-    UserWarning,
-)
 FOLLOWS_TERRAIN = Kind(
     "follows_terrain",
-    _RISES + ", so the terrain holds short waves that the stations miss. These results "
-    "may be worse than their errors say: remove the terrain first",
+    "the gravity changes by about {slope:.2g} mGal for each metre of the stations' heights, so the terrain "
+    "holds short waves that the stations miss. These results may be worse than their errors say",
     UserWarning,
 )
 
@@ -82,6 +75,6 @@ class Fits:
 
     def evaluate(self, points: Points, quantity: str, on_ground: bool | None, progress: bool) -> Array:
         fit, request = self.ask(points, quantity, on_ground)
-        if self._slope > STRONG_SLOPE and not (fit.slope and on_ground):
-            warn((TAKEN_AS_GROUND if fit.slope else FOLLOWS_TERRAIN)(slope=self._slope))
+        if self._slope > STRONG_SLOPE and not fit.slope:
+            warn(FOLLOWS_TERRAIN(slope=self._slope))
         return fit.evaluate(request, progress)

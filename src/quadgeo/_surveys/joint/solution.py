@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from tqdm import tqdm
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.diagnostics import Kind
 from quadgeo._numerics.solver import iterates, rms
 from quadgeo._surveys.joint.fast_sum import FastSum
 from quadgeo._surveys.joint.functionals import feet_of
@@ -20,9 +20,8 @@ from quadgeo._surveys.joint.whitening import Whitening, lower_factor
 
 NOT_CONVERGED = Kind(
     "fit_not_converged",
-    "the fit still leaves {most:.1g} of the data unexplained after {steps} steps, so the field may be worse "
-    "than its errors say: is a survey's {arg:noise} far too small?",
-    UserWarning,
+    "the fit still leaves {most:.1g} of the data unexplained after {steps} steps: "
+    "is a survey's {arg:noise} far too small?",
 )
 
 # What may be left of the whitened data, in the fit and in the simulated fits.
@@ -75,7 +74,7 @@ class Solution:
                 break
         steps.close()
         if rms(residual) > 10 * tolerance:
-            warn(NOT_CONVERGED(rms(residual), steps=count))
+            raise NOT_CONVERGED(rms(residual), steps=count).exception()
         return weights * sizes
 
     def field(self, weights: Array) -> Callable[[list[Array]], Array]:
