@@ -111,7 +111,7 @@ def check_against_model(
         if 1 - slope > max(0.6, 4 * chance):
             raise ValueError(
                 f"{label}.file does not follow the model, and varies by {slope:.2f} mGal for each mGal of "
-                "it: it must hold the whole free-air field in mGal, not Bouguer anomalies, residuals or errors"
+                "it: it must hold the whole free-air field in mGal, and no Bouguer anomalies or residuals"
             )
 
 
