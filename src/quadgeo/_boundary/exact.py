@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,27 +15,34 @@ from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
 from quadgeo._boundary.level_error import slopes_of
 from quadgeo._boundary.nodes import (
     coarsest_first,
+    covered_by,
     each_column_once,
+    heights_of,
     known_in,
     level_of,
     nodes_of,
+    open_sides,
+    outermost,
     own_field,
+    padded,
+    widest,
 )
 from quadgeo._boundary.problems import Layers, LevelProblem, Problem, UnevenProblem
+from quadgeo._boundary.trend import LowestDegrees, can_restore
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import times_normal_gravity
-from quadgeo._integrals.prepared import PreparedSource, components_of_targets
+from quadgeo._integrals.prepared import PreparedSource, by_target, components_of_targets
 from quadgeo._kernels.form import KernelForm
 from quadgeo._kernels.integrands.parts import Part, point_frame_part
 from quadgeo._kernels.integrands.tabulated import Reach
-from quadgeo._kernels.kernel import Kernel
+from quadgeo._kernels.kernel import Kernel, kernels_for
 from quadgeo._numerics.solver import iterates, rms
 
 # The field may miss the data by this many times the tolerance. The spline's own error is larger still.
 RESIDUAL_PER_TOLERANCE, LOOSEST_RESIDUAL = 10.0, 0.1
 # A step's error counts in proportion to the residual that it removes, so late sums are loose.
-SUM_SHARE, LOOSEST_SUM = 0.5, 1e-3
+SUM_SHARE, LOOSEST_SUM = 0.6, 1e-3
 # If precise sums show over this many times the goal, the solve goes on with those.
 TRUE_MARGIN = 3.0
 PRECISE_SHARE, PRECISE_SUM = 0.1, 1e-6
@@ -48,6 +55,8 @@ REFUSED_RESIDUAL = 1e-3
 UNEXPLAINED = 0.01
 # In degrees: on steeper ground between neighbouring nodes, the sums miss their precision.
 STEEPEST = 70.0
+# The cells along the data of the coarse grid that takes the layers' field beyond them.
+TAIL_CELLS = 16
 
 NOT_CONVERGED = Kind(
     "not_converged",
@@ -77,9 +86,15 @@ class SolvedSource:
     """The layers whose field equals the data, times normal gravity where the quantity is over it."""
 
     def __init__(self, grids: Sequence[Grid], progress: bool, **options: Any) -> None:
-        layers, self._doubts = solve(grids, options["tolerance"], progress)
-        lowered = level_of(grids) is None
-        self._layers = [_LayerSource(nested, mirrored=lowered, **options) for nested in layers]
+        tolerance, self._grids = options.pop("tolerance"), grids
+        self.layers, self._doubts = solve(grids, tolerance, progress)
+        self._lowered = level_of(grids) is None
+        # Lowered layers miss the data by more than the tolerance, and so need not be summed within it.
+        tolerance = _loosened(tolerance) * SUM_SHARE if self._lowered else tolerance
+        self._sources = [
+            _LayerSource(nested, mirrored=self._lowered, tolerance=tolerance, **options)
+            for nested in self.layers
+        ]
 
     def results(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
@@ -88,10 +103,40 @@ class SolvedSource:
         for doubt in self._doubts:
             warn(doubt)
         totals = [np.zeros((count, points.height.size)) for count in components_of_targets(kernels)]
-        for layer in self._layers:
-            for total, result in zip(totals, layer.results(kernels, points, cap, progress), strict=True):
+        for source in self._sources:
+            for total, result in zip(totals, source.results(kernels, points, cap, progress), strict=True):
                 total += result
+        for total, parts in zip(totals, by_target(kernels), strict=True):
+            if cap is None and not can_restore(str(parts[0].source), str(parts[0].target)) and self._tail:
+                total -= self._tail.results(parts, points, None, False)[0]
         return totals
+
+    @cached_property
+    def _tail(self) -> PreparedSource | None:
+        """What lowered layers give beyond the data, where the field should be zero. It is faint but wide."""
+        grid = widest(self._grids)
+        if not (self._lowered and self.layers and any(open_sides(grid))) or grid.quantity == "deflection":
+            return None
+        axes: dict[str, Any] = {
+            name: np.linspace(axis[0], axis[-1], 2 * TAIL_CELLS + 1)[1::2]
+            for name, axis in (("longitude", grid.longitude), ("latitude", grid.latitude))
+        }
+        rim = heights_of(grid)[outermost(known_in(grid))]
+        coarse = replace(
+            grid, **axes, values=np.zeros((TAIL_CELLS,) * 2), height=rim.mean(), sampling="point"
+        )
+        coarse = padded(coarse, *[(2 * TAIL_CELLS,) * 2] * 2)[0]
+        beyond = ~covered_by([layer for (layer,) in self.layers], coarse.longitude, coarse.latitude[:, None])
+        points, values = nodes_of(coarse, beyond), np.full(beyond.shape, np.nan)
+        own = kernels_for(grid.quantity, grid.quantity, None, None)
+        values[beyond] = sum(source.results(own, points, None, False)[0][0] for source in self._sources)
+        if grid.quantity == "gravity_anomaly":
+            values[beyond] += sum(LowestDegrees(nested).at(points) for nested in self.layers)
+        return _LayerSource(replace(coarse, values=values, height=rim.min()), tolerance=LOOSEST_SUM)
+
+
+def _loosened(tolerance: float) -> float:
+    return min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
 
 
 def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> tuple[Layers, list[Diagnostic]]:
@@ -103,7 +148,7 @@ def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> tuple[Laye
         grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
     level = level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
-    goal = min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
+    goal = _loosened(tolerance)
     layers, residuals = _iterate(problem, goal, progress)
     angle, place = max(map(_steepest, grids)) if level is None else (0.0, "")
     if residuals[-1] > max(TRUE_MARGIN * goal, REFUSED_RESIDUAL):
@@ -125,7 +170,7 @@ def _iterate(problem: Problem, goal: float, progress: bool) -> tuple[Layers, lis
         return problem.step(residual, min(SUM_SHARE * goal * size / rms(residual), loosest))
 
     with tqdm(desc="solving", unit=" steps", disable=not progress, leave=False) as bar:
-        for loosest in (LOOSEST_SUM, precise):
+        for loosest in (LOOSEST_SUM, LOOSEST_SUM, precise):
             start, first = unknowns, len(residuals)
             for found, left in iterates(left, partial(step, loosest)):  # noqa: B020
                 unknowns = start + found

@@ -8,6 +8,7 @@ layer that follows the ground.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,15 @@ from quadgeo._boundary.nodes import (
     covered_by,
     heights_of,
     known_in,
+    mirrored_spline,
     nodes_of,
     padded,
     planes_of,
+    spline_at_nodes,
     with_planes,
 )
 from quadgeo._boundary.planar import PlanarLayer
+from quadgeo._boundary.pyramid import BEST_PRECISION, Pyramid
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
 from quadgeo._numerics.filling import Filling
@@ -42,10 +46,17 @@ MOST_DEPTH = 2.5
 FADING = 4
 # And the layers reach so far beyond it.
 RIM = FADING + 2
+# The second layer's spline has coefficients so far beyond its share, and is summed so much further. Where it
+# is cut it must be zero, or the engine would carry it on into the holes.
+FREE, SPLINE_FADED = 3, 5
+# Its field is at most about this share of the whole, so its sums may be that much looser.
+SECOND_SHARE = 0.1
 # A cell counts as at least this share of its height wide, and as at most this share of the body's radius.
 NARROWEST, LARGEST = 0.1, 0.003
 # One plane serves the rows whose cells differ in width by this factor.
 BAND_RATIO = 1.3
+
+Method = Callable[[PlanarLayer, Array], Array]
 
 
 class LoweredLayers:
@@ -80,7 +91,7 @@ class LoweredLayers:
         self._main = _Layer(wide, height, depth, share, distance <= RIM, (north, east))
         self._layers = [self._main]
         if share.any():
-            near = self._widened(share, RIM) > 0
+            self._free, near = (self._widened(share, cells) > 0 for cells in (FREE, FREE + SPLINE_FADED))
             height = np.minimum(ground - LEAST_DEPTH * cell, floor - LEAST_DEPTH / 2 * cell)
             self._layers.append(
                 _Layer(wide, height, ground - height, 0 * share, near & (distance <= RIM), (north, east))
@@ -88,13 +99,39 @@ class LoweredLayers:
 
     def guess(self, residual: Array) -> Array:
         """[layer, component, row, column], whose field is nearly the residual at the nodes."""
-        main = self._main.inverse(np.array([self._filling.forward(each) for each in residual]) * self._own)
-        return np.array([main, *(layer.inverse(self._main.left_over(main)) for layer in self._layers[1:])])
+        data = np.array([self._filling.forward(each) for each in residual]) * self._own
+        layers = [self._main.inverse(PlanarLayer.inverse, data)]
+        for layer in self._layers[1:]:
+            planes = layer.inverse(PlanarLayer.level_inverse, self._main.left_over(layers[0]))
+            layers.append(spline_at_nodes(mirrored_spline(planes) * self._free) * layer.support)
+        return np.array(layers)
 
     def planar_field(self, values: Array) -> Array:
         """[component, node]: roughly what the layers' values become on the way up to the data."""
         fields = (layer.field(planes) for layer, planes in zip(self._layers, values, strict=True))
         return np.sum([field[:, self.known] for field in fields], axis=0)
+
+    def quick_field(self, values: Array, precision: float) -> Array | None:
+        """[component, node]: the layers' field at the data, if a `Pyramid` can sum it so precisely."""
+        if precision < BEST_PRECISION or not self.has_pyramids:
+            return None
+        fields = map(Pyramid.field, self._pyramids, values[:, 0], (precision, precision / SECOND_SHARE))
+        return np.sum([*fields], axis=0)[None, self.known]
+
+    def finest_field(self, values: Array) -> Array | None:
+        """The same, as precisely as a `Pyramid` can on steep ground."""
+        if not self.has_pyramids:
+            return None
+        pyramids = (Pyramid(layer.grid, layer.depth, rough=True, fine=True) for layer in self._layers)
+        return np.sum([*map(Pyramid.field, pyramids, values[:, 0])], axis=0)[None, self.known]
+
+    @cached_property
+    def has_pyramids(self) -> bool:
+        return all(Pyramid.serves(layer.grid, layer.depth) for layer in self._layers)
+
+    @cached_property
+    def _pyramids(self) -> list[Pyramid]:
+        return [Pyramid(layer.grid, layer.depth, rough=layer is not self._main) for layer in self._layers]
 
     def grids(self, values: Array) -> list[Grid]:
         return [
@@ -119,7 +156,8 @@ class _Layer:
     def __init__(
         self, wide: Grid, height: Array, depth: Array, share: Array, support: Mask, sides: tuple[float, Array]
     ) -> None:
-        self.grid, self.support = replace(wide, height=_one_at_poles(wide, height[None])[0]), support
+        self.grid = replace(wide, height=_one_at_poles(wide, height[None])[0])
+        self.depth, self.support = depth, support
         north, east = sides
         place = np.sign(wide.latitude) * np.log(east.max() / east)
         place = (place - place.min()) / np.log(BAND_RATIO)
@@ -129,15 +167,15 @@ class _Layer:
             weights = np.maximum(1 - np.abs(place - band), 0)
             if (used := np.flatnonzero(weights)).size:
                 rows = slice(max(used[0] - RIM, 0), used[-1] + RIM + 1)
-                steps = north, float(np.average(east, weights=weights))
+                steps = float(north), float(np.average(east, weights=weights))
                 periodic = columns_per_turn(wide.longitude) > 0
                 plane = PlanarLayer(height[rows], depth[rows], share[rows], steps, periodic)
                 self._bands.append((rows, weights[rows, None], plane))
 
-    def inverse(self, data: Array) -> Array:
+    def inverse(self, method: Method, data: Array) -> Array:
         total = np.zeros(data.shape)
         for rows, weights, plane in self._bands:
-            total[:, rows] += plane.inverse(weights * data[:, rows])
+            total[:, rows] += method(plane, weights * data[:, rows])
         return _one_at_poles(self.grid, total) * self.support
 
     def field(self, values: Array) -> Array:
@@ -146,7 +184,7 @@ class _Layer:
     def left_over(self, values: Array) -> Array:
         return self._blended(PlanarLayer.left_over, values)
 
-    def _blended(self, method: Callable[[PlanarLayer, Array], Array], values: Array) -> Array:
+    def _blended(self, method: Method, values: Array) -> Array:
         total = np.zeros(values.shape)
         for rows, weights, plane in self._bands:
             total[:, rows] += weights * method(plane, values[:, rows])

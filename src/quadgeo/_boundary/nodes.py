@@ -108,14 +108,25 @@ def each_column_once(grid: Grid) -> Grid:
     return replace(grid, values=values, height=height, longitude=grid.longitude[:columns])
 
 
+def mirrored_spline(planes: Array) -> Array:
+    """The coefficients of a lowered layer's values or heights, as the engine has them."""
+    for axis in (-2, -1):
+        planes = ndimage.spline_filter1d(planes, 5, axis, planes.dtype, "reflect")
+    return planes
+
+
+def spline_at_nodes(coefficients: Array) -> Array:
+    for axis in (-2, -1):
+        coefficients = ndimage.correlate1d(coefficients, b_spline(np.arange(-2.0, 3.0)), axis)
+    return coefficients
+
+
 def at_nodes(grid: Grid) -> Grid:
     """The grid, with the values at the cells' centres in place of any means."""
     if grid.sampling == "point":
         return grid
     planes = nested_coefficients([surface_of(grid, grid.values, 0.0)], True)[0]
-    for axis in (1, 2):
-        planes = ndimage.correlate1d(planes, b_spline(np.arange(-2.0, 3.0)), axis)
-    values = np.where(known_in(grid), planes[:, MARGIN:-MARGIN, MARGIN:-MARGIN], np.nan)
+    values = np.where(known_in(grid), spline_at_nodes(planes)[:, MARGIN:-MARGIN, MARGIN:-MARGIN], np.nan)
     return replace(with_planes(grid, values), sampling="point")
 
 

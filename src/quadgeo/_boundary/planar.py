@@ -1,5 +1,6 @@
 """A layer's field on a surface above it, in the plane and by FFT: nearly right, and cheap to invert."""
 
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft, special
 
 from quadgeo._base.coordinates import Array
+from quadgeo._jit.threads import thread_count
 from quadgeo._numerics.solver import iterates, rms
 
 MOST_LEVELS = 10
@@ -20,7 +22,7 @@ INVERSE_RESIDUAL, INVERSE_STEPS = 0.02, 12
 GUARD = 16
 
 # A filter's response, and the map that its result is multiplied by.
-Term = tuple[NDArray[Any], Array]
+Term = tuple[NDArray[Any], NDArray[Any]]
 
 
 def wavenumbers(shape: tuple[int, ...], steps: tuple[float, float]) -> Array:
@@ -47,59 +49,68 @@ class PlanarLayer:
     """A layer at `height`, with data `depth` metres above it, on cells of `steps` metres north and east.
 
     Where `relief_share` is not 0, that share of the layer's shortest waves is left to some other layer.
+    Single precision is ample.
     """
 
     def __init__(
         self, height: Array, depth: Array, relief_share: Array, steps: tuple[float, float], periodic: bool
     ) -> None:
+        self._height, self._depth, self._steps = height, depth, steps
         rows, columns = depth.shape
-        self._window = np.s_[..., :rows, :columns]
         self._shape = (
             fft.next_fast_len(rows + GUARD, True),
             columns if periodic else fft.next_fast_len(columns + GUARD, True),
         )
-        waves, k = _wave_vectors(self._shape, steps), wavenumbers(self._shape, steps)
-        levels, shares = levels_between(depth, k.max())
-        slopes, typical = np.gradient(height, *steps), float(depth.mean())
-        level_share = 1 / (1 + slopes[0] ** 2 + slopes[1] ** 2)
-        # The field is a sum of filters, each times a map. A slope tilts the waves, here to first order.
+        self._waves = [wave.astype(np.float32) for wave in _wave_vectors(self._shape, steps)]
+        north, east = (np.sin(wave * step / 2) ** 2 for wave, step in zip(self._waves, steps, strict=True))
+        shortest = ((north + east) / 2) ** 2
+        self._left: list[Term] = [(shortest, relief_share.astype(np.float32))] if relief_share.any() else []
+        damping = np.exp(-np.hypot(*self._waves) * float(depth.mean()))
+        self._gain = 1 / (damping + shortest * float(relief_share.mean()))
+
+    @cached_property
+    def _terms(self) -> list[Term]:
+        """The field is a sum of filters, each times a map. A slope tilts the waves, here to first order."""
+        k, typical = np.hypot(*self._waves), float(self._depth.mean())
+        levels, shares = levels_between(self._depth, float(k.max()))
+        slopes = np.gradient(self._height, *self._steps)
         tilt = 1j * np.exp(-k * typical) * (k * typical - 1) / np.maximum(k, 1e-30)
-        self._terms: list[Term] = [
-            *((np.exp(-k * level), level_share * share) for level, share in zip(levels, shares, strict=True)),
-            *(
-                (tilt * np.sin(wave * step) / step, level_share * slope)
-                for wave, step, slope in zip(waves, steps, slopes, strict=True)
-            ),
+        filters = [np.exp(-k * level) for level in levels.tolist()]
+        filters += [
+            tilt * np.sin(wave * step) / step for wave, step in zip(self._waves, self._steps, strict=True)
         ]
-        shortest = ((np.sin(waves[0] * steps[0] / 2) ** 2 + np.sin(waves[1] * steps[1] / 2) ** 2) / 2) ** 2
-        self._left = [(shortest, relief_share)] if relief_share.any() else []
-        self._gain = 1 / (np.exp(-k * typical) + shortest * relief_share.mean())
+        maps = np.array([*shares, *slopes]) / (1 + slopes[0] ** 2 + slopes[1] ** 2)
+        return list(zip(filters, maps.astype(np.float32), strict=True))
 
     def field(self, layer: Array) -> Array:
-        return self._filtered(self._spectrum(layer), self._terms)
+        return self._filtered(layer, self._terms)
 
     def left_over(self, layer: Array) -> Array:
         """What this layer leaves to the other."""
-        return self._filtered(self._spectrum(layer), self._left)
+        return self._filtered(layer, self._left)
+
+    def level_inverse(self, data: Array) -> Array:
+        """The layer whose field would be the data, if it were level and of even depth."""
+        return self._filtered(data, [(self._gain, np.ones((), np.float32))])
 
     def inverse(self, data: Array) -> Array:
         """The layer whose field, with what it leaves over, is nearly the data."""
 
         def step(residual: Array) -> tuple[Array, Array]:
-            guess = fft.irfft2(self._spectrum(residual) * self._gain, self._shape)[self._window]
-            return guess, self._filtered(self._spectrum(guess), self._terms + self._left)
+            guess = self.level_inverse(residual)
+            return guess, self._filtered(guess, self._terms + self._left)
 
-        found = np.zeros(data.shape)
-        for found, residual in islice(iterates(data, step), INVERSE_STEPS):  # noqa: B007
-            if rms(residual) < INVERSE_RESIDUAL * rms(data):
+        found, goal = np.zeros(data.shape), INVERSE_RESIDUAL * rms(data)
+        for found, residual in islice(iterates(data.astype(np.float32), step), INVERSE_STEPS):  # noqa: B007
+            if rms(residual) < goal:
                 break
         return found
 
-    def _spectrum(self, planes: Array) -> NDArray[np.complex128]:
-        return fft.rfft2(planes, self._shape)
-
-    def _filtered(self, spectrum: NDArray[np.complex128], terms: list[Term]) -> Array:
-        total = np.zeros((*spectrum.shape[:-2], *self._shape))[self._window]
-        for response, factors in terms:
-            total += factors * fft.irfft2(spectrum * response, self._shape)[self._window]
+    def _filtered(self, planes: Array, terms: list[Term]) -> NDArray[Any]:
+        total, (rows, columns) = np.zeros(planes.shape, np.float32), self._depth.shape
+        with fft.set_workers(thread_count()):
+            spectrum = fft.rfft2(planes.astype(np.float32, copy=False), self._shape)
+            for response, factors in terms:
+                along_rows = fft.ifft(spectrum * response, axis=-2, overwrite_x=True)[..., :rows, :]
+                total += factors * fft.irfft(along_rows, self._shape[1])[..., :columns]
         return total

@@ -21,7 +21,6 @@ from quadgeo._boundary.nodes import (
     at_nodes,
     coarsest_first,
     covered_by,
-    directions,
     known_in,
     nodes_of,
     own_field,
@@ -29,7 +28,7 @@ from quadgeo._boundary.nodes import (
     with_means_of,
     with_planes,
 )
-from quadgeo._grid.axes import step_of
+from quadgeo._boundary.trend import LowestDegrees
 from quadgeo._grid.grid import Grid
 from quadgeo._numerics.solver import rms
 
@@ -39,6 +38,8 @@ SAMPLE_SPACING, FEWEST_SAMPLES = 1.25, 48
 SAMPLE_PRECISION = 1e-7
 # A solution is checked at about so many nodes all over the grids, and at as many on the roughest ground.
 CHECKED_NODES = 128
+# If it fails, all nodes are summed to this share of the residual allowed, and must agree with it to that.
+LOOSE_SHARE, AGREEMENT = 0.2, 0.85
 
 # Layers that are nested make one item. The fields of the items add up.
 Layers = list[list[Grid]]
@@ -148,52 +149,65 @@ class UnevenProblem:
             self._reached.append(~replaced)
 
     def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
-        guesses, effect = [], np.zeros(residual.shape)
+        # Guesses are made in single precision, whose range is small.
+        guesses, effect, residual = [], np.zeros(residual.shape), residual / rms(residual)
         for index, (part, own) in enumerate(zip(self._parts, self._own, strict=True)):
             guesses.append(part.guess((residual - effect)[:, own]))
-            effect += self._field(index, guesses[-1], np.ones(own.size, bool), precision)
+            effect += self._field(
+                index, guesses[-1], precision, quick=part.quick_field(guesses[-1], precision)
+            )
         return _joined(guesses), effect
 
     def true_residual(self, unknowns: Array, allowed: float, precision: float) -> Array | None:
         values, count = _pieces(unknowns, [part.shape for part in self._parts]), self.data.shape[1]
-
-        def misfit(wanted: Mask) -> Array:
-            fields = (self._field(index, own, wanted, precision) for index, own in enumerate(values))
-            return (self.data - sum(fields)) * wanted
-
         # Each node of the sample stands for so many. Loose sums fail first where the ground is roughest.
         weights, stride = np.zeros(count), (count // CHECKED_NODES) | 1
         weights[::stride] = stride
         weights[np.argsort(np.concatenate([part.relief for part in self._parts]))[-CHECKED_NODES:]] = 1
-        if rms(misfit(weights > 0) * np.sqrt(weights)) <= allowed:
+
+        def misfit(precision: float, wanted: Mask | bool = True, *, quickly: bool = False) -> Array:
+            return self.data - sum(
+                self._field(index, own, precision, wanted, part.finest_field(own) if quickly else None)
+                for index, (part, own) in enumerate(zip(self._parts, values, strict=True))
+            )
+
+        sample, loose = misfit(precision, weights > 0), max(LOOSE_SHARE * allowed / rms(self.data), precision)
+        if rms(sample * np.sqrt(weights)) <= allowed:
             return None
-        return misfit(np.ones(count, bool))
+        # The cheapest sums serve that agree with the sample.
+        for quickly in (True, False)[not any(part.has_pyramids for part in self._parts) :]:
+            found = misfit(loose, quickly=quickly)
+            if rms((found - sample) * np.sqrt(weights)) <= AGREEMENT * allowed:
+                return found
+        return misfit(precision)
 
     def layers(self, unknowns: Array, residual: Array) -> Layers:
         values = _pieces(unknowns, [part.shape for part in self._parts])
         return [[grid] for part, own in zip(self._parts, values, strict=True) for grid in part.grids(own)]
 
-    def _field(self, index: int, values: Array, wanted: Mask, precision: float) -> Array:
-        """[component, node]: what one grid's layers add to the equations of the wanted nodes."""
-        part, rows = self._parts[index], np.flatnonzero(wanted & self._reached[index])
-        layers, points, field = part.grids(values), self._points.take(rows), np.zeros(self.data.shape)
+    def _field(
+        self,
+        index: int,
+        values: Array,
+        precision: float,
+        wanted: Mask | bool = True,
+        quick: Array | None = None,
+    ) -> Array:
+        """[component, node]: what a grid's layers give at the wanted nodes; at its own, maybe `quick`."""
+        part, field, wanted = self._parts[index], np.zeros(self.data.shape), wanted & self._reached[index]
+        if quick is not None:
+            field[:, self._own[index]], wanted = quick, wanted & ~self._own[index]
+        if not (rows := np.flatnonzero(wanted)).size:
+            return field
+        layers, points = part.grids(values), self._points.take(rows)
         for layer in layers:
             field[:, rows] += own_field([layer], points, precision)
             if layer.quantity == "gravity_anomaly":
-                field[:, rows] += _degrees_0_and_1(layer, points)
+                field[:, rows] += LowestDegrees([layer]).at(points)
         if layers[0].quantity == "deflection":
             rest = np.array([no_gradient(layer, precision) for layer in layers])
             field[:, self._own[index]] += part.planar_field(rest)
         return field
-
-
-def _degrees_0_and_1(layer: Grid, points: Points) -> Array:
-    step = math.radians(step_of(layer.latitude))
-    edges = (np.clip(np.radians(layer.latitude) + side * step / 2, -np.pi / 2, np.pi / 2) for side in (-1, 1))
-    shares = np.diff(np.sin([*edges]), axis=0).T * math.radians(step_of(layer.longitude)) / (4 * np.pi)
-    weighted = np.nan_to_num(layer.values) * shares
-    first = 3 * (weighted * directions(layer.longitude, layer.latitude[:, None])).sum(axis=(1, 2))
-    return weighted.sum() + np.einsum("a,ap->p", first, directions(*points[:2]))
 
 
 def no_gradient(layer: Grid, precision: float) -> Array:

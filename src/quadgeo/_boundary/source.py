@@ -23,7 +23,7 @@ from quadgeo._boundary.nodes import (
     open_sides,
     widest,
 )
-from quadgeo._boundary.trend import Trend, can_restore
+from quadgeo._boundary.trend import LowestDegrees, Trend, can_restore
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.grid import Grid
@@ -77,11 +77,19 @@ class _Remainder:
         self.level = PreparedSource(self.filled.grids, **options)
         self.outer = self.filled.outer and PreparedSource(self.filled.outer, tolerance=options["tolerance"])
         self._solved: SolvedSource | None = None
+        self._lowest: dict[bool, list[LowestDegrees]] = {}
         self.beyond = in_words(model, trend)
 
     def solved(self, progress: bool) -> SolvedSource:
         self._solved = self._solved or SolvedSource(self.filled.grids, progress, **self._options)
         return self._solved
+
+    def lowest_degrees(self, solved: bool) -> list[LowestDegrees]:
+        if solved not in self._lowest:
+            parts = self.solved(False).layers if solved else [list(self.filled.grids)]
+            outer = [[self.filled.outer]] if self.filled.outer else []
+            self._lowest[solved] = list(map(LowestDegrees, parts + outer))
+        return self._lowest[solved]
 
     def above_layers(self, engine: Engine, points: Points) -> Points:
         """The points, on the data's surface if rounding put them below.
@@ -162,6 +170,8 @@ class BoundedSource(PreparedSource):
             for (kernel, *_), result, *outer in zip(by_target(group), results, *parts, strict=True):
                 for more in (*outer, *self._restored(remainder, kernel, points, cap)):
                     result += more
+                if self._lacks_lowest_degrees(remainder, kernel, cap):
+                    result += sum(part.at(points) for part in remainder.lowest_degrees(solves))
                 found[kernel] = result
                 if (
                     self._model
@@ -192,6 +202,16 @@ class BoundedSource(PreparedSource):
         elif remainder.model:
             restored.append(remainder.model.restored(points, kernel, self._level or 0.0))
         return restored
+
+    def _lacks_lowest_degrees(self, remainder: _Remainder, kernel: Kernel, cap: float | None) -> bool:
+        """In a region's anomalies they only tell that the rest is missing, so gravity keeps them."""
+        return (
+            kernel.source == "gravity_anomaly"
+            and kernel.target in ("gravity_anomaly", "gravity_disturbance")
+            and bool(remainder.reach)
+            and not _is_partial(kernel, cap)
+            and self._beyond.exists
+        )
 
     def _groups(self, kernels: list[Kernel], cap: float | None) -> dict[_Remainder, list[Kernel]]:
         groups: dict[_Remainder, list[Kernel]] = {}

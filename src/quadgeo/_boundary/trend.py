@@ -1,14 +1,26 @@
-"""The level and tilt at a regional grid's border, as harmonics of degrees 0 and 1.
+"""Harmonics of degrees 0 and 1: the level and tilt at a regional grid's border, and what anomalies hold.
 
 Their field is known in closed form at any height, so they can go on without end.
 """
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.ellipsoid import si_factor
-from quadgeo._boundary.nodes import directions, heights_of, planes_of, with_planes
+from quadgeo._boundary.nodes import (
+    coarsest_first,
+    directions,
+    each_column_once,
+    heights_of,
+    planes_of,
+    widest,
+    with_means_of,
+    with_planes,
+)
 from quadgeo._engine.batching import chunks
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS, TENSOR_PARTS, Functional, tensor_from
 from quadgeo._numerics.solver import rms
@@ -82,3 +94,23 @@ class Trend:
         tilts = np.einsum("ha,ca...->hc...", self._tangents, frame) * (not wanted.shear)
         level = np.broadcast_to(np.prod(shifts) * shared * (not wanted.horizontal), tilts[:1].shape)
         return np.concatenate([level, tilts * (np.prod(1 + shifts) * shared * radius / own)])
+
+
+class LowestDegrees:
+    """What the kernels of anomalies leave out of nested grids, with zero beyond them."""
+
+    def __init__(self, grids: Sequence[Grid]) -> None:
+        grid = each_column_once(widest(grids))
+        finer = [other for other in coarsest_first(grids) if other is not widest(grids)]
+        grid, north = with_means_of(grid, finer, replacing=True), np.radians(grid.latitude)
+        half, east = np.radians(step_of(grid.latitude)) / 2, np.radians(grid.longitude)
+        edges = np.sin(np.clip([north - half, north + half], -np.pi / 2, np.pi / 2))
+        along = np.einsum("rc,kc->kr", np.nan_to_num(grid.values), [east**0, np.cos(east), np.sin(east)])
+        along *= (edges[1] - edges[0]) * step_of(grid.longitude) / 720
+        self._zeroth = along[0].sum()
+        self._first = 3 * (along[[1, 2, 0]] * [np.cos(north), np.cos(north), np.sin(north)]).sum(axis=1)
+        self._radius, self._height = grid.ellipsoid.semiaxes_mean_radius, np.nanmean(grid.height)
+
+    def at(self, points: Points) -> Array:
+        ratio = (self._radius + self._height) / (self._radius + points.height)
+        return ratio**2 * (self._zeroth + ratio * np.einsum("a,ap->p", self._first, directions(*points[:2])))

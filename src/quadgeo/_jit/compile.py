@@ -99,6 +99,11 @@ def entry_point(*, parallel: bool = False) -> Callable[[Function], Function]:
     return lambda function: cached(numba.njit, function, parallel=parallel, **OPTIONS)
 
 
+def vectorised(function: Function) -> Function:
+    """As `entry_point`, for plain loops in single precision, which fastmath lets LLVM turn into vectors."""
+    return cast(Function, cached(numba.njit, function, fastmath=True, **OPTIONS))
+
+
 def c_function(function: Callable[..., None], *arguments: Any) -> Any:
     """Compile a hot function that is called by its address, and keep it for later processes."""
     signature = numba.types.void(*arguments)

@@ -30,7 +30,7 @@ def dot(first: Array, second: Array) -> float:
 
 def iterates(data: Array, step: Step, *, kept: int = STEPS_KEPT) -> Iterator[tuple[Array, Array]]:
     """The unknowns and the residual after each step. They end when a step brings nothing new."""
-    unknowns, residual = np.zeros(()), data
+    unknowns, residual = np.zeros((), data.dtype), data
     earlier: deque[tuple[Array, Array]] = deque(maxlen=kept)
     while True:
         guess, effect = step(residual)
