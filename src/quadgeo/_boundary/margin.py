@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Mask
 from quadgeo._boundary.nodes import (
@@ -32,9 +33,13 @@ RESIDUAL_REACH, TREND_REACH = 1.2, 6.0
 LEAST_REACH, MOST_REACH = 4, 1.5
 # The grid's own cells go on no further than so many, or this share of its side.
 MOST_CELLS, MOST_SHARE = 48, 1 / 8
-# A longer reach is left to a coarse grid, which has at most so many cells along the data. It takes over two
-# of its cells from them, or this many of theirs.
-COARSE_CELLS, LEAST_SEAM = 64, 16
+# A longer reach is left to a coarse grid, which has at most so many cells along the data. It takes over
+# between so many of its cells from them.
+COARSE_CELLS, SEAM = 64, (2, 5)
+# The short waves join it over two of its cells, or so many of their own.
+LEAST_JOIN = 16
+# Zeros at the border, so that no spline is cut there.
+CALM = 14
 
 
 class Filled(NamedTuple):
@@ -62,15 +67,14 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
             int(np.clip(reach * _correlation_length(grid), LEAST_REACH, MOST_REACH * side)) if reach else 0
         )
         block = max(4, 1 << ((side - 1) // COARSE_CELLS).bit_length())
-        seam = max(2 * block, LEAST_SEAM)
-        coarse = cells > 2 * seam and not others and open_sides(grid)[2] and level is not None
+        seam = SEAM[1] * block
+        coarse = cells > seam + block and not others and open_sides(grid)[2] and level is not None
         if not coarse:
             cells = min(cells, max(MOST_CELLS, int(MOST_SHARE * side)))
-        # With a coarse grid, the two meet on the edges of its cells.
-        pads = [
-            (seam, seam + -size % block) if coarse else (cells + bool(cells),) * 2 for size in known.shape
-        ]
-        wide, window = padded(grid, *pads)
+        pad = (seam if coarse else cells) + (
+            0 if not cells else CALM if level is not None and not others else 1
+        )
+        wide, window = padded(grid, (pad, pad), (pad, pad))
         borrowing, lattice = _with_others(wide, others), lattice_of(wide)
         gaps = narrow_gaps(known_in(borrowing), lattice) if not known.all() else np.zeros((), bool)
         planes = [bridged(plane, gaps, lattice) for plane in planes_of(borrowing)]
@@ -78,8 +82,12 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
         missing = max(missing, min(float(lacking), void_share(grid.values, grid.metadata)))
         if coarse:
             outer, smooth = _outer(grid, wide, window, [plane[window] for plane in planes], cells, block)
+            places = [
+                np.arange(size) - part.start for size, part in zip(planes[0].shape, window, strict=True)
+            ]
             planes = [
-                each + extended(plane - each, seam, lattice)
+                (each + extended(plane - each, max(2 * block, LEAST_JOIN), lattice))
+                * _own_share(places, known.shape, block)
                 for plane, each in zip(planes, smooth, strict=True)
             ]
         elif cells:
@@ -148,11 +156,17 @@ def _correlation_length(grid: Grid) -> float:
     return float(np.interp(0.5, correlations[:-3:-1], lags[:-3:-1]))
 
 
+def _own_share(places: Sequence[NDArray[Any]], shape: tuple[int, ...], block: int) -> Array:
+    """What the coarse grid leaves to the data's own cells, at rows and columns counted in those."""
+    beyond = (np.maximum(-0.5 - at, at + 0.5 - size) / block for at, size in zip(places, shape, strict=True))
+    return np.outer(*(1 - np.sin(np.interp(each, SEAM, (0, np.pi / 2))) ** 2 for each in beyond))
+
+
 def _outer(
     grid: Grid, wide: Grid, window: tuple[slice, slice], planes: list[Array], reach: int, block: int
 ) -> tuple[Grid, list[Array]]:
-    """The long waves on cells of `block`: as a grid around the `wide` one, and on that one's cells."""
-    margin, lattice = reach // block + 2, lattice_of(grid)
+    """The long waves on cells of `block`: as a grid around the data, and on the cells of the `wide` one."""
+    margin, lattice = reach // block + 3 + CALM // block, lattice_of(grid)
     means = [np.pad(block_means(plane, block), margin, constant_values=np.nan) for plane in planes]
     values = np.array([extended(plane, reach / block, lattice) for plane in means])
     # Where the wide grid starts and ends, in its own cells from the corner of the coarse grid.
@@ -164,10 +178,11 @@ def _outer(
     )
     around = tuple(slice(part.start - 1, part.stop + 1) for part in under)
     smooth = [refined(plane[around], block)[within] for plane in values]
-    values[:, *under] = np.nan
+    places = [block * (np.arange(size) - margin) + (block - 1) / 2 for size in values.shape[1:]]
+    share = 1 - _own_share(places, planes[0].shape, block)
+    values *= np.where(share > 0, share, np.nan)
     latitude, longitude = (
-        axis[0] + step_of(axis) * (block * (np.arange(size) - margin) + (block - 1) / 2)
-        for axis, size in zip((grid.latitude, grid.longitude), values.shape[1:], strict=True)
+        axis[0] + step_of(axis) * at for axis, at in zip((grid.latitude, grid.longitude), places, strict=True)
     )
     rows = np.abs(latitude) + step_of(latitude) / 2 <= 90
     columns = np.abs(longitude - grid.longitude.mean()) + step_of(longitude) < 180

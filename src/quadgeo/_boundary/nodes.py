@@ -1,14 +1,15 @@
 """Grids as the solver sees them: values at nodes, and the field that layers have there."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.interpolate import make_interp_spline
 
-from quadgeo._base.coordinates import Array, Mask, Points
+from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._engine.batching import sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.gauss_rules import b_spline
@@ -180,8 +181,33 @@ def with_means_of(grid: Grid, finer: Sequence[Grid], *, replacing: bool = False)
 
 def directions(longitude: Array, latitude: Array) -> Array:
     """[axis, ...]: unit vectors, whose components are the harmonics of degree 1."""
-    east, north = np.broadcast_arrays(np.radians(longitude), np.radians(latitude))
-    return np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)])
+    east, north = np.radians(longitude), np.radians(latitude)
+    across = np.cos(north)
+    return np.array(np.broadcast_arrays(across * np.cos(east), across * np.sin(east), np.sin(north)))
+
+
+def through_some_nodes(
+    field: Callable[[Points], Array],
+    longitude: Array,
+    latitude: Array,
+    height: float,
+    counts: Sequence[int],
+    degree: int,
+) -> Array:
+    """[component, row, column] of a smooth `field`, by a spline through so many of the rows and columns."""
+    axes = latitude, longitude
+    some = [
+        axis[np.linspace(0, axis.size - 1, min(count, axis.size)).round().astype(int)]
+        for axis, count in zip(axes, counts, strict=True)
+    ]
+    points = check_coordinates((some[1], some[0][:, None], height))
+    planes = points.shaped(field(points))
+    for axis in (1, 0):
+        if some[axis].size < axes[axis].size:
+            planes = make_interp_spline(some[axis], planes, min(degree, some[axis].size - 1), axis=1 + axis)(
+                axes[axis]
+            )
+    return planes
 
 
 def layer_engine(layers: Sequence[Grid], precision: float) -> Engine:

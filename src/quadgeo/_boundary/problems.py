@@ -13,9 +13,8 @@ from typing import Protocol
 
 import boule
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
-from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._boundary.lowered import LoweredLayers
 from quadgeo._boundary.nodes import (
     at_nodes,
@@ -25,6 +24,7 @@ from quadgeo._boundary.nodes import (
     nodes_of,
     own_field,
     planes_of,
+    through_some_nodes,
     with_means_of,
     with_planes,
 )
@@ -89,18 +89,20 @@ class LevelProblem:
     def step(self, residual: Array, precision: float) -> tuple[Array, Array]:
         layers = self._filled(residual)
         spherical = [_on_sphere(layer) for layer in layers]
+        tight = min(precision, SAMPLE_PRECISION * math.sqrt((self.data**2).sum() / (residual**2).sum()))
+
+        def of_ellipsoid(points: Points) -> Array:
+            return own_field(layers, points, tight) - own_field(spherical, _at_height_zero(points), tight)
+
         excess = []
         for layer, known in zip(layers, self._known, strict=True):
-            latitude, longitude = _sampled(layer.latitude), _sampled(layer.longitude)
-            points = check_coordinates((longitude, latitude[:, None], self._height))
-            tight = min(precision, SAMPLE_PRECISION * math.sqrt((self.data**2).sum() / (residual**2).sum()))
-            planes = points.shaped(
-                own_field(layers, points, tight) - own_field(spherical, _at_height_zero(points), tight)
+            counts = [
+                max(math.ceil(np.ptp(axis) / SAMPLE_SPACING) + 1, FEWEST_SAMPLES)
+                for axis in (layer.latitude, layer.longitude)
+            ]
+            planes = through_some_nodes(
+                of_ellipsoid, layer.longitude, layer.latitude, self._height, counts, 3
             )
-            for axis, (some, every) in enumerate(
-                ((latitude, layer.latitude), (longitude, layer.longitude)), 1
-            ):
-                planes = make_interp_spline(some, planes, min(3, some.size - 1), axis=axis)(every)
             excess.append(planes[:, known])
         return residual, residual + _joined(excess)
 
@@ -118,11 +120,6 @@ class LevelProblem:
             planes[:, known] = values
             filled.append(with_planes(grid, planes))
         return filled
-
-
-def _sampled(axis: Array) -> Array:
-    count = min(max(math.ceil(np.ptp(axis) / SAMPLE_SPACING) + 1, FEWEST_SAMPLES), axis.size)
-    return axis[np.linspace(0, axis.size - 1, count).round().astype(int)]
 
 
 class UnevenProblem:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -9,26 +10,21 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, Remark, warn
 from quadgeo._base.errors import BoundaryWarning, check_choice
-from quadgeo._boundary.beyond import BEYOND, Beyond, in_words
-from quadgeo._boundary.exact import SolvedSource
+from quadgeo._boundary.beyond import BEYOND, Beyond
 from quadgeo._boundary.global_model import ModelField, ModelLike, check_model
 from quadgeo._boundary.level_error import LevelError
-from quadgeo._boundary.margin import RESIDUAL_REACH, TREND_REACH, Filled, filled
+from quadgeo._boundary.margin import RESIDUAL_REACH, TREND_REACH
 from quadgeo._boundary.nodes import (
-    cell_sides,
     cells_under,
-    coarsest_first,
-    heights_of,
     level_of,
     open_sides,
     widest,
 )
-from quadgeo._boundary.trend import LowestDegrees, Trend, can_restore
+from quadgeo._boundary.remainder import Remainder
+from quadgeo._boundary.trend import Trend, can_restore
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
-from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import Gaps, GridsLike, find_gaps, warn_of_gaps
-from quadgeo._integrals.placement import ground_of
 from quadgeo._integrals.prepared import PreparedSource, by_target
 from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.kernel import Kernel
@@ -59,53 +55,6 @@ OFF_GRID = Kind(
 BOUNDARY = Kind("boundary", "boundary: {choice}", Remark)
 
 
-class _Remainder:
-    """The data less a `model` and a `trend`. A `reach` of None leaves their holes and border as they are."""
-
-    def __init__(
-        self,
-        grids: tuple[Grid, ...],
-        model: ModelField | None,
-        trend: Trend | None,
-        reach: float | None,
-        options: dict[str, Any],
-    ) -> None:
-        self.model, self.trend, self.reach, self._options = model, trend, reach, options
-        grids = tuple(map(trend.removed_from, grids)) if trend else grids
-        self.level_error = LevelError(grids)
-        self.filled = Filled(grids) if reach is None else filled(grids, reach)
-        self.level = PreparedSource(self.filled.grids, **options)
-        self.outer = self.filled.outer and PreparedSource(self.filled.outer, tolerance=options["tolerance"])
-        self._solved: SolvedSource | None = None
-        self._lowest: dict[bool, list[LowestDegrees]] = {}
-        self.beyond = in_words(model, trend)
-
-    def solved(self, progress: bool) -> SolvedSource:
-        self._solved = self._solved or SolvedSource(self.filled.grids, progress, **self._options)
-        return self._solved
-
-    def lowest_degrees(self, solved: bool) -> list[LowestDegrees]:
-        if solved not in self._lowest:
-            parts = self.solved(False).layers if solved else [list(self.filled.grids)]
-            outer = [[self.filled.outer]] if self.filled.outer else []
-            self._lowest[solved] = list(map(LowestDegrees, parts + outer))
-        return self._lowest[solved]
-
-    def above_layers(self, engine: Engine, points: Points) -> Points:
-        """The points, on the data's surface if rounding put them below.
-
-        Where that surface is only a guess, they may be under it by half a cell.
-        """
-        floor = ground_of(engine, points)
-        for grid in coarsest_first(self.filled.grids)[::-1]:
-            if (off := np.flatnonzero(np.isnan(floor))).size:
-                (row, column), inside = cells_under(grid, points.longitude[off], points.latitude[off])
-                north, east = cell_sides(grid)
-                lowest = heights_of(grid)[row, column] - np.minimum(north, east[row]) / 2
-                floor[off[inside]] = lowest[inside]
-        return points._replace(height=np.fmax(points.height, floor))
-
-
 class BoundedSource(PreparedSource):
     """What is behind `integrate` and `Integrator`. An option that is None is chosen from the data."""
 
@@ -127,8 +76,8 @@ class BoundedSource(PreparedSource):
             if boundary == "exact":
                 raise NEEDS_SPLINE().exception()
             self._boundary = "level"
-        self._remainders: dict[tuple[Any, ...], _Remainder] = {}
-        self._remainder_of_target: dict[tuple[str | None, bool], _Remainder] = {}
+        self._remainders: dict[tuple[Any, ...], Remainder] = {}
+        self._remainder_of_target: dict[tuple[str | None, bool], Remainder] = {}
 
     def check_without_points(self, kernels: list[Kernel], cap: float | None) -> None:
         super().check_without_points(kernels, cap)
@@ -166,12 +115,13 @@ class BoundedSource(PreparedSource):
                 results = remainder.solved(progress).results(group, placed, cap, progress)
             else:
                 results = remainder.level.results(group, points, cap, progress)
-            parts = [remainder.outer.results(group, points, cap, False)] if remainder.outer else []
-            for (kernel, *_), result, *outer in zip(by_target(group), results, *parts, strict=True):
-                for more in (*outer, *self._restored(remainder, kernel, points, cap)):
+            lowest = cap is None and self._beyond.exists
+            smooth = remainder.smooth_parts(group, points, cap, lowest=lowest, solved=solves)
+            for (kernel, *_), result, more in zip_longest(by_target(group), results, smooth):
+                if smooth:
                     result += more
-                if self._lacks_lowest_degrees(remainder, kernel, cap):
-                    result += sum(part.at(points) for part in remainder.lowest_degrees(solves))
+                if remainder.model:
+                    result += self._restored(remainder.model, kernel, points, cap)
                 found[kernel] = result
                 if (
                     self._model
@@ -193,38 +143,23 @@ class BoundedSource(PreparedSource):
             count = points.height.size
             warn_of_gaps(Gaps(np.arange(count), np.full(count, share)), points, None, remainder.beyond)
 
-    def _restored(
-        self, remainder: _Remainder, kernel: Kernel, points: Points, cap: float | None
-    ) -> list[Array]:
-        restored = [remainder.trend.at(points, str(kernel.target))] if remainder.trend else []
-        if remainder.model and not self._model and _is_partial(kernel, cap):
-            restored.append(remainder.model.integral(points, kernel, cap))
-        elif remainder.model:
-            restored.append(remainder.model.restored(points, kernel, self._level or 0.0))
-        return restored
+    def _restored(self, model: ModelField, kernel: Kernel, points: Points, cap: float | None) -> Array:
+        if not self._model and _is_partial(kernel, cap):
+            return model.integral(points, kernel, cap)
+        return model.restored(points, kernel, self._level or 0.0)
 
-    def _lacks_lowest_degrees(self, remainder: _Remainder, kernel: Kernel, cap: float | None) -> bool:
-        """In a region's anomalies they only tell that the rest is missing, so gravity keeps them."""
-        return (
-            kernel.source == "gravity_anomaly"
-            and kernel.target in ("gravity_anomaly", "gravity_disturbance")
-            and bool(remainder.reach)
-            and not _is_partial(kernel, cap)
-            and self._beyond.exists
-        )
-
-    def _groups(self, kernels: list[Kernel], cap: float | None) -> dict[_Remainder, list[Kernel]]:
-        groups: dict[_Remainder, list[Kernel]] = {}
+    def _groups(self, kernels: list[Kernel], cap: float | None) -> dict[Remainder, list[Kernel]]:
+        groups: dict[Remainder, list[Kernel]] = {}
         for kernel in kernels:
             groups.setdefault(self._remainder(kernel, cap), []).append(kernel)
         return groups
 
-    def _remainder(self, kernel: Kernel, cap: float | None) -> _Remainder:
+    def _remainder(self, kernel: Kernel, cap: float | None) -> Remainder:
         key = kernel.target, _is_partial(kernel, cap)
         if key not in self._remainder_of_target:
             choice = self._choice(*key)
             if choice not in self._remainders:
-                self._remainders[choice] = _Remainder(self._beyond.less(choice[0]), *choice, self._options)
+                self._remainders[choice] = Remainder(self._beyond.less(choice[0]), *choice, self._options)
             self._remainder_of_target[key] = self._remainders[choice]
         return self._remainder_of_target[key]
 
@@ -247,7 +182,7 @@ class BoundedSource(PreparedSource):
         trend = beyond.trend_for(target, model, partial=partial)
         return model, trend, TREND_REACH if trend else 0.0 if partial else RESIDUAL_REACH
 
-    def _solves(self, remainder: _Remainder, kernels: list[Kernel], cap: float | None) -> bool:
+    def _solves(self, remainder: Remainder, kernels: list[Kernel], cap: float | None) -> bool:
         """Within a cap, the ellipsoid's effect is left to the far zone, or has gone with a model."""
         if self._solves_surface and kernels[0].target:
             return True

@@ -240,6 +240,17 @@ BAND_WEIGHTS_SHARE = 0.1
 PARALLELS_PER_TRACE = 2
 # Fitted to `fft_cap`: in cells, the most that the cap's edge may move within one interpolation.
 MOST_EDGE_SHIFT = 6.0
+# Fitted to `fft`: a map has at least so many rows and columns, and takes fewer traces than that.
+FEWEST_MAP_ROWS, MOST_MAP_TRACES = 64, 16
+# Derived: the share of the error allowed for the terms that a map's one series leaves out.
+MAP_SHARE = 0.5
+# Derived: a map's distant rows are traced on cells so many times wider, and serve this share of their waves.
+# A spline damps the last of those to a quarter.
+WIDER, LONG_WAVES = 8, 0.75
+# Fitted to `fft`: beyond the width of a map, the weights fade out over at least so many columns.
+TAPER = 64
+# Fitted to `fft`: at a map's border, the data are at most this times the tolerance of their RMS.
+FADED_BORDER = 100
 
 # ---- Memory and threads. These move the cost, and the error hardly or not at all.
 

@@ -26,20 +26,22 @@ def nodes_for_fft(
 ) -> Indices | None:
     """The points' grid nodes, if they are to go by FFT."""
     if method is not None:
-        return _nodes(engine, points) if method == "fft" else None
+        return nodes_under(engine, points) if method == "fft" else None
     if points.height.size < FEWEST_POINTS or len(engine.surfaces) > 1 or engine.surfaces[0].rough:
         return None
-    if _nodes(engine, sample_of(points)) is None or (nodes := _nodes(engine, points)) is None:
+    if (nodes := nodes_under(engine, points)) is None:
         return None
     return nodes if fft_is_quicker(engine, kernel_set, nodes, points.height[0], tolerance) else None
 
 
-def _nodes(engine: Engine, points: Points) -> Indices | None:
+def nodes_under(engine: Engine, points: Points) -> Indices | None:
     """Each point's grid node, if all have one and they are at one height."""
+    if np.ptp(points.height) > 0 or node_indices(engine, sample_of(points)).min() < 0:
+        return None
     nodes = np.empty(points.height.size, np.int32 if engine.surfaces[0].values.size < 2**31 else np.int64)
     for place, part in chunks(points):
         nodes[place] = node_indices(engine, part)
-    return nodes if nodes.min() >= 0 and np.ptp(points.height) == 0 else None
+    return nodes if nodes.min() >= 0 else None
 
 
 def seem_nodes_of(corner: Grid, points: Points) -> bool:

@@ -12,7 +12,7 @@ from quadgeo._grid.grid import Grid
 TILE_POINTS = 2**14
 SLOW_TILE_POINTS = 2**10
 # The FFT gives a whole parallel for the price of a few points.
-PARALLEL_TILE_POINTS = 2**18
+PARALLEL_TILE_POINTS = 2**22
 
 # From points, and whether to show progress, to [component, point] of each target. Threads share one.
 Evaluator = Callable[[Points, bool], list[Array]]

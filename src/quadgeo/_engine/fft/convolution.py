@@ -9,6 +9,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._engine.batching import chunks, sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.fft.bands import Bands
+from quadgeo._engine.fft.maps import Map, is_map
 from quadgeo._engine.fft.parallels import Indices, Parallels
 from quadgeo._engine.fft.reach import beyond_convolution
 from quadgeo._engine.tuning import PRECISION_STEP, SAMPLE_RANGE
@@ -39,14 +40,17 @@ def convolve(
     wanted = convolved_nodes(engine, kernel_set, nodes, float(points.height[0]), precision)
     results = np.zeros((len(kernel_set.results), 2, points.height.size))
     if wanted.any():
-        parallels = Parallels(engine, kernel_set, float(points.height[0]), precision)
+        faded = is_map(engine, kernel_set, np.flatnonzero(wanted.any(axis=1)), tolerance)
+        parallels = Parallels(engine, kernel_set, float(points.height[0]), precision, faded=faded)
         # A vector's two components share its error. A spike that the sample happens on must not loosen that.
         squares = np.sort((sample**2).mean(axis=1))[:, : max(sample.shape[2] - 2, 1)]
         sizes = np.sqrt(squares.mean(axis=1))[parallels.outputs // 2]
-        with tqdm(
-            total=wanted.any(axis=1).sum(), unit=" parallels", disable=not progress, leave=False
-        ) as bar:
-            on_rows = Bands(parallels, wanted, precision, tolerance, sizes, bar.update).sums()
+        on_rows = Map(parallels, tolerance).all_sums(wanted, tolerance * sizes) if faded else None
+        if on_rows is None:
+            with tqdm(
+                total=wanted.any(axis=1).sum(), unit=" parallels", disable=not progress, leave=False
+            ) as bar:
+                on_rows = Bands(parallels, wanted, precision, tolerance, sizes, bar.update).sums()
         result, component = np.divmod(parallels.outputs, 2)
         del parallels  # its spectra are as large as the results
         place_of_row = np.cumsum(wanted.any(axis=1)) - 1

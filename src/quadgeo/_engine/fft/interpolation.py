@@ -51,6 +51,10 @@ class Interpolation:
         """[term, traced row]: the shares that give the last two terms, at their RMS over the rows."""
         return np.sqrt(np.mean(np.square(self._terms[-3:-1]), axis=1))[:, None] * self._differences()[-2:]
 
+    def needed_terms(self) -> tuple[Array, Array]:
+        """All but those two: as [term, row], and the [term, traced row] shares of their coefficients."""
+        return np.array(self._terms[:-3]), self._differences()[:-2]
+
     def _differences(self) -> Array:
         """[term, traced row]: from values to the terms' coefficients."""
         at_traced = np.array(self._terms[:-1])[:, self._chosen].T

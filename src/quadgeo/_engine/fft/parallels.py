@@ -19,7 +19,7 @@ from quadgeo._engine.fft.reach import EASTWARD, columns_traced, latitude_at, row
 from quadgeo._engine.fft.stencil import tracer
 from quadgeo._engine.gauss_rules import REACH, piecewise_projections, projections
 from quadgeo._engine.records import MARGIN, Stencils
-from quadgeo._engine.tuning import PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES
+from quadgeo._engine.tuning import PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES, TAPER, WIDER
 from quadgeo._jit.compile import entry_point
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import aligned_zeros
@@ -48,9 +48,11 @@ def _rows_of(data: Indices, cells: range, splines: range | None) -> Indices:
 
 
 class Parallels:
-    """One kernel set along parallels at one height over a level surface."""
+    """One kernel set along parallels at one height over a level surface. Its border may have `faded`."""
 
-    def __init__(self, engine: Engine, kernel_set: KernelSet, height: float, precision: float) -> None:
+    def __init__(
+        self, engine: Engine, kernel_set: KernelSet, height: float, precision: float, *, faded: bool
+    ) -> None:
         (self.surface,), (tree,) = engine.surfaces, engine.trees
         self.kernel_set, self.cap, self._height = replace(kernel_set, any_data=True), kernel_set.cap, height
         self._precision = precision / PRECISION_STEP
@@ -61,12 +63,15 @@ class Parallels:
         # [plane, output]: eastward components change sign in the mirror.
         self.odd = np.arange(planes)[:, None] != self.outputs % 2
         reach = columns_traced(surface, self.cap, max(-surface.region.south, surface.region.north))
+        unit, reach = (2 * WIDER, reach + 2 * TAPER) if faded else (1, reach)
         self.length = (
-            self.columns if surface.periodic else scipy.fft.next_fast_len(self.columns + reach, True)
+            self.columns
+            if surface.periodic
+            else unit * scipy.fft.next_fast_len(-(-(self.columns + reach) // unit), True)
         )
 
         # The splines that the western border cuts, then the eastern. In a narrow grid, the first has them.
-        west = np.arange(-REACH, REACH if self.smooth and not surface.periodic else -REACH)
+        west = np.arange(-REACH, REACH if self.smooth and not (surface.periodic or faded) else -REACH)
         east = west[self.columns - 1 - west >= REACH]
         self._inward, self.cut_columns = (
             np.concatenate([west, east]),
@@ -78,7 +83,7 @@ class Parallels:
         if not self.smooth:
             core[:, MARGIN:-MARGIN, : self.columns][:, np.isnan(surface.values).any(axis=0)] = 0.0
         core[..., np.intersect1d(self.cut_columns, np.arange(self.columns))] = 0.0
-        self.spectra: Spectra = scipy.fft.rfft(core)  # [plane, y + MARGIN, wave]
+        self.spectra: Spectra = scipy.fft.rfft(core, workers=thread_count())  # [plane, y + MARGIN, wave]
         self._scratch = np.zeros(0)
 
     def scratch(self, size: int) -> Array:
@@ -87,12 +92,17 @@ class Parallels:
             self._scratch = aligned_zeros(size)
         return self._scratch[:size]
 
-    def tracing_engine(self, plane: int, rows: range, columns: int) -> Engine:
+    def tracing_engine(self, plane: int, rows: range, columns: int, wider: int = 1) -> Engine:
         """For one component of the data, over some of the grid's rows or rows beyond it."""
         planes, south = len(self.odd), rows.start
         values = np.broadcast_to(np.eye(planes)[plane, :, None, None], (planes, len(rows), columns))
         surface = replace(
-            self.surface, values=values, south=latitude_at(self.surface, south), west=0.0, periodic=False
+            self.surface,
+            values=values,
+            south=latitude_at(self.surface, south),
+            west=0.0,
+            periodic=False,
+            column_step=wider * self.surface.column_step,
         )
         return Engine(
             [surface], smooth=self.smooth, centres=self._centres, precision=self._precision, tracing=True
