@@ -13,6 +13,7 @@ from integrals.truth import SPHERE, TEXTBOOK, Masses, centres, grid_of, rms
 import quadgeo as qg
 from quadgeo._base.diagnostics import collected
 from quadgeo._boundary import exact
+from quadgeo._large_jobs import plan
 
 pytestmark = pytest.mark.filterwarnings("error::quadgeo.BoundaryWarning", "error::RuntimeWarning")
 GRAVITY = "gravity_disturbance"
@@ -297,3 +298,46 @@ def test_a_whole_kernel_has_no_far_zone():
     model, stokes = qg.read_model("EGM2008", max_degree=10), ("gravity_anomaly", "height_anomaly")
     assert qg.Kernel(*stokes).far_zone(model, (10, 50, 0)) == 0
     assert qg.Kernel(*stokes, cap=180).far_zone(model, (10, 50, 0), degrees=(2, 10)) != 0
+
+
+@pytest.mark.parametrize("quantity", [GRAVITY, "gravity_anomaly"])
+def test_workers_are_sent_one_solution(quantity, tmp_path, monkeypatch):
+    grid = on_hills(quantity, count=24)
+    grid.save(tmp_path / "grid.nc")
+    points = stations(grid, count=300)
+    expected, solves, solve = qg.integrate(grid, points, "deflection"), [], exact.solve
+    monkeypatch.setattr(exact, "solve", lambda *arguments: solves.append(1) or solve(*arguments))
+
+    class Apart(ThreadPoolExecutor):
+        """Each task is a copy, as in another process, that finds nothing kept."""
+
+        def submit(self, function, task):
+            task = pickle.loads(pickle.dumps(task))
+            task.job = ""
+            return super().submit(function, task)
+
+    with Apart(2) as workers:
+        found = qg.integrate(tmp_path / "grid.nc", points, "deflection", executor=workers)
+    assert error(found, expected) < 2e-5
+    assert solves == [1]
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_windows_of_an_uneven_file_agree_with_the_whole(rng, tmp_path, monkeypatch, whole):
+    """The east is sea, and so level."""
+    longitude, latitude = centres(10, 26, 0.02), centres(45, 46.6, 0.02)
+    x, y = np.meshgrid(longitude, latitude)
+    height = np.clip(16 - x, 0, 1) * (900 + 700 * np.sin(20 * x) * np.cos(15 * y))
+    values = 10 * np.sin(11 * x + 7 * y) + 0.01 * (height - 900) * (x < 15)
+    values += whole * qg.read_model("EGM2008").evaluate((x, y, height), "gravity_anomaly")
+    grid = qg.Grid(values, longitude=longitude, latitude=latitude, height=height, quantity="gravity_anomaly")
+    grid.save(tmp_path / "grid.nc")
+    points = np.repeat([12.0, 24.0], 6) + rng.uniform(-0.1, 0.1, 12), rng.uniform(45.7, 45.9, 12), 2000.0
+    expected, sizes, solve = qg.integrate(grid, points, "height_anomaly", cap=0.4), [], exact.solve
+    monkeypatch.setattr(plan, "WINDOW_CELLS", 1000)
+    monkeypatch.setattr(
+        exact, "solve", lambda grids, *rest: sizes.append(grids[0].values.size) or solve(grids, *rest)
+    )
+    assert error(qg.integrate(tmp_path / "grid.nc", points, "height_anomaly", cap=0.4), expected) < 3e-4
+    assert len(sizes) == 2
+    assert max(sizes) < values.size / 2

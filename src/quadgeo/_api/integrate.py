@@ -1,13 +1,16 @@
 """`quadgeo.integrate`: in one piece, or in tiles for a file or an executor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal, Unpack, overload
 
 import numpy as np
 
 from quadgeo._api.keywords import IntegrateKeywords
 from quadgeo._base.coordinates import Array, Coordinates, Points
+from quadgeo._base.diagnostics import collected
 from quadgeo._boundary.global_model import ModelLike, check_model
+from quadgeo._boundary.level_error import WIDE
 from quadgeo._boundary.source import BoundedSource
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
@@ -17,6 +20,9 @@ from quadgeo._integrals.route import seem_nodes_of
 from quadgeo._large_jobs.calculation import SLOW_TILE_POINTS, TILE_POINTS, Evaluator, Needs, spline_margin
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import InputGrids, as_list, names_file, open_nested
+
+# A window of uneven data is solved for with so many more cells around it.
+SOLVED_MARGIN = 64
 
 
 @dataclass(frozen=True)
@@ -32,47 +38,55 @@ class Integration:
     boundary: str | None = None
     model: Model | Literal[False] | None = None
     detrend: bool | None = None
+    overview: tuple[Grid, ...] = ()
+    solves: bool = False
+
+    def for_tiles(self, inputs: InputGrids) -> "Integration":
+        """With what no window of the grids can tell."""
+        if self.boundary == "level" or self.quadrature != "spline":
+            return self
+        with collected():
+            nested, _ = inputs.corners().grids()
+        if any(np.ndim(grid.height) or grid.height != nested[0].height for grid in nested):
+            return replace(self, overview=inputs.overview(), solves=True)
+        wide = (
+            max(min(np.ptp(source.longitude), np.ptp(source.latitude)) for source, _ in inputs.nested) >= WIDE
+        )
+        return replace(self, solves=(wide or self.boundary == "exact") and nested[0].ellipsoid.flattening > 0)
 
     def check(self, nested: list[Grid], fields: dict[str, Grid]) -> Needs:
         source = self.source_of(nested)
         kernels, cap = source.kernels_and_cap(self.targets, self.modification, self.cap)
         source.check_without_points(kernels, cap)
         tile_points = SLOW_TILE_POINTS if self.method in ("direct", "reference") else TILE_POINTS
-        # A solution, and a trend, depend on all of the data.
-        uneven = any(np.ndim(grid.height) or grid.height != nested[0].height for grid in nested)
-        reach = None if (uneven and self.boundary != "level") or self.detrend else cap
+        # A trend depends on all of the data.
+        reach, margin = (
+            None if self.detrend else cap,
+            spline_margin(self.tolerance) + SOLVED_MARGIN * bool(self.overview),
+        )
 
         def by_parallels(points: Points) -> bool:
             if self.method is None and len(nested) == 1 and np.ptp(nested[0].height) == 0:
                 return seem_nodes_of(nested[0], points)
             return self.method == "fft"
 
-        return Needs(
-            components_of_targets(kernels), reach, spline_margin(self.tolerance), tile_points, by_parallels
-        )
+        once = self.solves and (cap is None or bool(self.overview))
+        return Needs(components_of_targets(kernels), reach, margin, tile_points, by_parallels, once)
 
     def prepare(self, nested: list[Grid], fields: dict[str, Grid], progress: bool) -> Evaluator:
         source = self.source_of(nested)
         source.prepare(*source.kernels_and_cap(self.targets, self.modification, self.cap), progress)
+        return partial(self._evaluate, source)
 
-        def evaluate(points: Points, progress: bool) -> list[Array]:
-            options: dict[str, Any] = {
-                "cap": self.cap,
-                "modification": self.modification,
-                "progress": progress,
-            }
-            results = source.integrate(points[:3], self.targets, **options)
-            return [np.atleast_2d(results[target]) for target in self.targets]
-
-        return evaluate
+    def _evaluate(self, source: BoundedSource, points: Points, progress: bool) -> list[Array]:
+        results = source.integrate(
+            points[:3], self.targets, cap=self.cap, modification=self.modification, progress=progress
+        )
+        return [np.atleast_2d(results[target]) for target in self.targets]
 
     def source_of(self, grid: GridsLike) -> BoundedSource:
-        options: dict[str, Any] = {
-            "quadrature": self.quadrature,
-            "method": self.method,
-            "tolerance": self.tolerance,
-        }
-        return BoundedSource(grid, boundary=self.boundary, model=self.model, detrend=self.detrend, **options)
+        names = "quadrature", "method", "tolerance", "boundary", "model", "detrend", "overview"
+        return BoundedSource(grid, **{name: getattr(self, name) for name in names})
 
 
 @overload
@@ -191,4 +205,6 @@ def integrate(
         return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
     inputs = InputGrids.of(open_nested("grid", grid))
     check_values(inputs.in_bands())
-    return in_tiles(integration, inputs, coordinates, target, executor=executor, progress=progress)
+    return in_tiles(
+        integration.for_tiles(inputs), inputs, coordinates, target, executor=executor, progress=progress
+    )

@@ -52,14 +52,24 @@ def in_words(model: ModelField | None, trend: Trend | None) -> str:
 
 
 class Beyond:
-    """The choice for nested grids, whose border is that of the widest. What is named is obeyed."""
+    """The choice for nested grids, whose border is that of the widest. What is named is obeyed.
 
-    def __init__(self, grids: Sequence[Grid], model: Model | Literal[False] | None, detrend: bool | None):
+    If they are windows, an `overview` of the whole grids tells which model they follow.
+    """
+
+    def __init__(
+        self,
+        grids: Sequence[Grid],
+        model: Model | Literal[False] | None,
+        detrend: bool | None,
+        overview: Sequence[Grid] = (),
+    ):
         if not isinstance(detrend, bool | np.bool_ | None):
             raise BAD_VALUE(name="detrend", wanted="True or False", value=repr(detrend)).exception()
         detrend = detrend if detrend is None else bool(detrend)
         self._grids, self._detrend, self._unnamed = grids, detrend, model is None
         self._grid = widest([grid for grid in grids if len(grids) > 1 and known_in(grid).any()] or grids)
+        self._judged = widest(overview) if overview else self._grid
         self.named_model = ModelField(model, model.max_degree, self._grid.ellipsoid) if model else None
 
     @cached_property
@@ -83,7 +93,7 @@ class Beyond:
             if waves.roughening < ROUGHENING and waves.odds > needed:
                 return field
             field = field._replace(degree=field.degree // 2)
-            waves = field.long_waves(self._grid, self._known)
+            waves = field.long_waves(self._judged)
         return None
 
     @property
@@ -123,7 +133,7 @@ class Beyond:
 
     @property
     def _clear(self) -> float:
-        return CLEAR * float(np.interp(np.ptp(self._grid.latitude), SMALL_DEGREES, (2, 1)))
+        return CLEAR * float(np.interp(np.ptp(self._judged.latitude), SMALL_DEGREES, (2, 1)))
 
     @cached_property
     def _known(self) -> Mask:
@@ -139,7 +149,7 @@ class Beyond:
 
     @cached_property
     def _long_waves(self) -> LongWaves | None:
-        return self._earth.long_waves(self._grid, self._known) if self._earth and self._known.any() else None
+        return self._earth.long_waves(self._judged) if self._earth else None
 
     @cached_property
     def _less_model(self) -> tuple[Grid, ...]:

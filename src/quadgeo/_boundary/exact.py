@@ -85,10 +85,10 @@ NO_GRADIENT = Kind(
 class SolvedSource:
     """The layers whose field equals the data, times normal gravity where the quantity is over it."""
 
-    def __init__(self, grids: Sequence[Grid], progress: bool, **options: Any) -> None:
+    def __init__(self, grids: Sequence[Grid], progress: bool, uneven: bool, **options: Any) -> None:
         tolerance, self._grids = options.pop("tolerance"), grids
-        self.layers, self._doubts = solve(grids, tolerance, progress)
-        self._lowered = level_of(grids) is None
+        self._lowered = uneven or level_of(grids) is None
+        self.layers, self._doubts = solve(grids, tolerance, progress, self._lowered)
         # Lowered layers miss the data by more than the tolerance, and so need not be summed within it.
         tolerance = _loosened(tolerance) * SUM_SHARE if self._lowered else tolerance
         self._sources = [
@@ -139,14 +139,16 @@ def _loosened(tolerance: float) -> float:
     return min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
 
 
-def solve(grids: Sequence[Grid], tolerance: float, progress: bool) -> tuple[Layers, list[Diagnostic]]:
+def solve(
+    grids: Sequence[Grid], tolerance: float, progress: bool, lowered: bool
+) -> tuple[Layers, list[Diagnostic]]:
     """The layers, and what is doubtful about them."""
     grids = [each_column_once(grid) for grid in grids if known_in(grid).any()]
     if not any(np.nan_to_num(grid.values).any() for grid in grids):
         return [], []
     if grids[0].quantity in OVER_NORMAL_GRAVITY:
         grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
-    level = level_of(grids)
+    level = None if lowered else level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
     goal = _loosened(tolerance)
     layers, residuals = _iterate(problem, goal, progress)

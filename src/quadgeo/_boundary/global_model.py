@@ -8,10 +8,10 @@ from typing import Literal, NamedTuple, TypeAlias
 import boule
 import numpy as np
 
-from quadgeo._base.coordinates import Array, Mask, Points
+from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.errors import BAD_VALUE
 from quadgeo._base.files import PathLike
-from quadgeo._boundary.nodes import directions, heights_of, outermost, planes_of, with_planes
+from quadgeo._boundary.nodes import directions, heights_of, known_in, outermost, planes_of, with_planes
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model, weighted_field
@@ -122,7 +122,9 @@ class ModelField(NamedTuple):
                 total, area = total + weight * field, area + weight
         return (total / area).reshape(-1, *grid.values.shape[-2:])
 
-    def long_waves(self, grid: Grid, known: Mask) -> LongWaves | None:
+    def long_waves(self, grid: Grid) -> LongWaves | None:
+        if not (known := known_in(grid)).any():
+            return None
         rows, columns = (
             used[np.unique(np.linspace(0, used.size - 1, SAMPLED).round().astype(int))]
             for used in (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))

@@ -61,8 +61,8 @@ def level_of(grids: Sequence[Grid]) -> float | None:
     heights = [
         grid.height if np.ndim(grid.height) == 0 else heights_of(grid)[known_in(grid)] for grid in grids
     ]
-    low = min(np.min(each, initial=np.inf) for each in heights)
-    high = max(np.max(each, initial=-np.inf) for each in heights)
+    low = min(np.min(each, initial=np.inf) for each in heights or [0.0])
+    high = max(np.max(each, initial=-np.inf) for each in heights or [0.0])
     return None if high > low else float(low) if np.isfinite(low) else 0.0
 
 

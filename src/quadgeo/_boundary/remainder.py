@@ -40,18 +40,23 @@ class Remainder:
         trend: Trend | None,
         reach: float | None,
         options: dict[str, Any],
+        *,
+        uneven: bool,
     ) -> None:
         self.model, self.trend, self.reach, self._options = model, trend, reach, options
         self._grids = grids = tuple(map(trend.removed_from, grids)) if trend else grids
         self.level_error = LevelError(grids)
         self.filled = Filled(grids) if reach is None else filled(grids, reach)
         self.level = PreparedSource(self.filled.grids, **options)
+        self._uneven = uneven
         self._solved: SolvedSource | None = None
         self._lowest: dict[bool, list[LowestDegrees]] = {}
         self.beyond = in_words(model, trend)
 
     def solved(self, progress: bool) -> SolvedSource:
-        self._solved = self._solved or SolvedSource(self.filled.grids, progress, **self._options)
+        self._solved = self._solved or SolvedSource(
+            self.filled.grids, progress, self._uneven, **self._options
+        )
         return self._solved
 
     def smooth_parts(

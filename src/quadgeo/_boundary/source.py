@@ -24,6 +24,7 @@ from quadgeo._boundary.remainder import Remainder
 from quadgeo._boundary.trend import Trend, can_restore
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
+from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import Gaps, GridsLike, find_gaps, warn_of_gaps
 from quadgeo._integrals.prepared import PreparedSource, by_target
 from quadgeo._kernels.completion import form_of
@@ -56,7 +57,10 @@ BOUNDARY = Kind("boundary", "boundary: {choice}", Remark)
 
 
 class BoundedSource(PreparedSource):
-    """What is behind `integrate` and `Integrator`. An option that is None is chosen from the data."""
+    """What is behind `integrate` and `Integrator`. An option that is None is chosen from the data.
+
+    The windows of uneven grids come with an `overview` of the whole, so that all make the same choices.
+    """
 
     def __init__(
         self,
@@ -65,13 +69,15 @@ class BoundedSource(PreparedSource):
         boundary: str | None = None,
         model: ModelLike = None,
         detrend: bool | None = None,
+        overview: Sequence[Grid] = (),
         **options: Any,
     ) -> None:
         super().__init__(grid, **options)
         self._options = options | {"tolerance": self.tolerance}
         self._boundary = boundary if boundary is None else check_choice("boundary", boundary, BOUNDARIES)
         self._model, self._detrend = check_model(model), detrend if detrend is None else bool(detrend)
-        self._beyond = Beyond(self.grids, self._model, detrend)
+        self._beyond = Beyond(self.grids, self._model, detrend, overview)
+        self._overview = overview
         if self.quadrature != "spline":
             if boundary == "exact":
                 raise NEEDS_SPLINE().exception()
@@ -159,7 +165,9 @@ class BoundedSource(PreparedSource):
         if key not in self._remainder_of_target:
             choice = self._choice(*key)
             if choice not in self._remainders:
-                self._remainders[choice] = Remainder(self._beyond.less(choice[0]), *choice, self._options)
+                self._remainders[choice] = Remainder(
+                    self._beyond.less(choice[0]), *choice, self._options, uneven=self._solves_surface
+                )
             self._remainder_of_target[key] = self._remainders[choice]
         return self._remainder_of_target[key]
 
@@ -197,8 +205,8 @@ class BoundedSource(PreparedSource):
     @cached_property
     def _solves_surface(self) -> bool:
         if self._boundary is None:
-            return self._level_error.of_surface > self._matters
-        return self._boundary == "exact" and self._level is None
+            return max(self._level_error.of_surface, LevelError(self._overview).of_surface) > self._matters
+        return self._boundary == "exact" and (self._level is None or level_of(self._overview) is None)
 
     @property
     def _matters(self) -> float:

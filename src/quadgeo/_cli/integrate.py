@@ -99,9 +99,9 @@ def integrate(
         inputs = InputGrids.of(grids)
         check_values(inputs.in_bands())
         with telling_choices() as chosen:
-            results = large.in_tiles(Integration([*targets], **settings), inputs, targets) or integrate_grids(
-                grids, job.coordinates, targets, progress=show_progress(), **settings
-            )
+            results = large.in_tiles(
+                Integration([*targets], **settings).for_tiles(inputs), inputs, targets
+            ) or integrate_grids(grids, job.coordinates, targets, progress=show_progress(), **settings)
         large.write(
             results, inputs, {"integrated_from": ", ".join(path.name for path in paths)} | notes | chosen
         )

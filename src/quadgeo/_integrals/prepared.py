@@ -77,6 +77,10 @@ class PreparedSource:
         self._risks: dict[Engine, Risk] = {}
         self._few_points = FewPoints(self.tolerance)
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Engines are larger than their grids, and quicker to make than to send.
+        return vars(self) | {"_engines": {}, "_risks": {}}
+
     def surface_height(self, longitude: ArrayLike, latitude: ArrayLike) -> Array:
         points = check_coordinates((longitude, latitude, 0.0))
         heights = np.empty(points.height.size)

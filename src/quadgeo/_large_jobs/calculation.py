@@ -27,6 +27,7 @@ class Needs:
     margin: int  # cells beyond the cap
     tile_points: int = TILE_POINTS
     by_parallels: Callable[[Points], bool] | None = None  # whether these points are likely to go by FFT
+    prepared_once: bool = False  # whole grids are prepared by the caller, whose evaluator is then sent
 
 
 class Calculation(Protocol):

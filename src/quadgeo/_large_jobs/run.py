@@ -18,7 +18,7 @@ from quadgeo._large_jobs.fingerprint import fingerprint
 from quadgeo._large_jobs.plan import Tile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
-from quadgeo._large_jobs.worker import Outcome, Task, forget, run_tile
+from quadgeo._large_jobs.worker import Outcome, Ready, Task, forget, run_tile
 
 
 def needs_of(calculation: Calculation, inputs: InputGrids) -> Needs:
@@ -60,6 +60,8 @@ def in_tiles(
             checkpoint.say(f"resumed from {checkpoint.path}: {done} of {total} points were done")
         tiles = plan(points, np.flatnonzero(missing), inputs, needs, pool.workers if pool else 0)
         tasks = _Tasks(calculation, inputs, points, progress and not pool)
+        if pool and needs.prepared_once and any(not tile.windows for tile in tiles):
+            tasks.whole = Ready(calculation, inputs, progress)
         stack.callback(forget, tasks.job)
         own_bar = progress and not pool and len(tiles) == 1
         hidden = own_bar or not progress
@@ -83,18 +85,19 @@ class _Tasks:
     def __init__(self, calculation: Calculation, inputs: InputGrids, points: Points, watched: bool) -> None:
         self._watched = watched
         self._calculation, self._inputs, self._points = calculation, inputs, points
+        self.whole: InputGrids | Ready = inputs
         self.job = uuid.uuid4().hex
         self.notes: list[Diagnostic] = []
 
     def of(self, tile: Tile, misses: int) -> Task:
         """A worker that cannot see a file is sent what was read from it here."""
         points = self._points.take(tile.indices)
-        inputs: InputGrids | None
+        inputs: InputGrids | Ready | None
         with collected() as notes:
             if tile.windows:
                 inputs = tile.windows.loaded(files=misses > 0)
             else:
-                inputs = None if misses == 0 else self._inputs if misses == 1 else self._read_here
+                inputs = None if misses == 0 else self.whole if misses == 1 else self._read_here
         self.notes += notes
         return Task(
             self._calculation,

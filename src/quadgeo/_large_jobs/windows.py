@@ -30,6 +30,8 @@ from quadgeo._integrals.grids import GridsLike, once_round
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
 BAND_CELLS = 2**22
+# The most rows and columns of an overview.
+OVERVIEW = 48
 
 
 class Region(NamedTuple):
@@ -154,6 +156,24 @@ def _cut(grid: Grid, box: Region) -> Grid:
     return replace(grid, values=values, longitude=longitude, latitude=grid.latitude[rows], height=height)
 
 
+def _thinned(source: GridOrFile) -> Grid:
+    down, across = (
+        slice(None, None, 1 + axis.size // OVERVIEW) for axis in (source.latitude, source.longitude)
+    )
+    with collected():
+        rows = [
+            Window(source, Region(source.longitude[0], source.longitude[-1], y, y)).grid()
+            for y in source.latitude[down]
+        ]
+    values, height = [], []
+    for grid, latitude in zip(rows, source.latitude[down], strict=True):
+        row = np.abs(grid.latitude - latitude).argmin()
+        values.append(grid.values[..., row, across])
+        height.append(np.broadcast_to(grid.height, grid.values.shape[-2:])[row, across])
+    axes: dict[str, Any] = {"longitude": rows[0].longitude[across], "latitude": source.latitude[down]}
+    return replace(rows[0], values=np.stack(values, axis=-2), height=np.array(height), **axes)
+
+
 class Window(NamedTuple):
     """A part of a source, or with no box all of it."""
 
@@ -219,6 +239,10 @@ class InputGrids:
                     grid = source.read(Region(*source.longitude[[0, -1]], *band[[0, -1]]))
                 yield grid
                 start += band.size
+
+    def overview(self) -> tuple[Grid, ...]:
+        """The nested grids on a few of their rows and columns."""
+        return tuple(_thinned(source) for source, _ in self.nested)
 
     def loaded(self, *, files: bool = True) -> "InputGrids":
         """The windows as grids of their own. Without `files`, only those of grids in memory."""

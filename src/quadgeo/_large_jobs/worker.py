@@ -22,6 +22,14 @@ class Outcome(NamedTuple):
     notes: list[Diagnostic]
 
 
+class Ready:
+    """Grids that have been prepared, and the warnings about them."""
+
+    def __init__(self, calculation: Calculation, inputs: InputGrids, progress: bool) -> None:
+        with collected() as self.notes:
+            self.evaluate: Evaluator = calculation.prepare(*inputs.grids(), progress)
+
+
 class Task:
     """A tile. With a `job`, the inputs are that job's whole grids, which a process keeps once it has them.
 
@@ -34,7 +42,7 @@ class Task:
         points: Points,
         rows: Rows,
         total: int,
-        inputs: InputGrids | None,
+        inputs: InputGrids | Ready | None,
         job: str = "",
         watched: bool = False,
     ) -> None:
@@ -46,17 +54,15 @@ class Task:
 class _Prepared:
     """Grids that the first thread to need them prepares, while the others wait."""
 
-    def __init__(self, calculation: Calculation, inputs: InputGrids) -> None:
+    def __init__(self, calculation: Calculation, inputs: InputGrids | Ready) -> None:
         self._calculation, self._inputs = calculation, inputs
         self._lock = threading.Lock()
-        self._ready: tuple[Evaluator, list[Diagnostic]] | None = None
 
-    def get(self, progress: bool) -> tuple[Evaluator, list[Diagnostic]]:
+    def get(self, progress: bool) -> Ready:
         with self._lock:
-            if self._ready is None:
-                with collected() as notes:
-                    self._ready = self._calculation.prepare(*self._inputs.grids(), progress), notes
-            return self._ready
+            if not isinstance(self._inputs, Ready):
+                self._inputs = Ready(self._calculation, self._inputs, progress)
+            return self._inputs
 
 
 _kept: dict[str, _Prepared] = {}
@@ -72,14 +78,15 @@ def run_tile(task: Task, progress: bool = False) -> Outcome | None:
     """None means that this process lacks the grids, and must be sent them."""
     prepared = _kept.get(task.job)
     if prepared is None:
-        if task.inputs is None or not all(file.is_here() for file in task.inputs.files):
+        files = task.inputs.files if isinstance(task.inputs, InputGrids) else []
+        if task.inputs is None or not all(file.is_here() for file in files):
             return None
         prepared = _Prepared(task.calculation, task.inputs)
         if task.job:
             prepared = _kept.setdefault(task.job, prepared)
             for job in list(_kept)[:-JOBS_KEPT]:
                 forget(job)
-    evaluate, about_grids = prepared.get(task.watched)
+    ready = prepared.get(task.watched)
     with collected() as notes, errors_among(task.rows, task.total):
-        values = np.concatenate(evaluate(task.points, progress))
-    return Outcome(values, about_grids + [note.among(task.rows, task.total) for note in notes])
+        values = np.concatenate(ready.evaluate(task.points, progress))
+    return Outcome(values, ready.notes + [note.among(task.rows, task.total) for note in notes])
