@@ -92,7 +92,7 @@ class SolvedSource:
         # Lowered layers miss the data by more than the tolerance, and so need not be summed within it.
         tolerance = _loosened(tolerance) * SUM_SHARE if self._lowered else tolerance
         self._sources = [
-            _LayerSource(nested, mirrored=self._lowered, tolerance=tolerance, **options)
+            LayerSource(nested, mirrored=self._lowered, tolerance=tolerance, **options)
             for nested in self.layers
         ]
 
@@ -132,7 +132,7 @@ class SolvedSource:
         values[beyond] = sum(source.results(own, points, None, False)[0][0] for source in self._sources)
         if grid.quantity == "gravity_anomaly":
             values[beyond] += sum(LowestDegrees(nested).at(points) for nested in self.layers)
-        return _LayerSource(replace(coarse, values=values, height=rim.min()), tolerance=LOOSEST_SUM)
+        return LayerSource(replace(coarse, values=values, height=rim.min()), tolerance=LOOSEST_SUM)
 
 
 def _loosened(tolerance: float) -> float:
@@ -213,7 +213,7 @@ def _unexplained(grids: Sequence[Grid], layers: Layers) -> float:
     )
 
 
-class _LayerSource(PreparedSource):
+class LayerSource(PreparedSource):
     """A solved layer. The points have been placed against the data, and may lie under its rim."""
 
     def engine_for(self, kernels: list[Kernel]) -> Engine:

@@ -34,11 +34,11 @@ def _wave_vectors(shape: tuple[int, ...], steps: tuple[float, float]) -> tuple[A
     return 2 * np.pi * fft.fftfreq(shape[0], steps[0])[:, None], 2 * np.pi * fft.rfftfreq(shape[1], steps[1])
 
 
-def levels_between(heights: Array, wavenumber: float) -> tuple[Array, Array]:
+def levels_between(heights: Array, wavenumber: float, error: float = LEVEL_ERROR) -> tuple[Array, Array]:
     """Levels to interpolate exp(-kh) between, and each one's share at each of `heights`."""
     middle, half = (heights.max() + heights.min()) / 2, np.ptp(heights) / 2
     errors = special.ive(np.arange(1, MOST_LEVELS), wavenumber * half)
-    nodes = chebyshev.chebpts1(1 + int((errors > LEVEL_ERROR).sum()))
+    nodes = chebyshev.chebpts1(1 + int((errors > error).sum()))
     at_nodes, at_heights = (
         chebyshev.chebvander(x, nodes.size - 1) for x in (nodes, (heights.ravel() - middle) / (half or 1))
     )

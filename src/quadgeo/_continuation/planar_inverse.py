@@ -14,8 +14,11 @@ from quadgeo._base.coordinates import Array
 from quadgeo._boundary.planar import levels_between, wavenumbers
 from quadgeo._continuation.power_spectrum import fit_spectrum
 from quadgeo._continuation.whitening import Whitening
+from quadgeo._jit.threads import thread_count
 
 MOST_STEPS = 400
+# Tuning solves to this share of the noise, and ends when the share that this hides of any wave moves by less.
+TUNED, SETTLED = 0.1, 0.05
 
 
 class PlanarInverse:
@@ -34,24 +37,34 @@ class PlanarInverse:
         self._steps, self._wavenumber = steps, wavenumbers(self.shape, steps)
         heights = clearance[self.known]
         self._mean_height = float(heights.mean())
-        layers, self._shares = levels_between(heights, self._wavenumber.max())
-        self._attenuation = np.exp(-layers[:, None, None] * self._wavenumber)
+        layers, shares = levels_between(
+            np.where(self.known, clearance, self._mean_height), self._wavenumber.max()
+        )
+        self._shares = shares.astype(np.float32)
+        self._attenuation = np.exp(-layers[:, None, None] * self._wavenumber).astype(np.float32)
         self._whitening = Whitening(clearance, steps)
 
     def tune(self, data: Array, noise: float) -> None:
         """Take the field's spectrum from the data. `self.noise` is raised if they clearly hold more."""
         level = np.full(self.known.shape, np.nan)
         level[self.known] = data
-        most_noise = math.inf
+        self._fit(level, noise, math.inf)
+        self._tuned = np.zeros(0), np.zeros(0)
         # Relief and holes pass for short waves, so the data are levelled and filled with a first estimate.
         for _ in range(3 * (len(self._shares) > 1 or not self.known.all())):
-            self._fit(level, noise, most_noise)
-            weights = self.solve(data, 0.1 * self.noise, MOST_STEPS // 4)
-            most_noise = 2 * self.noise**2 * weights.std()
-            spectrum = self._field_spectrum(weights)
+            weights, before = self.solve(data, TUNED * self.noise, MOST_STEPS // 4), self._hidden()
+            self._tuned, spectrum = (data, weights), self._field_spectrum(weights)
             level = self._in_window(spectrum * np.exp(-self._mean_height * self._wavenumber))
             level[self.known] += data - self._upward(spectrum)
-        self._fit(level, noise, most_noise)
+            self._fit(level, noise, 2 * self.noise**2 * weights.std())
+            if np.abs(self._hidden() - before).max() < SETTLED:
+                break
+
+    def _hidden(self) -> Array:
+        """The share of each wave that the noise hides at the data's mean height."""
+        return self.noise**2 / (
+            self._power * np.exp(-2 * self._mean_height * self._wavenumber) + self.noise**2
+        )
 
     def _fit(self, level: Array, noise: float, most_noise: float) -> None:
         power, measured = fit_spectrum(level, self._steps, self._mean_height, noise)
@@ -68,7 +81,9 @@ class PlanarInverse:
         system, guess = (
             LinearOperator((data.size,) * 2, how, dtype=float) for how in (covariance, self._whiten)
         )
-        return cg(system, data, M=guess, rtol=0, atol=allowed * math.sqrt(data.size), maxiter=steps)[0]
+        # Tuning solves for the same data again and again.
+        start = self._tuned[1] if np.array_equal(data, self._tuned[0]) else None
+        return cg(system, data, start, M=guess, rtol=0, atol=allowed * math.sqrt(data.size), maxiter=steps)[0]
 
     def field(self, weights: Array) -> Array:
         """C Bᵀ y on the wider grid."""
@@ -91,24 +106,32 @@ class PlanarInverse:
 
     def loss(self, clearance: Array) -> tuple[float, float]:
         """The RMS that the noise hides of the field at such heights, and the longest wave that it halves."""
-        k = self._wavenumber
-        hidden = self.noise**2 / (self._power * np.exp(-2 * self._mean_height * k) + self.noise**2)
+        k, hidden = self._wavenumber, self._hidden()
         heights = np.quantile(clearance, np.arange(0.1, 1, 0.2))
         lost = np.mean([self._power * hidden * np.exp(-2 * height * k) for height in heights])
         return math.sqrt(lost), 2 * math.pi / float(k[(hidden > 0.5) & (k > 0)].min(initial=math.inf))
 
     def _in_window(self, spectrum: Array) -> Array:
-        return fft.irfft2(spectrum, self.shape)[self.window]
+        rows = fft.ifft(spectrum, axis=0, overwrite_x=True, workers=thread_count())[self.window[0]]
+        return fft.irfft(rows, self.shape[1], workers=thread_count())[:, self.window[1]]
 
     def _upward(self, spectrum: Array) -> Array:
-        total = np.zeros(self._shares.shape[1])
+        # The other way round, the long waves' power would magnify the rounding of single precision.
+        single = (spectrum / self.noise).astype(np.complex64)
+        total = np.zeros(self.known.shape, np.float32)
         for share, attenuation in zip(self._shares, self._attenuation, strict=True):
-            total += share * self._in_window(spectrum * attenuation)[self.known]
-        return total
+            total += share * self._in_window(single * attenuation)
+        return total[self.known].astype(float) * self.noise
 
     def _field_spectrum(self, weights: Array) -> Array:
-        plane, total = np.zeros(self.shape), np.zeros(self._power.shape, complex)
+        plane, rows = np.zeros(self.known.shape), np.zeros((len(self.known), self.shape[1]))
+        plane[self.known] = weights
+        total, spectrum = np.zeros((2, *self._power.shape), complex)
         for share, attenuation in zip(self._shares, self._attenuation, strict=True):
-            plane[self.window][self.known] = share * weights
-            total += attenuation * fft.rfft2(plane)
+            np.multiply(share, plane, out=rows[:, self.window[1]])
+            spectrum[:] = 0
+            spectrum[self.window[0]] = fft.rfft(rows, workers=thread_count())
+            spectrum = fft.fft(spectrum, axis=0, overwrite_x=True, workers=thread_count())
+            spectrum *= attenuation
+            total += spectrum
         return total * self._power

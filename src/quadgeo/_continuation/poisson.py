@@ -8,12 +8,15 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.ellipsoid import si_factor
-from quadgeo._boundary.nodes import heights_of, known_in, nodes_of, own_field
+from quadgeo._base.quantities import QUANTITIES
+from quadgeo._boundary.exact import LayerSource
+from quadgeo._boundary.nodes import heights_of, known_in, nodes_of
 from quadgeo._boundary.problems import no_gradient
 from quadgeo._continuation.planar_inverse import PlanarInverse
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._kernels.kernel import kernels_for
 
 # Fixed, so that the integral is one linear operator in every iteration.
 PRECISION = 1e-5
@@ -54,7 +57,9 @@ class Poisson:
     def upward(self, field: Array, points: Points) -> Array:
         """[component, node]: the integral of such a field."""
         wide, kept = self._wide_grid(field)
-        result = own_field([wide], points, PRECISION, self._cap)
+        kernels, cap = kernels_for(wide.quantity, wide.quantity, None, None), math.degrees(self._cap)
+        (result,) = LayerSource(wide, tolerance=PRECISION).results(kernels, points, cap, False)
+        result *= si_factor(wide.quantity, wide.ellipsoid, *points[1:3]) / QUANTITIES[wide.quantity].to_si
         ratio, plane = self._radius / (self._radius + points.height - self._height), self.planes[0]
         if self._vector:
             # The integral drops what is no gradient. That is noise, but the planar inverses count on it.
