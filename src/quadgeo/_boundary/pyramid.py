@@ -1,4 +1,4 @@
-"""A lowered layer's field at all the nodes above it, by multilevel summation (Brandt and Lubrecht 1990).
+"""A lowered layer's field at all the nodes above it, by multilevel summation.
 
 The solver needs this sum again and again, and both its ends lie on one lattice. Poisson's kernel is cut into
 shells, each twice as wide and as smooth as the last, and each is summed over a lattice that just resolves it.

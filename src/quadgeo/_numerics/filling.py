@@ -1,4 +1,4 @@
-"""Carrying values smoothly into their holes and beyond their edge, by least curvature (Briggs 1974)."""
+"""Carrying values smoothly into their holes and beyond their edge, by least curvature."""
 
 from collections.abc import Callable
 from functools import cached_property
