@@ -92,7 +92,7 @@ def exact_boundary(side):
     _, grid, points = on_relief(side)
     grid = replace(grid, values=0.1 * (grid.height - grid.height.mean()) + 3 * fractal(side, 7))
     start = time.perf_counter()
-    qg.integrate(grid, points, "deflection", boundary="exact")
+    qg.integrate(grid, points, "deflection", model=False)
     return {"seconds": time.perf_counter() - start, "peak_mb": _peak_mb()}
 
 

@@ -1,6 +1,4 @@
-"""boundary="exact": closed loops on rough relief, its cost and growth, and every degree on GRS80."""
-
-import warnings
+"""The exact boundary: closed loops on rough relief, its cost and growth, and every degree on GRS80."""
 
 import fresh
 import numpy as np
@@ -15,9 +13,8 @@ import quadgeo as qg
 def test_closed_loop(case, relief, limit):
     masses, grid, points = on_relief(120, relief)
     truth = masses.field("deflection", *points)
-    with warnings.catch_warnings(action="ignore", category=qg.BoundaryWarning):
-        case.note(level=relative(qg.integrate(grid, points, "deflection"), truth))
-    found = case.time(lambda: qg.integrate(grid, points, "deflection", boundary="exact")).result
+    case.note(level=relative(qg.integrate(grid, points, "deflection", boundary="level"), truth))
+    found = case.time(lambda: qg.integrate(grid, points, "deflection")).result
     case.error(relative(found, truth), limit)
 
 
@@ -26,27 +23,25 @@ def test_white_noise_between_the_nodes(case, relief, limit):
     _, grid, points = on_relief(120, relief)
     noise = np.random.default_rng(4).normal(size=grid.values.shape)
     axes = {name: getattr(grid, name) for name in ("longitude", "latitude", "height", "quantity")}
-    found = case.time(
-        lambda: qg.integrate(qg.Grid(noise, **axes), points, grid.quantity, boundary="exact")
-    ).result
+    found = case.time(lambda: qg.integrate(qg.Grid(noise, **axes), points, grid.quantity)).result
     case.note(magnified=float(rms(found)))
     case.at_most("magnified", limit)
 
 
 @pytest.mark.parametrize(
-    ("side", "seconds"), [(190, 10), (600, 90), pytest.param(1900, 1000, marks=pytest.mark.long)]
+    ("side", "seconds"), [(190, 2), (600, 10), pytest.param(1900, 100, marks=pytest.mark.long)]
 )
 def test_time_and_memory(case, side, seconds):
     """Each size has ten times the cells of the last."""
     fresh.run(fresh.exact_boundary, 40)  # compiles, if need be
     case.note(**case.time(lambda: fresh.run(fresh.exact_boundary, side), side**2, rounds=1).result)
     case.at_most("seconds", seconds)
-    case.at_most("peak_mb", 2000 * max(side / 600, 1) ** 2)
+    case.at_most("peak_mb", 800 * max(side / 600, 1) ** 2)
 
 
 def test_hirts_experiment_on_grs80(case):
     model, points = qg.read_model("EGM2008"), worldwide(5000)
     longitude, latitude = global_axes(1080)
     grid = model.grid("gravity_anomaly", longitude=longitude, latitude=latitude, degrees=(2, 360))
-    found = case.time(lambda: qg.integrate(grid, points, "height_anomaly", boundary="exact")).result
+    found = case.time(lambda: qg.integrate(grid, points, "height_anomaly")).result
     case.error(1e3 * rms(found - model.evaluate(points, "height_anomaly", degrees=(2, 360))), 0.05, "mm")

@@ -11,6 +11,8 @@ import pytest
 from integrals.truth import rms
 from scipy.ndimage import gaussian_filter
 from scoreboard import report
+from workloads import fractal
+from yardsticks import Stopwatch
 
 import quadgeo as qg
 
@@ -27,6 +29,21 @@ def surface(name):
         "flight": 4000 + 300 * np.sin(9 * LON) * np.cos(7 * LAT) + rng.uniform(-100, 100, (len(LAT), 1)),
         "terrain": np.clip(1200 + 600 * hills / hills.std(), 0, None),
     }[name]
+
+
+@pytest.mark.parametrize("draped", [False, True])
+def test_ten_times_the_cells(case, draped):
+    def flown(side):
+        y, x = np.indices((side, side))
+        values = gaussian_filter(20 * fractal(side, 5), 3) + np.random.default_rng(1).normal(0, 0.5, x.shape)
+        height = 2500 + draped * 600 * np.sin(x / 9) * np.cos(y / 13)
+        axes = {"longitude": 10 + x[0] / 120, "latitude": 35 + y[:, 0] / 120}
+        grid = qg.Grid(values, **axes, height=height if draped else 2500.0, quantity="gravity_anomaly")
+        return lambda: qg.continue_down(grid, noise=0.5, model=False)
+
+    smaller = Stopwatch(flown(200))
+    case.note(growth=case.time(flown(632), 632**2, beside=[smaller], rounds=2).seconds / smaller.seconds)
+    case.at_most("growth", 14)
 
 
 @pytest.fixture(scope="module")

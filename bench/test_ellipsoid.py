@@ -12,6 +12,6 @@ def test_from_degree(case, first_degree, limit):
     model, degrees, points = qg.read_model("EGM2008"), (first_degree, 360), worldwide(5000)
     longitude, latitude = global_axes(1080)
     grid = model.grid("gravity_anomaly", longitude=longitude, latitude=latitude, degrees=degrees)
-    found = case.integrate(grid, points).result
+    found = case.integrate(grid, points, boundary="level").result
     expected = model.evaluate(points, "potential", degrees=degrees)
     case.error(rms(found - expected) / rms(expected), limit)

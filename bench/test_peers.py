@@ -12,7 +12,7 @@ from integrals.truth import SPHERE, R, grid_of, rms
 from numpy.polynomial.legendre import legval
 from scipy import fft, ndimage, signal
 from test_terrain import mountains
-from workloads import egm_grid, geoid_mm, global_axes, relative, worldwide
+from workloads import egm_grid, fractal, geoid_mm, global_axes, relative, worldwide
 from yardsticks import Stopwatch
 
 import quadgeo as qg
@@ -92,6 +92,44 @@ def test_a_modified_kernel_at_all_nodes(case, degree):
     )
     case.note(peer_error=relative(theirs, ours))
     case.at_most("over_peer", 3)
+
+
+def planar_transform(values, step, factors):
+    """Filters of a map that is padded to twice its size."""
+    half = len(values) // 2
+    padded = np.pad(values, half, "edge")
+    north, east = (2 * np.pi * of(len(padded), step) for of in (fft.fftfreq, fft.rfftfreq))
+    spectrum, k = np.fft.rfft2(padded), np.maximum(np.hypot(north[:, None], east), 1e-30)
+    filters = factors(east, north[:, None], k)
+    return np.array([np.fft.irfft2(spectrum * each)[half:-half, half:-half] for each in filters])
+
+
+MAP_FILTERS = {
+    "gravity_disturbance": lambda e, n, k: [np.exp(-500 * k)],
+    "vertical_gradient": lambda e, n, k: [1e4 * k],
+    "gradient_tensor": lambda e, n, k: [
+        1e4 * f for f in (-e * e / k, -n * n / k, k, -e * n / k, 1j * e, 1j * n)
+    ],
+}
+
+
+@pytest.mark.parametrize(
+    ("target", "coast"), [*((name, False) for name in MAP_FILTERS), ("vertical_gradient", True)]
+)
+def test_a_map_of_a_million_nodes(case, target, coast):
+    """A Bouguer map, continued 500 m up or differentiated."""
+    values = 10 * fractal(1000, 3) - 80
+    x, y = np.meshgrid(longitude := 20 + np.arange(1000) / 502, latitude := 44.5 + np.arange(1000) / 707)
+    given = np.where(coast & (x - 20 + y - 44.5 < 0.6), np.nan, values)
+    grid = qg.Grid(given, longitude=longitude, latitude=latitude, quantity="gravity_disturbance")
+    ours, theirs = race(
+        case,
+        lambda: qg.integrate(grid, (x, y, 500.0 * (target == grid.quantity)), target),
+        lambda: planar_transform(values, 157.0, MAP_FILTERS[target]),
+    )
+    middle = np.s_[..., 350:650, 350:650]
+    case.note(peer_error=relative(theirs[middle], ours[middle]))
+    case.at_most("over_peer", 8)
 
 
 def linear_terrain_correction(dem):
