@@ -6,11 +6,8 @@ llvmlite and the dispatchers. If a new Numba breaks something, it is here. `test
 
 import numba
 
-from quadgeo._jit.notice import announce_compiling
-
 if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
     raise ImportError(
         "quadgeo cannot compute with Numba's compiler switched off, since its loops use vector instructions "
         "that have no Python form: unset NUMBA_DISABLE_JIT. To look for a bad index, set NUMBA_BOUNDSCHECK=1"
     )
-announce_compiling()

@@ -1,22 +1,20 @@
 """Numba's decorators with the package's settings and a cache that cannot go stale."""
 
-import gc
 import hashlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
-from numba.extending import overload, register_jitable
 
-from quadgeo._jit.linking import LinkedCompiler
+from quadgeo._jit.pipelines import Compiler, LeanCompiler
+from quadgeo._jit.subroutines import subroutine
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Division by zero must not branch. There is no fastmath: sums keep their order and NaN its meaning.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "nogil": True, "no_cfunc_wrapper": True}
 
 # With NUMBA_BOUNDSCHECK=1 Numba checks the indices of arrays, and `memory` checks its raw accesses.
 BOUNDS_CHECKED = bool(numba.config.BOUNDSCHECK)  # type: ignore[attr-defined]
@@ -34,48 +32,26 @@ _REACHES = {
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that only other compiled functions call."""
-    return cast(Function, numba.njit(function, **OPTIONS))
+    """Let compiled code call a function. It stays plain Python when Python calls it, as do those below."""
+    return subroutine(function, Compiler, fused=False, inline=False)
 
 
 def fused(function: Function) -> Function:
     """As `compiled`, with fused multiply-adds. Unlike the rest of fastmath, they reorder nothing."""
-    return cast(Function, numba.njit(function, fastmath={"contract"}, **OPTIONS))
+    return subroutine(function, Compiler, fused=True, inline=False)
 
 
-# Hot code allocates nothing, so it can do without reference counts and Python wrappers.
-LEAN: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "_nrt": False,
-    "no_cpython_wrapper": True,
-    "no_cfunc_wrapper": True,
-    "pipeline_class": LinkedCompiler,
-}
-
-
-def lean(function: Function, **options: Any) -> Function:
-    """Compile a hot function that allocates nothing and that only compiled functions call."""
-    dispatcher: Any = numba.njit(function, **LEAN, **options)
-    # Numba would compile a copy for each constant argument that it meets.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda args, kws: template(tuple(map(numba.types.unliteral, args)), kws)
-    return cast(Function, dispatcher)
+def lean(function: Function) -> Function:
+    """As `fused`, for a hot function that allocates nothing."""
+    return subroutine(function, LeanCompiler, fused=True, inline=False)
 
 
 def inlined(function: Function) -> Function:
     """As `lean`, and copied into its callers."""
-    return lean(function, forceinline=True)
+    return subroutine(function, LeanCompiler, fused=True, inline=True)
 
 
-def merged(function: Function) -> Function:
-    """As `inlined`, but before compiling: each level of calls above a large function optimises it again."""
-    return lean(function, inline="always")
-
-
-def formula(function: Function) -> Function:
-    """As `inlined`, but still plain Python when Python calls it, so that it also takes NumPy arrays."""
-    return cast(Function, register_jitable(forceinline=True, **LEAN)(function))
+merged = formula = inlined
 
 
 def by_name(functions: dict[str, Callable[..., None]]) -> Callable[..., None]:
@@ -87,33 +63,19 @@ def by_name(functions: dict[str, Callable[..., None]]) -> Callable[..., None]:
     def call(name: str, block: Any, table: Any, sums: Any, scattered: int) -> None:
         functions[name](name, block, table, sums, scattered)
 
-    @overload(call, prefer_literal=True, jit_options=cast(Any, {**LEAN, "forceinline": True}))
-    def look_up(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        return functions[name.literal_value]
-
-    return call
+    return subroutine(call, LeanCompiler, fused=True, inline=True, named=functions)
 
 
 def entry_point(*, parallel: bool = False) -> Callable[[Function], Function]:
     """Compile a function that Python calls, and keep the machine code for later processes."""
-    return lambda function: cached(numba.njit, function, parallel=parallel, **OPTIONS)
+    options = {"parallel": True} if parallel else {"pipeline_class": Compiler}
+    return lambda function: cached(numba.njit, function, **options, **OPTIONS)
 
 
 def c_function(function: Callable[..., None], *arguments: Any) -> Any:
-    """Compile a hot function that is called by its address, and keep it for later processes."""
-    signature = numba.types.void(*arguments)
-    return cached(numba.cfunc, function, signature, error_model="numpy", fastmath={"contract"}, _nrt=False)
-
-
-@contextmanager
-def patient_collector() -> Iterator[None]:
-    """Collect garbage rarely. Compiling makes so many objects that it otherwise takes a sixth longer."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(200_000, 100, 100)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
+    """Compile a lean function that is called by its address, and keep it for later processes."""
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "pipeline_class": LeanCompiler}
+    return cached(numba.cfunc, function, numba.types.void(*arguments), **options)
 
 
 def cached(decorator: Callable[..., Any], function: Callable[..., Any], *args: Any, **options: Any) -> Any:

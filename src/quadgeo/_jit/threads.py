@@ -23,11 +23,11 @@ from quadgeo._jit.compile import (
     ADDRESS,
     BOUNDS_CHECKED,
     INTEGER,
+    OPTIONS,
     c_function,
     cached,
     entry_point,
     inlined,
-    patient_collector,
 )
 from quadgeo._jit.memory import OPAQUE_POINTER, call, intrinsic
 
@@ -164,7 +164,7 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
     _ARGUMENT_TYPES[worker.__name__] = kind
     compiled = c_function(worker, ADDRESS, INTEGER)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
-    launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), nogil=True)
+    launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), **OPTIONS)
     return lambda arguments, workers: launcher(compiled.address, arguments, workers)
 
 
@@ -173,7 +173,6 @@ def run_workers(worker: Worker, arguments: tuple[Any, ...], workers: int) -> Non
     arguments = (np.zeros(1, np.int64), *arguments)
     with _compiling:
         if worker not in _LAUNCHERS:
-            with patient_collector():
-                _LAUNCHERS[worker] = _launcher(worker, numba.typeof(arguments))
+            _LAUNCHERS[worker] = _launcher(worker, numba.typeof(arguments))
     with _raising_overruns() if BOUNDS_CHECKED else nullcontext():
         _LAUNCHERS[worker](arguments, workers)
