@@ -31,6 +31,7 @@ from scipy.special import eval_legendre
 import quadgeo as qg
 from quadgeo._engine import precision, settings, tuning
 from quadgeo._engine.engine import Engine
+from quadgeo._jit.helper import HELPER
 
 # Compiled code holds these as constants, so each value takes a process and a compilation of its own.
 COMPILED = {
@@ -306,6 +307,7 @@ def main():
     for name in ("integrate", "terrain_effect"):
         getattr(qg, name)
     if arguments.child:
+        HELPER.wanted = False  # it would compile the constant's usual value
         print(json.dumps(measure(*json.load(sys.stdin))))
         return
     for name in arguments.names or [name for name in fitted() if not (arguments.quick and name in COMPILED)]:

@@ -1,5 +1,7 @@
 """Many points by interpolation. `test_model.py` holds every quantity against point masses."""
 
+from unittest.mock import Mock
+
 import boule
 import numba
 import numpy as np
@@ -8,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quadgeo import Model
-from quadgeo._harmonics import lattice, synthesis
+from quadgeo._harmonics import dense, lattice, synthesis
 
 SPHERE = boule.Sphere(name="sphere", radius=6e6, geocentric_grav_const=6e6, angular_velocity=0)
 
@@ -78,3 +80,31 @@ def test_threads_change_no_digit_and_slabs_few(egm2008, rng, monkeypatch):
         np.testing.assert_array_equal(egm2008.evaluate(points, "gravity_anomaly"), want)
     monkeypatch.setattr(synthesis, "SLAB", 3500)
     np.testing.assert_allclose(egm2008.evaluate(points, "gravity_anomaly"), want, rtol=0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("quantity", "longitude", "latitude", "relief", "flattening", "tabulated"),
+    [
+        ("gravity_anomaly", 360, -33, 0, 0, True),
+        ("deflection", 180, 61, 9e3, 0.1, True),
+        ("gradient_tensor", 77, 0, 2e5, 0.003, True),
+        ("deflection", 77, 89, 9e3, 0.003, False),
+        ("height_anomaly", 77, 45, 3e6, 0.003, False),
+    ],
+)
+def test_dense_points_are_like_single_ones(
+    random_series, rng, monkeypatch, quantity, longitude, latitude, relief, flattening, tabulated
+):
+    body = boule.Ellipsoid(name="body", semimajor_axis=6e6, flattening=flattening, geocentric_grav_const=4e14, angular_velocity=0) if flattening else SPHERE
+    model = Model(
+        *random_series(100), geocentric_grav_const=body.geocentric_grav_const, radius=6e6, normal_field="absent"
+    )
+    points = rng.uniform([longitude - 2, latitude - 1, 0], [longitude + 2, latitude + 1, relief], (60_000, 3)).T
+    points[0] %= 360
+    look_up = Mock(wraps=dense.share_out)
+    monkeypatch.setattr(dense, "share_out", look_up)
+    got = model.evaluate(points, quantity, ellipsoid=body)
+    assert look_up.called == tabulated
+    some = np.concatenate([points.argmin(axis=1), points.argmax(axis=1), np.arange(-20, 0)])
+    want = model.evaluate(points[:, some], quantity, ellipsoid=body)
+    np.testing.assert_allclose(got[..., some], want, rtol=0, atol=1e-7 * np.abs(want).max())

@@ -34,7 +34,7 @@ def _taper(frequency: Array) -> Array:
     return np.sinh(root) / root
 
 
-def _best_weights(size: int, per_wave: float, response: Callable[[Array], Array]) -> Array:
+def best_weights(size: int, per_wave: float, response: Callable[[Array], Array]) -> Array:
     """[power, sample]: polynomials on -1..1, over the middle cell, that multiply each wave by `response`."""
     places = chebyshev.chebpts1(_POWERS)
     frequency = chebyshev.chebpts1(8 * size)[:, None] * (2 * np.pi / per_wave)
@@ -49,8 +49,8 @@ def _best_weights(size: int, per_wave: float, response: Callable[[Array], Array]
 @cache
 def _tables() -> tuple[Array, Array]:
     return (
-        _best_weights(RING_STENCIL, RINGS_PER_WAVE, np.ones_like),
-        _best_weights(COLUMN_STENCIL, COLUMNS_PER_WAVE, _taper),
+        best_weights(RING_STENCIL, RINGS_PER_WAVE, np.ones_like),
+        best_weights(COLUMN_STENCIL, COLUMNS_PER_WAVE, _taper),
     )
 
 
@@ -63,7 +63,8 @@ def _spectra(sums: Complex, weights: Complex, factors: Array, out: Complex) -> N
         for component in range(components):
             multiples = weights[level, component]
             for m in range(factors.size):
-                out[level, component, m] = factors[m] * fourier_coefficient(own, multiples, m)
+                found = fourier_coefficient(own, multiples, m)
+                out[level, component, m] = complex(factors[m] * found.real, factors[m] * found.imag)
 
 
 def on_columns(sums: Complex, weights: Complex, columns: int) -> Array:
@@ -89,7 +90,7 @@ def on_columns(sums: Complex, weights: Complex, columns: int) -> Array:
 
 
 @inlined
-def _weights_at(table: Array, first: int, fraction: float) -> Lanes:
+def weights_at(table: Array, first: int, fraction: float) -> Lanes:
     weights = spread(0.0)
     for power in range(_POWERS):
         weights = weights * (2 * fraction - 1) + load(table, power * table.shape[1] + first)
@@ -115,8 +116,8 @@ def _gather(
             y, x, level = places[point, 0], places[point, 1], places[point, 2]
             ring, column = int(y) - first_ring, int(x)
             for first in range(0, RING_STENCIL, WIDTH):
-                store(across, first, _weights_at(tables[0], first, y - int(y)))
-            along = _weights_at(tables[1], 0, x - column)
+                store(across, first, weights_at(tables[0], first, y - int(y)))
+            along = weights_at(tables[1], 0, x - column)
             for own in range(level_count):
                 above = below = 1.0
                 for other in range(levels.size):

@@ -83,7 +83,7 @@ def plan_lattices(
         place = reduced[points] / _ring_step(degree, ellipsoid) - 0.5
         first = np.floor(place).astype(np.int64) - (RING_STENCIL // 2 - 1)
         used = np.unique(first)[:, None] + np.arange(RING_STENCIL)
-        rings, levels = np.union1d(used, -1 - used), _levels(level[points], degree)
+        rings, levels = np.union1d(used, -1 - used), levels_for(level[points], degree)
         cost = _lattice_cost(degree, levels.size, rings.size // 2, np.unique(used).size, points.size, *sizes)
         if cost < (whole if points.size == level.size else direct_cost(points)):
             rows = np.searchsorted(rings, first) + (place - np.floor(place))
@@ -107,7 +107,7 @@ def _layers(coefficients: Complex, level: Array, polar_radius: float) -> Iterato
         rest = rest[~inside]
 
 
-def _levels(level: Array, degree: int) -> Array:
+def levels_for(level: Array, degree: int) -> Array:
     """Enough Chebyshev nodes for exp(-degree level), whose Chebyshev coefficients are Bessel functions."""
     middle, half = (level.max() + level.min()) / 2, np.ptp(level) / 2
     counts = np.arange(1, 32)

@@ -63,7 +63,7 @@ def _recursion_factors(order: int, degree: int) -> tuple[Array, Array]:
     return gain, scale
 
 
-@fused
+@lean
 def _start(work: Array, order: int, top: int, rings: Array, first: int) -> bool:
     """Load the sectoral functions of a block of rings. False if this order adds nothing to any of them."""
     # Past the order n cos φ the functions fall off like Airy's, to below rounding within this margin.

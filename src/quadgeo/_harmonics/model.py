@@ -279,7 +279,7 @@ class Model:
         >>> egm.evaluate(([2.35, 86.93], [48.86, 27.99], 9000), "gradient_tensor").shape
         (6, 2)
         """
-        points = check_coordinates(coordinates)
+        points = check_coordinates(coordinates, copy=False)
         flat = (points.longitude, points.latitude, points.height)
         return points.shaped(self._synthesise(flat, quantity, degrees, ellipsoid, progress))
 

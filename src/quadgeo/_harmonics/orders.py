@@ -8,7 +8,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._harmonics.legendre import Complex, Index
 from quadgeo._harmonics.parallels import Groups
-from quadgeo._jit.compile import entry_point, fused, inlined
+from quadgeo._jit.compile import entry_point, fused, inlined, lean
 from quadgeo._jit.memory import aligned_zeros
 from quadgeo._jit.threads import share_out
 
@@ -20,13 +20,15 @@ _UNROLL = 4
 @inlined
 def fourier_coefficient(sums: Complex, weights: Complex, order: int) -> complex:
     """One order of a ring's `sums` (order, term), with the terms added up by their `weights`."""
-    total = 0j
+    # Numba's own product of complex numbers is slow to compile, since it provides for infinities.
+    x = y = 0.0
     for term in range(weights.size if order >= 0 and order < len(sums) else 0):
-        total += weights[term] * sums[order, term]
-    return total
+        a, b = weights[term], sums[order, term]
+        x, y = x + a.real * b.real - a.imag * b.imag, y + a.real * b.imag + a.imag * b.real
+    return complex(x, y)
 
 
-@fused
+@lean
 def _horner(sums: Complex, weights: Complex, work: Array, count: int) -> None:
     """Leave Σ aₘ exp(imλ) for each point in the work array."""
     for lane in range(count):

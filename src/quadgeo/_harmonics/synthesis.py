@@ -1,6 +1,7 @@
 """Values of a harmonic series at points: as a potential in space, or as a function on the unit sphere."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import boule
 import numpy as np
@@ -9,6 +10,7 @@ from tqdm import tqdm
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._harmonics.dense import fill_from_table
 from quadgeo._harmonics.lattice import interpolate, plan_lattices
 from quadgeo._harmonics.legendre import Complex, packed, sum_degrees
 from quadgeo._harmonics.operators import field_operators, tabulated
@@ -44,7 +46,7 @@ def synthesise_field(
     with tqdm(total=count, unit=" points", disable=not progress, leave=False) as bar:
         for start in range(0, count, SLAB):
             slab = slice(start, start + SLAB)
-            some = (axis.flat[slab] for axis in coordinates)
+            some = (axis.ravel() if count <= SLAB else axis.flat[slab] for axis in coordinates)
             for done in _fill(out[:, slab], coefficients, radius, quantity, ellipsoid, *some):
                 bar.update(done)
     return out.reshape(((len(components),) if components else ()) + coordinates[0].shape)
@@ -62,6 +64,10 @@ def _fill(
 ) -> Iterator[int]:
     """Interpolate the points for which that is quicker, and sum the rest directly. It yields its progress."""
     degree, direct = len(coefficients) - 1, np.ones(height.size, dtype=bool)
+    field = partial(synthesise_field, coefficients, radius, quantity=quantity, ellipsoid=ellipsoid)
+    if fill_from_table(out, field, degree, ellipsoid, longitude, latitude, height):
+        yield height.size
+        return
     for lattice in plan_lattices(coefficients, radius, latitude, height, quantity, ellipsoid):
         at = lattice.points
         out[:, at] = yield from interpolate(lattice, coefficients, radius, longitude[at], quantity, ellipsoid)

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import numba
 
+from quadgeo._jit.helper import HELPER
 from quadgeo._jit.pipelines import Compiler, LeanCompiler
 from quadgeo._jit.subroutines import subroutine
 
@@ -89,6 +90,7 @@ def cached(decorator: Callable[..., Any], function: Callable[..., Any], *args: A
     except RuntimeError as error:
         if "cannot cache" not in str(error):
             raise
+        HELPER.wanted = False
         return decorator(*args, **options)(function)
 
 

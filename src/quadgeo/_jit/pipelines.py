@@ -8,25 +8,31 @@ from numba import extending, types
 from numba.core import compiler, typed_passes, untyped_passes
 from numba.core.compiler_machinery import PassManager
 from numba.core.registry import cpu_target
+from numba.core.targetconfig import ConfigStack
 
+from quadgeo._jit.helper import HELPER
 from quadgeo._jit.notice import announce_compiling
 
 
 class _KnownFunction(types.Function):
     """A function that keeps its signatures. Numba would try all its definitions anew at each use."""
 
-    def __init__(self, templates: Any, inherited: Any) -> None:
-        self.inherited, self.signatures = inherited, dict[Any, Any]()
+    def __init__(self, templates: Any, allocates: bool) -> None:
+        self.allocates, self.signatures = allocates, dict[Any, Any]()
         super().__init__(templates)
 
     @property
     def key(self) -> Any:
-        return super().key, self.inherited
+        return super().key, self.allocates
 
     def get_call_type(self, context: Any, args: Any, kws: Any) -> Any:
         key = tuple(args), tuple(dict(kws).items())
         if key not in self.signatures:
-            self.signatures[key] = super().get_call_type(cpu_target.typing_context, args, kws)
+            # Numba compiles its own library anew for each set of flags that it finds in a caller.
+            flags = compiler.Flags()
+            flags.nrt, flags.error_model = self.allocates, "numpy"
+            with ConfigStack().enter(flags):
+                self.signatures[key] = super().get_call_type(cpu_target.typing_context, args, kws)
         return self.signatures[key]
 
 
@@ -35,17 +41,17 @@ _known = cache(_KnownFunction)
 
 
 class _Typing:
-    """Numba's typing context, for callers whose flags are `inherited` by the functions of its library."""
+    """Numba's typing context, with known functions."""
 
-    def __init__(self, *inherited: bool) -> None:
-        self.inherited = inherited
+    def __init__(self, allocates: bool) -> None:
+        self.allocates = allocates
 
     def __getattr__(self, name: str) -> Any:
         return getattr(cpu_target.typing_context, name)
 
     def resolve_value_type(self, value: Any) -> Any:
         kind = cpu_target.typing_context.resolve_value_type(value)
-        return _known(kind.templates, self.inherited) if type(kind) is types.Function else kind
+        return _known(kind.templates, self.allocates) if type(kind) is types.Function else kind
 
 
 class Compiler(compiler.Compiler):
@@ -54,12 +60,12 @@ class Compiler(compiler.Compiler):
     allocates = True
 
     def __init__(self, _: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *rest: Any):
-        flags.nrt = self.allocates
-        typing = _Typing(flags.nrt, bool(flags.fastmath))
+        flags.nrt, typing = self.allocates, _Typing(self.allocates)
         super().__init__(typing, target.subtarget(typing_context=typing), library, args, result, flags, *rest)
 
     def compile_extra(self, func: Any) -> Any:
         announce_compiling()
+        HELPER.notice(func.__module__)
         # Compiling makes so many objects that collecting garbage at the usual rate takes a sixth longer.
         thresholds = gc.get_threshold()
         gc.set_threshold(200_000, 100, 100)

@@ -9,6 +9,7 @@ import ctypes
 import os
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -29,6 +30,7 @@ from quadgeo._jit.compile import (
     entry_point,
     inlined,
 )
+from quadgeo._jit.helper import HELPER
 from quadgeo._jit.memory import OPAQUE_POINTER, call, intrinsic
 
 Worker = Callable[[int, int], None]
@@ -162,10 +164,23 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
         return len(arguments)
 
     _ARGUMENT_TYPES[worker.__name__] = kind
+    # The worker's signature does not show that type, so its name in the cache must.
+    worker.__qualname__ += f"_{zlib.crc32(str(kind).encode()):x}"
+    HELPER.wait_for(worker.__name__)
     compiled = c_function(worker, ADDRESS, INTEGER)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
     launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), **OPTIONS)
     return lambda arguments, workers: launcher(compiled.address, arguments, workers)
+
+
+@contextmanager
+def leaving_out(worker: Worker) -> Iterator[None]:
+    """Let `run_workers` neither compile nor call this worker."""
+    _LAUNCHERS[worker] = lambda arguments, workers: 0
+    try:
+        yield
+    finally:
+        del _LAUNCHERS[worker]
 
 
 def run_workers(worker: Worker, arguments: tuple[Any, ...], workers: int) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.quantities import MGAL
-from quadgeo._jit.compile import entry_point, fused
+from quadgeo._jit.compile import entry_point, lean
 from quadgeo._jit.threads import share_out
 from quadgeo._surveys.joint.functionals import FIRST, FOOT, ORDER, RADIAL, SECOND
 
@@ -82,7 +82,7 @@ class Bands:
         return total
 
 
-@fused
+@lean
 def _add_band(
     sums: Array, squares: Array, heights: Array, columns: Array, own: float, radial: Array, order: int
 ) -> None:
@@ -110,7 +110,7 @@ def _add_band(
         )
 
 
-@fused
+@lean
 def _apply_directions(sums: Array, row: Array, columns: Array) -> None:
     """The chain rule: from the derivatives by s²/2 of the row's order and the next, to ``sums[0]``."""
     order = row[ORDER]
