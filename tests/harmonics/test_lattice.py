@@ -95,11 +95,26 @@ def test_threads_change_no_digit_and_slabs_few(egm2008, rng, monkeypatch):
 def test_dense_points_are_like_single_ones(
     random_series, rng, monkeypatch, quantity, longitude, latitude, relief, flattening, tabulated
 ):
-    body = boule.Ellipsoid(name="body", semimajor_axis=6e6, flattening=flattening, geocentric_grav_const=4e14, angular_velocity=0) if flattening else SPHERE
-    model = Model(
-        *random_series(100), geocentric_grav_const=body.geocentric_grav_const, radius=6e6, normal_field="absent"
+    body = (
+        boule.Ellipsoid(
+            name="body",
+            semimajor_axis=6e6,
+            flattening=flattening,
+            geocentric_grav_const=4e14,
+            angular_velocity=0,
+        )
+        if flattening
+        else SPHERE
     )
-    points = rng.uniform([longitude - 2, latitude - 1, 0], [longitude + 2, latitude + 1, relief], (60_000, 3)).T
+    model = Model(
+        *random_series(100),
+        geocentric_grav_const=body.geocentric_grav_const,
+        radius=6e6,
+        normal_field="absent",
+    )
+    points = rng.uniform(
+        [longitude - 2, latitude - 1, 0], [longitude + 2, latitude + 1, relief], (60_000, 3)
+    ).T
     points[0] %= 360
     look_up = Mock(wraps=dense.share_out)
     monkeypatch.setattr(dense, "share_out", look_up)

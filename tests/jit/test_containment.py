@@ -50,6 +50,15 @@ def test_only_jit_touches_the_internals():
     assert {name: found for name, found in outside.items() if found} == {}
 
 
+def test_even_jit_neither_uses_nor_overrides_private_members():
+    private = re.compile(r"(?:^    def |(?<!quadgeo)\.)_[a-z]\w*|\b_nrt\b|get_call_template", re.MULTILINE)
+    assert private.findall("class A:\n    def _finalize(self): self._codegen") == [
+        "    def _finalize",
+        "._codegen",
+    ]
+    assert private.findall("".join(text for name, text in SOURCES.items() if name.startswith("_jit/"))) == []
+
+
 def test_there_is_one_parallel_loop_beside_the_reference():
     parallel = {
         name for name, source in SOURCES.items() if re.search(r"prange\(|ThreadPoolExecutor\(", source)

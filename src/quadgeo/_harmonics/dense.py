@@ -47,7 +47,7 @@ def _look_up(table: Array, weights: Array, y: Array, x: Array, z: Array, out: Ar
 
 def fill_from_table(
     out: Array,
-    field: Callable[[tuple[Array, Array, Array]], Array],
+    field: Callable[..., Array],
     degree: int,
     ellipsoid: Ellipsoid,
     longitude: Array,
@@ -76,7 +76,7 @@ def fill_from_table(
     middle, half = (low + high) / 2, (high - low) / 2 or 1.0
     to_powers = np.linalg.inv(np.vander((levels - middle) / half))
     places = (latitude - south) / step, (longitude - west) / step, (height - middle) / half
-    for values, row in zip(field((*nodes,)).reshape(-1, *nodes[0].shape), out, strict=True):
+    for values, row in zip(field(nodes).reshape(-1, *nodes[0].shape), out, strict=True):
         table = np.ascontiguousarray(np.einsum("pl,lyx->pyx", to_powers, values))
         share_out(partial(_look_up, table, _weights(), *places, row), np.arange(0, row.size, _TILE))
     return True

@@ -12,7 +12,6 @@ import sys
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import numba
 
@@ -39,14 +38,19 @@ class Helper:
             self.wanted = False
             if _can_help():
                 with suppress(OSError):
-                    self._start(["_engine", "_geoid"] if geoid else ["_engine"])
+                    self.start(["_engine", "_geoid"] if geoid else ["_engine"])
 
-    def _start(self, layers: list[str]) -> None:
-        config: Any = numba.config
-        settings = {"PYTHONPATH": os.pathsep.join(map(str, sys.path)), "NUMBA_CACHE_DIR": config.CACHE_DIR}
+    def start(self, layers: list[str]) -> None:
+        settings = {
+            "PYTHONPATH": os.pathsep.join(map(str, sys.path)),
+            "NUMBA_CACHE_DIR": str(numba.config.CACHE_DIR),  # type: ignore[attr-defined]
+            "NUMBA_NUM_THREADS": "1",  # so it starts no helper of its own
+            "OPENBLAS_NUM_THREADS": "1",
+        }
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _SCRIPT, *layers],
-            env=os.environ | settings | {"NUMBA_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | settings,
+            bufsize=0,
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -60,15 +64,14 @@ class Helper:
 
     def stop(self) -> None:
         if self.process:
-            self.process.kill()
-            self.process.communicate()
+            with self.process:
+                self.process.kill()
 
 
 def _can_help() -> bool:
     """Not where other workers have the cores, nor in a program that only embeds Python, such as QGIS."""
-    config: Any = numba.config
     plain = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
-    return plain and config.NUMBA_NUM_THREADS > 1 and multiprocessing.parent_process() is None
+    return plain and numba.get_num_threads() > 1 and multiprocessing.parent_process() is None
 
 
 def rehearse(*layers: str) -> None:

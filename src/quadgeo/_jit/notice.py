@@ -5,7 +5,7 @@ from functools import cache
 
 from tqdm import tqdm
 
-NOTICE = "quadgeo: compiling for this machine, which takes 10 to 20 seconds. Later runs reuse the result."
+NOTICE = "quadgeo: compiling for this machine, which takes up to half a minute. Later runs reuse the result."
 
 
 @cache

@@ -29,7 +29,7 @@ class _KnownFunction(types.Function):
         key = tuple(args), tuple(dict(kws).items())
         if key not in self.signatures:
             # Numba compiles its own library anew for each set of flags that it finds in a caller.
-            flags = compiler.Flags()
+            flags: Any = compiler.Flags()
             flags.nrt, flags.error_model = self.allocates, "numpy"
             with ConfigStack().enter(flags):
                 self.signatures[key] = super().get_call_type(cpu_target.typing_context, args, kws)
@@ -59,7 +59,9 @@ class Compiler(compiler.Compiler):
 
     allocates = True
 
-    def __init__(self, _: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *rest: Any):
+    def __init__(
+        self, _: Any, target: Any, library: Any, args: Any, result: Any, flags: Any, *rest: Any
+    ) -> None:
         flags.nrt, typing = self.allocates, _Typing(self.allocates)
         super().__init__(typing, target.subtarget(typing_context=typing), library, args, result, flags, *rest)
 

@@ -1,4 +1,4 @@
-"""Functions that compiled code calls, as LLVM code that is optimised only within the function that Python calls.
+"""Functions that compiled code calls, as LLVM code that is optimised only within each entry point.
 
 Under `numba.njit` each would be optimised and made into machine code, and then again at every level of calls
 above it, and once more for each constant argument.
@@ -20,7 +20,7 @@ class _Translation(codegen.CodeLibrary):
     """A function for one set of argument types. It keeps what Numba would put in a library."""
 
     # It never becomes machine code itself.
-    finalize = get_function = get_llvm_str = get_asm_str = None
+    finalize = get_function = get_llvm_str = get_asm_str = None  # type: ignore[assignment]
 
     def __init__(
         self, function: Any, kinds: tuple[Any, ...], pipeline: type[Compiler], fused: bool, inline: bool
@@ -28,7 +28,7 @@ class _Translation(codegen.CodeLibrary):
         super().__init__(cpu_target.target_context.codegen(), function.__qualname__)
         self.modules: list[Any] = []
         self.needs: dict[Any, None] = {}
-        flags = compiler.Flags()
+        flags: Any = compiler.Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.error_model, flags.fastmath, flags.forceinline = "numpy", fused and {"contract"}, inline
         defaults = [each.default for each in inspect.signature(function).parameters.values()][len(kinds) :]

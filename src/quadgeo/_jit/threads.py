@@ -163,10 +163,10 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
             _in_parallel(function, address, workers)
         return len(arguments)
 
+    HELPER.wait_for(worker.__name__)
     _ARGUMENT_TYPES[worker.__name__] = kind
     # The worker's signature does not show that type, so its name in the cache must.
     worker.__qualname__ += f"_{zlib.crc32(str(kind).encode()):x}"
-    HELPER.wait_for(worker.__name__)
     compiled = c_function(worker, ADDRESS, INTEGER)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
     launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), **OPTIONS)
