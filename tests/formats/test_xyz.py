@@ -1,5 +1,6 @@
 import warnings
 from contextlib import suppress
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from hypothesis import strategies as st
 from quadgeo import read_grid
 from quadgeo._formats import xyz
 from quadgeo._formats.record import GridRecord
+from quadgeo._formats.tables.read import parse_table
 
 ORDER = ("latitude", "longitude", "value")
 
@@ -175,3 +177,30 @@ def test_a_grid_whose_columns_name_an_old_datum_is_shifted(tmp_path):
     (tmp_path / "grid.csv").write_text("lon_OSGB36,lat_OSGB36,elevation\n" + rows)
     # The values are arc seconds on OSGB36, which lie about 5.8" east of those on WGS 84.
     assert read_grid(tmp_path / "grid.csv").sample((0, 51.474)) == pytest.approx(5.8, abs=0.2)
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "last", "is_quick"),
+    [
+        ("", "{x} {y} {v}", "", True),
+        ("# nodata: 7\nlat,lon,geoid (cm)\n", "{y},{x},{v}\r", "", True),
+        ("lon lat value\n", "{x} {y} {v}", "91 45 NaN", True),
+        ("lon (grad),lat (grad),value\n", "{x},{y},{v}", "", False),
+        ("lon;lat;value\n", "{x};{y};{v}", "", False),
+        ("lon lat value\n", "{x} {y} {v}", "91 45 inf", False),
+        ("lon lat value\n", "{x} {y} {v}", "90 44 1", False),
+        ("lon lat value\n", "{x} {y} {v}", "NaN 44 1", False),
+    ],
+)
+def test_a_large_file_of_bare_numbers_gives_what_its_text_does(monkeypatch, header, row, last, is_quick):
+    rows = [row.format(x=x / 2, y=y, v=x % 9 + y / 8 - 5) for x in range(160, 183) for y in range(40, 45)]
+    data, outcomes = (header + "\n".join([*rows, last])).encode(), []
+    for top in len(data), 200:
+        monkeypatch.setattr(xyz, "_TOP", top)
+        monkeypatch.setattr(xyz, "parse_table", parse := Mock(wraps=parse_table))
+        try:
+            outcomes.append(vars(xyz.read(data)))
+        except ValueError as error:
+            outcomes.append(str(error))
+    np.testing.assert_equal(*outcomes)
+    assert (parse.call_args.args[0] != data) == is_quick

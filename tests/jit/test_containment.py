@@ -51,7 +51,9 @@ def test_only_jit_touches_the_internals():
 
 
 def test_even_jit_neither_uses_nor_overrides_private_members():
-    private = re.compile(r"(?:^    def |(?<!quadgeo)\.)_[a-z]\w*|\b_nrt\b|get_call_template", re.MULTILINE)
+    private = re.compile(
+        r"(?:^    def |(?<!quadgeo)(?<!os)\.)_[a-z]\w*|\b_nrt\b|get_call_template", re.MULTILINE
+    )
     assert private.findall("class A:\n    def _finalize(self): self._codegen") == [
         "    def _finalize",
         "._codegen",

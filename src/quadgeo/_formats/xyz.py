@@ -1,7 +1,9 @@
 """Grids as tables of longitude, latitude and value, in any order and with cells left out."""
 
+import io
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.record import NotAGridError as NotAGridError
 from quadgeo._formats.tables.lattice import fit_axis
+from quadgeo._formats.tables.layout import BLANKS
 from quadgeo._formats.tables.names import metres_in, unit_column
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.read import declared_mark, parse_table
@@ -22,6 +25,8 @@ from quadgeo._formats.units import stated_unit
 
 # With fewer of its cells filled than this, a table is scattered points that happen to be rounded.
 _SPARSEST = 0.02
+# The bytes at the top of a large file that show what its columns are.
+_TOP = 2**16
 _MEANS = "# sampling: mean"
 _ERRORS = "# values: standard deviations"
 _CRS = "# crs: "
@@ -33,10 +38,45 @@ def read(data: bytes, *, columns: Sequence[str] | None = None) -> GridRecord:
     `columns` names the columns in order, as ``("latitude", "longitude", "value")``, or picks the values from
     the header, as ``("value=free_air",)``. A height column beside the values is the source surface.
     """
+    # Whatever stops the quick way, the usual one either reads it or can name its line.
+    with suppress(ValueError, IndexError):
+        if len(data) > _TOP and (plain := _plain_table(data, columns)):
+            return _on_grid(plain)
     try:
         return _on_grid(parse_table(data, columns=columns, third="value"))
     except ValueError as error:
         raise in_context("", error, NotAGridError) from None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _PlainTable(Table):
+    """All the numbers, as [row, column], but the text of only some rows."""
+
+    values: Array
+
+    def parsed(self, name: str, index: int) -> Array:
+        return self.values[:, index].copy()
+
+
+def _plain_table(data: bytes, columns: Sequence[str] | None) -> Table | None:
+    """Three columns of bare numbers, unless the top rows or the extreme ones are read otherwise as text."""
+    top = data[: data.rindex(b"\n", 0, _TOP) + 1]
+    # Headless columns are told apart later, by their extremes.
+    first = parse_table(top, columns=columns or ("longitude", "latitude"), third="value")
+    if len(first.columns) != 3 or first.separator not in (BLANKS, ","):
+        return None
+    mark = None if first.separator == BLANKS else ","
+    values = np.loadtxt(io.BytesIO(data), delimiter=mark, comments=None, skiprows=first.lines[0] - 1)
+    filled = np.nan_to_num(values)
+    extremes = values[[*filled.argmin(axis=0), *filled.argmax(axis=0)]]
+    rows = "".join((mark or " ").join(map(repr, row)) + "\n" for row in extremes.tolist())
+    some = parse_table(top + rows.encode(), columns=columns, third="value")
+    roles = {some.index(axis): axis for axis in some.axes}
+    as_text = np.transpose([some.parsed(roles.get(at, "value"), at) for at in range(3)])
+    if not np.array_equal(as_text, np.vstack([values[: len(first)], extremes]), equal_nan=True):
+        return None
+    known: dict = {field.name: getattr(some, field.name) for field in fields(some)}
+    return _PlainTable(**known | {"lines": range(len(values))}, values=values)
 
 
 def _on_grid(table: Table) -> GridRecord:

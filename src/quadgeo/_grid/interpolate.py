@@ -124,11 +124,10 @@ def _linear(window: Array, rows: Array, columns: Array) -> Array:
     from scipy.ndimage import map_coordinates
 
     known = ~np.isnan(window)
-    total, weight = (
-        map_coordinates(array, (rows, columns), order=1)
-        for array in (np.where(known, window, 0), known * 1.0)
+    total = map_coordinates(np.where(known, window, 0), (rows, columns), order=1)
+    return np.asarray(
+        total if known.all() else total / map_coordinates(known * 1.0, (rows, columns), order=1)
     )
-    return np.asarray(total / weight)
 
 
 def _spline(window: Array, rows: Array, columns: Array) -> Array:
