@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -75,8 +75,7 @@ def _plain_table(data: bytes, columns: Sequence[str] | None) -> Table | None:
     as_text = np.transpose([some.parsed(roles.get(at, "value"), at) for at in range(3)])
     if not np.array_equal(as_text, np.vstack([values[: len(first)], extremes]), equal_nan=True):
         return None
-    known: dict = {field.name: getattr(some, field.name) for field in fields(some)}
-    return _PlainTable(**known | {"lines": range(len(values))}, values=values)
+    return _PlainTable(**vars(replace(some, lines=range(len(values)))), values=values)
 
 
 def _on_grid(table: Table) -> GridRecord:
