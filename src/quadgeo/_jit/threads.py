@@ -9,6 +9,7 @@ import ctypes
 import os
 import sys
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from typing import Any
@@ -23,12 +24,13 @@ from quadgeo._jit.compile import (
     ADDRESS,
     BOUNDS_CHECKED,
     INTEGER,
+    OPTIONS,
     c_function,
     cached,
     entry_point,
     inlined,
-    patient_collector,
 )
+from quadgeo._jit.helper import HELPER
 from quadgeo._jit.memory import OPAQUE_POINTER, call, intrinsic
 
 Worker = Callable[[int, int], None]
@@ -161,11 +163,24 @@ def _launcher(worker: Worker, kind: Any) -> Callable[[Any, int], int]:
             _in_parallel(function, address, workers)
         return len(arguments)
 
+    HELPER.wait_for(worker.__name__)
     _ARGUMENT_TYPES[worker.__name__] = kind
+    # The worker's signature does not show that type, so its name in the cache must.
+    worker.__qualname__ += f"_{zlib.crc32(str(kind).encode()):x}"
     compiled = c_function(worker, ADDRESS, INTEGER)
     launch.__qualname__, launch.__module__ = f"launch_{worker.__name__}", worker.__module__
-    launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), nogil=True)
+    launcher = cached(numba.njit, launch, (types.intp, kind, types.int64), **OPTIONS)
     return lambda arguments, workers: launcher(compiled.address, arguments, workers)
+
+
+@contextmanager
+def leaving_out(worker: Worker) -> Iterator[None]:
+    """Let `run_workers` neither compile nor call this worker."""
+    _LAUNCHERS[worker] = lambda arguments, workers: 0
+    try:
+        yield
+    finally:
+        del _LAUNCHERS[worker]
 
 
 def run_workers(worker: Worker, arguments: tuple[Any, ...], workers: int) -> None:
@@ -173,7 +188,6 @@ def run_workers(worker: Worker, arguments: tuple[Any, ...], workers: int) -> Non
     arguments = (np.zeros(1, np.int64), *arguments)
     with _compiling:
         if worker not in _LAUNCHERS:
-            with patient_collector():
-                _LAUNCHERS[worker] = _launcher(worker, numba.typeof(arguments))
+            _LAUNCHERS[worker] = _launcher(worker, numba.typeof(arguments))
     with _raising_overruns() if BOUNDS_CHECKED else nullcontext():
         _LAUNCHERS[worker](arguments, workers)
