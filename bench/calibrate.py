@@ -36,12 +36,12 @@ from quadgeo._jit.helper import HELPER
 # Compiled code holds these as constants, so each value takes a process and a compilation of its own.
 COMPILED = {
     *("SMOOTH_SHORT_WAVES", "LARGE_BLOCK_MARGIN", "GREATEST_STRETCH", "GRAPH_MARGIN", "POLE_SHARE"),
-    *("GROUP", "LONGEST_RUN", "RUNS_PER_THREAD"),
+    *("GROUP", "LONGEST_RUN", "RUNS_PER_THREAD", "MOST_JAGGED", "TYPICAL_RELIEF"),
 }
 # The others are tried at a quarter, half, twice and four times their value.
 SWEEPS = {
     "CAP_MARGIN": [1, 4, 8],
-    "LOOSE_LEAST_RATIO": [1.05, 1.5],
+    "LEAST_RATIO": [1.05, 1.5],
     "DRAPED_SPAN": [2.0, 8.0],
     "INNER_ASPECT": [1.0, 3.0],
     "PANEL_DIGITS": [12.0, 27.0],
@@ -53,7 +53,7 @@ SWEEPS = {
     "ACROSS_KNOTS_PRECISION": [3e-5, 3e-9],
     "TWO_CELL_DIGITS": [5.5, 7.5],
     "ONE_CELL_DIGITS": [7.5, 9.5],
-    "SLOPE_SPANS": [((6.5, 4.0), (8.0, 2.0), (9.5, 1.0)), ((9.5, 4.0), (11.0, 2.0), (12.5, 1.0))],
+    "SLOPE_SPANS": [((5.5, 2.0, 4.0), (7.5, 1.0, 4.0), (9.5, 0.5, 2.0)), ((8.5, 2.0, 4.0), (10.5, 1.0, 4.0))],
     "SLOPE_RAYS_DIGITS": [(5.0, 7.0, 8.5), (8.5, 10.0, 12.0)],
     "MOST_PANEL_DIGITS": [7.0, 10.0],
     "GRAPH_MARGIN": [1.0, 4.0, 8.0],
@@ -115,6 +115,9 @@ CASES = {
         (1e-4, 1e-5, 1e-6, 1e-7, 1e-8),
         10,
         (("surface", "columns"),),
+    ),
+    "terrain_cap": Case(
+        "relief", "elevation", ("gravity_disturbance", "deflection"), clearance=10, options=CAP
     ),
     "slope_gradient": Case(
         "relief", "elevation", ("gradient_tensor",), (1e-4, 1e-6, 1e-8), 10, (("surface", "smooth"),)

@@ -13,11 +13,12 @@ from scipy.optimize import brentq
 
 from quadgeo._engine.records import LAYOUT, LOCATED_POINT, Box, filled
 from quadgeo._engine.settings import Demands, settings_for
+from quadgeo._engine.source.block_weights import squares_by_degree
 from quadgeo._engine.source.prepare import new_works
 from quadgeo._engine.zones.block_distance import geometry_of_box
-from quadgeo._engine.zones.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights, short_waves_of
+from quadgeo._engine.zones.cap import CROSSED, INSIDE, OUTSIDE, against_cap, clip_weights
 from quadgeo._engine.zones.node_geometry import place_point
-from quadgeo._jit.memory import pointer
+from quadgeo._jit.memory import pointer, store
 
 NODES, WEIGHTS = legendre.leggauss(8)
 # Cells of one radian from the equator and the point's meridian, so that y and x are angles.
@@ -28,9 +29,10 @@ GRID = filled(LAYOUT, row_step=1, column_step=1, turn=2 * math.pi, semimajor_axi
 def _clip(layout, settings, located, works, box, weights):
     work = works[0]
     place_point(layout[0], located[0], work)
-    place = against_cap(layout[0], settings[0], work, box, geometry_of_box(layout[0], work, box))
+    form = pointer(work.forms, 0)
+    place = against_cap(layout[0], settings[0], work, box, geometry_of_box(layout[0], work, box), form)
     if place == CROSSED:
-        clip_weights(work, pointer(weights, 0), 2)
+        clip_weights(work, form, pointer(weights, 0), 2)
     return place
 
 
@@ -109,9 +111,9 @@ def test_a_box_around_the_whole_cap_cannot_be_clipped():
     assert clipped(0.8, 0.01, Box(0.78, 0.82, -0.03, 0.03))[0] not in (INSIDE, OUTSIDE, CROSSED)
 
 
-def test_short_waves_are_degrees_six_and_seven():
-    measure = numba.njit(lambda weights: short_waves_of(pointer(weights, 0), 1))
-    unit = legendre.legvander(NODES, 7) * np.sqrt(2 * np.arange(8) + 1)
+def test_the_squares_of_a_block_by_degree():
+    measure = numba.njit(lambda weights, out: store(out, 0, squares_by_degree(pointer(weights, 0))))
+    unit, found = legendre.legvander(NODES, 7) * np.sqrt(2 * np.arange(8) + 1), np.zeros(8)
     values = 4 * np.outer(unit[:, 5], unit[:, 2]) + 3 * np.outer(unit[:, 1], unit[:, 7])
-    for block in (values, values.T):
-        assert measure(np.ascontiguousarray(block * np.outer(WEIGHTS, WEIGHTS))) == pytest.approx(0.6)
+    measure(values * np.outer(WEIGHTS, WEIGHTS) / 4, found)
+    np.testing.assert_allclose(found, [0, 9, 16, 0, 0, 16, 0, 9], atol=1e-12)

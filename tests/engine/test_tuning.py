@@ -31,9 +31,7 @@ def test_the_sweep_knows_which_constants_are_compiled_in():
         for path in Path(tuning.__file__).parent.rglob("*.py")
         for function in ast.parse(path.read_text("utf-8")).body
         if isinstance(function, ast.FunctionDef)
-        and re.search(
-            r"@(lean|inlined|merged|formula|compiled|entry_point)|arguments_at", ast.unparse(function)
-        )
+        and re.search(r"@(lean|inlined|compiled|entry_point)|arguments_at", ast.unparse(function))
         for name in ast.walk(function)
         if isinstance(name, ast.Name)
     }

@@ -68,6 +68,14 @@ def test_a_map_is_the_sums_at_its_nodes(shape, latitude, steps, target, height):
     assert against_points(survey(shape, latitude, steps), target, height) < 1e-6
 
 
+@pytest.mark.parametrize("shape", [(280, 70), (70, 280), (200, 200)])
+def test_the_potential_of_noise_whose_far_weights_outweigh_it(served, rng, shape):
+    axes = 5 + np.arange(shape[1]) / 60, 50 + np.arange(shape[0]) / 60
+    grid = qg.Grid(rng.normal(size=shape), longitude=axes[0], latitude=axes[1], quantity=GRAVITY)
+    assert against_points(grid, "potential", 0.0) < 1e-6
+    assert served == [True]
+
+
 def test_deflections_as_data_and_every_other_row(served):
     grid = survey((140, 70), quantity="deflection")
     assert against_points(grid, "gravity_anomaly", rows=slice(None, None, 2)) < 1e-6

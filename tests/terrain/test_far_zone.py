@@ -79,7 +79,7 @@ def point_tensor(gm, offset):
 def test_heights_from_the_ground_to_orbit():
     heights = np.geomspace(1, 5e5, 60)
     points = (20, 50, heights)
-    near = qg.terrain_effect(globe(3000), points, DOWN, cap=1)
+    near = qg.terrain_effect(globe(3000), points, DOWN, cap=1, tolerance=1e-7)
     want = [shell(0, 3000, height)[DOWN] for height in heights]
     np.testing.assert_allclose(
         near + far_zone_effect(globe(3000), points, DOWN, cap=1, degree=2), want, atol=3e-4

@@ -1,10 +1,11 @@
 """The engine from Python: prepare nested surfaces once, then sum kernels over them at any points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,9 +43,9 @@ from quadgeo._engine.summation import locate_points, sum_points
 from quadgeo._engine.tuning import DIRECT_MARGIN, FEWER_DIGITS, LOOSE_PRECISION
 from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE
 from quadgeo._engine.zones.height_extrapolation import trial_steps, trial_weight
-from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH
+from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH
 from quadgeo._jit.memory import BLOCK, aligned_zeros
-from quadgeo._jit.threads import run_workers, worker_count
+from quadgeo._jit.threads import run_workers, share_out, worker_count
 from quadgeo._kernels.integrands.parts import Part
 
 # So many points are summed in one call before the clock is asked.
@@ -71,34 +72,38 @@ class KernelSet:
         return [part for parts in self.results for part in parts]
 
     @cached_property
+    def outputs(self) -> int:
+        """Each result has room for two components. So many of those places reach to the last that is used."""
+        return max(2 * index + part.components for index, parts in enumerate(self.results) for part in parts)
+
+    @cached_property
     def demands(self) -> Demands:
         parts = self.parts
         plain = all(part.strength != 0 or not part.singular for part in parts)
         order, degree = max(part.order for part in parts), max(part.degree for part in parts)
-        sheets, vanishing = all(part.sheets for part in parts), min(part.vanishing for part in parts)
-        return Demands(
-            order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases, sheets, vanishing
-        )
+        columns = frozenset(part.column for part in parts if part.column)
+        return Demands(order, self.cap, degree, plain, self.centre_window, self.any_data, self.bases, columns)
 
     def packed(self, precision: float, direct: bool) -> tuple[Records, Array]:
         """The kernels and tables for the compiled code, with as few digits as the precision allows."""
         # In single precision the nodes' sums are merged, and a trace needs each.
-        key = precision >= LOOSE_PRECISION and not self.any_data, precision >= FEWER_DIGITS, direct
+        single = not self.any_data and precision >= FEWER_DIGITS
+        key = single and precision >= LOOSE_PRECISION, single, direct
         if key not in self._packed:
             self._packed[key] = self._pack(*key)
         return self._packed[key]
 
     def _addresses(self, part: Part, loose: bool, fewer: bool, direct: bool) -> list[int]:
         """The function for each kind of block."""
-        addresses = [part.function.address] * KINDS
-        if loose:
-            addresses[PATCH] = addresses[STORED] = part.address(SEVEN_DIGITS)
-        elif fewer and part.order < 0 and not part.sheets:
-            addresses[PATCH] = part.address(ALL_DIGITS if direct else NINE_DIGITS)
-            addresses[STORED] = part.address(SEVEN_DIGITS if direct else NINE_DIGITS)
+        addresses, short = [part.function.address] * KINDS, loose or (fewer and part.order < 0)
+        if short and part.column:
+            addresses = [part.address(SEVEN_DIGITS)] * KINDS
+        elif short:
+            addresses[STORED] = part.address(SEVEN_DIGITS)
+            addresses[PATCH] = part.address(ALL_DIGITS if direct and not loose else SEVEN_DIGITS)
         if self.weighted and part.weighted:
             addresses[CENTRE] = part.weighted().address
-        drapes = all(each.sheets or (loose and each.shortened) for each in self.parts)
+        drapes = all(each.column or (loose and each.shortened) for each in self.parts)
         addresses[DRAPED] = addresses[PATCH] if drapes else 0
         return addresses
 
@@ -138,6 +143,8 @@ class Engine:
         The cells along which stored weights take a rough surface as one polynomial, in place of the usual.
     crowded
         Expect so many points that smaller leaves are worth their time and memory.
+    columns
+        Serve the kernels of terrain, whose columns end on the surfaces, and no others.
     """
 
     def __init__(
@@ -151,6 +158,7 @@ class Engine:
         tracing: bool = False,
         stored_span: float | None = None,
         crowded: bool = False,
+        columns: bool = False,
     ) -> None:
         surfaces = sorted(
             surfaces, key=lambda surface: round(math.log(surface.row_step * surface.column_step), 6)
@@ -172,6 +180,7 @@ class Engine:
                 tracing=tracing,
                 stored_span=stored_span,
                 crowded=crowded,
+                columns=columns,
             )
             for index, surface in enumerate(surfaces)
         ]
@@ -199,11 +208,18 @@ class Engine:
     def locate(self, points: Points, cap: float = math.pi, *, values: bool = False) -> Records:
         """[surface, point]: each point's place on each surface, and what lies under it."""
         located_points = np.zeros((len(self.trees), points.height.size), LOCATED_POINT)
-        works = own_works(1)
-        for index, (tree, row) in enumerate(zip(self.trees, located_points, strict=True)):
+        for index, row in enumerate(located_points):
             row["y"], row["x"] = self.cells_of(points, index)
             row["height"] = points.height
-            locate_points(tree, cap, values, row, works)
+
+        def locate(starts: Iterable[int]) -> None:
+            for start, (tree, row) in product(starts, zip(self.trees, located_points, strict=True)):
+                locate_points(tree, cap, values, row[start : start + FIRST_CALL], own_works(1))
+
+        # The first run is not shared out, so that it is compiled here and small calls stay quick.
+        locate([0])
+        if points.height.size > FIRST_CALL:
+            share_out(locate, np.arange(FIRST_CALL, points.height.size, FIRST_CALL))
         return located_points
 
     def ground(self, points: Points) -> Array:
@@ -294,15 +310,16 @@ class Engine:
         if self._direct:
             precision /= DIRECT_MARGIN
         count, demands = located_points.shape[1], kernel_set.demands
-        results = np.zeros((2 * len(kernel_set.results), count))
+        results, outputs = np.zeros((2 * len(kernel_set.results), count)), kernel_set.outputs
         for tree, row in zip(self.trees, np.ascontiguousarray(located_points), strict=True):
             layout, row["stop"] = tree.layout[0], tree.starts.size
             settings = settings_for(precision, demands, bool(layout["rough"]), bool(layout["smooth"]))
-            walk = partial(self._walk, settings, kernels, tables, len(kernel_set.results), stencils)
+            walk = partial(self._walk, settings, kernels, tables, outputs, stencils)
             if allowed is None:
-                results += walk(tree, row)
+                results[:outputs] += walk(tree, row)
             else:
-                results += sum_sharing(Sharing(walk, tree, settings, allowed.repeat(2), demands.degree), row)
+                sharing = Sharing(walk, tree, settings, allowed.repeat(2)[:outputs], demands.degree)
+                results[:outputs] += sum_sharing(sharing, row)
         return results.reshape(len(kernel_set.results), 2, count)
 
     def _walk(
@@ -321,10 +338,10 @@ class Engine:
         results = []
         for batch in [slice(None)] if whole else batches(count, progress=False, first=first):
             some = located_points[batch]
-            results.append(np.zeros((2 * outputs, some.size)))
+            results.append(np.zeros((outputs, some.size)))
             with worker_count() if count > 1 else nullcontext(1) as workers:
                 works = own_works(workers)
-                sums = aligned_zeros(workers * outputs * OUTPUT_SIZE).reshape(workers, -1)
+                sums = aligned_zeros(workers * -(-outputs // 2) * OUTPUT_SIZE).reshape(workers, -1)
                 arguments = (tree, settings, kernels, tables, some, works, sums, results[-1], stencils)
                 works["blocks"] = 0
                 run_workers(sum_points, arguments, workers)

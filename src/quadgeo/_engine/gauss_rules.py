@@ -60,9 +60,9 @@ RULE_OF_BREAKS[[(1 << np.cumsum(counts)).sum() for counts in RULES[1:]]] = np.ar
 LAGRANGE = _lagrange_table(WIDTH)
 # The integral of each Lagrange polynomial from -1, as a fraction of its whole.
 LAGRANGE_FRACTION = np.ascontiguousarray(np.polynomial.polynomial.polyint(LAGRANGE, lbnd=-1) / (2 * SHARES))
-# [degree, node]: the Legendre polynomials, scaled to a mean square of 1.
+# [node, degree]: the Legendre polynomials, scaled to a mean square of 1.
 LEGENDRE = np.ascontiguousarray(
-    (legendre.legvander(COMPOSITE_NODES[1], WIDTH - 1) * np.sqrt(2 * np.arange(WIDTH) + 1)).T
+    legendre.legvander(COMPOSITE_NODES[1], WIDTH - 1) * np.sqrt(2 * np.arange(WIDTH) + 1)
 )
 
 # The same in height, for each number of tiers from 1 to 8.
@@ -70,14 +70,6 @@ TIER_NODES = np.array([np.resize(legendre.leggauss(max(count, 1))[0], WIDTH) for
 TIER_LAGRANGE = np.array([_lagrange_table(max(count, 1)) for count in range(WIDTH + 1)])
 # [tiers, fewer, tier, tier of the fewer]: how much of each tier's weight goes to each of fewer tiers.
 TIER_SHARES = np.einsum("atp,bpf->abtf", TIER_NODES[..., None] ** np.arange(WIDTH), TIER_LAGRANGE).copy()
-# The same for a column up to the middle, and sheets at the nodes of one tier fewer: the Lagrange polynomials
-# of those are integrated from the middle.
-SHEET_SHARES = np.ones_like(TIER_SHARES)
-SHEET_SHARES[:, 1:, :, 1:] = np.einsum(
-    "atp,bpf->abtf",
-    TIER_NODES[..., None] ** np.arange(1, WIDTH + 1) / np.arange(1, WIDTH + 1),
-    TIER_LAGRANGE[:-1, :, :-1],
-)
 
 # [k, power]: the k-th of the six B-splines over a span between two knots, in the fraction of the span.
 SPLINE_PIECES = np.array(
@@ -103,7 +95,7 @@ def _projected(span: int, within: Array, weights: Array) -> Array:
     return (
         weights
         / span
-        @ (legendre.legvander(positions, WIDTH - 1) * np.sqrt(2 * np.arange(WIDTH) + 1) @ LEGENDRE)
+        @ (legendre.legvander(positions, WIDTH - 1) * np.sqrt(2 * np.arange(WIDTH) + 1) @ LEGENDRE.T)
     )
 
 

@@ -23,6 +23,7 @@ MOST_RADIAL_NODES = 96
 MOST_RAYS = 32
 STACK_DEPTH = 512
 MOST_SHARED = 2048
+MOST_QUEUED = 512
 # The branches that a box of points can list, and its proxies along one axis.
 MOST_LISTED = 512
 MOST_PROXIES = 14
@@ -70,12 +71,14 @@ LAYOUT = _record(
     squared_eccentricity=float,
     level=float,  # the surface's height, unless it is rough
     stored_span=float,  # the `sampled_span` behind the stored weights
+    data_size=float,  # their RMS
     uniform_value=float,  # of all the data, if they have no planes
     components=int,
     planes=int,  # of coefficients for the data: one for each component, or none
     roots=int,  # how many of the tree's first branches have no parent
     smooth=bool,  # a quintic spline rather than constant cells
     rough=bool,  # the last plane of coefficients is the surface's height
+    columns=bool,  # of terrain end on it: the weights of a rough block are followed by its relief's moments
     centres=bool,  # a cell away from the point acts from its centre
 )
 
@@ -108,7 +111,7 @@ BRANCH = _record(
     half_x=np.float32,
     half_turn=np.float32,
     stretch=np.float32,  # the length of the steepest slope over its run
-    short_waves=np.float32,  # the share of its highest degrees in its data
+    short_waves=np.float32,  # the RMS of its two highest degrees, over that of all the data
     nearness=np.float32,  # its least distance over that of a small block of jagged data
     child=np.int32,  # the first of two, or 0 in a leaf
     tiers=np.int16,  # 0 if it holds no data
@@ -135,11 +138,13 @@ SETTINGS = _record(
     overhead_ratio=float,  # and the least height over half-side, right above those
     smooth_ratio=float,  # and for a stored block, however smooth its data
     cell_ratio=(float, WIDTH + 1),  # and for a constant cell, by the number of nodes along its side
-    tier_ratio=(float, WIDTH + 1),  # the least distance over relief, by number of tiers
-    fewer_tier_ratio=(float, WIDTH + 1),  # and for fewer than a block has
+    tiers_error=float,  # that is allowed to a block's tiers
+    fewer_tiers_error=float,  # and to fewer than it has
+    columns=bool,  # the kernels are those of terrain
     sampled_span=float,  # the longest side, in cells, along which the spline may be sampled
+    draped_span=float,  # and along which a rough surface may be projected
     clipped_span=float,  # and that may be cut by the cap whatever the data
-    clipped_short_waves=float,  # the most of those in a longer block that the cap may cut
+    clipped_short_waves=float,  # in a longer block that the cap may cut, times its half-side to the power 1.5
     centre_window=float,  # in cells
     lowest_base=float,
     highest_base=float,
@@ -148,7 +153,6 @@ SETTINGS = _record(
     sliver=float,  # in cells: what it leaves of that cell is nothing if it is this thin
     touching=float,  # in those half-sides: a column of terrain that ends this near the point ends at it
     smallest=float,  # no box is cut for its nearness below this fraction of the point's scale
-    sheets=bool,  # the kernels are columns, and take sheets in the place of tiers
     inner_ceiling=float,  # the clearance, in those half-sides, from which a point needs none
     proxies=int,  # along a side of the first boxes that share their far zones
     trials=int,  # for the limit from above
@@ -196,7 +200,7 @@ _WORK_FIELDS: dict[str, Any] = {
     "rows": (float, ROW_FIELDS * BLOCK),
     "ground_rows": (float, ROW_FIELDS * BLOCK),
     "columns": (float, COLUMN_FIELDS * BLOCK),
-    "weights": (float, 3 * BLOCK),
+    "weights": (float, 2 * WIDTH * BLOCK),
     "heights": (float, BLOCK),
     "north": (float, BLOCK),  # of scattered nodes from the point, in cells
     "east": (float, BLOCK),
@@ -208,7 +212,10 @@ _WORK_FIELDS: dict[str, Any] = {
     "radii": (float, MOST_RADIAL_NODES),
     "radial_weights": (float, MOST_RADIAL_NODES),
     "trial_weights": (float, WIDTH),
-    "form": (float, 2 * WIDTH),
+    "forms": (
+        float,
+        (2 * MOST_QUEUED, 2 * WIDTH),
+    ),  # of the cap's edge across each stored block and patch queued
     "breaks": (float, WIDTH),
     **dict.fromkeys(("row_chords", "row_factors", "column_chords"), (float, LONGEST_SPAN)),  # see `steps`
     **dict.fromkeys(("row_needs", "column_needs"), (float, LONGEST_SPAN)),
@@ -218,17 +225,26 @@ _WORK_FIELDS: dict[str, Any] = {
     "states": (int, STACK_DEPTH),
     "pending": (int, STACK_DEPTH),  # branches still to be looked at
     "shared": (int, MOST_SHARED),  # and those at which a group's walk has stopped
+    "stored_queue": (int, MOST_QUEUED),
+    "patch_queue": (int, (MOST_QUEUED, 4)),
+    "patch_boxes": (float, (MOST_QUEUED, 4)),
+    "stored_count": int,
+    "patch_count": int,
     "direction": (float, 2),  # the point on the unit sphere, in the plane of the equator
     "inverse_mean_radius": float,  # of the point and the ground
     "scale": float,  # the point's, in radians
     "inner_y": float,  # the half-sides of the inner zone, in cells
     "inner_x": float,
-    "stamp": int,  # tells this point's cache entries from the last one's
+    "row_stamp": int,  # tells the cache entries that hold for this point from older ones
+    "column_stamp": int,
     "y": float,
     "x": float,
     "latitude": float,
+    "stretch": float,  # see `stretch_at`
     "ground": float,
     "clearance": float,
+    "level": float,  # the height of rows of nodes
+    "lift": float,  # and that of the point above them
     "point_index": int,
     "blocks": int,  # how many this thread has summed
 }

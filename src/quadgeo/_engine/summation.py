@@ -17,7 +17,7 @@ from quadgeo._engine.zones.far import add_zones
 from quadgeo._engine.zones.inner import add_inner_zone, value_under_point
 from quadgeo._engine.zones.node_geometry import cell_size, place_point
 from quadgeo._engine.zones.shared_walk import MOST_ROOTS, walk_together
-from quadgeo._jit.compile import entry_point, inlined, lean, merged
+from quadgeo._jit.compile import entry_point, inlined, lean
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import BLOCK, load, pointer, spread, store, total
 from quadgeo._jit.threads import arguments_at, next_run
@@ -82,17 +82,18 @@ def locate_points(
 
 @inlined
 def _fill_cell(tree: BlockTree, settings: Record, work: Record, size: float) -> None:
-    """Stretch the inner zone towards the edges of its constant cell, which saves the patches in between."""
+    """Stretch the inner zone towards the edges of its cell, which saves the patches in between."""
     y, x, reach = work.y, work.x, settings.inner_aspect * size / tree.layout[0].semimajor_axis
     half_y = min(abs(y - math.floor(y + 0.5)), settings.inner_aspect * work.inner_y)
     half_x = min(abs(x - math.floor(x + 0.5)), settings.inner_aspect * work.inner_x)
+    half_y, half_x = max(half_y, work.inner_y), max(half_x, work.inner_x)
     box = Box(y - half_y, y + half_y, x - half_x, x + half_x)
     limit = min(POLE_SHARE * work.point[POINT_COSINE], CAP_SHARE * settings.cap)
     if reach < limit and cover_of(tree.masks, tree.counts, box)[0] == FULL:
         work.inner_y, work.inner_x = half_y, half_x
 
 
-@merged
+@inlined
 def _sum_point(
     tree: BlockTree,
     settings: Record,
@@ -151,6 +152,7 @@ def sum_points(address: int, worker: int) -> None:
     share = located_points.size // works.size
     length = max(min(share // (RUNS_PER_THREAD * GROUP) * GROUP, LONGEST_RUN), min(share // 2, GROUP), 1)
     work = works[worker]
+    work.y = work.x = math.nan  # the caches hold another sum's sides
     for _ in range(0, located_points.size, length):
         own = next_run(counter, located_points.size, length)
         first = own.start

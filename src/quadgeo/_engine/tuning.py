@@ -8,18 +8,20 @@ limits and not choices, are in `records`.
 
 # ---- How far off a block must be. A ratio is a distance over a half-side.
 
-# Derived: just over √2, so that however loose the precision, the point is outside a block's corners.
-LEAST_RATIO = 1.5
-# Fitted to `loose`: that holds from LOOSE_PRECISION on with this ratio, as the other half-side counts too.
-LOOSE_LEAST_RATIO = 1.35
+# Fitted to `loose`: the least of all. The other half-side counts too, so corners stay off the point.
+LEAST_RATIO = 1.35
 # Fitted to `terrain`: blocks of flat-topped columns may err this many times more, since most of their sum is
 # a plate, which they get right.
 COLUMN_ALLOWANCE = 16
 # Fitted to `slopes`: and those of smooth terrain this many.
 SLOPE_ALLOWANCE = 4
+# Fitted to `terrain_cap`: this much more precision for a deflection, or for columns from the point's level.
+RELIEF_MARGIN = 10
+# Fitted to `slope_gradient`: and this much for a gradient.
+GRADIENT_MARGIN = 400
 # Fitted to `terrain`: a cell with up to four nodes along a side may err by this share of that. Such errors
 # have one sign, and the cells are many.
-FEW_NODES_SHARE = 0.25
+FEW_NODES_SHARE = 0.15
 # Fitted to `noise`: the first term that the nodes cannot interpolate may be this many times the precision,
 # since the terms of many blocks cancel.
 SMOOTHING_ALLOWANCE = 30
@@ -35,6 +37,8 @@ DERIVATIVE_MARGIN = 100
 SMOOTH_MARGIN = 10
 # Fitted to `smooth`: data with less than this of degrees 6 and 7 converge faster than white noise does.
 SMOOTH_SHORT_WAVES = 0.1
+# Fitted to `smooth`: and up to this many times that keep a block further off, for the worst point's sake.
+MOST_JAGGED = 16
 # Fitted to `smooth`: for each radian of half-side, a block keeps this much further off. The largest make
 # most of the error.
 LARGE_BLOCK_MARGIN = 0.1
@@ -58,6 +62,10 @@ RELIEF_FACTOR = 0.25
 TIER_ALLOWANCE = 3
 # Fitted to `loose`: a distant block merges its tiers into fewer if those are this much more precise.
 FEWER_TIERS_MARGIN = 3
+# Fitted to `slopes`: terrain has Taylor's series in place of tiers, whose allowance is this.
+SERIES_ALLOWANCE = 0.3
+# Derived: and whose error is at most this, which keeps a block within the series's circle of convergence.
+LOOSEST_SERIES = 3e-4
 # Fitted to `relief`: tiers cannot be added when a sum needs more precision, so they start with this one.
 TIER_PRECISION = 1e-8
 # Fitted to `loose`: or with one this much tighter than that of the sums, if that is looser.
@@ -81,18 +89,24 @@ ACROSS_KNOTS_PRECISION = 3e-7
 TWO_CELL_DIGITS = 6.5
 # Fitted to `tight`: with fewer than this it samples over one cell, and otherwise only between two knots.
 ONE_CELL_DIGITS = 8.5
-# Fitted to `slopes`: with fewer digits than each of these, patches of smooth terrain are so many cells long.
-SLOPE_SPANS = ((8.0, 4.0), (9.5, 2.0), (11.0, 1.0))
+# Fitted to `slopes`: with fewer digits than each first number, a patch of smooth terrain is sampled over so
+# many cells, and projected over so many.
+SLOPE_SPANS = ((7.0, 2.0, 4.0), (9.0, 1.0, 4.0), (11.0, 0.5, 2.0), (12.5, 0.5, 1.0))
 # Fitted to `slope_gradient`: a gradient counts as so many digits more there.
 GRADIENT_DIGITS = 1.2
 # Derived: no box is cut for its nearness below this share of a cell, far less than puts a point on an edge.
 SMALLEST = 1e-9
 # Fitted to `loose_cap`: down to this precision, the cap may cut a patch of four cells whatever its data.
 LONG_CLIP_PRECISION = 1e-4
-# Fitted to `cap`: the cap may cut a block whose short waves are below this times the root of the precision,
-CLIP_ROOT_ALLOWANCE = 3
-# Fitted to `tight`: and below this times the precision.
-CLIP_ALLOWANCE = 3e4
+# Fitted to `cap`: the cap may cut a longer block if its short waves, times the power 1.5 of its half-side
+# over the cap's radius, are below this times the precision.
+CLIP_ALLOWANCE = 14
+# Fitted to `terrain_cap`: for terrain, that may be this many times more.
+TERRAIN_CLIP_ALLOWANCE = 11
+# Derived: in cells. A spline through white noise has 1/3 of it beyond degree 7 over 8 cells, 1/50 over 4.
+SPLINE_WAVE = 7.0
+# Fitted to `terrain_cap`: in metres. Relief of this height counts at the edge as much as the data themselves.
+TYPICAL_RELIEF = 2000.0
 # Derived: in radians. A root then is at most tan(0.1), within the 0.15 of `small_arctangent`.
 LARGEST_CLIPPED = 0.2
 # Fitted to `cap`: how far the slope of the circle's equation must outweigh its bending for the edge to be a
@@ -118,7 +132,7 @@ MORE_RAYS_DIGITS = 7.5
 # Fitted to `cliffs`: and on a rough surface eight more beyond these.
 MORE_ROUGH_RAYS_DIGITS = 9
 # Fitted to `slopes`: smooth terrain gets eight more beyond each of these.
-SLOPE_RAYS_DIGITS = (6.5, 8.5, 10.0)
+SLOPE_RAYS_DIGITS = (7.5, 9.5, 11.0)
 # Fitted to `tight`: beyond these digits, each ray gets eight more nodes
 MORE_RADII_DIGITS = 7
 # Fitted to `tight`: for each so many further digits.
@@ -132,7 +146,7 @@ SMOOTHING_RADII = 16
 GRADING_PER_DIGIT = 0.6
 # Fitted to `terrain`: for columns of terrain, a ray takes eight nodes for each this much of its grading, over
 # the digits of the precision.
-PANEL_DIGITS = 18.0
+PANEL_DIGITS = 21.0
 # Fitted to `slope_gradient`: and for a gradient, for each this much.
 GRADIENT_PANEL_DIGITS = 7.5
 # Fitted to `terrain`: that grading is on no more than this share of the half-side.
@@ -208,7 +222,7 @@ PRECISION_STEP = 8
 DEFAULT_PRECISION = 1e-6
 # Derived: down to this precision, smoothing kernels keep nine digits, or seven in the direct method. It lies
 # between DEFAULT_PRECISION and the run that checks that, so the check sees what the lost digits cost.
-FEWER_DIGITS = 3e-7
+FEWER_DIGITS = 1e-7
 # Fitted to `altitude`: the sample is one point in so many,
 POINTS_PER_SAMPLED = 50
 # Fitted to `altitude`: but within this range.
@@ -240,15 +254,16 @@ BAND_WEIGHTS_SHARE = 0.1
 PARALLELS_PER_TRACE = 2
 # Fitted to `fft_cap`: in cells, the most that the cap's edge may move within one interpolation.
 MOST_EDGE_SHIFT = 6.0
-# Fitted to `fft`: a map has at least so many rows and columns, and takes fewer traces than that.
-FEWEST_MAP_ROWS, MOST_MAP_TRACES = 64, 16
+# Fitted to `fft`: a map has at least so many rows and columns,
+FEWEST_MAP_ROWS = 64
+# Fitted to `fft`: and takes fewer traces than this.
+MOST_MAP_TRACES = 16
 # Derived: the share of the error allowed for the terms that a map's one series leaves out.
 MAP_SHARE = 0.5
-# Derived: a map's distant rows are traced on cells so many times wider, and serve this share of their waves.
-# A spline damps the last of those to a quarter.
-WIDER, LONG_WAVES = 8, 0.75
-# Fitted to `fft`: beyond the width of a map, the weights fade out over at least so many columns.
-TAPER = 64
+# Derived: a map's distant rows are traced on cells so many times wider,
+WIDER = 8
+# Derived: and serve this share of their waves. A spline damps the last of those to a quarter.
+LONG_WAVES = 0.75
 # Fitted to `fft`: at a map's border, the data are at most this times the tolerance of their RMS.
 FADED_BORDER = 100
 

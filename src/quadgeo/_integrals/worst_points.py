@@ -21,8 +21,10 @@ from quadgeo._engine.tuning import PRECISION_STEP, TIGHTEST
 # These are fitted to the cases of tests/integrals/test_worst_points.py, over many seeds.
 # So many points are checked each time that the rank doubles.
 CHECKED_PER_DOUBLING = 20
-# A checked point fails at this many times the tolerance, since its neighbours' errors may be twice that.
-FAILING = 1.6
+# And this share of the first, up to so many, one by one: beside a spike, the next point can be far worse.
+CHECKED_SHARE, MOST_CHECKED = 0.06, 200
+# A checked point fails at this many times the tolerance, since its neighbours can be far worse.
+FAILING = 1.2
 # Points are summed again down to this many times the rank of the last that failed.
 RANK_MARGIN = 4
 # The roughness is gathered over squares of so many cells, then of twice as many, and so on.
@@ -92,7 +94,8 @@ def mend_worst(
 
 def _checked_ranks(count: int) -> Rows:
     doublings = np.arange(0, np.log2(count / CHECKED_PER_DOUBLING + 1), 1 / CHECKED_PER_DOUBLING)
-    return np.unique((CHECKED_PER_DOUBLING * (2**doublings - 1)).astype(np.intp).clip(max=count - 1))
+    thinned = (CHECKED_PER_DOUBLING * (2**doublings - 1)).astype(np.intp).clip(max=count - 1)
+    return np.union1d(np.arange(min(int(CHECKED_SHARE * count), MOST_CHECKED)), thinned)
 
 
 def _squares(plane: Array, side: int) -> Array:

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -50,9 +50,6 @@ def lean(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `lean`, and copied into its callers."""
     return subroutine(function, LeanCompiler, fused=True, inline=True)
-
-
-merged = formula = inlined
 
 
 def by_name(functions: dict[str, Callable[..., None]]) -> Callable[..., None]:

@@ -16,8 +16,8 @@ from quadgeo._jit.bits import (
     rough_inverse_sqrt,
     significand,
 )
-from quadgeo._jit.compile import formula
-from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, Lanes, digits_of, polynomial
+from quadgeo._jit.compile import inlined
+from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, Lanes, digits_of, polynomial, sqrt
 
 _LOG_2 = math.log(2)
 
@@ -29,9 +29,9 @@ def _economised(series: list[float], low: float, high: float, terms: int) -> Cal
 
 
 # ln(1 + x)/x for each number of digits, and 2 artanh(x)/x in x², over the ranges that `log` reduces to.
-_log_series, _nine_digit_log_series, _seven_digit_log_series = (
+_log_series, _seven_digit_log_series = (
     _economised([(-1) ** k / (k + 1) for k in range(16)], -LARGEST_EXCESS, LARGEST_EXCESS, terms)
-    for terms in (9, 5, 4)
+    for terms in (9, 4)
 )
 _artanh_series, _seven_digit_artanh_series = (
     _economised([2 / (2 * k + 1) for k in range(12)], 0, 0.0295, terms) for terms in (6, 3)
@@ -43,32 +43,31 @@ _small_versine_series = polynomial([(-1) ** k / math.factorial(2 * k + 2) for k 
 _arctangent_series = polynomial([(-1) ** k / (2 * k + 1) for k in range(8)])
 
 
-@formula
+@inlined
 def inverse_sqrt(x: Lanes) -> Lanes:
     """1/√x for x within the range of single precision, by one step of high order from an estimate."""
     guess = rough_inverse_sqrt(x)
     miss = 1 - x * guess * guess
-    if digits_of(x) == SEVEN_DIGITS and not AVX512:
-        return guess
-    if digits_of(x) <= NINE_DIGITS:
-        return guess + 0.5 * guess * miss
+    if digits_of(x) == SEVEN_DIGITS:
+        return guess + 0.5 * guess * miss if AVX512 else guess
     series = 0.5 + miss * (0.375 + 0.3125 * miss) if AVX512 else 0.5 + 0.375 * miss
     return guess + guess * miss * series
 
 
-@formula
+@inlined
+def root(x: Lanes) -> Lanes:
+    """√x for positive x, by the quicker way."""
+    return x * inverse_sqrt(x) if AVX512 else sqrt(x)
+
+
+@inlined
 def _log_from_table(x: Lanes, halvings: int = 0) -> Lanes:
     excess = significand(x) * inverse_of_centre(x) - 1
-    if digits_of(x) == ALL_DIGITS:
-        series = _log_series(excess)
-    else:
-        series = (
-            _nine_digit_log_series(excess) if digits_of(x) == NINE_DIGITS else _seven_digit_log_series(excess)
-        )
+    series = _log_series(excess) if digits_of(x) == ALL_DIGITS else _seven_digit_log_series(excess)
     return (exponent(x) - halvings) * _LOG_2 + log_of_centre(x) + excess * series
 
 
-@formula
+@inlined
 def log_precise_near_1(x: Lanes, halvings: int = 0) -> Lanes:
     """As `log`, whose error does not shrink with the result."""
     fraction = binary_fraction(x)
@@ -85,7 +84,7 @@ def log_precise_near_1(x: Lanes, halvings: int = 0) -> Lanes:
 log = _log_from_table if AVX512 else log_precise_near_1
 
 
-@formula
+@inlined
 def sine_and_versine(angle: Lanes, bound: float) -> tuple[Lanes, Lanes]:
     """sin x and 1 - cos x, each to full relative precision near 0. |x| is at most `bound`, and that 4."""
     if bound <= 0.25:
@@ -97,7 +96,7 @@ def sine_and_versine(angle: Lanes, bound: float) -> tuple[Lanes, Lanes]:
     return 2 * half_sine * _cosine_series(square), 2 * half_sine * half_sine
 
 
-@formula
+@inlined
 def small_arctangent(x: Lanes) -> Lanes:
     """arctan x for |x| up to 0.15."""
     return x * _arctangent_series(x * x)

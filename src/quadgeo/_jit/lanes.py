@@ -20,8 +20,8 @@ Lanes: TypeAlias = Any
 
 WIDTH = 8
 DOUBLE, SINGLE = ir.DoubleType(), ir.FloatType()
-# The digits that lanes can ask of roots and logarithms. Only the last is in single precision.
-ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS = 15, 9, 7
+# The digits that lanes can ask of roots and logarithms. The second is single precision.
+ALL_DIGITS, SEVEN_DIGITS = 15, 7
 _INT32 = ir.IntType(32)
 _FUSE = ("contract",)
 

@@ -97,16 +97,31 @@ def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _emit_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    lanes = signature.return_type
+    address = _access(context, builder, signature, values, lanes.width)
+    return builder.fptrunc(builder.load(address, align=8, typ=LanesType(lanes.width).vector), lanes.vector)
+
+
 def loader(lanes: LanesType) -> Any:
     """An intrinsic that fills lanes of this type."""
+    return intrinsic(lambda typing, memory, offset: (lanes(memory, offset), _emit_load))
+
+
+@intrinsic
+def load_like(typing: Any, memory: Any, offset: Any, lanes: Any) -> Any:
+    """Lanes of the same type as these."""
+    return lanes(memory, offset, lanes), _emit_load
+
+
+@cache
+def rounder(digits: int) -> Any:
+    """An intrinsic that rounds lanes to so many digits."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        address = _access(context, builder, signature, values, lanes.width)
-        return builder.fptrunc(
-            builder.load(address, align=8, typ=LanesType(lanes.width).vector), lanes.vector
-        )
+        return builder.fptrunc(values[0], signature.return_type.vector)
 
-    return intrinsic(lambda typing, memory, offset: (lanes(memory, offset), emit))
+    return intrinsic(lambda typing, lanes: (LanesType(lanes.width, digits, lanes.axis)(lanes), emit))
 
 
 load = loader(LanesType(WIDTH))

@@ -11,7 +11,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES
 from quadgeo._engine.batching import Sum, typical_sizes
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._kernels.integrands.newton import LEVEL_PAIR, UPRIGHT_PAIR, column_part
+from quadgeo._kernels.integrands.newton import column_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.masses import Masses
@@ -24,7 +24,6 @@ SIDE_MARGIN = 1e-6
 STORED_SPANS = ((1e-8, 4.0), (1e-11, 2.0), (1e-13, 1.0), (0.0, 0.5))
 
 TENSOR = "gradient_tensor"
-TENSOR_PAIRS = (0, LEVEL_PAIR, UPRIGHT_PAIR)
 
 Bases = tuple[float, float]
 
@@ -43,9 +42,9 @@ def face_engine(
     """The top or the bottom of nested layers, ready to be summed."""
     surfaces = [layer.surface(layer.top if top else layer.bottom) for layer in layers]
     if not layers[0].splines:
-        return Engine(surfaces, smooth=False, precision=precision, crowded=crowded)
+        return Engine(surfaces, smooth=False, precision=precision, crowded=crowded, columns=True)
     span = next(span for least, span in STORED_SPANS if precision >= 0.99 * least)
-    return Engine(surfaces, smooth=True, precision=precision, stored_span=span, crowded=crowded)
+    return Engine(surfaces, smooth=True, precision=precision, stored_span=span, crowded=crowded, columns=True)
 
 
 def faces_of(bodies: Sequence[Sequence[Layer]], precision: float, *, crowded: bool = False) -> list[Face]:
@@ -90,15 +89,15 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
 
     @cache
     def kernel_set(which: tuple[int, ...], bases: Bases) -> KernelSet:
-        if targets[which[0]] == TENSOR:
-            parts = [column_part(FUNCTIONALS["vertical_gradient"], pair) for pair in TENSOR_PAIRS]
+        if targets[which[0]] == TENSOR:  # its five sums run on into two more results
+            results = [[column_part(FUNCTIONALS["vertical_gradient"], True)], [], []]
         else:
-            parts = [column_part(FUNCTIONALS[targets[index]]) for index in which]
-        return KernelSet([[part] for part in parts], math.radians(cap or 180), bases=bases)
+            results = [[column_part(FUNCTIONALS[targets[index]])] for index in which]
+        return KernelSet(results, math.radians(cap or 180), bases=bases)
 
     def of_faces(points: Points, precision: float, sizes: Array | None = None) -> Array:
         def summed(which: tuple[int, ...], at: Points) -> Array:
-            repeats = len(TENSOR_PAIRS) if targets[which[0]] == TENSOR else 1
+            repeats = 3 if targets[which[0]] == TENSOR else 1
             own = None if sizes is None else sizes[list(which)].repeat(repeats)
             parts = (
                 sign * engine.sum(kernel_set(which, bases), at, precision, sizes=own)
@@ -121,11 +120,11 @@ def column_sum(faces: Sequence[Face], targets: Sequence[str], cap: float | None)
 
 
 def _tensor(pairs: Array, density: Array) -> Array:
-    """The six components from the sums of the TENSOR_PAIRS.
+    """The six components from the five sums of its kernel.
 
     Inside the masses, a sum for ee or nn would miss the column through the point. Poisson's equation has it.
     """
-    (zz, _), (difference, en), (ez, nz) = pairs
+    (zz, difference), (en, ez), (nz, _) = pairs
     level = -4 * math.pi * GRAVITATIONAL_CONSTANT * density - zz
     return np.array([(level + difference) / 2, (level - difference) / 2, zz, en, ez, nz])
 

@@ -7,12 +7,12 @@ the radius at distance ψ.
 
 import math
 
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 
 Derivatives = tuple[float, float, float]  # a potential, and its first two derivatives by the point's radius
 
 
-@formula
+@inlined
 def _moments(r: float, sine: float, versine: float, rise: float) -> tuple[float, float, float, float]:
     """σ, p, L and ∫ dσ/L, where the source is `rise` further from the centre than the point."""
     sigma, p = rise + r * versine, max(r * sine, 1e-30)
@@ -20,7 +20,7 @@ def _moments(r: float, sine: float, versine: float, rise: float) -> tuple[float,
     return sigma, p, length, math.copysign(math.log((abs(sigma) + length) / p), sigma)
 
 
-@formula
+@inlined
 def corner(r: float, sine: float, versine: float, rise: float) -> Derivatives:
     """The antiderivative by ψ and r', per radian of azimuth. `versine` is 1 - cos ψ."""
     sigma, p, length, logarithm = _moments(r, sine, versine, rise)
@@ -36,7 +36,7 @@ def corner(r: float, sine: float, versine: float, rise: float) -> Derivatives:
     return plain / r, (first - plain / r) / r, (second - 2 * (first - plain / r) / r) / r
 
 
-@formula
+@inlined
 def sideways(r: float, sine: float, versine: float, rise: float) -> float:
     """∫ r'³ sin ψ/L³ dr': the level pull towards a radius, per steradian."""
     sigma, p, length, logarithm = _moments(r, sine, versine, rise)
@@ -45,7 +45,7 @@ def sideways(r: float, sine: float, versine: float, rise: float) -> float:
     return sine * (foot**3 * sigma / (p * p * length) + rest)
 
 
-@formula
+@inlined
 def tilt_and_shear(r: float, sine: float, versine: float, rise: float) -> tuple[float, float]:
     """Two second derivatives of a radius's potential, per steradian, as antiderivatives by r'.
 
@@ -62,7 +62,7 @@ def tilt_and_shear(r: float, sine: float, versine: float, rise: float) -> tuple[
     return 3 * sine * (p * sine * plain - (1 - versine) * moment), 3 * sine**2 * (foot * plain + moment)
 
 
-@formula
+@inlined
 def cylinder(radius: float, rise: float) -> Derivatives:
     """The antiderivative by height for a cylinder around the point, per radian of azimuth."""
     length = math.hypot(radius, rise)

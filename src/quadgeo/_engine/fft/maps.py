@@ -51,6 +51,12 @@ def is_map(engine: Engine, kernel_set: KernelSet, rows: Indices, tolerance: floa
     return bool(border <= FADED_BORDER * tolerance * planes[:, ::7, ::7].std())
 
 
+def _taper(kept: int, count: int) -> Array:
+    """Factors that fade the weights beyond those `kept`, with the least of the waves that do not serve."""
+    fading = np.cumsum(np.kaiser(count - kept, min(LONG_WAVES * math.pi * (count - kept) / 2, 30)))
+    return np.concatenate([np.ones(kept), 1 - fading / fading[-1]])
+
+
 class Map:
     """`Traces` of whole parallels, as [trace, plane, output, wave, row counted northward from the point]."""
 
@@ -84,10 +90,8 @@ class Map:
 
     def _traced(self, row: int, reach: int, wider: int) -> Array:
         parallels, own = self._parallels, np.array([reach + REACH])
-        # Only some of the wide cells' waves serve, so their weights must end in no step.
-        columns = np.arange(parallels.length // wider // 2)
-        taper = np.sin(np.interp(columns, (parallels.columns / wider, columns.size), (np.pi / 2, 0))) ** 2
-        westward = columns.size - 1
+        westward = parallels.length // wider // 2 - 1
+        taper = _taper(math.ceil(parallels.columns / wider), westward + 1) if wider > 1 else 1.0
         shape = (1, parallels.outputs.size, 2 * reach + 1, westward + 1 + EASTWARD + 2 * MARGIN + WIDTH)
         cells, planes = range(row - reach - REACH, row + reach + REACH + 1), []
         for plane, odd in enumerate(parallels.odd):

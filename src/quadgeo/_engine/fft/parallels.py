@@ -19,7 +19,7 @@ from quadgeo._engine.fft.reach import EASTWARD, columns_traced, latitude_at, row
 from quadgeo._engine.fft.stencil import tracer
 from quadgeo._engine.gauss_rules import REACH, piecewise_projections, projections
 from quadgeo._engine.records import MARGIN, Stencils
-from quadgeo._engine.tuning import PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES, TAPER, WIDER
+from quadgeo._engine.tuning import LONG_WAVES, PRECISION_STEP, STENCIL_BYTES, STRIP_BYTES, WIDER
 from quadgeo._jit.compile import entry_point
 from quadgeo._jit.lanes import WIDTH
 from quadgeo._jit.memory import aligned_zeros
@@ -63,7 +63,9 @@ class Parallels:
         # [plane, output]: eastward components change sign in the mirror.
         self.odd = np.arange(planes)[:, None] != self.outputs % 2
         reach = columns_traced(surface, self.cap, max(-surface.region.south, surface.region.north))
-        unit, reach = (2 * WIDER, reach + 2 * TAPER) if faded else (1, reach)
+        # Kaiser's window of length L leaves exp(-kL/2) of the far weights, which can outweigh the sum.
+        taper = math.ceil(2 * WIDER * math.log(100 / precision) / (LONG_WAVES * math.pi))
+        unit, reach = (2 * WIDER, reach + 2 * taper) if faded else (1, reach)
         self.length = (
             self.columns
             if surface.periodic

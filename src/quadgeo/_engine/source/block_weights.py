@@ -1,32 +1,42 @@
 """The weights of the tree's blocks: the data integrated against each node's Lagrange polynomial.
 
 On a rough surface the polynomials have a third factor, in height, and a block has several tiers.
+Once its parent has taken those, a block of terrain turns them into the moments that `newton` reads.
 """
 
 import math
 
 import numpy as np
 
-from quadgeo._engine.gauss_rules import LAGRANGE, TIER_LAGRANGE, TIER_NODES, polynomials_at
+from quadgeo._engine.gauss_rules import LAGRANGE, LEGENDRE, SHARES, TIER_LAGRANGE, TIER_NODES, polynomials_at
 from quadgeo._engine.records import BlockTree, Box, Record
 from quadgeo._engine.source.coverage import FULL, MIXED, box_at, cover_of, push, push_halves
 from quadgeo._engine.source.patches import (
-    add_outer,
+    add_multiple,
     centre_of,
+    combination,
+    combine_lines,
     cut_for_shape,
     empty_block,
     fill_patch,
     gauss_nodes,
     patch_sharing,
 )
-from quadgeo._engine.tuning import GREATEST_STRETCH, LARGE_BLOCK_MARGIN, SMOOTH_SHORT_WAVES
+from quadgeo._engine.tuning import (
+    GREATEST_STRETCH,
+    LARGE_BLOCK_MARGIN,
+    MOST_JAGGED,
+    SMOOTH_SHORT_WAVES,
+    TYPICAL_RELIEF,
+)
 from quadgeo._engine.zones.block_distance import box_of, remember_geometry
-from quadgeo._engine.zones.cap import short_waves_of
-from quadgeo._jit.compile import inlined, lean, merged
+from quadgeo._engine.zones.node_geometry import curvature_radii, stretch_at
+from quadgeo._jit.compile import inlined, lean
+from quadgeo._jit.elementary import sine_and_versine
 from quadgeo._jit.lanes import WIDTH, Lanes
-from quadgeo._jit.memory import BLOCK, load, pointer, spread, store
+from quadgeo._jit.memory import BLOCK, accumulate, load, pointer, spread, store
 from quadgeo._jit.threads import arguments_at, next_run
-from quadgeo._kernels.integrands.blocks import Pointer
+from quadgeo._kernels.integrands.blocks import RECIPROCALS, Pointer
 
 
 @inlined
@@ -69,22 +79,16 @@ def _absorb(
         for start in range(0, BLOCK, WIDTH):
             share = _tier_share(branch, tier, load(work.heights, start))
             store(work.spare, start, share * load(weights, component * BLOCK + start))
-        block = empty_block()
-        for row in range(WIDTH):
-            moved = spread(0.0)
-            for column in range(WIDTH):
-                moved += work.spare[row * WIDTH + column] * load(along_x, column * WIDTH)
-            block = add_outer(block, pointer(along_y, row * WIDTH), moved)
-        target = pointer(tree.weights, branch.weights + plane * BLOCK)
-        for row, added in enumerate(block):
-            store(target, row * WIDTH, load(target, row * WIDTH) + added)
+        moved, added = pointer(work.spare, BLOCK), pointer(work.spare, 2 * BLOCK)
+        combine_lines((along_x, 0, WIDTH), pointer(work.spare, 0), 1, WIDTH, WIDTH, moved)
+        combine_lines((moved, 0, WIDTH), along_y, WIDTH, WIDTH, 1, added)
+        for start in range(0, BLOCK, WIDTH):
+            accumulate(tree.weights, branch.weights + plane * BLOCK + start, load(added, start))
 
 
 @inlined
-def _measure_patch(tree: BlockTree, branch: Record, box: Box, work: Record) -> None:
-    """Widen a leaf's range of heights, and raise its slope, to those of a patch."""
-    layout = tree.layout[0]
-    fill_patch(tree, box, work)
+def _measure_patch(layout: Record, branch: Record, box: Box, work: Record) -> None:
+    """Widen a leaf's range of heights, and raise its slope, to those of a filled patch."""
     low = high = work.heights[0]
     for index in range(BLOCK):
         low, high = min(low, work.heights[index]), max(high, work.heights[index])
@@ -96,7 +100,7 @@ def _measure_patch(tree: BlockTree, branch: Record, box: Box, work: Record) -> N
     branch.low, branch.high = min(branch.low, low), max(branch.high, high)
 
 
-@merged
+@inlined
 def _visit_leaf(tree: BlockTree, branch: Record, work: Record, measuring: bool) -> None:
     """Go through the patches of a leaf that hold data, to measure them or to add their weights."""
     layout = tree.layout[0]
@@ -108,17 +112,17 @@ def _visit_leaf(tree: BlockTree, branch: Record, work: Record, measuring: bool) 
         kind, axis, cut = (FULL, 0, 0.0) if known == FULL else cover_of(tree.masks, tree.counts, box)
         if kind == FULL:
             known = FULL
-            kind, axis, cut = cut_for_shape(layout, span, box)
+            kind, axis, cut = cut_for_shape(layout, span, span, box)
         if kind == MIXED:
             depth = push_halves(work, depth, box, axis, cut, known)
-        elif kind == FULL and measuring:
-            branch.tiers = 1
-            if not layout.rough:
-                return
-            _measure_patch(tree, branch, box, work)
         elif kind == FULL:
-            fill_patch(tree, box, work)
-            if box == box_of(branch) and branch.tiers == 1 and not layout.centres and not layout.rough:
+            branch.tiers = max(branch.tiers, 1)
+            if measuring and not layout.rough:
+                return
+            fill_patch(tree, box, patch_sharing(layout, box), work)
+            if measuring:
+                _measure_patch(layout, branch, box, work)
+            elif box == box_of(branch) and not layout.centres and not layout.rough:
                 for start in range(0, layout.components * BLOCK, WIDTH):
                     store(tree.weights, branch.weights + start, load(work.weights, start))
             else:
@@ -126,7 +130,73 @@ def _visit_leaf(tree: BlockTree, branch: Record, work: Record, measuring: bool) 
                 _absorb(tree, branch, part, patch_sharing(layout, box), pointer(work.weights, 0), work)
 
 
-@merged
+@inlined
+def _to_moments(tree: BlockTree, branch: Record, work: Record) -> None:
+    """The sum of the tiers, then the k-th moments of the masses from the middle height up to each tier."""
+    layout, weights, half = (
+        tree.layout[0],
+        pointer(tree.weights, branch.weights),
+        0.5 * (branch.high - branch.low),
+    )
+    latitude = layout.south + gauss_nodes(branch.south, branch.north, 0.0) * layout.row_step
+    store(work.spare, 0, sine_and_versine(latitude, math.pi)[0])
+    for row in range(WIDTH):
+        meridian, across = curvature_radii(layout, stretch_at(layout, work.spare[row]))
+        # The cross-section is (width + x widening)² times that on the ellipsoid.
+        curvature = 0.5 / meridian + 0.5 / across
+        width, widening = 1 + (branch.low + half) * curvature, half * curvature
+        for tier in range(branch.tiers):
+            store(work.lines, tier * WIDTH, load(weights, tier * BLOCK + row * WIDTH))
+            store(weights, tier * BLOCK + row * WIDTH, spread(0.0))
+        for tier in range(branch.tiers):
+            x, values = TIER_NODES[branch.tiers, tier], load(work.lines, tier * WIDTH)
+            accumulate(weights, row * WIDTH, values)
+            values, step = values * half, x * widening
+            for k in range(1, branch.tiers):
+                values *= x
+                section = (
+                    width * (width * RECIPROCALS[k] + 2 * step * RECIPROCALS[k + 1])
+                    + step * step * RECIPROCALS[k + 2]
+                )
+                accumulate(weights, k * BLOCK + row * WIDTH, values * section)
+
+
+@inlined
+def squares_by_degree(weights: Pointer) -> Lanes:
+    """The mean square of a block's terms of each degree along either axis, times the square of its area."""
+    squares = spread(0.0)
+    for across, along in (WIDTH, 1), (1, WIDTH):
+        for line in range(WIDTH):
+            terms = combination((pointer(LEGENDRE, 0), 0, WIDTH), pointer(weights, line * across), along)
+            squares += terms * terms * (1 / SHARES[line])
+    return squares
+
+
+@lean
+def _finish(tree: BlockTree, branch: Record, work: Record) -> None:
+    """Judge how jagged a block's data are. Its relief counts as a change in them."""
+    layout, weights = tree.layout[0], pointer(tree.weights, branch.weights)
+    relief, squares = 0.5 * (branch.high - branch.low) / TYPICAL_RELIEF, spread(0.0)
+    for component in range(layout.components * (branch.tiers > 0)):
+        merged = empty_block()
+        for tier in range(branch.tiers):
+            plane = pointer(weights, (tier * layout.components + component) * BLOCK)
+            merged = add_multiple(merged, 1 + relief * (1 + TIER_NODES[branch.tiers, tier]), plane)
+        for row, values in enumerate(merged):
+            store(work.spare, row * WIDTH, values)
+        squares += squares_by_degree(pointer(work.spare, 0))
+    store(work.spare, 0, squares)
+    area = float(branch.north - branch.south) * float(branch.east - branch.west)
+    branch.short_waves = math.sqrt(work.spare[6] + work.spare[7]) / (area * layout.data_size)
+    # The error falls with the eighth power of the distance.
+    jagged = min(branch.short_waves / SMOOTH_SHORT_WAVES, MOST_JAGGED) if branch.tiers == 1 else 1.0
+    branch.nearness = math.sqrt(math.sqrt(math.sqrt(jagged)))
+    branch.nearness *= 1 + LARGE_BLOCK_MARGIN * max(branch.half_y, branch.half_x)
+    if layout.columns and layout.rough:
+        _to_moments(tree, branch, work)
+
+
+@inlined
 def _visit(tree: BlockTree, branch: Record, work: Record, measuring: bool) -> None:
     if measuring:
         branch.low, branch.high, branch.stretch = np.inf, -np.inf, 1.0
@@ -148,16 +218,9 @@ def _visit(tree: BlockTree, branch: Record, work: Record, measuring: bool) -> No
                 store(work.heights, start, spread(height))
             weights = pointer(tree.weights, child.weights + tier * tree.layout[0].components * BLOCK)
             _absorb(tree, branch, box_of(child), (1, 1), weights, work)
+        _finish(tree, child, work)
     if measuring and not (tree.layout[0].rough and branch.tiers):
         branch.low = branch.high = tree.layout[0].level
-    if not measuring:
-        weights = pointer(tree.weights, branch.weights)
-        branch.short_waves = (
-            short_waves_of(weights, tree.layout[0].components) if branch.tiers == 1 else np.inf
-        )
-        # The error falls with the eighth power of the distance.
-        branch.nearness = math.sqrt(math.sqrt(math.sqrt(min(branch.short_waves / SMOOTH_SHORT_WAVES, 1.0))))
-        branch.nearness *= 1 + LARGE_BLOCK_MARGIN * max(branch.half_y, branch.half_x)
 
 
 def visit_branches(address: int, worker: int) -> None:
@@ -167,3 +230,5 @@ def visit_branches(address: int, worker: int) -> None:
     for _ in range(start, stop, length):
         for index in next_run(counter, stop - start, length):
             _visit(tree, tree.branches[start + index], works[worker], measuring)
+            if start + index < tree.layout[0].roots and not measuring:
+                _finish(tree, tree.branches[start + index], works[worker])

@@ -42,7 +42,7 @@ def is_short(layout: Record, span: float, low: float, high: float) -> bool:
 @inlined
 def _is_projected(layout: Record, low: float, high: float) -> bool:
     whole_cells = (low == math.floor(low)) & (high == math.floor(high)) & (high - low <= LONGEST_SPAN)
-    return whole_cells & ((not layout.rough) | (layout.smooth & (high - low > 2))) & (not layout.centres)
+    return whole_cells & ((not layout.rough) | layout.smooth) & (not layout.centres)
 
 
 @inlined
@@ -63,9 +63,9 @@ def patch_sharing(layout: Record, box: Box) -> tuple[int, int]:
 
 
 @inlined
-def _is_usable(layout: Record, span: float, low: float, high: float) -> bool:
+def _is_usable(layout: Record, span: float, draped_span: float, low: float, high: float) -> bool:
     shared = 1 < cells_sharing(layout, low, high) <= 4 * span
-    projected = _is_projected(layout, low, high) and (not layout.rough or high - low <= span)
+    projected = _is_projected(layout, low, high) and (not layout.rough or high - low <= draped_span)
     return shared or projected or is_short(layout, span, low, high)
 
 
@@ -83,10 +83,10 @@ def cut_side(layout: Record, span: float, box: Box, axis: int) -> float:
 
 
 @inlined
-def cut_for_shape(layout: Record, span: float, box: Box) -> Verdict:
+def cut_for_shape(layout: Record, span: float, draped_span: float, box: Box) -> Verdict:
     """FULL if a box that is full of data can be one block, or else where to cut it."""
-    usable_y = _is_usable(layout, span, box.south, box.north)
-    usable_x = _is_usable(layout, span, box.west, box.east)
+    usable_y = _is_usable(layout, span, draped_span, box.south, box.north)
+    usable_x = _is_usable(layout, span, draped_span, box.west, box.east)
     if usable_y and usable_x:
         return FULL, 0, 0.0
     taller = box.north - box.south > box.east - box.west
@@ -227,7 +227,7 @@ def _fill_uniform(layout: Record, column_shares: Lanes, rule: int, work: Record)
 
 
 @inlined
-def fill_steps(tree: BlockTree, box: Box, rule_y: int, rule_x: int, work: Record) -> None:
+def _fill_steps(tree: BlockTree, box: Box, rule_y: int, rule_x: int, work: Record) -> None:
     """As `fill_patch` on a stepped surface, where each node has the numbers of its cell."""
     layout, (_, rows, width), shares = tree.layout[0], tree.coefficients.shape, _column_shares(box, rule_x)
     south = math.floor(0.5 * (box.south + box.north - RULE_CELLS[rule_y] + 1)) + MARGIN
@@ -250,13 +250,12 @@ def fill_steps(tree: BlockTree, box: Box, rule_y: int, rule_x: int, work: Record
                 store(work.heights, row * WIDTH, values)
 
 
-@lean
-def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
+@inlined
+def fill_patch(tree: BlockTree, box: Box, rules: tuple[int, int], work: Record) -> None:
     """Put a box's weights in `work.weights`, and on a rough surface its heights in `work.heights`."""
     layout = tree.layout[0]
     if is_stepped(layout):
-        rule_y, rule_x = patch_sharing(layout, box)
-        fill_steps(tree, box, rule_y, rule_x, work)
+        _fill_steps(tree, box, rules[0], rules[1], work)
         return
     column_shares = _column_shares(box, 1)
     if not layout.planes:
@@ -264,19 +263,11 @@ def fill_patch(tree: BlockTree, box: Box, work: Record) -> None:
     along_y = side_basis(tree, box.south, box.north, pointer(work.y_basis, 0), False)
     along_x = side_basis(tree, box.west, box.east, pointer(work.x_basis, 0), False)
     for plane in range(layout.planes + layout.rough):
-        values = empty_block()
+        out = pointer(work.weights, plane * BLOCK) if plane < layout.planes else pointer(work.heights, 0)
         along_rows(tree.coefficients, plane, along_y, along_x, pointer(work.lines, 0))
-        for row in range(along_y[2]):
-            values = add_outer(values, pointer(along_y[0], row * WIDTH), load(work.lines, row * WIDTH))
-        for row, value in enumerate(values):
-            if plane < layout.planes:
-                store(
-                    work.weights,
-                    plane * BLOCK + row * WIDTH,
-                    value * column_shares * COMPOSITE_SHARES[1, row],
-                )
-            else:
-                store(work.heights, row * WIDTH, value)
+        combine_lines((pointer(work.lines, 0), 0, along_y[2]), along_y[0], WIDTH, WIDTH, 1, out)
+        for row in range(WIDTH * (plane < layout.planes)):
+            store(out, row * WIDTH, load(out, row * WIDTH) * (column_shares * COMPOSITE_SHARES[1, row]))
 
 
 @inlined

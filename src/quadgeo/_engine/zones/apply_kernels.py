@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from quadgeo._base.coordinates import Array
-from quadgeo._engine.gauss_rules import SHEET_SHARES, TIER_NODES, TIER_SHARES
+from quadgeo._engine.gauss_rules import TIER_NODES, TIER_SHARES
 from quadgeo._engine.records import DRAPED, PATCH, SCATTERED, Box, Record, Records
 from quadgeo._engine.source.patches import add_multiple, empty_block
 from quadgeo._engine.zones.node_geometry import load_rows, store_rows, with_nodes_raised
@@ -11,15 +11,10 @@ from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.lanes import WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, call, load, pointer, spread, store
 from quadgeo._kernels.integrands.blocks import (
-    AREA,
     COLUMN_FIELDS,
-    CURVATURE_RADIUS,
     DRAPED_NODES,
     RISE,
     SCATTERED_NODES,
-    SHEET_MASSES,
-    SHEET_RISES,
-    SHEETS,
     Pointer,
 )
 
@@ -80,17 +75,8 @@ def add_block(kernel_sums: KernelSums, work: Record, block: Block) -> None:
 
 
 @inlined
-def _merged_tiers(weights: Pointer, stride: int, tiers: int, shares: Pointer) -> tuple[Lanes, ...]:
-    """The sum of a block's tiers, each times its share."""
-    merged = empty_block()
-    for tier in range(tiers):
-        merged = add_multiple(merged, shares[tier * WIDTH], pointer(weights, tier * stride))
-    return merged
-
-
-@inlined
-def _raised_rows(work: Record, block: Block, height: float) -> Pointer:
-    rows = with_nodes_raised(load_rows(block.rows, WIDTH, False), spread(height - work.ground))
+def _raised_rows(work: Record, block: Block, rise: Lanes) -> Pointer:
+    rows = with_nodes_raised(load_rows(block.rows, WIDTH, False), rise)
     store_rows(pointer(work.rows, 0), WIDTH, rows, work, 0.0, 1.0)
     return pointer(work.rows, 0)
 
@@ -103,52 +89,39 @@ def add_tiers(
     middle, half = 0.5 * (branch.low + branch.high), 0.5 * (branch.high - branch.low)
     stride, table = components * BLOCK, (branch.tiers * (WIDTH + 1) + tiers) * BLOCK
     for tier in range(tiers):
-        rows = _raised_rows(work, block, middle + half * TIER_NODES[tiers, tier])
+        rows = _raised_rows(work, block, spread(middle + half * TIER_NODES[tiers, tier] - work.ground))
         weights, shares = pointer(block.weights, tier * stride), pointer(TIER_SHARES, table + tier)
         if tiers < branch.tiers:
-            weights = pointer(work.weights, 0)
+            weights = pointer(work.spare, 0)
             for start in range(0, stride, BLOCK):
-                merged = _merged_tiers(pointer(block.weights, start), stride, branch.tiers, shares)
+                merged = empty_block()
+                for each in range(branch.tiers):
+                    merged = add_multiple(
+                        merged, shares[each * WIDTH], pointer(block.weights, start + each * stride)
+                    )
                 for row, values in enumerate(merged):
                     store(weights, start + row * WIDTH, values)
         add_block(kernel_sums, work, Block(block.box, rows, block.columns, weights, block.kind))
 
 
-@lean
-def add_sheets(kernel_sums: KernelSums, work: Record, block: Block, branch: Record, tiers: int) -> None:
-    """Add a stored block of terrain as columns up to its middle height, and sheets for the other tiers."""
-    half, table = 0.5 * (branch.high - branch.low), (branch.tiers * (WIDTH + 1) + tiers) * BLOCK
-    rows, weights = _raised_rows(work, block, branch.low + half), pointer(work.weights, 0)
-    for row, values in enumerate(
-        _merged_tiers(block.weights, BLOCK, branch.tiers, pointer(SHEET_SHARES, table))
-    ):
-        store(weights, row * WIDTH, values)
-    curvature = 1 / load(rows, CURVATURE_RADIUS * WIDTH)
-    for sheet in range(tiers - 1):
-        rise = work.point[SHEET_RISES + sheet] = half * TIER_NODES[tiers - 1, sheet]
-        growth = 1 + rise * curvature
-        store(work.spare, 0, half * load(rows, AREA * WIDTH) * growth * growth)
-        merged = _merged_tiers(block.weights, BLOCK, branch.tiers, pointer(SHEET_SHARES, table + sheet + 1))
-        for row, values in enumerate(merged):
-            store(work.point, SHEET_MASSES + sheet * BLOCK + row * WIDTH, values * work.spare[row])
-    work.point[SHEETS] = tiers - 1
-    add_block(kernel_sums, work, Block(block.box, rows, block.columns, weights, block.kind))
-    work.point[SHEETS] = 0
+@inlined
+def drape(work: Record) -> None:
+    """Tell the kernels that the nodes of `work.weights` lie at `work.heights`."""
+    for start in range(0, BLOCK, WIDTH):
+        store(work.weights, RISE + start, load(work.heights, start) - work.ground)
 
 
-@lean
-def add_rough_patch(kernel_sums: KernelSums, work: Record, block: Block, flat: bool) -> None:
+@inlined
+def add_rough_patch(layout: Record, kernel_sums: KernelSums, work: Record, block: Block, flat: bool) -> None:
     """Add a patch whose nodes lie at `work.heights`, which are all the same if it is `flat`."""
     raised = pointer(work.rows, 0)
-    if flat:
-        rows = with_nodes_raised(load_rows(block.rows, WIDTH, False), load(work.heights, 0) - work.ground)
-        store_rows(raised, WIDTH, rows, work, 0.0, 1.0)
-        add_block(kernel_sums, work, Block(block.box, raised, block.columns, block.weights, block.kind))
-        return
-    if block.kind == PATCH and kernel_sums.kernels[0].addresses[DRAPED]:
-        for start in range(0, BLOCK, WIDTH):
-            store(block.weights, RISE + start, load(work.heights, start) - work.ground)
+    if layout.columns or (block.kind == PATCH and kernel_sums.kernels[0].addresses[DRAPED] and not flat):
+        drape(work)
         add_block(kernel_sums, work, Block(block.box, block.rows, block.columns, block.weights, DRAPED))
+        return
+    if flat:
+        raised = _raised_rows(work, block, load(work.heights, 0) - work.ground)
+        add_block(kernel_sums, work, Block(block.box, raised, block.columns, block.weights, block.kind))
         return
     for row in range(WIDTH):
         rise = load(work.heights, row * WIDTH) - work.ground

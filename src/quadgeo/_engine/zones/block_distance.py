@@ -4,10 +4,10 @@ import math
 from typing import NamedTuple
 
 from quadgeo._engine.records import ALONG_X, ALONG_Y, Box, Record
-from quadgeo._engine.tuning import SMOOTH_WIDENING
+from quadgeo._engine.tuning import RELIEF_FACTOR, SMOOTH_WIDENING
 from quadgeo._engine.zones.node_geometry import nearest_x
 from quadgeo._jit.compile import inlined
-from quadgeo._jit.lanes import polynomial
+from quadgeo._jit.lanes import Lanes, polynomial
 from quadgeo._kernels.integrands.blocks import POINT_BASE_HEIGHT, POINT_COSINE, POINT_HEIGHT, Vector
 
 FAR_ENOUGH = -1
@@ -104,7 +104,7 @@ def least_ratio(settings: Record, branch: Record, in_cap: bool) -> float:
     """The distance over half-side for a branch's projected data. Smooth data may come nearer, unless cut."""
     if in_cap:
         return max(settings.projected_ratio * branch.nearness, settings.smooth_ratio)
-    return settings.projected_ratio
+    return settings.projected_ratio * max(branch.nearness, 1.0)
 
 
 @inlined
@@ -135,29 +135,37 @@ def axis_to_cut(
 
 
 @inlined
-def tiers_for(settings: Record, branch: Record, distance_squared: float, inverse_radius: float) -> int:
-    """The fewest tiers that will do for a branch that is far enough."""
-    free = math.sqrt(distance_squared) - max(branch.half_y, branch.half_x)
-    relief, tiers = (branch.high - branch.low) * inverse_radius, int(branch.tiers)
-    while tiers > 1 and settings.fewer_tier_ratio[tiers - 1] * relief <= free:
-        tiers -= 1
-    return tiers
+def tier_error(tiers: int, last: Lanes, relief: Lanes, over_distance: Lanes, columns: bool) -> Lanes:
+    """From that of one tier fewer: (r/4L)ⁿ, for a relief r in radians. Columns far below the horizon pull
+    more, which adds (r/4R)(r/4L)ⁿ⁻²."""
+    return last * (RELIEF_FACTOR * relief * over_distance) + RELIEF_FACTOR * relief * (columns and tiers == 2)
 
 
 @inlined
-def is_far_enough(
+def tiers_for(settings: Record, branch: Record, distance_squared: float, inverse_radius: float) -> int:
+    """The fewest tiers that will do, or 0 if all will not. One would leave out the relief of columns."""
+    if branch.high == branch.low:
+        return 1
+    over_distance = 1 / max(math.sqrt(distance_squared) - max(branch.half_y, branch.half_x), 1e-30)
+    relief, error = (branch.high - branch.low) * inverse_radius, 1.0
+    for tiers in range(1, branch.tiers + 1):
+        error = tier_error(tiers, error, relief, over_distance, settings.columns)
+        if error <= settings.fewer_tiers_error and tiers > settings.columns:
+            return tiers
+    return int(branch.tiers) if error <= settings.tiers_error else 0
+
+
+@inlined
+def tiers_if_far_enough(
     settings: Record,
     branch: Record,
     geometry: BoxGeometry,
     in_cap: bool,
     distance_squared: float,
     inverse_radius: float,
-) -> bool:
-    """Whether a branch's stored weights are precise enough from this distance, and so from further."""
+) -> int:
+    """0 unless a branch's stored weights are precise enough from this distance, and so from further."""
     ratio, share = least_ratio(settings, branch, in_cap), wave_share(branch, in_cap)
     if axis_to_cut(settings, geometry, distance_squared, ratio, ratio, share) != FAR_ENOUGH:
-        return False
-    if branch.high == branch.low:
-        return True
-    relief = settings.tier_ratio[branch.tiers] * (branch.high - branch.low) * inverse_radius
-    return distance_squared >= (relief + max(geometry.half_y, geometry.half_x)) ** 2
+        return 0
+    return tiers_for(settings, branch, distance_squared, inverse_radius)

@@ -11,9 +11,8 @@ from quadgeo._engine.zones.block_distance import (
     box_of,
     centre_and_extent,
     geometry_of_branch,
-    is_far_enough,
     radius_of,
-    tiers_for,
+    tiers_if_far_enough,
 )
 from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, plainly_against_cap
 from quadgeo._engine.zones.shared_walk import opens_at_edge
@@ -92,12 +91,8 @@ def walk_for_boxes(
                 )
                 y, x = 0.5 * (own.south + own.north), 0.5 * (own.west + own.east)
                 to_centre = _least_chord_squared(layout, box, Box(y, y, x, x)) + gap * gap
-                if (
-                    apart
-                    and place == INSIDE
-                    and is_far_enough(settings, branch, geometry, True, to_centre, inverse_radius)
-                ):
-                    tiers = tiers_for(settings, branch, to_centre, inverse_radius)
+                tiers = tiers_if_far_enough(settings, branch, geometry, True, to_centre, inverse_radius)
+                if apart and place == INSIDE and tiers:
                     number, points.nearest = ~(number * TIER_SLOTS + tiers), min(points.nearest, nearest)
                 elif (
                     branch.child > 0

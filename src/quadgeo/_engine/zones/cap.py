@@ -6,7 +6,7 @@ latitude and in longitude. Along either axis its root is that of a quadratic in 
 
 import math
 
-from quadgeo._engine.gauss_rules import LAGRANGE, LAGRANGE_FRACTION, LEGENDRE, SHARES, polynomials_at
+from quadgeo._engine.gauss_rules import LAGRANGE, LAGRANGE_FRACTION, SHARES, polynomials_at
 from quadgeo._engine.records import Box, Record
 from quadgeo._engine.source.patches import add_outer, empty_block, gauss_nodes
 from quadgeo._engine.tuning import GRAPH_MARGIN, LARGEST_CLIPPED
@@ -15,7 +15,7 @@ from quadgeo._engine.zones.node_geometry import nearest_x
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.elementary import sine_and_versine, small_arctangent
 from quadgeo._jit.lanes import WIDTH, Lanes, if_positive, maximum, minimum, sqrt
-from quadgeo._jit.memory import BLOCK, load, pointer, spread, store, total
+from quadgeo._jit.memory import BLOCK, load, pointer, spread, store
 from quadgeo._kernels.integrands.blocks import POINT_COSINE, POINT_SINE, Pointer
 
 OUTSIDE, INSIDE, CROSSED, UNCLEAR = range(4)
@@ -25,12 +25,12 @@ CHORD_SLACK = 1e-4
 # A box of this share of the cap's radius has 1e-12 of its area, and goes where its centre is.
 NEGLIGIBLE = 1e-6
 
-# `work.form` holds the 3 x 3 coefficients, first index latitude, then these.
+# A `form` holds the 3 x 3 coefficients, first index latitude, then these.
 HALF_Y, HALF_X, SLOPE_Y, SLOPE_X, BENDING = range(9, 14)
 
 
 @lean
-def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -> int:
+def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float, form: Pointer) -> int:
     half_y = 0.5 * (box.north - box.south) * layout.row_step
     half_x = 0.5 * (box.east - box.west) * layout.column_step
     if max(half_y, half_x) > LARGEST_CLIPPED:
@@ -43,7 +43,6 @@ def _locate_edge(layout: Record, work: Record, box: Box, cap_haversine: float) -
     cosine = point_cosine * (1 - north_versine) - point_sine * north_sine
     sine = point_sine * (1 - north_versine) + point_cosine * north_sine
 
-    form = work.form
     for i, (north_term, parallel) in enumerate(
         ((north_versine, cosine), (north_sine, -sine), (1 - north_versine, -cosine))
     ):
@@ -78,16 +77,24 @@ def plainly_against_cap(settings: Record, geometry: BoxGeometry, radius: float) 
 
 
 @inlined
-def against_cap(layout: Record, settings: Record, work: Record, box: Box, geometry: BoxGeometry) -> int:
-    """Where a box lies against the cap. CROSSED means that `clip_weights` can follow."""
+def against_cap(
+    layout: Record, settings: Record, work: Record, box: Box, geometry: BoxGeometry, form: Pointer
+) -> int:
+    """Where a box lies against the cap. If it is CROSSED, `clip_weights` can follow with the `form`."""
     radius = radius_of(geometry)
     place = plainly_against_cap(settings, geometry, radius)
     if place != UNCLEAR:
         return place
-    place = _locate_edge(layout, work, box, 0.25 * settings.cap_chord**2)
+    place = _locate_edge(layout, work, box, 0.25 * settings.cap_chord**2, form)
     if place == UNCLEAR and radius < NEGLIGIBLE * settings.cap_chord:
         return INSIDE if geometry.chord_squared < settings.cap_chord**2 else OUTSIDE
     return place
+
+
+@inlined
+def may_clip(settings: Record, short_waves: float, half: float) -> bool:
+    """Whether the cap may cut a block. It errs by its short waves times its area, as do 1/`half` others."""
+    return short_waves * half * math.sqrt(half) <= settings.clipped_short_waves
 
 
 @inlined
@@ -133,9 +140,9 @@ def _clip_right_across(
 
 
 @lean
-def clip_weights(work: Record, weights: Pointer, components: int) -> None:
+def clip_weights(work: Record, form: Pointer, weights: Pointer, components: int) -> None:
     """Put in `work.weights` those that integrate a block's polynomial over its part inside the cap."""
-    form, spare, breaks = pointer(work.form, 0), pointer(work.spare, 0), work.breaks
+    spare, breaks = pointer(work.spare, 0), work.breaks
     # The edge is a graph over the "base" axis; it is the steep axis that it cuts short.
     steep_y = form[SLOPE_Y] > form[SLOPE_X]
     steep, base = (3, 1) if steep_y else (1, 3)
@@ -201,24 +208,3 @@ def clip_weights(work: Record, weights: Pointer, components: int) -> None:
     for row, factors in enumerate(inside):
         for start in range(row * WIDTH, components * BLOCK, BLOCK):
             store(work.weights, start, factors * load(weights, start))
-
-
-@lean
-def short_waves_of(weights: Pointer, components: int) -> float:
-    """The RMS of a block's two highest degrees along either axis, over that of its data."""
-    highest = whole = 0.0
-    for component in range(components):
-        sixth = seventh = squares = spread(0.0)
-        for row in range(WIDTH):
-            values = load(weights, component * BLOCK + row * WIDTH)
-            sixth += LEGENDRE[6, row] * values
-            seventh += LEGENDRE[7, row] * values
-            squares += values * values * (1 / SHARES[row])
-            along = (
-                total(values * load(LEGENDRE, 6 * WIDTH)) ** 2
-                + total(values * load(LEGENDRE, 7 * WIDTH)) ** 2
-            )
-            highest += along * (1 / SHARES[row])
-        highest += total((sixth * sixth + seventh * seventh) * (1 / load(SHARES, 0)))
-        whole += total(squares * (1 / load(SHARES, 0)))
-    return math.sqrt(highest / whole) if whole > 0 else 0.0

@@ -14,11 +14,11 @@ from quadgeo._engine.tuning import (
     LINE_STEP_DIVISOR,
     LINE_STEP_RANGE,
 )
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.lanes import Lanes
 
 
-@formula
+@inlined
 def trial_weight(trial: int, count: int, place: Lanes) -> Lanes:
     """The Lagrange polynomial of the heights 1 to `count`, the one at `trial` + 1."""
     weight = 1.0

@@ -14,7 +14,7 @@ import numpy as np
 from quadgeo._engine.gauss_rules import ray_rule, unit_rule
 from quadgeo._engine.records import MOST_RADIAL_NODES, SCATTERED, BlockTree, Box, Record
 from quadgeo._engine.source.patches import Basis, along_rows, combination, sample_basis
-from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, KernelSums, add_block, trace_block
+from quadgeo._engine.zones.apply_kernels import OUTPUT_SIZE, Block, KernelSums, add_block, drape, trace_block
 from quadgeo._engine.zones.height_extrapolation import trial_weight
 from quadgeo._engine.zones.node_geometry import set_clearance
 from quadgeo._engine.zones.polar_blocks import (
@@ -152,14 +152,20 @@ def add_inner_zone(
     block = Block(
         centre, pointer(work.rows, 0), pointer(work.columns, 0), pointer(work.weights, 0), SCATTERED
     )
-    staged = trials > 1 or (layout.rough and layout.smooth)
+    staged = trials > 1 or (layout.rough and layout.smooth and not layout.columns)
+    for start in range(0, BLOCK, WIDTH):
+        store(work.heights, start, spread(work.ground))
     for axis in range(2):
         for first_ray in range(0, settings.ray_count, WIDTH):
             for first_radius in range(0, radii, WIDTH):
                 pair = PolarBlocks(axis, first_ray, first_radius, staged)
                 sideways = prepare_polar_blocks(layout, settings, work, pair)
                 for side in range(sides):
-                    fill_polar_block(tree, settings, work, pair, sideways, 2.0 * side - 1)
+                    fill_polar_block(
+                        layout, tree.coefficients, settings, work, pair, sideways, 2.0 * side - 1
+                    )
+                    if layout.columns:
+                        drape(work)
                     for trial in range(trials):
                         if staged:
                             clearance = (

@@ -14,15 +14,8 @@ from quadgeo._engine.records import (
     Record,
 )
 from quadgeo._engine.source.coverage import EMPTY, FULL, MIXED, Verdict, box_at, cover_of, push, push_halves
-from quadgeo._engine.source.patches import (
-    centre_of,
-    cut_for_shape,
-    cut_side,
-    fill_patch,
-    is_short,
-    is_stepped,
-)
-from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_block, add_rough_patch
+from quadgeo._engine.source.patches import cut_for_shape, cut_side, is_short, is_stepped
+from quadgeo._engine.tuning import SPLINE_WAVE
 from quadgeo._engine.zones.block_distance import (
     FAR_ENOUGH,
     BoxGeometry,
@@ -34,11 +27,11 @@ from quadgeo._engine.zones.block_distance import (
     singular_distance_squared,
     wave_share,
 )
-from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, clip_weights, short_waves_of
-from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
-from quadgeo._engine.zones.steps import add_steps, is_whole_cells
+from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, UNCLEAR, against_cap, may_clip
+from quadgeo._engine.zones.node_geometry import nearest_x
+from quadgeo._engine.zones.queue import form_of, is_full, queue_patch
+from quadgeo._engine.zones.steps import is_whole_cells, queue_steps
 from quadgeo._jit.compile import inlined, lean
-from quadgeo._jit.memory import pointer
 from quadgeo._kernels.integrands import blocks
 
 # What is known of a box holds for its parts.
@@ -82,17 +75,18 @@ def _cut_out(box: Box, hole: Box) -> Verdict:
 
 
 @inlined
+def _snapped(side: float, sliver: float) -> float:
+    edge = float(math.floor(side + 0.5))
+    return edge if abs(side - edge) < sliver else side
+
+
+@inlined
 def _inner_zone(layout: Record, settings: Record, work: Record, box: Box) -> Box:
-    inner = square_around(layout, work, box, work.inner_y, work.inner_x)
-    if layout.smooth:
-        return inner
-    # Rounding must not take it past its own cell, nor leave a sliver of that.
-    south, west = float(math.floor(work.y)), float(math.floor(0.5 * (inner.west + inner.east)))
+    """Rounding must not take it past the edge of a cell, nor leave a sliver of one."""
+    south, north, west, east = square_around(layout, work, box, work.inner_y, work.inner_x)
+    sliver = settings.sliver + 4e-16 * (north + abs(east))
     return Box(
-        inner.south if inner.south > south + settings.sliver else south,
-        inner.north if inner.north < south + 1 - settings.sliver else south + 1,
-        inner.west if inner.west > west + settings.sliver else west,
-        inner.east if inner.east < west + 1 - settings.sliver else west + 1,
+        _snapped(south, sliver), _snapped(north, sliver), _snapped(west, sliver), _snapped(east, sliver)
     )
 
 
@@ -153,74 +147,38 @@ def _centre_rule(
     return (FAR_ENOUGH, state | AT_CENTRE) if near or layout.centres else (axis, state)
 
 
-@lean
-def _describe_cell(layout: Record, work: Record, box: Box) -> None:
-    """Give the kernel a cell's planar coordinates (Hirt et al. 2011, eq. 12)."""
-    north = (0.5 * (box.south + box.north) - work.y) * layout.row_step
-    column = layout.column_step * math.cos(work.latitude + north)
-    surface = work.heights[0] if layout.rough else layout.level
-    work.point[blocks.CELL_DEPTH] = (work.point[blocks.POINT_HEIGHT] - surface) * work.inverse_mean_radius
-    work.point[blocks.CELL_NORTH] = north
-    work.point[blocks.CELL_EAST] = (0.5 * (box.west + box.east) - nearest_x(layout, work, box)) * column
-    work.point[blocks.CELL_HEIGHT] = (box.north - box.south) * layout.row_step
-    work.point[blocks.CELL_WIDTH] = (box.east - box.west) * column
+@inlined
+def _may_clip(layout: Record, settings: Record, box: Box, geometry: BoxGeometry, leaf: Record) -> bool:
+    """Whether the cap may cut a patch. Over fewer cells than SPLINE_WAVE, a spline soon is a polynomial."""
+    cells = max(box.north - box.south, box.east - box.west)
+    wave = min(max(leaf.north - leaf.south, leaf.east - leaf.west), SPLINE_WAVE)
+    left = min(cells / wave, 1.0) ** 4 if layout.smooth else 1.0
+    half = max(geometry.half_y, geometry.half_x)
+    # A constant cell is one already, and its pieces would act from other centres.
+    plain = cells <= max(settings.clipped_span, 0.0 if layout.smooth else 1.0)
+    return plain or may_clip(settings, leaf.short_waves * left, half)
 
 
 @inlined
-def _try_patch(
-    tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, box: Box, state: int
-) -> bool:
-    """Add a box that is far enough away, unless the cap cuts it and its data are too jagged for that."""
-    layout, weights = tree.layout[0], pointer(work.weights, 0)
-    large = max(box.north - box.south, box.east - box.west) > settings.clipped_span
-    if large and not state & IN_CAP and settings.clipped_short_waves < 0:
-        return False
-    fill_patch(tree, box, work)
-    if not state & IN_CAP:
-        if large and short_waves_of(weights, layout.components) > settings.clipped_short_waves:
-            return False
-        clip_weights(work, weights, layout.components)
-    at_centre = state & AT_CENTRE != 0
-    if at_centre:
-        _describe_cell(layout, work, box)
-        box = centre_of(box)
-    block = Block(
-        box,
-        block_rows(layout, work, box, 1, side_key(box.south, box.north)),
-        block_columns(layout, work, box, 1, side_key(box.west, box.east)),
-        weights,
-        CENTRE
-        if at_centre
-        else PATCH
-        if max(box.north - box.south, box.east - box.west) > SMALL
-        else SMALL_PATCH,
-    )
-    if layout.rough:
-        add_rough_patch(kernel_sums, work, block, not layout.smooth)
-    else:
-        add_block(kernel_sums, work, block)
-    return True
+def open_leaf(work: Record, leaf: Record, in_cap: bool) -> int:
+    return push(work, 0, box_of(leaf), IN_CAP * in_cap | HAS_DATA * leaf.whole)
 
 
-@lean
-def add_patches(
-    tree: BlockTree, settings: Record, kernel_sums: KernelSums, work: Record, leaf: Record, in_cap: bool
-) -> None:
-    """Add a leaf piece by piece, without the inner zone."""
+@inlined
+def queue_patches(tree: BlockTree, settings: Record, work: Record, leaf: Record, depth: int) -> int:
+    """Queue an open leaf's pieces, without the inner zone. Return the depth at which the queue is full."""
     layout, span = tree.layout[0], settings.sampled_span
     packed = is_stepped(layout) and settings.centre_window == 0
-    known = IN_CAP * in_cap | HAS_DATA * leaf.whole
-    depth = push(work, 0, box_of(leaf), known)
-    while depth > 0:
+    inner = _inner_zone(layout, settings, work, box_of(leaf))
+    while depth > 0 and not is_full(work):
         depth -= 1
         box, state = box_at(work, depth), work.states[depth]
         if packed and state & IN_CAP and state & HAS_DATA and is_whole_cells(box):
             geometry = geometry_of_box(layout, work, box)
             if axis_to_cut(settings, geometry, math.inf, 0.0, 0.0, wave_share(leaf, True)) == FAR_ENOUGH:
-                depth = add_steps(tree, settings, kernel_sums, work, box, geometry, leaf.high, depth, state)
+                depth = queue_steps(layout, settings, work, box, geometry, leaf.high, depth, state)
                 continue
 
-        inner = _inner_zone(layout, settings, work, box)
         if work.inner_y > 0 and overlap(box, inner):
             kind, axis, cut = _cut_out(box, _frame(layout, inner))
             if kind == EMPTY:
@@ -231,7 +189,11 @@ def add_patches(
             continue
 
         geometry = geometry_of_box(layout, work, box)
-        place = INSIDE if state & IN_CAP else against_cap(layout, settings, work, box, geometry)
+        place = (
+            INSIDE
+            if state & IN_CAP
+            else against_cap(layout, settings, work, box, geometry, form_of(work, work.patch_count, False))
+        )
         if place == OUTSIDE:
             continue
         state |= IN_CAP * (place == INSIDE)
@@ -239,17 +201,24 @@ def add_patches(
         kind, axis, cut = (FULL, 0, 0.0) if state & HAS_DATA else cover_of(tree.masks, tree.counts, box)
         if kind == FULL:
             state |= HAS_DATA
-            kind, axis, cut = cut_for_shape(layout, span, box)
+            kind, axis, cut = cut_for_shape(layout, span, settings.draped_span, box)
         if kind == FULL:
             axis = _too_near(tree, settings, work, box, geometry, leaf, state)
             if settings.centre_window > 0 and not state & OWN_CELL:
                 axis, state = _centre_rule(layout, settings, work, box, axis, state)
+            crossed = place != INSIDE
             if (
-                axis != FAR_ENOUGH
-                or place == UNCLEAR
-                or not _try_patch(tree, settings, kernel_sums, work, box, state)
+                axis == FAR_ENOUGH
+                and place != UNCLEAR
+                and (not crossed or _may_clip(layout, settings, box, geometry, leaf))
             ):
+                small = max(box.north - box.south, box.east - box.west) <= SMALL
+                queue_patch(
+                    work, box, CENTRE if state & AT_CENTRE else SMALL_PATCH if small else PATCH, 1, 1, crossed
+                )
+            else:
                 axis = longer_axis(geometry) if axis == FAR_ENOUGH else axis
                 kind, cut = MIXED, cut_side(layout, span, box, axis)
         if kind == MIXED:
             depth = push_halves(work, depth, box, axis, cut, state)
+    return depth

@@ -13,8 +13,8 @@ from quadgeo._engine.gauss_rules import RULE_COUNT
 from quadgeo._engine.records import COLUMN_SLOTS, ROW_SLOTS, Box, Record
 from quadgeo._engine.source.patches import gauss_nodes
 from quadgeo._jit.compile import inlined, lean
-from quadgeo._jit.elementary import inverse_sqrt, sine_and_versine
-from quadgeo._jit.lanes import WIDTH, Lanes, sqrt
+from quadgeo._jit.elementary import inverse_sqrt, root, sine_and_versine
+from quadgeo._jit.lanes import WIDTH, Lanes
 from quadgeo._jit.memory import load, pointer, spread, store
 from quadgeo._kernels.integrands import blocks
 from quadgeo._kernels.integrands.blocks import COLUMN_FIELDS, POINT_COSINE, POINT_SINE, ROW_FIELDS, Pointer
@@ -38,17 +38,22 @@ class RowFields(NamedTuple):
 
 
 @inlined
-def curvature_radii(layout: Record, sine: float) -> tuple[float, float]:
-    """The ellipsoid's radii of curvature in the meridian and across it."""
-    squared = 1 - layout.squared_eccentricity * sine * sine
-    across = layout.semimajor_axis / math.sqrt(squared)
-    return across * (1 - layout.squared_eccentricity) / squared, across
+def stretch_at(layout: Record, sine: float) -> float:
+    """The ellipsoid's radius of curvature across the meridian, over its semimajor axis."""
+    return 1 / math.sqrt(1 - layout.squared_eccentricity * sine * sine)
+
+
+@inlined
+def curvature_radii(layout: Record, stretch: float) -> tuple[float, float]:
+    """In the meridian and across it."""
+    across = layout.semimajor_axis * stretch
+    return across * (1 - layout.squared_eccentricity) * stretch * stretch, across
 
 
 @inlined
 def cell_size(layout: Record, work: Record) -> tuple[float, float]:
     """The sides of a cell under the point, in metres."""
-    meridian, across = curvature_radii(layout, work.point[POINT_SINE])
+    meridian, across = curvature_radii(layout, work.stretch)
     width = (across + work.ground) * work.point[POINT_COSINE] * layout.column_step
     return (meridian + work.ground) * layout.row_step, width
 
@@ -57,7 +62,7 @@ def cell_size(layout: Record, work: Record) -> tuple[float, float]:
 def set_clearance(layout: Record, work: Record, clearance: float) -> None:
     """Tell the kernels how far above the ground the point is."""
     sine, height = work.point[POINT_SINE], work.ground + clearance
-    across = curvature_radii(layout, sine)[1]
+    across = layout.semimajor_axis * work.stretch
     axis_distance = (across + height) * work.point[POINT_COSINE]
     axial = (across * (1 - layout.squared_eccentricity) + height) * sine
     work.point[blocks.POINT_AXIS_DISTANCE] = axis_distance
@@ -66,14 +71,18 @@ def set_clearance(layout: Record, work: Record, clearance: float) -> None:
 
 @lean
 def place_point(layout: Record, located: Record, work: Record) -> None:
-    work.stamp += RULE_COUNT
-    work.y, work.x, work.ground = located.y, located.x, located.ground
-    work.clearance = located.height - located.ground
+    """What is cached of rows and columns stays, if this point sees them as the last did."""
+    work.clearance, work.ground = located.height - located.ground, located.ground
+    level, lift = (0.0, 0.0) if layout.columns else (located.ground, work.clearance)
+    work.row_stamp += RULE_COUNT * ((work.y, work.level, work.lift) != (located.y, level, lift))
+    work.column_stamp += RULE_COUNT * (work.x != located.x)
+    work.y, work.x, work.level, work.lift = located.y, located.x, level, lift
     work.latitude = layout.south + located.y * layout.row_step
     work.point[POINT_SINE] = math.sin(work.latitude)
     work.point[POINT_COSINE] = abs(math.cos(work.latitude))
-    work.point[blocks.POINT_HEIGHT] = located.height
+    work.point[blocks.POINT_HEIGHT], work.point[blocks.COLUMN_TOP] = located.height, located.ground
     work.point[blocks.POINT_ON_SPHERE] = layout.squared_eccentricity == 0
+    work.stretch = stretch_at(layout, work.point[POINT_SINE])
     longitude, cosine = located.x * layout.column_step, work.point[POINT_COSINE]
     work.direction[0], work.direction[1] = cosine * math.cos(longitude), cosine * math.sin(longitude)
     work.scale = located.scale / layout.semimajor_axis
@@ -92,8 +101,8 @@ def nearest_x(layout: Record, work: Record, box: Box) -> float:
 
 @lean
 def ground_rows(layout: Record, work: Record, northward: Lanes, bound: float) -> RowFields:
-    """Nodes up to `bound` cells north of the point, with both them and the point at the ground's height."""
-    point_sine, point_cosine, height = work.point[POINT_SINE], work.point[POINT_COSINE], work.ground
+    """Nodes up to `bound` cells north of the point, with both them and the point at `work.level`."""
+    point_sine, point_cosine, height = work.point[POINT_SINE], work.point[POINT_COSINE], work.level
     step_sine, step_versine = sine_and_versine(northward * layout.row_step, bound * layout.row_step)
     sine_excess = point_sine * step_versine - point_cosine * step_sine
     cosine_excess = point_cosine * step_versine + point_sine * step_sine
@@ -106,24 +115,24 @@ def ground_rows(layout: Record, work: Record, northward: Lanes, bound: float) ->
         return RowFields(outward, axial, radius * cosine, sine, cosine, radius, area, spread(height), radius)
 
     flat = 1 - eccentricity
-    point_stretch = 1 / math.sqrt(1 - eccentricity * point_sine * point_sine)
-    stretch = inverse_sqrt(1 - eccentricity * sine * sine)
-    both = point_stretch * stretch
+    point_stretch, stretch = work.stretch, inverse_sqrt(1 - eccentricity * sine * sine)
     across, point_across = semimajor * stretch, semimajor * point_stretch
-    across_excess = (semimajor * eccentricity * sine_excess * (point_sine + sine)) * (
-        both * both / (point_stretch + stretch)
+    meridian, both = across * flat * stretch * stretch, point_stretch * stretch
+    stretches, radii = point_stretch + stretch, meridian + across + 2 * height
+    inverse, area = 1 / (stretches * radii), (meridian + height) * (across + height)
+    across_excess = (
+        semimajor * eccentricity * sine_excess * (point_sine + sine) * (both * both * radii) * inverse
     )
-    meridian = across * flat * stretch * stretch
     return RowFields(
         (point_across + height) * cosine_excess + across_excess * cosine,
         (point_across * flat + height) * sine_excess + across_excess * flat * sine,
         (across + height) * cosine,
         sine,
         cosine,
-        across * sqrt(1 - eccentricity * (1 + flat) * sine * sine) + height,
-        (meridian + height) * (across + height) * cell,
+        across if layout.columns else across * root(1 - eccentricity * (1 + flat) * sine * sine) + height,
+        area * cell,
         spread(height),
-        0.5 * (meridian + across) + height,
+        2 * area * stretches * inverse,
     )
 
 
@@ -213,8 +222,8 @@ def _claim(keys: Pointer, slots: int, stamp: int, key: SideKey) -> tuple[int, bo
 
 @inlined
 def block_rows(layout: Record, work: Record, box: Box, rule: int, key: SideKey) -> Pointer:
-    """The row fields of a box at the ground's height. Several blocks share each side."""
-    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.stamp + rule, key)
+    """The row fields of a box at `work.level`. Several blocks share each side."""
+    slot, fresh = _claim(work.row_keys, ROW_SLOTS, work.row_stamp + rule, key)
     memory = pointer(work.row_cache, slot * ROW_FIELDS * WIDTH)
     if fresh:
         rows = ground_rows(
@@ -223,13 +232,13 @@ def block_rows(layout: Record, work: Record, box: Box, rule: int, key: SideKey) 
             gauss_nodes(box.south, box.north, work.y, rule),
             max(box.north - work.y, work.y - box.south),
         )
-        store_rows(memory, WIDTH, rows, work, work.clearance, 1.0)
+        store_rows(memory, WIDTH, rows, work, work.lift, 1.0)
     return memory
 
 
 @inlined
 def block_columns(layout: Record, work: Record, box: Box, rule: int, key: SideKey) -> Pointer:
-    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.stamp + rule, key)
+    slot, fresh = _claim(work.column_keys, COLUMN_SLOTS, work.column_stamp + rule, key)
     memory = pointer(work.column_cache, slot * COLUMN_FIELDS * WIDTH)
     if fresh:
         x = nearest_x(layout, work, box)
@@ -237,3 +246,16 @@ def block_columns(layout: Record, work: Record, box: Box, rule: int, key: SideKe
             memory, WIDTH, layout, gauss_nodes(box.west, box.east, x, rule), max(box.east - x, x - box.west)
         )
     return memory
+
+
+@lean
+def describe_cell(layout: Record, work: Record, box: Box) -> None:
+    """Give the kernel a cell's planar coordinates (Hirt et al. 2011, eq. 12)."""
+    north = (0.5 * (box.south + box.north) - work.y) * layout.row_step
+    column = layout.column_step * math.cos(work.latitude + north)
+    surface = work.heights[0] if layout.rough else layout.level
+    work.point[blocks.CELL_DEPTH] = (work.point[blocks.POINT_HEIGHT] - surface) * work.inverse_mean_radius
+    work.point[blocks.CELL_NORTH] = north
+    work.point[blocks.CELL_EAST] = (0.5 * (box.west + box.east) - nearest_x(layout, work, box)) * column
+    work.point[blocks.CELL_HEIGHT] = (box.north - box.south) * layout.row_step
+    work.point[blocks.CELL_WIDTH] = (box.east - box.west) * column

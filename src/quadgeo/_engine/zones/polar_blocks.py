@@ -5,7 +5,8 @@ Each radius is a straight row of nodes. Opposite blocks share all that varies al
 
 from typing import NamedTuple
 
-from quadgeo._engine.records import ALONG_Y, BlockTree, Record
+from quadgeo._base.coordinates import Array
+from quadgeo._engine.records import ALONG_Y, Record
 from quadgeo._engine.source.patches import combination, combine_lines, sample_basis
 from quadgeo._engine.zones.node_geometry import (
     ground_rows,
@@ -56,7 +57,7 @@ def _place_nodes(
 ) -> None:
     if along_y:
         rows = ground_rows(layout, work, offsets, work.inner_y)
-        store_rows(memory, stride, rows, work, 0.0 if pair.staged else work.clearance, 1.0)
+        store_rows(memory, stride, rows, work, 0.0 if pair.staged else work.lift, 1.0)
     else:
         store_columns(memory, stride, layout, offsets, work.inner_x)
 
@@ -83,10 +84,16 @@ def prepare_polar_blocks(
 
 @lean
 def fill_polar_block(
-    tree: BlockTree, settings: Record, work: Record, pair: PolarBlocks, sideways: tuple[int, int], sign: float
+    layout: Record,
+    coefficients: Array,
+    settings: Record,
+    work: Record,
+    pair: PolarBlocks,
+    sideways: tuple[int, int],
+    sign: float,
 ) -> None:
     """Complete a prepared polar block: its geometry, `work.weights` and `work.heights`, as [radius, ray]."""
-    layout, coefficients, along_y = tree.layout[0], tree.coefficients, pair.axis == ALONG_Y
+    along_y = pair.axis == ALONG_Y
     middle, half = _side(work, along_y)
     offsets = sign * half * load(work.radii, pair.first_radius)
     _place_nodes(layout, work, pair, along_y, offsets, pointer(work.spare, 0), WIDTH)

@@ -10,10 +10,10 @@ from quadgeo._engine.zones.block_distance import (
     BoxGeometry,
     centre_and_extent,
     geometry_of_branch,
-    is_far_enough,
     radius_of,
+    tiers_if_far_enough,
 )
-from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, plainly_against_cap
+from quadgeo._engine.zones.cap import INSIDE, OUTSIDE, may_clip, plainly_against_cap
 from quadgeo._jit.compile import inlined, lean
 
 # A walk starts from at most this many roots, whose weights then stay in the cache for the whole group.
@@ -29,7 +29,7 @@ def push_children(work: Record, depth: int, branch: Record) -> int:
 @inlined
 def opens_at_edge(settings: Record, branch: Record) -> bool:
     """Whether a branch's data are too jagged to clip, so that it is opened wherever the cap may cross it."""
-    return branch.child > 0 and branch.short_waves > settings.clipped_short_waves
+    return branch.child > 0 and not may_clip(settings, branch.short_waves, max(branch.half_y, branch.half_x))
 
 
 @inlined
@@ -72,8 +72,9 @@ def walk_together(tree: BlockTree, settings: Record, group: Records, first_root:
                 continue
             chord, gap = math.sqrt(geometry.chord_squared), max(highest - branch.high, 0.0) * inverse_radius
             nearest, farthest = max(chord - spread, 0.0) ** 2, (chord + spread) ** 2 + gap * gap
-            accepted = place == INSIDE and is_far_enough(
-                settings, branch, geometry, True, nearest, inverse_radius
+            accepted = (
+                place == INSIDE
+                and tiers_if_far_enough(settings, branch, geometry, True, nearest, inverse_radius) > 0
             )
             # It is opened if no point could use it whole.
             if place != INSIDE and not opens_at_edge(settings, branch):
@@ -81,12 +82,12 @@ def walk_together(tree: BlockTree, settings: Record, group: Records, first_root:
             elif plainly_against_cap(settings, geometry, radius_of(geometry) - spread) != INSIDE:
                 opened = True
             else:
-                opened = branch.child > 0 and not is_far_enough(
+                opened = branch.child > 0 and not tiers_if_far_enough(
                     settings, branch, geometry, True, farthest, 0.0
                 )
             if opened and count < MOST_SHARED - MOST_ROOTS - STACK_DEPTH:
                 depth = push_children(work, depth, branch)
             else:
-                work.shared[count] = ~(index * TIER_SLOTS) if accepted else index
+                work.shared[count] = ~(index * TIER_SLOTS + (branch.tiers == 1)) if accepted else index
                 count += 1
     return count

@@ -9,20 +9,17 @@ import math
 import numpy as np
 
 from quadgeo._engine.gauss_rules import RULE_OF_BREAKS
-from quadgeo._engine.records import PATCH, BlockTree, Box, Record
+from quadgeo._engine.records import PATCH, Box, Record
 from quadgeo._engine.source.coverage import push
-from quadgeo._engine.source.patches import fill_steps
-from quadgeo._engine.zones.apply_kernels import Block, KernelSums, add_rough_patch
 from quadgeo._engine.zones.block_distance import BoxGeometry, singular_distance_squared
-from quadgeo._engine.zones.node_geometry import block_columns, block_rows, nearest_x, side_key
+from quadgeo._engine.zones.node_geometry import nearest_x
+from quadgeo._engine.zones.queue import MOST_AT_ONCE, queue_patch
 from quadgeo._jit.compile import inlined, lean
 from quadgeo._jit.elementary import sine_and_versine
 from quadgeo._jit.lanes import WIDTH, Lanes, if_positive, maximum, minimum
 from quadgeo._jit.memory import load, pointer, spread, store
 from quadgeo._kernels.integrands.blocks import POINT_COSINE, POINT_SINE, Pointer
 
-# All the cells of a box may go back on the stack.
-MOST_STEPS = 256
 TOO_NEAR = WIDTH + 1.0
 
 CENTRES = np.arange(WIDTH) + 0.5
@@ -33,7 +30,7 @@ def is_whole_cells(box: Box) -> bool:
     """Whether a box is several whole cells, and not too many."""
     corners = (box.south == math.floor(box.south)) & (box.west == math.floor(box.west))
     whole = corners & (box.north == math.floor(box.north)) & (box.east == math.floor(box.east))
-    return whole & (1 < (box.north - box.south) * (box.east - box.west) <= MOST_STEPS)
+    return whole & (1 < (box.north - box.south) * (box.east - box.west) <= MOST_AT_ONCE)
 
 
 @inlined
@@ -76,10 +73,9 @@ def _measure(layout: Record, work: Record, box: Box, x: float, gap_squared: floa
 
 
 @lean
-def add_steps(
-    tree: BlockTree,
+def queue_steps(
+    layout: Record,
     settings: Record,
-    kernel_sums: KernelSums,
     work: Record,
     box: Box,
     geometry: BoxGeometry,
@@ -87,8 +83,8 @@ def add_steps(
     depth: int,
     state: int,
 ) -> int:
-    """Add a box that is full of data up to `top`, but push the cells that are too near. Return the depth."""
-    layout, rows, columns = tree.layout[0], int(box.north - box.south), int(box.east - box.west)
+    """Queue a box that is full of data up to `top`, but push cells that are too near. Return the depth."""
+    rows, columns = int(box.north - box.south), int(box.east - box.west)
     tall, wide = (geometry.half_y / rows) ** 2, (geometry.half_x / columns) ** 2
     x, right_below = nearest_x(layout, work, box), BoxGeometry(0.0, 0.0, 0.0, 0.0)
     _measure(layout, work, box, x, singular_distance_squared(layout, work, right_below, top))
@@ -115,8 +111,6 @@ def add_steps(
         if has_inner_zone and row == own_row:
             work.column_needs[own_column] = TOO_NEAR
         south, column = box.south + row, 0
-        strip = Box(south, south + cells_y, box.west, box.east)
-        row_fields = block_rows(layout, work, strip, rule_y, side_key(strip.south, strip.north))
         while column < columns:
             cells_x, rule_x = _next_strip(pointer(work.column_needs, 0), column, columns)
             west = box.west + column
@@ -125,10 +119,6 @@ def add_steps(
                 for index in range(cells_y):
                     depth = push(work, depth, Box(south + index, south + index + 1, west, west + 1), state)
                 continue
-            patch = Box(strip.south, strip.north, west, west + cells_x)
-            fill_steps(tree, patch, rule_y, rule_x, work)
-            column_fields = block_columns(layout, work, patch, rule_x, side_key(patch.west, patch.east))
-            block = Block(patch, row_fields, column_fields, pointer(work.weights, 0), PATCH)
-            add_rough_patch(kernel_sums, work, block, cells_y * cells_x == 1)
+            queue_patch(work, Box(south, south + cells_y, west, west + cells_x), PATCH, rule_y, rule_x, False)
         row += cells_y
     return depth

@@ -8,9 +8,11 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
 
-from quadgeo._jit.compile import INTEGER, by_name, c_function, formula, inlined
+import numpy as np
+
+from quadgeo._jit.compile import INTEGER, by_name, c_function, inlined
 from quadgeo._jit.elementary import inverse_sqrt
-from quadgeo._jit.lanes import ALL_DIGITS, NINE_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
+from quadgeo._jit.lanes import ALL_DIGITS, SEVEN_DIGITS, WIDTH, Lanes
 from quadgeo._jit.memory import BLOCK, POINTER, accumulate, block_loaders, column_sums
 
 Pointer: TypeAlias = Any
@@ -45,16 +47,19 @@ TURN_SINE, TURN_VERSINE, COLUMN_FIELDS = range(3)
     POINT_HEIGHT,
     POINT_ON_SPHERE,
     POINT_BASE_HEIGHT,  # where a column of terrain starts
+    COLUMN_TOP,  # and where it ends, unless it is draped
+    HALF_RELIEF,  # of a stored block of columns
+    RELIEF_TERMS,  # how many moments of that follow its weights
     CELL_NORTH,  # the cell that a block shrunk to one place stands for, in radians of arc
     CELL_EAST,
     CELL_HEIGHT,
     CELL_WIDTH,
     CELL_DEPTH,
-    SHEETS,  # how many thin sheets of mass go with a block of columns
-    SHEET_RISES,  # their heights above its nodes
-) = range(14)
-SHEET_MASSES = 3 * WIDTH  # a block for each, after those
-POINT_FIELDS = SHEET_MASSES + (WIDTH - 1) * BLOCK
+    POINT_FIELDS,
+) = range(16)
+
+# 1/k, for the series of a block's relief.
+RECIPROCALS = 1 / np.arange(WIDTH + 2).clip(1)
 
 # After the weights of a draped block come the heights of its nodes above its rows.
 RISE = 2 * BLOCK
@@ -87,27 +92,25 @@ class Node(NamedTuple):
 
 
 Integrand: TypeAlias = Callable[[Node, Pointer], tuple[Lanes, Lanes]]
-# From a node, and the height of the column's end above it.
-ColumnIntegrand: TypeAlias = Callable[[Node, Lanes], tuple[Lanes, Lanes]]
 
 
-@formula
+@inlined
 def with_vector(node: Node, vector: Vector) -> Node:
     return Node(*node[:-2], vector, node.point)
 
 
-@formula
+@inlined
 def dot(a: Vector, b: Vector) -> Lanes:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@formula
+@inlined
 def upward(vector: Vector, point: Pointer) -> Lanes:
     """The component along the point's normal."""
     return vector[0] * point[POINT_COSINE] + vector[2] * point[POINT_SINE]
 
 
-@formula
+@inlined
 def northward(vector: Vector, point: Pointer) -> Lanes:
     """The component towards the point's north. That towards its east is ``vector[1]``."""
     return vector[2] * point[POINT_COSINE] - vector[0] * point[POINT_SINE]
@@ -193,45 +196,27 @@ _block_sum_named = by_name(_BLOCK_SUMS)
 def compile_kernel(name: str, integrand: Integrand, components: int, digits: int = ALL_DIGITS) -> Any:
     """A C function that adds `integrand` at each node of a block to that node's place in the sums.
 
-    With fewer `digits` it is faster, and takes no scattered nodes. With seven it takes draped ones instead.
+    With seven `digits` it is faster, and takes draped nodes in place of scattered ones.
     """
-    draped, add = digits == SEVEN_DIGITS, _adder(components, digits)
+    draped, add = digits == SEVEN_DIGITS, adder(components, digits)
     uneven_nodes = _node_reader(digits, not draped, False, draped)
     sphere_nodes, nodes = (_node_reader(digits, False, sphere, False) for sphere in (True, False))
 
     def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        if digits != NINE_DIGITS and scattered:
+        if scattered:
             add(sums, integrand(uneven_nodes(block), table))
         elif block[3][POINT_ON_SPHERE]:
             add(sums, integrand(sphere_nodes(block), table))
         else:
             add(sums, integrand(nodes(block), table))
 
-    return _c_function_of(f"{name}_{digits}", block_sum)
-
-
-def compile_column_kernel(name: str, integrand: ColumnIntegrand, components: int, digits: int) -> Any:
-    """As `compile_kernel`. Any place on a column's axis will do as its node, so none is ever raised."""
-    add, by_node = _adder(components, digits), block_loaders(digits).by_node
-    scattered_nodes, nodes = (
-        _node_reader(digits, each, False, False) for each in (digits == ALL_DIGITS, False)
-    )
-
-    def block_sum(name: Any, block: Any, table: Any, sums: Any, scattered: Any) -> Any:
-        if digits == ALL_DIGITS and scattered == SCATTERED_NODES:
-            node = scattered_nodes(block)
-            add(sums, integrand(node, 0 * node.value))
-        else:
-            node = nodes(block)
-            add(sums, integrand(node, by_node(block[2], RISE) if scattered else 0 * node.value))
-
-    return _c_function_of(f"{name}_{digits}", block_sum)
+    return compile_block_sum(f"{name}_{digits}", block_sum)
 
 
 @cache
-def _adder(components: int, digits: int) -> Callable[[Pointer, tuple[Lanes, Lanes]], None]:
+def adder(components: int, digits: int) -> Callable[[Pointer, tuple[Lanes, ...]], None]:
     @inlined
-    def add(sums: Pointer, values: tuple[Lanes, Lanes]) -> None:
+    def add(sums: Pointer, values: tuple[Lanes, ...]) -> None:
         for component in range(components):
             if digits != SEVEN_DIGITS:
                 accumulate(sums, component * BLOCK, values[component])
@@ -241,7 +226,7 @@ def _adder(components: int, digits: int) -> Callable[[Pointer, tuple[Lanes, Lane
     return add
 
 
-def _c_function_of(name: str, block_sum: Callable[..., None]) -> Any:
+def compile_block_sum(name: str, block_sum: Callable[..., None]) -> Any:
     def add_block(
         rows: Pointer,
         columns: Pointer,

@@ -6,7 +6,7 @@ coordinate differences, never from cos ψ, so they keep their precision next to 
 
 from typing import NamedTuple
 
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.elementary import log
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands.spectra import Terms
@@ -21,26 +21,26 @@ class Triangle(NamedTuple):
     inverse: Lanes  # 1/ℓ
 
 
-@formula
+@inlined
 def _opening(at: Triangle) -> Lanes:
     """u + ℓ, which rounding must not take to zero where a node is almost straight above the point."""
     return at.u + at.length * (1 + 1e-14)
 
 
-@formula
+@inlined
 def _over_n(at: Triangle) -> Lanes:
     """Σ tⁿPₙ/n."""
     return -log(_opening(at), 1)
 
 
-@formula
+@inlined
 def _over_n_plus_1(at: Triangle) -> Lanes:
     """Σ tⁿPₙ/(n+1): the logarithm of Hotine's kernel, in a form that holds for r ≠ r'."""
     perimeter = 1 + at.t + at.length
     return log(perimeter * perimeter / _opening(at), 1) * (1 / at.t)
 
 
-@formula
+@inlined
 def series(terms: Terms, at: Triangle) -> Lanes:
     """The sum itself. `terms` is constant when compiled, so unused forms cost nothing."""
     t, u, length, inverse = at
@@ -63,7 +63,7 @@ def series(terms: Terms, at: Triangle) -> Lanes:
     return value
 
 
-@formula
+@inlined
 def series_slope(terms: Terms, at: Triangle) -> Lanes:
     """The derivative of `series` by cos ψ, for spectra that grow no faster than n."""
     t, u, length, inverse = at
@@ -84,7 +84,7 @@ def series_slope(terms: Terms, at: Triangle) -> Lanes:
     return t * value
 
 
-@formula
+@inlined
 def series_curvature(terms: Terms, at: Triangle) -> Lanes:
     """The second derivative of `series` by cos ψ, for spectra that do not grow."""
     t, u, length, inverse = at
@@ -106,7 +106,7 @@ def series_curvature(terms: Terms, at: Triangle) -> Lanes:
     return t * t * value
 
 
-@formula
+@inlined
 def series_third_derivative(terms: Terms, at: Triangle) -> Lanes:
     """The third derivative of `series` by cos ψ, for spectra made of 1/n and 1/(n+1)."""
     t, _, length, inverse = at

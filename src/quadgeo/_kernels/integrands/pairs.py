@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.elementary import inverse_sqrt
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands.blocks import (
@@ -25,7 +25,7 @@ OVER_4_PI = 1 / (4 * math.pi)
 Profile = Callable[[Node, Pointer], Lanes]
 
 
-@formula
+@inlined
 def triangle(node: Node) -> Triangle:
     """The node and the point on the node's tangent sphere."""
     inverse = inverse_sqrt(node.length_squared)
@@ -43,7 +43,7 @@ def terms_integrand(source: Functional, target: Functional, terms: Terms) -> Int
     """The integrand whose spectrum is `terms`."""
 
     def profile(form: Callable[[Terms, Triangle], Lanes]) -> Profile:
-        @formula
+        @inlined
         def at_node(node: Node, table: Pointer) -> Lanes:
             return form(terms, triangle(node))
 
@@ -52,7 +52,7 @@ def terms_integrand(source: Functional, target: Functional, terms: Terms) -> Int
     return integrand_of(source, target, [*map(profile, DERIVATIVES)])
 
 
-@formula
+@inlined
 def _sheared(a: Vector, b: Vector, point: Pointer) -> tuple[Lanes, Lanes]:
     """The shear of the symmetric product of two vectors: (nn - ee)/2 and en."""
     a_north, b_north = northward(a, point), northward(b, point)
@@ -64,7 +64,7 @@ def integrand_of(source: Functional, target: Functional, profiles: Sequence[Prof
     value, slope, curvature, third = profiles
     source_order, target_order = source.order, len(target.shifts)
 
-    @formula
+    @inlined
     def scale(node: Node) -> Lanes:
         """t r'ᵖ/rᵠ over the 4π r'² that turns area into solid angle."""
         factor = OVER_4_PI * node.inverse_radius
@@ -117,7 +117,7 @@ def integrand_of(source: Functional, target: Functional, profiles: Sequence[Prof
         (scalar_to_scalar, scalar_to_vector, scalar_to_shear),
         (vector_to_scalar, vector_to_vector, vector_to_shear),
     )
-    return formula(forms[source.slopes][target.slopes])
+    return inlined(forms[source.slopes][target.slopes])
 
 
 def _from_potential(target: Functional) -> Integrand:
@@ -129,7 +129,7 @@ def _from_potential(target: Functional) -> Integrand:
     of_value, of_first, of_second = target.vertical_multiples
     order, horizontal, shear = len(target.shifts), target.horizontal, target.shear
 
-    @formula
+    @inlined
     def integrand(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
         point, above = node.point, node.above
         inverse = inverse_sqrt(node.distance_squared)

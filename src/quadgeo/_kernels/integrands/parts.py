@@ -37,8 +37,7 @@ class Part:
     shortened: Callable[[int], Any] | None = None  # compiles it with fewer digits, if that is safe
     weighted: Callable[[], Any] | None = None  # compiles it times its planar weighting factor, if it has one
     line_weighted: Callable[[], Any] | None = None  # the same with Strang van Hees's factor
-    vanishing: int = 0  # the power of its size with which a small box at the point stops counting, if known
-    sheets: bool = False  # it is a column, and adds the sheets that stand for the relief of its top
+    column: str = ""  # if it is one of terrain, what it gives: potential, attraction, deflection or gradient
 
     def address(self, digits: int) -> int:
         """Of the fastest function that keeps so many digits."""

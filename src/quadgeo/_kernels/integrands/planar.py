@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands import blocks
 from quadgeo._kernels.integrands.blocks import (
@@ -34,7 +34,7 @@ def planar_family(source: Functional, target: Functional) -> int | None:
     return (even, odd, {}, {})[source.slopes + target.slopes].get(target.order - source.order)
 
 
-@formula
+@inlined
 def _kernel(family: int, x: float, y: float, z: float) -> float:
     distance = math.sqrt(x * x + y * y + z * z)
     if family == STOKES:
@@ -48,7 +48,7 @@ def _kernel(family: int, x: float, y: float, z: float) -> float:
     return x / (distance * (distance + z)) if family == DEFLECTION_GEOID else x / distance**3
 
 
-@formula
+@inlined
 def _antiderivative(family: int, x: float, y: float, z: float) -> float:
     distance = math.sqrt(x * x + y * y + z * z)
     solid_angle = math.atan2(x * y, z * distance)
@@ -68,7 +68,7 @@ def _antiderivative(family: int, x: float, y: float, z: float) -> float:
     return -along_y
 
 
-@formula
+@inlined
 def weighting_factor(family: int, cell: Cell, z: float) -> float:
     """The factor for a cell that does not touch the point."""
     x, y, width, height = cell
@@ -85,7 +85,7 @@ def weighting_factor(family: int, cell: Cell, z: float) -> float:
     return integral / (width * height * _kernel(family, x, y, z))
 
 
-@formula
+@inlined
 def line_factor(half_width: Lanes, distance: Lanes) -> Lanes:
     """Strang van Hees's factor (eq. 20): that of 1/L on a line of the cell's width, aimed at the point."""
     ratio = half_width / distance
@@ -95,7 +95,7 @@ def line_factor(half_width: Lanes, distance: Lanes) -> Lanes:
 def line_weighted_integrand(integrand: Integrand) -> Integrand:
     """`integrand` times the `line_factor` of the cell that the engine has described."""
 
-    @formula
+    @inlined
     def weighted(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
         point = node.point
         distance = math.hypot(point[blocks.CELL_NORTH], point[blocks.CELL_EAST])
@@ -111,7 +111,7 @@ def weighted_integrand(
     """`integrand` times the factor of the cell that the engine has described. Each component has its own."""
     from_vector, to_vector = source.horizontal, target.horizontal
 
-    @formula
+    @inlined
     def weighted(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
         point, vector = node.point, node.vector
         north, east, depth = point[blocks.CELL_NORTH], point[blocks.CELL_EAST], point[blocks.CELL_DEPTH]

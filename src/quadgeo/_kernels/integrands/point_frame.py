@@ -7,7 +7,7 @@ the lean put back, every target belongs to one harmonic function, as the exact b
 
 from collections.abc import Callable
 
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.lanes import Lanes
 from quadgeo._kernels.integrands.blocks import (
     POINT_COSINE,
@@ -24,13 +24,13 @@ from quadgeo._kernels.integrands.pairs import closed_integrand
 from quadgeo._kernels.integrands.spectra import SHEAR, TENSOR_PARTS, Functional
 
 
-@formula
+@inlined
 def _turned(vector: Vector) -> Vector:
     """A quarter turn in the point's meridian, which takes up to north."""
     return -vector[2], vector[1], vector[0]
 
 
-@formula
+@inlined
 def _radial(node: Node) -> Vector:
     """The unit vector from the tangent sphere's centre to the point, as (north, east, up)."""
     offset, normal, radius, scale = node.offset, node.normal, node.radius, node.inverse_radius
@@ -41,7 +41,7 @@ def _radial(node: Node) -> Vector:
 def _across_radius(slope: Integrand) -> Callable[[Node, Pointer], Vector]:
     """From a kernel of deflections to its vector across the radius, as (north, east, up)."""
 
-    @formula
+    @inlined
     def across(node: Node, table: Pointer) -> Vector:
         north, east = slope(node, table)
         up = slope(Node(_turned(node.offset), *node[1:-2], _turned(node.vector), node.point), table)[0]
@@ -52,7 +52,7 @@ def _across_radius(slope: Integrand) -> Callable[[Node, Pointer], Vector]:
     return across
 
 
-@formula
+@inlined
 def _upright(vector: Vector, radial: Vector, point: Pointer) -> Vector:
     """A vector after the small turn that takes the radius to the point's normal."""
     north, up = northward(vector, point), upward(vector, point)
@@ -73,7 +73,7 @@ def _tensor_integrand(source: Functional, target: Functional) -> Integrand:
     vertical, tilt, shear = (closed_integrand(source, part, source.first_degree) for part in TENSOR_PARTS)
     wants_shear = target == SHEAR
 
-    @formula
+    @inlined
     def integrand(node: Node, table: Pointer) -> tuple[Lanes, Lanes]:
         radial, point = _radial(node), node.point
         node = Node(
@@ -119,4 +119,4 @@ def point_frame_integrand(source: Functional, target: Functional) -> Integrand:
             result = result * inverse_radius + of_second * (second(node, table)[0] + 2 * mixed)
         return result, result
 
-    return formula(deflection if target.horizontal else vertical)
+    return inlined(deflection if target.horizontal else vertical)

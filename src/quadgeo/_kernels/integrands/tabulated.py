@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from quadgeo._base.coordinates import Array
-from quadgeo._jit.compile import formula
+from quadgeo._jit.compile import inlined
 from quadgeo._jit.elementary import log
 from quadgeo._jit.lanes import Lanes, floor, if_positive, maximum, minimum, sqrt
 from quadgeo._jit.memory import BLOCK, gather, total
@@ -44,14 +44,14 @@ class Reach(NamedTuple):
     most: float
 
 
-@formula
+@inlined
 def _quarter_tangent(node: Node) -> Lanes:
     t, _, length, _ = triangle(node)
     haversine = minimum(maximum((length - (1 - t)) * (length + (1 - t)) / (4 * t), NEAREST**2), 1)
     return sqrt(haversine) / (1 + sqrt(1 - haversine))
 
 
-@formula
+@inlined
 def _piece_and_offset(variable: Lanes, table: Pointer) -> tuple[Lanes, Lanes]:
     """The offset runs from -1 to 1 along the piece."""
     place = minimum(maximum((variable - table[START]) * table[SCALE], 0), table[PIECES])
@@ -59,7 +59,7 @@ def _piece_and_offset(variable: Lanes, table: Pointer) -> tuple[Lanes, Lanes]:
     return piece, 2 * (place - piece) - 1
 
 
-@formula
+@inlined
 def _function(node: Node, table: Pointer) -> Lanes:
     piece, offset = _piece_and_offset(log(_quarter_tangent(node)), table)
     value = gather(table, HEADER + FUNCTION_POWERS - 1, piece * FUNCTION_POWERS)
@@ -68,7 +68,7 @@ def _function(node: Node, table: Pointer) -> Lanes:
     return value
 
 
-@formula
+@inlined
 def _on_piece(table: Pointer, piece: int, offset: Lanes, level: Lanes) -> Lanes:
     """Horner's scheme in the offset, around Clenshaw's in the level, which may be one for all lanes."""
     terms, value = int(table[HEIGHT_TERMS]), 0 * offset
@@ -81,7 +81,7 @@ def _on_piece(table: Pointer, piece: int, offset: Lanes, level: Lanes) -> Lanes:
     return value
 
 
-@formula
+@inlined
 def _look_up(node: Node, table: Pointer, plane: int) -> Lanes:
     pieces, offset = _piece_and_offset(_quarter_tangent(node), table)
     # The mean radius keeps r'/r free of the ellipsoid's shape, which high degrees would magnify.
@@ -106,12 +106,12 @@ def _look_up(node: Node, table: Pointer, plane: int) -> Lanes:
     return value
 
 
-@formula
+@inlined
 def _first_plane(node: Node, table: Pointer) -> Lanes:
     return _look_up(node, table, 0)
 
 
-@formula
+@inlined
 def _second_plane(node: Node, table: Pointer) -> Lanes:
     return _look_up(node, table, 1)
 
