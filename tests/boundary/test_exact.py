@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from dataclasses import replace
 
 import boule
@@ -63,13 +64,14 @@ def test_a_uniform_field_comes_back_at_every_node_with_relief_at_the_border():
     assert np.abs(qg.integrate(grid, nodes(grid), GRAVITY) - 50).max() < 5e-3
 
 
-@pytest.mark.parametrize("roughness", [0.0, 200.0])
+@pytest.mark.parametrize("roughness", [0.0, 250.0])
 def test_noise_is_not_magnified(rng, roughness):
     smooth = on_hills(GRAVITY, count=24)
     ground = smooth.height + rng.normal(0, roughness, (24, 24))
     grid = replace(smooth, values=rng.normal(size=(24, 24)), height=ground)
     x, y, _ = stations(grid, within=7000.0, count=400)
-    found = solved(grid, (x, y, qg.Integrator(grid).surface_height(x, y)), tolerance=1e-4)
+    with pytest.warns(qg.BoundaryWarning, match="as steep as 72°") if roughness else nullcontext():
+        found = solved(grid, (x, y, qg.Integrator(grid).surface_height(x, y)), tolerance=1e-4)
     assert 0.7 < rms(found) < 1.15
 
 

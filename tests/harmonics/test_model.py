@@ -255,9 +255,10 @@ def test_degree_variances_are_mean_squares_over_the_sphere(egm2008):
     sines, weights = np.polynomial.legendre.leggauss(12)
     points = (np.arange(24.0) * 15, np.degrees(np.arcsin(sines))[:, None], 0)
     variances = signal_degree_variances(egm2008, SPHERE)
-    for n in (0, 2, 9):
+    # On a sphere degree 2 is 3,000 times degree 0, and the rounding of the analysis carries it into that.
+    for n, error in (0, 1e-9), (2, 1e-12), (9, 1e-12):
         potential = egm2008.evaluate(points, "potential", degrees=(n, n), ellipsoid=SPHERE)
-        assert variances[n] == pytest.approx(weights @ (potential**2).mean(axis=1) / 2, rel=1e-9)
+        assert variances[n] == pytest.approx(weights @ (potential**2).mean(axis=1) / 2, rel=error)
     sigma = np.tril(np.full((4, 4), 1e-9))
     model = Model(0 * sigma, 0 * sigma, cosine_sigma=sigma, sine_sigma=sigma, **CONSTANTS)
     want = (1e-9 * GM / SPHERE.radius * (RADIUS / SPHERE.radius) ** np.arange(4)) ** 2 * [1, 3, 5, 7]
