@@ -155,7 +155,7 @@ DIALECTS = {
 @pytest.mark.parametrize("dialect", DIALECTS)
 @pytest.mark.parametrize("block", [200, 2**18])
 def test_gfc_dialects(read, monkeypatch, dialect, block):
-    monkeypatch.setattr(lines, "_BLOCK", block)
+    monkeypatch.setattr("quadgeo._formats.text._BLOCK", block)
     model = read(DIALECTS[dialect])
     np.testing.assert_array_equal(arrays(model), WANT)
     stated = (model.name, model.geocentric_grav_const, model.radius, model.tide_system)

@@ -13,6 +13,7 @@ from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordina
 from quadgeo._base.diagnostics import Kind, collected
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import QUANTITIES, TARGETS
+from quadgeo._grid.axes import fineness
 from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
@@ -38,7 +39,6 @@ from quadgeo._terrain.masses import (
     check_dems,
     check_density,
     check_field,
-    fineness,
 )
 from quadgeo._terrain.polar import SECTORS, check_polar_grid, polar_field
 from quadgeo._terrain.sea import Sea, is_topography

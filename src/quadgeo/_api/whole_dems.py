@@ -8,10 +8,10 @@ import numpy as np
 
 from quadgeo._base.coordinates import Points
 from quadgeo._base.diagnostics import collected
+from quadgeo._grid.axes import fineness
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, size_of
-from quadgeo._terrain.masses import fineness
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
 from quadgeo._terrain.voids import without_marks
 

@@ -18,7 +18,6 @@ from scipy import ndimage
 from quadgeo._base.coordinates import Array, Mask
 from quadgeo._boundary.nodes import (
     cell_sides,
-    cells_under,
     covered_by,
     heights_of,
     known_in,
@@ -31,7 +30,7 @@ from quadgeo._boundary.nodes import (
 )
 from quadgeo._boundary.planar import PlanarLayer
 from quadgeo._boundary.pyramid import BEST_PRECISION, Pyramid
-from quadgeo._grid.axes import columns_per_turn
+from quadgeo._grid.axes import cell_of, columns_per_turn
 from quadgeo._grid.grid import Grid
 from quadgeo._numerics.filling import Filling
 
@@ -210,6 +209,6 @@ def _lowest_data(grid: Grid, heights: Array, finer: Sequence[Grid]) -> Array:
     """`heights`, lowered in each cell to the lowest datum that a finer grid has there."""
     for other in finer:
         points = nodes_of(other, known_in(other))
-        (row, column), inside = cells_under(grid, points.longitude, points.latitude)
+        row, column, inside = cell_of(grid, points)
         np.minimum.at(heights, (row[inside], column[inside]), points.height[inside])
     return heights

@@ -21,7 +21,7 @@ from quadgeo._boundary.nodes import (
     planes_of,
     with_planes,
 )
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import fineness, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import void_share
 from quadgeo._numerics.filling import Lattice, block_means, bridged, extended, narrow_gaps, refined
@@ -94,16 +94,12 @@ def filled(grids: Sequence[Grid], reach: float) -> Filled:
             planes = [extended(plane, cells, lattice) for plane in planes]
         values = np.array(planes)
         # Where a coarser grid has data, they count.
-        coarser = [other for other in others if _cell_area(other) > 1.000001 * _cell_area(grid)]
+        coarser = [other for other in others if fineness(other) > fineness(grid) + 1.5e-6]
         if coarser:
             values[:, covered_by(coarser, wide.longitude, wide.latitude[:, None]) & ~known_in(wide)] = np.nan
         height = _filled_heights(borrowing, gaps, cells, lattice) if np.ndim(wide.height) else wide.height
         done[index] = with_planes(replace(wide, height=height), values)
     return Filled(tuple(done), outer, missing)
-
-
-def _cell_area(grid: Grid) -> float:
-    return step_of(grid.latitude) * step_of(grid.longitude)
 
 
 def _exposed(grid: Grid, others: Sequence[Grid]) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.interpolate import make_interp_spline
 
@@ -15,15 +14,13 @@ from quadgeo._engine.engine import Engine, KernelSet
 from quadgeo._engine.gauss_rules import b_spline
 from quadgeo._engine.records import MARGIN
 from quadgeo._engine.source.coefficients import nested_coefficients
-from quadgeo._grid.axes import columns_per_turn, step_of
+from quadgeo._grid.axes import cell_of, columns_per_turn, fineness, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import gathered
 from quadgeo._integrals.grids import once_round, surface_of
 from quadgeo._kernels.integrands.parts import point_frame_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._numerics.filling import Lattice
-
-Cells = tuple[NDArray[np.intp], NDArray[np.intp]]
 
 
 def planes_of(grid: Grid) -> Array:
@@ -136,27 +133,18 @@ def nodes_of(grid: Grid, which: Mask) -> Points:
     return Points(grid.longitude[columns], grid.latitude[rows], heights_of(grid)[which], rows.shape)
 
 
-def cells_under(grid: Grid, longitude: Array, latitude: Array) -> tuple[Cells, Mask]:
-    """The cell that holds each place, and whether there is one."""
-    north, east = step_of(grid.latitude), step_of(grid.longitude)
-    row = np.floor((latitude - grid.latitude[0]) / north + 0.5).astype(np.intp)
-    column = np.floor((longitude - grid.longitude[0] + east / 2) % 360 / east).astype(np.intp)
-    inside = (row >= 0) & (row < grid.latitude.size) & (column < grid.longitude.size)
-    return (row * inside, column * inside), inside
-
-
 def covered_by(grids: Sequence[Grid], longitude: Array, latitude: Array) -> Mask:
     """Whether one of the grids has data at each place."""
     covered = np.zeros(np.broadcast_shapes(longitude.shape, latitude.shape), bool)
     for grid in grids:
-        cells, inside = cells_under(grid, longitude, latitude)
-        covered |= inside & known_in(grid)[cells]
+        row, column, inside = cell_of(grid, (longitude, latitude))
+        covered |= inside & known_in(grid)[row, column]
     return covered
 
 
 def coarsest_first(grids: Sequence[Grid]) -> list[Grid]:
     """Of two with equal cells the earlier counts, as in the engine, and so comes later."""
-    return sorted(grids, key=lambda g: round(math.log(step_of(g.latitude) * step_of(g.longitude)), 6))[::-1]
+    return sorted(grids, key=fineness)[::-1]
 
 
 def widest(grids: Sequence[Grid]) -> Grid:
@@ -167,7 +155,7 @@ def with_means_of(grid: Grid, finer: Sequence[Grid], *, replacing: bool = False)
     """The grid, with the means of finer data in its holes, or `replacing` its own too."""
     for other in finer:
         known, points = known_in(other), nodes_of(other, known_in(other))
-        (row, column), inside = cells_under(grid, points.longitude, points.latitude)
+        row, column, inside = cell_of(grid, points)
         sums = np.zeros((len(planes_of(grid)) + 2, *grid.values.shape[-2:]))
         for plane, given in zip(sums, (*planes_of(other)[:, known], points.height, inside), strict=True):
             np.add.at(plane, (row, column), given * inside)

@@ -5,17 +5,15 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
-from scipy import fft, special
+from scipy import fft
 
 from quadgeo._base.coordinates import Array
 from quadgeo._jit.threads import thread_count
+from quadgeo._numerics.levels import levels_between
 from quadgeo._numerics.solver import iterates, rms
+from quadgeo._numerics.spectra import wave_vectors
 
-MOST_LEVELS = 10
-# Of exp(-kh) between the levels.
-LEVEL_ERROR = 2e-3
 # The inverse stops at this share of the data, which is about the plane's own error, or after so many steps.
 INVERSE_RESIDUAL, INVERSE_STEPS = 0.02, 12
 # Empty cells that keep one border from feeling the other.
@@ -23,26 +21,6 @@ GUARD = 16
 
 # A filter's response, and the map that its result is multiplied by.
 Term = tuple[NDArray[Any], NDArray[Any]]
-
-
-def wavenumbers(shape: tuple[int, ...], steps: tuple[float, float]) -> Array:
-    """Radians per metre, for each term of a real 2-D FFT."""
-    return np.hypot(*_wave_vectors(shape, steps))
-
-
-def _wave_vectors(shape: tuple[int, ...], steps: tuple[float, float]) -> tuple[Array, Array]:
-    return 2 * np.pi * fft.fftfreq(shape[0], steps[0])[:, None], 2 * np.pi * fft.rfftfreq(shape[1], steps[1])
-
-
-def levels_between(heights: Array, wavenumber: float, error: float = LEVEL_ERROR) -> tuple[Array, Array]:
-    """Levels to interpolate exp(-kh) between, and each one's share at each of `heights`."""
-    middle, half = (heights.max() + heights.min()) / 2, np.ptp(heights) / 2
-    errors = special.ive(np.arange(1, MOST_LEVELS), wavenumber * half)
-    nodes = chebyshev.chebpts1(1 + int((errors > error).sum()))
-    at_nodes, at_heights = (
-        chebyshev.chebvander(x, nodes.size - 1) for x in (nodes, (heights.ravel() - middle) / (half or 1))
-    )
-    return middle + half * nodes, np.linalg.solve(at_nodes.T, at_heights.T).reshape(-1, *heights.shape)
 
 
 class PlanarLayer:
@@ -61,7 +39,7 @@ class PlanarLayer:
             fft.next_fast_len(rows + GUARD, True),
             columns if periodic else fft.next_fast_len(columns + GUARD, True),
         )
-        self._waves = [wave.astype(np.float32) for wave in _wave_vectors(self._shape, steps)]
+        self._waves = [wave.astype(np.float32) for wave in wave_vectors(self._shape, steps)]
         north, east = (np.sin(wave * step / 2) ** 2 for wave, step in zip(self._waves, steps, strict=True))
         shortest = ((north + east) / 2) ** 2
         self._left: list[Term] = [(shortest, relief_share.astype(np.float32))] if relief_share.any() else []

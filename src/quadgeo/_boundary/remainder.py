@@ -13,10 +13,10 @@ from quadgeo._boundary.exact import SolvedSource
 from quadgeo._boundary.global_model import ModelField
 from quadgeo._boundary.level_error import LevelError
 from quadgeo._boundary.margin import Filled, filled
-from quadgeo._boundary.nodes import cell_sides, cells_under, coarsest_first, heights_of, through_some_nodes
+from quadgeo._boundary.nodes import cell_sides, coarsest_first, heights_of, through_some_nodes
 from quadgeo._boundary.trend import LowestDegrees, Trend
 from quadgeo._engine.engine import Engine
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import cell_of, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import ground_of
 from quadgeo._integrals.prepared import PreparedSource, by_target, components_of_targets
@@ -101,7 +101,7 @@ class Remainder:
         floor = ground_of(engine, points)
         for grid in coarsest_first(self.filled.grids)[::-1]:
             if (off := np.flatnonzero(np.isnan(floor))).size:
-                (row, column), inside = cells_under(grid, points.longitude[off], points.latitude[off])
+                row, column, inside = cell_of(grid, points.take(off))
                 north, east = cell_sides(grid)
                 lowest = heights_of(grid)[row, column] - np.minimum(north, east[row]) / 2
                 floor[off[inside]] = lowest[inside]
@@ -138,7 +138,7 @@ class Remainder:
             int(rate * np.ptp(axis)) + SPLINE_DEGREE + 1
             for rate, axis in zip(rates, (latitude, longitude), strict=True)
         ]
-        within = cells_under(self._grids[0], longitude[[0, -1]], latitude[[0, -1], None])[1].all()
+        within = cell_of(self._grids[0], (longitude[[0, -1]], latitude[[0, -1], None]))[2].all()
         if math.prod(counts) > nodes.size / 2 or not within:
             return None
         planes = through_some_nodes(field, longitude, latitude, points.height[0], counts, SPLINE_DEGREE)

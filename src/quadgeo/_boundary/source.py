@@ -14,16 +14,12 @@ from quadgeo._boundary.beyond import BEYOND, Beyond
 from quadgeo._boundary.global_model import ModelField, ModelLike, check_model
 from quadgeo._boundary.level_error import LevelError
 from quadgeo._boundary.margin import RESIDUAL_REACH, TREND_REACH
-from quadgeo._boundary.nodes import (
-    cells_under,
-    level_of,
-    open_sides,
-    widest,
-)
+from quadgeo._boundary.nodes import level_of, open_sides, widest
 from quadgeo._boundary.remainder import Remainder
 from quadgeo._boundary.trend import Trend, can_restore
 from quadgeo._engine.batching import chunks
 from quadgeo._engine.engine import Engine
+from quadgeo._grid.axes import cell_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import Gaps, GridsLike, find_gaps, warn_of_gaps
 from quadgeo._integrals.prepared import PreparedSource, by_target
@@ -235,7 +231,7 @@ class BoundedSource(PreparedSource):
         inside = np.zeros(points.height.size, bool)
         for place, part in chunks(points):
             for grid in self.grids:
-                inside[place] |= cells_under(grid, part.longitude, part.latitude)[1]
+                inside[place] |= cell_of(grid, part)[2]
         if not inside.all():
             warn(OFF_GRID.at(np.flatnonzero(~inside), inside.size))
 

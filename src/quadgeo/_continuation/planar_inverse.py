@@ -11,10 +11,10 @@ from scipy import fft, special
 from scipy.sparse.linalg import LinearOperator, cg
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.planar import levels_between, wavenumbers
-from quadgeo._continuation.power_spectrum import fit_spectrum
 from quadgeo._continuation.whitening import Whitening
 from quadgeo._jit.threads import thread_count
+from quadgeo._numerics.levels import levels_between
+from quadgeo._numerics.spectra import fit_spectrum, wavenumbers
 
 MOST_STEPS = 400
 # Tuning solves to this share of the noise, and ends when the share that this hides of any wave moves by less.

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import fft
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.planar import levels_between
 from quadgeo._jit.threads import thread_count
 from quadgeo._numerics.filling import Filling
+from quadgeo._numerics.levels import levels_between
 from quadgeo._numerics.solver import rms
 
 # The filling fades to zero this many cells from the data.

@@ -1,9 +1,8 @@
-"""The numbers in the header and the body of a text grid."""
+"""Numbers in text: as Fortran writes them, and in the header and the body of a grid."""
 
 import math
 import re
 from collections.abc import Iterator
-from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
@@ -16,13 +15,31 @@ HEAD = 2**16
 
 NUMBER = r"[-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][-+]?\d{1,3})?"
 
-_BLOCK = 2**20
+_BLOCK = 2**18
 # This many numbers with the same decimals show that a file prints them all so.
 _ENOUGH_ALIKE = 10
 _COMMENT = re.compile(r"#.*")
-_FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[-+]?\d)")
-# Fixed-width columns leave no blank before the minus sign of a wide number.
+# Fortran's fixed columns leave no letter before a three-digit exponent, and no blank before a minus sign.
+_BARE_EXPONENT = re.compile(r"([-+]?\d?\.\d+)([-+]\d{3})")
 _GLUED = re.compile(r"(?<=\d)-(?=\d*\.)")
+
+
+def fortran_float(word: str, *, finite: bool = True) -> float:
+    """A number whose exponent may be written as Fortran does. Unless `finite`, NaN and infinity pass."""
+    try:
+        value = float(word.replace("D", "e").replace("d", "e"))
+    except ValueError:
+        if not (bare := _BARE_EXPONENT.fullmatch(word)):
+            raise ValueError(f"{word[:40]!r} is not a number") from None
+        value = float("e".join(bare.groups()))
+    if finite and (not math.isfinite(value) or "_" in word):
+        raise ValueError(f"{word[:40]!r} is not a finite number")
+    return value
+
+
+def fortran_words(text: str) -> list[str]:
+    """The words of a text, in which a negative number may touch the one before it."""
+    return _GLUED.sub(" -", text).split()
 
 
 class Printed(NamedTuple):
@@ -40,9 +57,12 @@ class Printed(NamedTuple):
 def printed(name: str, text: str) -> Printed:
     """The number that a header gives for `name`."""
     if re.fullmatch(NUMBER, text):
-        number = Decimal(text.lower().replace(",", ".").replace("d", "e"))
-        if abs(number) < 1e300 and math.isfinite(error := float(f"5e{int(number.as_tuple().exponent) - 1}")):
-            return Printed(float(number), error)
+        plain = text.replace(",", ".")
+        decimals, exponent = re.findall(r"[-+]?\d*\.?(\d*)(.*)", plain)[0]
+        half_digit = f".{'0' * len(decimals)}5{exponent}"
+        value, error = (fortran_float(word, finite=False) for word in (plain, half_digit))
+        if abs(value) < 1e300 and math.isfinite(error):
+            return Printed(value, error)
     raise ValueError(f"{name} in the header must be a number, not {text[:40]!r}")
 
 
@@ -74,7 +94,9 @@ def read_values(text: str, start: int, shape: tuple[int, ...]) -> Array:
     # A comma is a decimal mark only if the numbers have no other, and none of them has two.
     sample = _COMMENT.sub("", text[start : start + HEAD])
     comma = "." if "." not in sample and not re.search(r",[-+\d]*,|,\s", sample) else " "
-    values = np.concatenate([np.empty(0), *(_parse(block, comma, text) for block in _blocks(text, start))])
+    values = np.concatenate(
+        [np.empty(0), *(_parse(block, comma, text) for block in line_blocks(text, start))]
+    )
     promised = f"the header promises {' x '.join(map(str, shape))} numbers, but there are {values.size}"
     if values.size < math.prod(shape):
         raise ValueError(f"the file is truncated: {promised}")
@@ -84,7 +106,8 @@ def read_values(text: str, start: int, shape: tuple[int, ...]) -> Array:
     return values.reshape(shape)
 
 
-def _blocks(text: str, start: int) -> Iterator[str]:
+def line_blocks(text: str, start: int) -> Iterator[str]:
+    """The text from `start` on, some whole lines at a time."""
     while start < len(text):
         end = text.find("\n", start + _BLOCK) + 1 or len(text)
         yield text[start:end]
@@ -96,15 +119,15 @@ def _parse(block: str, comma: str, text: str) -> Array:
         return np.array(block.split(), dtype=np.float64)
     except ValueError:
         plain = _COMMENT.sub("", block).replace(",", comma).replace(";", " ").replace("−", "-")
-        words = _GLUED.sub(" -", _FORTRAN_EXPONENT.sub("e", plain)).split()
-    for word in words:
+    values = []
+    for word in fortran_words(plain):
         try:
-            float(word)
-        except ValueError:
+            values.append(fortran_float(word, finite=False))
+        except ValueError as error:
             place = text.find(word, text.find(block))
             where = f"line {text.count(chr(10), 0, place) + 1}: " if place >= 0 else ""
-            raise ValueError(f"{where}{word[:40]!r} is not a number") from None
-    return np.array(words, dtype=np.float64)
+            raise ValueError(f"{where}{error}") from None
+    return np.array(values)
 
 
 def _refuse_cut_number(tail: str) -> None:

@@ -1,13 +1,19 @@
-"""Evenly spaced axes of longitude and latitude."""
+"""Evenly spaced axes of longitude and latitude, and their cells."""
+
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, check_angles, finite_array
+from quadgeo._base.coordinates import Array, Indices, Mask, Points, check_angles, finite_array
 from quadgeo._formats.spacing import step_of as step_of
 
 # How far, in steps, a printed coordinate may lie from its even place.
 ROUNDING = 0.01
+# A point within this share of a cell from an edge is on it.
+ON_EDGE = 1e-8
+
+Places = Points | tuple[Array, Array]
 
 
 def even_axis(name: str, given: ArrayLike) -> tuple[Array, bool]:
@@ -83,3 +89,27 @@ def _without_rounding(name: str, axis: Array, single: bool) -> Array:
             f"{name} must be evenly spaced, but its steps run from {steps.min():.6g} to {steps.max():.6g}"
         )
     return fitted.astype(np.float64)
+
+
+class Axes(Protocol):
+    @property
+    def longitude(self) -> Array: ...
+    @property
+    def latitude(self) -> Array: ...
+
+
+def cell_of(grid: Axes, places: Places) -> tuple[Indices, Indices, Mask]:
+    """The row and column under each point, and whether there is one.
+
+    An edge between two cells belongs to the northern or eastern one, however the coordinates were rounded.
+    """
+    rows, columns, column_step = grid.latitude.size, grid.longitude.size, step_of(grid.longitude)
+    y = (places[1] - grid.latitude[0]) / step_of(grid.latitude) + 0.5 + ON_EDGE
+    x = ((places[0] - grid.longitude[0] + (0.5 + ON_EDGE) * column_step) % 360) / column_step
+    inside = (y >= 0) & (y <= rows + 2 * ON_EDGE) & (x <= columns + 2 * ON_EDGE)
+    return np.clip(y, 0, rows - 1).astype(int), np.clip(x, 0, columns - 1).astype(int), inside
+
+
+def fineness(grid: Axes) -> float:
+    """What sorts nested grids from the finest, with rounding in their steps left out."""
+    return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))

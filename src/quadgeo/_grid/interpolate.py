@@ -14,10 +14,6 @@ METHODS = ("spline", "linear", "nearest")
 _SQUARE = 512
 # A value moves the quintic spline 0.43 times as much with each cell, so this far is far enough.
 _MARGIN = 24
-# How many cells the data are continued into holes and past the border.
-_RINGS = 6
-# Third differences beyond this share of the first are those of waves under seven cells long, or of a step.
-_ROUGH = 0.75
 # In a resolved wave, no cell is this many times as curved as the calmest one beside it.
 _CURVATURE_RATIO = 10.0
 # A point within this share of a cell from the border is on it.
@@ -137,7 +133,9 @@ def _spline(window: Array, rows: Array, columns: Array) -> Array:
     """
     from scipy.ndimage import map_coordinates
 
-    window = _continued(window)
+    from quadgeo._numerics.filling import extrapolated
+
+    window = extrapolated(window)
     curved = map_coordinates(window, (rows, columns), order=5, mode="mirror")
     (down, row), (across, column) = np.modf(rows), np.modf(columns)
     cell = (row * window.shape[1] + column).astype(np.intp)
@@ -162,48 +160,3 @@ def _calmest_bends(window: Array) -> tuple[Array, Array]:
 def _least_around(values: Array) -> Array:
     values = np.minimum(np.minimum(values[2:], values[:-2]), values[1:-1])
     return np.asarray(np.minimum(np.minimum(values[:, 2:], values[:, :-2]), values[:, 1:-1]))
-
-
-def _continued(window: Array) -> Array:
-    """The window without holes: extrapolated ring by ring near the data, and level further off."""
-    from scipy.ndimage import distance_transform_cdt
-
-    holes = np.isnan(window)
-    if not holes.any():
-        return window
-    distance = np.pad(distance_transform_cdt(holes, metric="taxicab"), 4).ravel()
-    padded = np.pad(window, 4, constant_values=np.nan)
-    cells, is_smooth = padded.reshape(-1), _is_smooth(padded).reshape(-1)
-    offsets = np.multiply.outer(np.arange(1, 5), [1, -1, padded.shape[1], -padded.shape[1]])[..., None]
-    for ring in range(1, _RINGS + 1):
-        where = np.flatnonzero(distance == ring)
-        # Holes with four values in a line beside them come first, and lengthen the lines of the others.
-        well_placed = ~np.isnan(cells[where + offsets]).any(axis=0).all(axis=0)
-        for part in where[well_placed], where[~well_placed]:
-            cells[part] = _extrapolated(cells[part + offsets], is_smooth[part])
-    window = padded[4:-4, 4:-4]
-    nearest = distance_transform_cdt(np.isnan(window), "taxicab", return_distances=False, return_indices=True)
-    return np.asarray(window[tuple(nearest)])
-
-
-def _is_smooth(window: Array) -> NDArray[np.bool_]:
-    """Whether the data around each cell can bear a cubic. One line alone may look so by chance."""
-    from scipy.ndimage import uniform_filter
-
-    excess = np.zeros(window.shape)
-    for lines, sums in (window, excess), (window.T, excess.T):
-        first = np.diff(lines, axis=0)
-        sums[1:-2] += np.nan_to_num(np.abs(np.diff(first, 2, axis=0)) - _ROUGH * np.abs(first[1:-1]))
-    return np.asarray(uniform_filter(excess, 2 * _RINGS + 5) <= 0)
-
-
-def _extrapolated(lines: Array, is_smooth: NDArray[np.bool_]) -> Array:
-    """The value before lines of four, [step, direction, hole]: by a cubic, or else by their gentler slope."""
-    first = -np.diff(lines, axis=0)
-    second, third = first[0] - first[1], first[0] - 2 * first[1] + first[2]
-    cubic = is_smooth & (np.abs(third) <= _ROUGH * np.abs(first).max(axis=0))
-    gentler = np.median([first[0], np.where(np.isnan(first[1]), first[0], first[1]), 0 * first[0]], axis=0)
-    estimates = lines[0] + np.where(cubic, first[0] + second + third, np.nan_to_num(gentler))
-    # Each better kind of estimate all but overrules the lesser ones.
-    weights = ~np.isnan(estimates) * np.where(cubic, 1e16, np.where(np.isnan(first[1]), 1.0, 1e8))
-    return np.asarray(np.nansum(weights * estimates, axis=0) / weights.sum(axis=0))

@@ -12,7 +12,7 @@ import numpy as np
 
 from quadgeo._base.files import read_bytes
 from quadgeo._formats.tables.decoding import decode
-from quadgeo._harmonics.lines import fortran_float
+from quadgeo._formats.text import fortran_float
 from quadgeo._harmonics.record import ModelRecord, degree_to_read, tide_system_named
 
 _ID_BYTES = 8

@@ -4,7 +4,8 @@ import re
 from collections import defaultdict
 
 from quadgeo._base.diagnostics import Kind
-from quadgeo._harmonics.lines import assemble, fortran_float, fully_normalised, parse_lines
+from quadgeo._formats.text import fortran_float
+from quadgeo._harmonics.lines import assemble, fully_normalised, parse_lines
 from quadgeo._harmonics.record import HEAD_LIMIT, ModelRecord, tide_system_named
 from quadgeo._harmonics.variable import at_epoch
 

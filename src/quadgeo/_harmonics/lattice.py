@@ -10,9 +10,7 @@ from collections.abc import Generator, Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from scipy.fft import next_fast_len
-from scipy.special import ive
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
@@ -27,6 +25,7 @@ from quadgeo._harmonics.interpolation import (
 from quadgeo._harmonics.legendre import LANES, Complex, Index, sum_degrees
 from quadgeo._harmonics.operators import field_operators, tabulated
 from quadgeo._harmonics.parallels import count_rings
+from quadgeo._numerics.levels import chebyshev_levels, count_for_decay
 
 # The error between levels, as a share of the shortest wave at the lowest point.
 LEVEL_PRECISION = 3e-8
@@ -50,7 +49,7 @@ _POINT, _STENCIL = 250.0, 45.0  # for a point, and for each level and component 
 _LATTICE = 3e6
 
 
-class Lattice(NamedTuple):
+class RingLattice(NamedTuple):
     """The rings and levels around some points."""
 
     degree: int
@@ -63,7 +62,7 @@ class Lattice(NamedTuple):
 
 def plan_lattices(
     coefficients: Complex, radius: float, latitude: Array, height: Array, quantity: str, ellipsoid: Ellipsoid
-) -> Iterator[Lattice]:
+) -> Iterator[RingLattice]:
     """A lattice for each layer of points that is quicker so than by the direct sum."""
     if latitude.size <= RING_STENCIL:
         return
@@ -88,7 +87,7 @@ def plan_lattices(
         if cost < (whole if points.size == level.size else direct_cost(points)):
             rows = np.searchsorted(rings, first) + (place - np.floor(place))
             order = np.argsort(rows)
-            yield Lattice(degree, levels, rings, points[order], rows[order], level[points[order]])
+            yield RingLattice(degree, levels, rings, points[order], rows[order], level[points[order]])
 
 
 def _layers(coefficients: Complex, level: Array, polar_radius: float) -> Iterator[tuple[int, Index]]:
@@ -108,11 +107,7 @@ def _layers(coefficients: Complex, level: Array, polar_radius: float) -> Iterato
 
 
 def levels_for(level: Array, degree: int) -> Array:
-    """Enough Chebyshev nodes for exp(-degree level), whose Chebyshev coefficients are Bessel functions."""
-    middle, half = (level.max() + level.min()) / 2, np.ptp(level) / 2
-    counts = np.arange(1, 32)
-    enough = 2 * ive(counts, (degree + ADDED_DEGREES) * half) < LEVEL_PRECISION
-    return middle + half * chebyshev.chebpts1(counts[np.argmax(enough)])
+    return chebyshev_levels(level, count_for_decay(level, degree + ADDED_DEGREES, LEVEL_PRECISION / 2, 32))
 
 
 def _ring_step(degree: int, ellipsoid: Ellipsoid) -> float:
@@ -156,7 +151,7 @@ def _piece_shape(degree: int, levels: int, terms: int, sides: int) -> tuple[int,
 
 
 def interpolate(
-    lattice: Lattice,
+    lattice: RingLattice,
     coefficients: Complex,
     radius: float,
     longitude: Array,

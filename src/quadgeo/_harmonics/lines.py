@@ -1,8 +1,6 @@
 """Lines of degree, order and numbers, as .gfc files and plain tables hold them."""
 
-import math
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +8,7 @@ from scipy.special import gammaln
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._formats.text import fortran_float, fortran_words, line_blocks
 from quadgeo._harmonics.record import degree_to_read
 
 TRUNCATED = Kind(
@@ -24,14 +23,10 @@ LINES_LACKING = Kind(
 STATIC = "gfc"
 VARIABLE = ("gfct", "trnd", "dot", "acos", "asin")
 
-_BLOCK = 2**18
 _SEPARATORS = str.maketrans(",;", "  ")
 _INDEX = re.compile(r"\d+(\.\d*)?([ed]\+?\d+)?")
 _COMMENT = re.compile(r"[#!%].*|^\s*(?:comment|cmmnt)\b.*|^[\s=-]*$")
 _REMARK = re.compile(r"(?<=\d)\s+(?!nan|inf)[a-z(][a-z(),.:]*(?:\s.*)?$")
-# Fortran's fixed columns leave no blank before a minus sign, and no letter before a three-digit exponent.
-_TOUCHING = re.compile(r"(?<=\d)(?=-\d?\.)")
-_BARE_EXPONENT = re.compile(r"(?<=\d)(?=[+-]\d{3}$)")
 
 
 class Line(NamedTuple):
@@ -42,17 +37,6 @@ class Line(NamedTuple):
     degree: int
     order: int
     values: list[float]
-
-
-def fortran_float(word: str) -> float:
-    """A finite number, whose exponent may be written as Fortran does."""
-    try:
-        value = float(_BARE_EXPONENT.sub("e", word.lower().replace("d", "e")))
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value) or "_" in word:
-        raise ValueError(f"{word[:40]!r} is not a finite number")
-    return value
 
 
 def static_row(degree: float, order: float, values: list[float]) -> list[float]:
@@ -67,19 +51,12 @@ def parse_lines(text: str, start: int, *, keyed: bool) -> tuple[Array, list[Line
     _check_ending(text, start)
     rows, variable = [np.empty((0, 6))], list[Line]()
     number = text.count("\n", 0, start) + 1
-    for block in _blocks(text, start):
+    for block in line_blocks(text, start):
         lines = block.lower() if keyed else block.lower().translate(_SEPARATORS)
         table = _even_table(lines, keyed)
         rows.append(_line_by_line(lines, number, keyed, variable) if table is None else table)
         number += block.count("\n")
     return np.concatenate(rows), variable
-
-
-def _blocks(text: str, start: int) -> Iterator[str]:
-    while start < len(text):
-        stop = text.find("\n", start + _BLOCK) + 1 or len(text)
-        yield text[start:stop]
-        start = stop
 
 
 def _even_table(block: str, keyed: bool) -> Array | None:
@@ -136,7 +113,7 @@ def _is_index(word: str) -> bool:
 
 def _words(line: str) -> list[str]:
     # Runs of blanks go first: on a long one the patterns would take quadratic time.
-    return _TOUCHING.sub(" ", _REMARK.sub("", _COMMENT.sub("", " ".join(line.split())))).split()
+    return fortran_words(_REMARK.sub("", _COMMENT.sub("", " ".join(line.split()))))
 
 
 def _check_ending(text: str, start: int) -> None:

@@ -9,8 +9,9 @@ import re
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._formats.text import fortran_float
 from quadgeo._harmonics.epochs import stamp_year
-from quadgeo._harmonics.lines import STATIC, assemble, fortran_float, fully_normalised, parse_lines
+from quadgeo._harmonics.lines import STATIC, assemble, fully_normalised, parse_lines
 from quadgeo._harmonics.record import HEAD_LIMIT, ModelRecord, tide_system_named
 
 _FIRST_RECORD = re.compile(r"^(?:GRCOF2|GRCOEF|GRDOTA)[ \t]+\d+[ \t]+\d", re.MULTILINE)

@@ -10,7 +10,8 @@ import re
 
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
-from quadgeo._harmonics.lines import assemble, fortran_float, fully_normalised, parse_lines
+from quadgeo._formats.text import fortran_float
+from quadgeo._harmonics.lines import assemble, fully_normalised, parse_lines
 from quadgeo._harmonics.record import ModelRecord
 
 OTHER_DEGREE = Kind(

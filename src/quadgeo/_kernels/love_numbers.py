@@ -11,6 +11,7 @@ from scipy.interpolate import PchipInterpolator
 from quadgeo._base.coordinates import Array, finite_array
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.tables.decoding import decode
+from quadgeo._formats.text import fortran_float
 
 LoveNumbers = PathLike | Sequence[ArrayLike] | Array
 
@@ -66,7 +67,7 @@ def _read(path: PathLike) -> Array:
         if number <= start + 1 or line.lstrip().startswith("#") or not re.search(r"\d", line):
             continue
         try:
-            rows.append([float(word.replace("d", "e")) for word, _ in zip(row, names, strict=True)])
+            rows.append([fortran_float(word, finite=False) for word, _ in zip(row, names, strict=True)])
         except ValueError:
             raise ValueError(f"line {number} is not {len(names)} numbers, as the header has it") from None
     columns = np.reshape(rows, (-1, len(names))).T

@@ -18,7 +18,7 @@ from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL, QUANTITIES
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import fineness
 from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
@@ -180,7 +180,7 @@ def _over_the_sea(
     integrators = []
     for unit, grids in zip((1, 1j), parts, strict=False):
         finer: list[Grid] = []
-        for grid in sorted(grids, key=lambda grid: step_of(grid.latitude) * step_of(grid.longitude)):
+        for grid in sorted(grids, key=fineness):
             radius = np.hypot(*meridian_position(grid.ellipsoid, grid.latitude, grid.height))
             weighted = replace(grid, values=grid.values * radius[:, None])
             integrators.append((unit, Integrator([*finer, weighted], **options)))

@@ -1,11 +1,15 @@
-"""Carrying values smoothly into their holes and beyond their edge, by least curvature."""
+"""Carrying values smoothly into their holes and beyond their edge.
+
+Values that stand in for data bend least. Those that only keep an interpolating spline true are extrapolated.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
+from scipy import ndimage
 
 from quadgeo._base.coordinates import Array, Indices, Mask
 from quadgeo._numerics.solver import dot
@@ -18,6 +22,10 @@ BAND = 6
 TENSION = 0.02
 # The residuals at which the equations count as solved. A bridge must not depend on where a window was cut.
 BRIDGE_RESIDUAL, BAND_RESIDUAL = 1e-10, 1e-4
+# How many cells the data are extrapolated into holes and past the border.
+RINGS = 6
+# Third differences beyond this share of the first are those of waves under seven cells long, or of a step.
+ROUGH = 0.75
 
 
 class Lattice(NamedTuple):
@@ -30,7 +38,7 @@ class Lattice(NamedTuple):
         modes = "constant", "wrap" if self.periodic else "constant"
         return ndimage.maximum_filter(cells, 2 * distance + 1, mode=modes)
 
-    def laplacian(self, cells: Indices, domain: Mask) -> sparse.csr_array:
+    def laplacian(self, cells: Indices, domain: Mask) -> "scipy.sparse.csr_array":
         """[cell, any cell]: minus the second differences. Neighbours off the `domain` do not count."""
         (rows, columns), (row, column) = domain.shape, np.divmod(cells[:, None], domain.shape[1])
         row, column = row + np.array([0, -1, 1, 0, 0]), column + np.array([0, 0, 0, -1, 1])
@@ -44,7 +52,7 @@ class Lattice(NamedTuple):
         )
         weights[:, 0] = -weights.sum(axis=1)
         starts = 5 * np.arange(cells.size + 1)
-        return sparse.csr_array((weights.ravel(), indices.ravel(), starts), (cells.size, domain.size))
+        return scipy.sparse.csr_array((weights.ravel(), indices.ravel(), starts), (cells.size, domain.size))
 
 
 class Bending:
@@ -153,3 +161,46 @@ def refined(plane: Array, side: int) -> Array:
             finer[:, 0], finer[:, 1] = plane + (edged[:-2] - plane) / 4, plane + (edged[2:] - plane) / 4
             plane = finer.reshape(-1, plane.shape[1]).T
     return plane
+
+
+def extrapolated(window: Array) -> Array:
+    """The window without holes: extrapolated ring by ring near the data, and level further off."""
+    holes = np.isnan(window)
+    if not holes.any():
+        return window
+    distance = np.pad(ndimage.distance_transform_cdt(holes, metric="taxicab"), 4).ravel()
+    padded = np.pad(window, 4, constant_values=np.nan)
+    cells, is_smooth = padded.reshape(-1), _is_smooth(padded).reshape(-1)
+    offsets = np.multiply.outer(np.arange(1, 5), [1, -1, padded.shape[1], -padded.shape[1]])[..., None]
+    for ring in range(1, RINGS + 1):
+        where = np.flatnonzero(distance == ring)
+        # Holes with four values in a line beside them come first, and lengthen the lines of the others.
+        well_placed = ~np.isnan(cells[where + offsets]).any(axis=0).all(axis=0)
+        for part in where[well_placed], where[~well_placed]:
+            cells[part] = _before(cells[part + offsets], is_smooth[part])
+    window = padded[4:-4, 4:-4]
+    nearest = ndimage.distance_transform_cdt(
+        np.isnan(window), "taxicab", return_distances=False, return_indices=True
+    )
+    return np.asarray(window[tuple(nearest)])
+
+
+def _is_smooth(window: Array) -> Mask:
+    """Whether the data around each cell can bear a cubic. One line alone may look so by chance."""
+    excess = np.zeros(window.shape)
+    for lines, sums in (window, excess), (window.T, excess.T):
+        first = np.diff(lines, axis=0)
+        sums[1:-2] += np.nan_to_num(np.abs(np.diff(first, 2, axis=0)) - ROUGH * np.abs(first[1:-1]))
+    return np.asarray(ndimage.uniform_filter(excess, 2 * RINGS + 5) <= 0)
+
+
+def _before(lines: Array, is_smooth: Mask) -> Array:
+    """The value before lines of four, [step, direction, hole]: by a cubic, or else by their gentler slope."""
+    first = -np.diff(lines, axis=0)
+    second, third = first[0] - first[1], first[0] - 2 * first[1] + first[2]
+    cubic = is_smooth & (np.abs(third) <= ROUGH * np.abs(first).max(axis=0))
+    gentler = np.median([first[0], np.where(np.isnan(first[1]), first[0], first[1]), 0 * first[0]], axis=0)
+    estimates = lines[0] + np.where(cubic, first[0] + second + third, np.nan_to_num(gentler))
+    # Each better kind of estimate all but overrules the lesser ones.
+    weights = ~np.isnan(estimates) * np.where(cubic, 1e16, np.where(np.isnan(first[1]), 1.0, 1e8))
+    return np.asarray(np.nansum(weights * estimates, axis=0) / weights.sum(axis=0))

@@ -1,6 +1,7 @@
 """The Bouguer reduction: the spherical cap, and the terrain correction to it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -144,7 +145,9 @@ def terrain_correction(
     if not linear:
         refuse_options(form, quadrature=quadrature)
         station_set.place(station_height, buried=False)
-        return points.shaped(_rigorous(station_set, station_height))
+        return points.shaped(
+            rigorous_correction(station_set, level_as_ground=station_height is None).to_station
+        )
     relief, rock = Relief(station_set, quadrature, missing=LEVEL), Relief.one_density(density)
     check_choice("station_height", station_height or "dem", STATION_HEIGHTS)
     station_set.place(ALL_ON_GROUND, surface=(height := relief.height(points)))
@@ -220,17 +223,29 @@ def complete_bouguer(
     # A station that was moved to the sea floor has the DEM's depth of water above it, not its own.
     water = np.minimum(height, 0) - np.minimum(station_set.points.height, 0)
     level += np.nan_to_num(PLATE * station_set.ground.water_density * water)
-    return points.shaped(level - _rigorous(station_set, station_height))
+    return points.shaped(
+        level - rigorous_correction(station_set, level_as_ground=station_height is None).to_station
+    )
 
 
-def _rigorous(station_set: StationSet, station_height: str | None) -> Array:
-    """The attraction of rock up to each station's level, minus that of the masses, in mGal."""
+class Correction(NamedTuple):
+    """The attraction of rock up to each station's level, minus that of the masses, in mGal.
+
+    Under a ship or an aircraft, that rock gains `cut` if it is cut down to the DEM under the station.
+    """
+
+    to_station: Array
+    cut: Array | float
+    coverage: Engine
+
+
+def rigorous_correction(station_set: StationSet, *, level_as_ground: bool) -> Correction:
+    """The area with no data is level with the station, or else with the ground under it."""
     faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
-    correction = -station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)[0][0]
-    if station_height is None and station_set.cap:
-        # Beyond the DEM, the ground goes on as it is under a ship or an aircraft, and not at their height.
-        correction -= cut_to_ground(station_set, faces[0].engine, station_set.cap)[1]
-    return correction
+    ((relief,),) = station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)
+    coverage, cap = faces[0].engine, station_set.cap
+    cut, beyond = _cut_to_ground(station_set, coverage, cap) if level_as_ground and cap else (0.0, 0.0)
+    return Correction(-relief - beyond, cut, coverage)
 
 
 def level_earth_correction(station_set: StationSet) -> Array:
@@ -243,7 +258,7 @@ def level_earth_correction(station_set: StationSet) -> Array:
     return np.asarray(-(3 * attraction + anomaly) / 4)
 
 
-def cut_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> tuple[Array, Array]:
+def _cut_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> tuple[Array, Array]:
     """What level rock up to each station gains, in mGal, if it is cut down to the DEM under the station.
 
     It gains the water over that ground too. The second array is the part from the area that has no data.

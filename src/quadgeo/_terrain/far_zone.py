@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
@@ -21,6 +20,7 @@ from quadgeo._harmonics.synthesis import shear_on_sphere, synthesise_on_sphere
 from quadgeo._integrals.driver import as_asked
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._kernels.modifications.truncation import outside_spectrum, truncation_coefficients
+from quadgeo._numerics.levels import levels_with_shares
 from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.masses import CRUST_DENSITY
 from quadgeo._terrain.spectral import REMAINDER, GlobalMasses
@@ -168,9 +168,7 @@ class _FarZone:
             yield from self._levels(heights, indices[own <= middle])
             yield from self._levels(heights, indices[own > middle])
         else:
-            nodes = chebyshev.chebpts1(count)
-            for node, series in zip(nodes, chebyshev.chebfit(nodes, np.eye(count), count - 1).T, strict=True):
-                yield indices, middle + half * node, chebyshev.chebval((own - middle) / half, series)
+            yield from ((indices, level, shares) for level, shares in levels_with_shares(own, count))
 
     def _kernels(self, name: str, r: float, distance: Array) -> Array:
         """[power, distance]: a quantity of r'²/L, as a series in height over relief.

@@ -10,12 +10,12 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, check_choice, check_number
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import cell_of, fineness, step_of
 from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._terrain.layers import Body, Columns, Field, Ground, Layer, Slopes
-from quadgeo._terrain.resample import Axes, cell_of, on_cells
+from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.sea import Basins, Lowlands, Sea, Water, is_topography
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.voids import without_marks, without_small_voids
@@ -170,10 +170,6 @@ def check_dems(dem: Dems) -> list[Grid]:
     for grid in sorted(check_grids("dem", dem, "elevation"), key=fineness)[::-1]:
         grids.insert(0, without_small_voids(_checked_grid("dem", grid, "elevation"), grids))
     return grids
-
-
-def fineness(grid: Axes) -> float:
-    return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
 
 
 def basins_of(dems: Sequence[Grid]) -> Basins:

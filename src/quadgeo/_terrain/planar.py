@@ -17,6 +17,7 @@ from quadgeo._base.diagnostics import Kind, errors_among
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._engine.batching import Sum
 from quadgeo._engine.engine import Engine, KernelSet
+from quadgeo._grid.axes import cell_of
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import void_share
@@ -29,7 +30,6 @@ from quadgeo._kernels.integrands.parts import closed_part
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
 from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import water_on
-from quadgeo._terrain.resample import cell_of
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import report_coverage

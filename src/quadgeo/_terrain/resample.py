@@ -1,39 +1,14 @@
-"""The cells of a grid under points, and the values of one grid on the cells of another."""
-
-from typing import Protocol
+"""The values of one grid on the cells of another."""
 
 import numpy as np
 from scipy import sparse
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 
 # A share of a cell this small comes from rounding in the axes.
 SLIVER = 1e-6
-# A point within this share of a cell from an edge is on it.
-ON_EDGE = 1e-8
-
-Places = Points | tuple[Array, Array]
-
-
-class Axes(Protocol):
-    @property
-    def longitude(self) -> Array: ...
-    @property
-    def latitude(self) -> Array: ...
-
-
-def cell_of(grid: Axes, places: Places) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The row and column under each point, and whether there is one.
-
-    An edge between two cells belongs to the northern or eastern one, however the coordinates were rounded.
-    """
-    rows, columns, column_step = grid.latitude.size, grid.longitude.size, step_of(grid.longitude)
-    y = (places[1] - grid.latitude[0]) / step_of(grid.latitude) + 0.5 + ON_EDGE
-    x = ((places[0] - grid.longitude[0] + (0.5 + ON_EDGE) * column_step) % 360) / column_step
-    inside = (y >= 0) & (y <= rows + 2 * ON_EDGE) & (x <= columns + 2 * ON_EDGE)
-    return np.clip(y, 0, rows - 1).astype(int), np.clip(x, 0, columns - 1).astype(int), inside
 
 
 def on_cells(source: Grid, cells: Grid, *, smooth: bool) -> Array:

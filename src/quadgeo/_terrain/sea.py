@@ -17,9 +17,9 @@ from scipy.sparse.csgraph import connected_components
 
 from quadgeo._base.coordinates import Array, Indices, Mask, Points
 from quadgeo._base.quantities import MEAN_RADIUS
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import Places, cell_of, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.resample import Places, cell_of, on_cells
+from quadgeo._terrain.resample import on_cells
 
 SEA_DENSITY = 1030.0
 # In metres: polders lie less than this below zero, and DEMs of low coasts dip as far by error alone.

@@ -11,11 +11,10 @@ from quadgeo._engine.gauss_rules import REACH, b_spline
 from quadgeo._engine.records import MARGIN
 from quadgeo._engine.source.hole_filling import fill_smoothly
 from quadgeo._engine.source.spline import Extent, spline_coefficients
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import cell_of, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of
 from quadgeo._terrain.cliffs import cliff_cells, closed, ease, least_cliff, ringing
-from quadgeo._terrain.resample import cell_of
 
 
 class Spline:

@@ -8,10 +8,10 @@ from scipy import ndimage
 
 from quadgeo._base.marks import undeclared_marks
 from quadgeo._boundary.nodes import lattice_of
+from quadgeo._grid.axes import cell_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import CORNERS
 from quadgeo._numerics.filling import NARROW, bridged
-from quadgeo._terrain.resample import cell_of
 
 
 def without_marks(grid: Grid) -> Grid:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._formats.text import fortran_float
 
 _NOTHING = r"- -- --- ? . nan -nan na <na> n/a #n/a null \n none nodata -1.#ind 1.#qnan"
 # Fortran fills a field with stars if its number does not fit.
@@ -147,7 +148,7 @@ def _number(text: str, shown: set[str], decimal_marks: str) -> float:
 def _plain(text: str) -> float:
     if len(text) > 1000 or not _PLAIN.fullmatch(text):
         raise ValueError("is not a number")
-    value = float(text.lower().replace("d", "e"))
+    value = fortran_float(text, finite=False)
     if math.isinf(value):
         raise ValueError("is too large to be a number")
     return value

@@ -24,6 +24,7 @@ from quadgeo._kernels.modifications.variances import (
     shift_product,
     unit_potential,
 )
+from quadgeo._numerics.levels import chebyshev_levels, levels_with_shares
 
 # Of the weights between heights, relative to the largest.
 HEIGHT_PRECISION = 1e-9
@@ -131,20 +132,12 @@ def integral_of_model(
 
 def _levels(spectrum: Callable[[float], Array], ratios: Array) -> Iterator[tuple[float, Array]]:
     """A few ratios, each with its share in every point, between which `spectrum` can be interpolated."""
-    levels = np.unique(ratios)
-    middle, half = (levels[-1] + levels[0]) / 2, (levels[-1] - levels[0]) / 2
-    count = 4
+    levels, count = np.unique(ratios), 4
     while levels.size > count:
-        nodes = chebyshev.chebpts1(count)
-        terms = chebyshev.chebfit(nodes, [spectrum(middle + half * node) for node in nodes], count - 1)
-        sizes = np.abs(terms).max(axis=1)
+        spectra = [spectrum(level) for level in chebyshev_levels(levels, count)]
+        sizes = np.abs(chebyshev.chebfit(chebyshev.chebpts1(count), spectra, count - 1)).max(axis=1)
         needed = np.flatnonzero(sizes > HEIGHT_PRECISION * sizes.max()).max(initial=0) + 1
         if needed < count - 1 or count >= MOST_HEIGHTS:
-            nodes, places = chebyshev.chebpts1(needed), (ratios - middle) / half
-            lagrange = chebyshev.chebfit(nodes, np.eye(needed), needed - 1).T
-            return (
-                (middle + half * node, chebyshev.chebval(places, own))
-                for node, own in zip(nodes, lagrange, strict=True)
-            )
+            return levels_with_shares(ratios, needed)
         count *= 2
     return ((level, ratios == level) for level in levels)

@@ -73,7 +73,7 @@ class DegreeVariances:
 
     _values: tuple[float, ...]
     quantity: str
-    ellipsoid: Ellipsoid | None = None
+    ellipsoid: Ellipsoid | None
 
     def __init__(self, values: ArrayLike, *, quantity: str, ellipsoid: Ellipsoid | None = None) -> None:
         array = finite_array("degree variances", values)
@@ -84,9 +84,8 @@ class DegreeVariances:
         if array.min() < 0:
             raise ValueError(f"degree variances must not be negative, but hold {array.min():g}")
         quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
-        vars(self).update(_values=tuple(array.tolist()), quantity=quantity)
-        if ellipsoid is not None:  # the keys of older checkpoints are made of the other attributes alone
-            vars(self).update(ellipsoid=check_ellipsoid(ellipsoid))
+        ellipsoid = None if ellipsoid is None else check_ellipsoid(ellipsoid)
+        vars(self).update(_values=tuple(array.tolist()), quantity=quantity, ellipsoid=ellipsoid)
 
     def __repr__(self) -> str:
         return f"<DegreeVariances of {self.quantity} to degree {self.max_degree}>"

@@ -1,4 +1,4 @@
-"""The isotropic power spectrum of a field, from noisy data above it."""
+"""Waves on a plane, and the isotropic power spectrum of a field from noisy data above it."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,6 @@ import numpy as np
 from scipy import fft, ndimage, optimize, special
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.planar import wavenumbers
 
 RINGS = 60
 KNOTS = 16
@@ -16,7 +15,16 @@ MOST_WAVES = 100
 CLEARLY_MORE = 1.3
 
 
-def _rings(values: Array, steps: tuple[float, float]) -> tuple[Array, Array, Array]:
+def wavenumbers(shape: tuple[int, ...], steps: tuple[float, float]) -> Array:
+    """Radians per metre, for each term of a real 2-D FFT."""
+    return np.hypot(*wave_vectors(shape, steps))
+
+
+def wave_vectors(shape: tuple[int, ...], steps: tuple[float, float]) -> tuple[Array, Array]:
+    return 2 * np.pi * fft.fftfreq(shape[0], steps[0])[:, None], 2 * np.pi * fft.rfftfreq(shape[1], steps[1])
+
+
+def ring_spectrum(values: Array, steps: tuple[float, float]) -> tuple[Array, Array, Array]:
     """The periodogram in rings: wavenumber, power (the variance, for white noise) and number of waves."""
     known = ~np.isnan(values)
     depth = ndimage.distance_transform_edt(np.pad(known, 1))[1:-1, 1:-1]
@@ -39,7 +47,7 @@ def fit_spectrum(
     The fit is Whittle's maximum likelihood. On logarithmic axes the spectrum can only bend downward,
     which carries it safely into the short waves that the noise hides.
     """
-    wavenumber, power, count = _rings(values, steps)
+    wavenumber, power, count = ring_spectrum(values, steps)
     power = np.maximum(power / noise**2, 1e-6)
     weight = np.minimum(count, MOST_WAVES) / MOST_WAVES
     knots = np.log(np.geomspace(wavenumber[0], wavenumber[-1], KNOTS, endpoint=False))
