@@ -2,16 +2,17 @@
 
 import errno
 import gzip
+import io
 import lzma
 import os
 import secrets
 import shutil
 import tempfile
+import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
-from io import BufferedIOBase
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -46,7 +47,7 @@ def read_bytes(path: PathLike) -> bytes:
             raise ValueError(f"{path} is damaged: it cannot be decompressed ({error})") from None
 
 
-def _read_within_limit(path: PathLike, stream: BufferedIOBase) -> bytes:
+def _read_within_limit(path: PathLike, stream: io.BufferedIOBase) -> bytes:
     blocks, size = [], 0
     while block := stream.read(_BLOCK):
         size += len(block)
@@ -58,6 +59,20 @@ def _read_within_limit(path: PathLike, stream: BufferedIOBase) -> bytes:
 def _check_size(path: PathLike, size: int) -> None:
     if size > MAX_BYTES:
         raise ValueError(f"{path} holds more than the {MAX_BYTES / 2**30:g} GiB that are read from one file")
+
+
+def unwrapped(data: bytes) -> bytes:
+    """The one file in a zip archive, as downloads of tables and models come, or else `data` as they are."""
+    if not data.startswith(b"PK\x03\x04"):
+        return data
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            # macOS adds a file of attributes for each one.
+            members = [each for each in archive.infolist() if not each.filename.startswith("__MACOSX/")]
+            files = [member for member in members if not member.is_dir()]
+            return archive.read(files[0]) if len(files) == 1 and files[0].file_size <= MAX_BYTES else data
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise ValueError(f"this is a zip archive that cannot be opened ({error})") from None
 
 
 @contextmanager

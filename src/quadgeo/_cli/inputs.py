@@ -14,9 +14,9 @@ from quadgeo._base.files import PathLike
 from quadgeo._cli.options import Options
 from quadgeo._cli.values import names_files
 from quadgeo._formats.reading import open_grid_file
+from quadgeo._formats.record import NotAGridError
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
-from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import FoundGrid, find_grid, read_grid

@@ -26,9 +26,9 @@ from quadgeo._cli.nodes import (
 )
 from quadgeo._cli.options import Options
 from quadgeo._cli.outputs import check_output, grid_format, names_table
+from quadgeo._formats.record import NotAGridError
 from quadgeo._formats.tables.stations import Column, Stations, read_stations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
-from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.read import read_nodes
 
 _PLACEHOLDER = "{target}"

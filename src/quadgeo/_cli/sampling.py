@@ -9,8 +9,8 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, calling, warn
 from quadgeo._cli.inputs import GRID_OPTION_NAMES, load_any_grid, refuse_as_points
 from quadgeo._cli.options import Options
+from quadgeo._formats.record import NotAGridError
 from quadgeo._formats.tables.stations import Stations, optional_numbers
-from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import FoundGrid
 

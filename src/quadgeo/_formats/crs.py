@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, silencing, warn
 from quadgeo._formats.ellipsoids import is_earth
-from quadgeo._formats.extras import import_extra
-from quadgeo._formats.offline import pyproj_offline
+from quadgeo._formats.extras import import_extra, pyproj_offline
 
 UNKNOWN_SHIFT = Kind(
     "unknown_shift",

@@ -1,25 +1,26 @@
 """Rasters that GDAL reads, GeoTIFF among them."""
 
+import io
+import json
 import math
 import re
-from collections.abc import Iterator
+import struct
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._formats import ellipsoids, geotiff
-from quadgeo._formats.cf.attributes import is_native
+from quadgeo._base.quantities import QUANTITIES
+from quadgeo._formats import ellipsoids
+from quadgeo._formats.cf.encode import is_native
 from quadgeo._formats.crs import radius_of
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.holes import with_holes
-from quadgeo._formats.integrity import check_tiff_fields
-from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
-from quadgeo._formats.layers import choose_layers, label_record
-from quadgeo._formats.local import is_vrt, open_checked, open_raster, vrt_sources
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.labels import choose_layers, declared_sense, label_record, named_quantity, unit_in_label
+from quadgeo._formats.local import TIFF_MAGIC, is_vrt, open_checked, open_raster, vrt_sources
+from quadgeo._formats.record import GridRecord, check_shape, with_holes
 from quadgeo._formats.sidecars import refuse_scale_beside
 from quadgeo._formats.spacing import stepped_axis
 from quadgeo._formats.units import stated_unit, unit_factor
@@ -32,6 +33,11 @@ SUFFIXES = frozenset(
 _TEXT_SIGNS = re.compile(
     rb"(?im)\A\s*DatasetHeader\s+Begin|^#(POINTS|PTSEPARATION)\s*\n|^@.*,\s*GRID\s*,|\A\[general\]"
 )
+# Holds as JSON what GeoTIFF has no place for.
+OWN_TAG = "quadgeo_grid"
+# Bytes per value, by a TIFF field's type. The other types have one.
+_TIFF_SIZES = {3: 2, 4: 4, 5: 8, 8: 2, 9: 4, 10: 8, 11: 4, 12: 8, 13: 4, 16: 8, 17: 8, 18: 8}
+_PIXEL_SCALE = 33550
 _MOST_JOINED_CELLS = 2**26
 _RAW_DRIVERS = ("EHdr", "ENVI", "ERS", "SAGA", "RST", "RRASTER", "GenBin", "PAux", "ROI_PAC", "ISCE")
 
@@ -54,11 +60,10 @@ def files_named_in(path: Path) -> list[Path]:
 
 
 @contextmanager
-def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterator[tuple[str, "GdalGrid"]]:
-    """The name of a raster's format, and the band that `variable` names by description or number."""
+def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterator["GdalGrid"]:
+    """The band of a raster that `variable` names by description or number."""
     with path.open("rb") as stream:
-        is_tiff = geotiff.recognises(stream.read(4))
-        bottom_up = is_tiff and check_tiff_fields(stream)
+        bottom_up = stream.read(4) in TIFF_MAGIC and _check_tiff_fields(stream)
     with open_raster(path) as image:
         grid = GdalGrid(image, variable, quantity)
         if (image.scales[0], image.offsets[0]) == (1, 0):  # a few drivers pass over the side file
@@ -68,7 +73,7 @@ def open_grid(path: Path, variable: str | None, quantity: str | None) -> Iterato
                 "its pixel scale is negative, so the rows run from the south, as the GeoTIFF standard says "
                 "and PROJ reads it. GDAL by default takes that for a mistake, and puts the raster elsewhere"
             )
-        yield "GeoTIFF" if is_tiff else f"{image.driver} (through GDAL)", grid
+        yield grid
 
 
 class GdalGrid:
@@ -78,6 +83,7 @@ class GdalGrid:
         self, image: Any, variable: str | None, quantity: str | None, *, is_part: bool = False
     ) -> None:
         self._image, self._choice = image, (variable, quantity)
+        self.format = "GeoTIFF" if image.driver == "GTiff" else f"{image.driver} (through GDAL)"
         self.doubts: dict[str, str] = {}
         _check(image, variable)
         transform = image.transform
@@ -129,7 +135,7 @@ class GdalGrid:
                 self._unit("height") or "m", "m"
             )
         if record.native and "height" not in self._names:
-            geotiff.apply_tag(record, tags)
+            _apply_tag(record, tags)
         elif radius := radius_of(wkt):
             ellipsoids.note_body(record, radius)
         if self._parts and record.values.size:
@@ -203,3 +209,49 @@ def _check(image: Any, variable: str | None) -> None:
         needed = math.prod((image.height, image.width, image.count, np.dtype(image.dtypes[0]).itemsize))
         if (size := max(Path(name).stat().st_size for name in image.files)) < needed:
             raise ValueError(f"the file is truncated: its header promises {needed} bytes, but it has {size}")
+
+
+def _apply_tag(record: GridRecord, tags: Mapping[str, str]) -> None:
+    """Put into the record of one of our own files what its tag says."""
+    try:
+        fields = json.loads(tags[OWN_TAG])
+        record.quantity, record.sampling = QUANTITIES[fields["quantity"]].name, fields["sampling"]
+        record.ellipsoid, record.metadata = (
+            ellipsoids.from_json(fields["ellipsoid"]),
+            dict(fields["metadata"]),
+        )
+        record.height = float(fields["height"]) if record.height is None else record.height
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(f"the tag {OWN_TAG} is damaged") from None
+
+
+def _check_tiff_fields(stream: BinaryIO) -> bool:
+    """Refuse a TIFF file that ends inside its first directory's fields; say if its Y scale is negative.
+
+    GDAL would read on without the lost fields, which may be the scale, the unit and the mark for holes.
+    """
+    length = stream.seek(0, io.SEEK_END)
+
+    def unpacked(layout: str, position: int) -> tuple[Any, ...]:
+        stream.seek(min(position, length))
+        return struct.unpack(order + layout, stream.read(struct.calcsize(order + layout)))
+
+    stream.seek(0)
+    magic = stream.read(4)
+    order = "<" if magic.startswith(b"II") else ">"
+    offset, counter, word = ("Q", "Q", 8) if b"+" in magic else ("I", "H", 4)
+    bottom_up = False
+    try:
+        (start,) = unpacked(offset, word)
+        (count,) = unpacked(counter, start)
+        for index in range(count):
+            position = start + struct.calcsize(counter) + index * (4 + 2 * word)
+            tag, kind, number, place = unpacked(f"2H2{offset}", position)
+            size = number * _TIFF_SIZES.get(kind, 1)
+            if size > word and place + size > length:
+                raise struct.error
+            if tag == _PIXEL_SCALE and size >= 16:
+                bottom_up = unpacked("2d", place)[1] < 0
+    except struct.error:
+        raise ValueError("the TIFF file is truncated or damaged: its fields run past its end") from None
+    return bottom_up

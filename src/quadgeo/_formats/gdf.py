@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.holes import equals_mark
 from quadgeo._formats.labels import other_quantity
-from quadgeo._formats.record import GridRecord, NotAGridError, check_shape
+from quadgeo._formats.record import GridRecord, NotAGridError, check_shape, equals_mark
 from quadgeo._formats.text import HEAD, Header, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
 

@@ -10,8 +10,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT
 from quadgeo._base.errors import check_choice
-from quadgeo._formats.holes import with_holes
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import GridRecord, check_shape, with_holes
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, NUMBER, Printed, format_row, printed, read_values
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.labels import named_quantity, other_quantity
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import GridRecord, check_shape, equals_mark, with_holes
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, Header, Printed, format_row, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit

@@ -10,7 +10,7 @@ from quadgeo._formats.cf.dataset import Dataset, Variable
 from quadgeo._formats.cf.decode import CfGrid
 from quadgeo._formats.cf.encode import PLANE, encode
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.layers import layer_names
+from quadgeo._formats.labels import layer_names
 from quadgeo._formats.record import GridRecord
 
 _COMPONENT = "component"

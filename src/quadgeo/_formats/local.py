@@ -15,8 +15,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from quadgeo._base.diagnostics import silencing
-from quadgeo._formats.extras import import_extra
-from quadgeo._formats.offline import gdal_offline
+from quadgeo._formats.extras import gdal_offline, import_extra
 
 DRIVERS = list(
     """GTiff HFA EHdr ENVI ERS GXF SRTMHGT DTED USGSDEM AIG SAGA RST RRASTER
@@ -24,6 +23,8 @@ DRIVERS = list(
     PCRaster GRIB BAG GenBin LAN LOSLAS NOAA_B netCDF AAIGrid GSAG GSBG GS7BG GTX
     NGSGEOID BYN ISG PAux ROI_PAC ISCE RMF KRO VICAR""".split()  # noqa: SIM905
 )
+
+TIFF_MAGIC = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 _SETTINGS = {
     # A second lock: no remote file has this name.
@@ -137,7 +138,7 @@ class _Opener:
         self._side_files.add(side)
         with side.open("rb") as stream:
             start = stream.read(15)
-        if re.match(rb"II[*+]\0|MM\0[*+]|EHFA_HEADER_TAG", start):
+        if start.startswith((*TIFF_MAGIC, b"EHFA_HEADER_TAG")):
             # GDAL does without one that is damaged.
             with suppress(self._rasterio.errors.RasterioIOError):
                 self.open(side, depth + 1).close()

@@ -13,9 +13,9 @@ from functools import cache
 from pathlib import Path
 
 from quadgeo._base.files import PathLike, atomic_write, written_together
-from quadgeo._formats import hdf5, netcdf3
+from quadgeo._formats import netcdf
 from quadgeo._formats.gdal import files_named_in
-from quadgeo._formats.layers import COMPONENT_SETS
+from quadgeo._formats.labels import COMPONENT_SETS
 from quadgeo._formats.sidecars import uncompressed_name
 from quadgeo._formats.tiles import SIDE_FILES, tile_paths
 
@@ -128,10 +128,11 @@ def _contents_at_risk(path: Path) -> list[str]:
                 " WHERE NOT ? OR (table_name = ? COLLATE NOCASE AND geometry_type_name IS NOT 'POINT')"
             )
             return [row[0] for row in layers.execute(query, (path.suffix.lower() == ".gpkg", path.stem))]
-    if head.startswith(hdf5.MAGIC):
-        names = hdf5.grids_and_groups(path)
+    if head.startswith(netcdf.HDF5_MAGIC):
+        names = netcdf.grids_and_groups(path)
     else:
-        variables = netcdf3.read_dataset(path.read_bytes()).variables if netcdf3.recognises(head) else {}
+        is_classic = head.startswith(netcdf.CLASSIC_MAGIC)
+        variables = netcdf.read_classic(path.read_bytes()).variables if is_classic else {}
         names = [name for name, variable in variables.items() if len(variable.dimensions) > 1]
     names = [name for name in names if name != "height"]
     is_one = len(names) < 2 or set(names) in map(set, COMPONENT_SETS)

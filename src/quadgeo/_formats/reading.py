@@ -4,35 +4,20 @@ import io
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
+from typing import NamedTuple
 
 from quadgeo._base.diagnostics import Kind, diagnostic_of, in_context
 from quadgeo._base.files import PathLike, read_bytes
-from quadgeo._formats import (
-    byn,
-    esri,
-    gdal,
-    gdf,
-    geosoft,
-    geotiff,
-    grass,
-    gravsoft,
-    hdf5,
-    isg,
-    netcdf3,
-    noaa,
-    pgm,
-    surfer,
-    xyz,
-)
-from quadgeo._formats.appearance import looks_like
+from quadgeo._formats import gdal, gdf, geoid_grids, gravsoft, isg, map_grids, netcdf, xyz
+from quadgeo._formats.appearance import Trait, looks_like
 from quadgeo._formats.cf.dataset import Dataset
 from quadgeo._formats.cf.decode import CfGrid
-from quadgeo._formats.local import UnknownToGdalError
+from quadgeo._formats.local import TIFF_MAGIC, UnknownToGdalError
 from quadgeo._formats.record import GridRecord, GridSource, NotAGridError
 from quadgeo._formats.sidecars import apply_side_files, refuse_scale_beside, uncompressed_name
 from quadgeo._formats.tables.decoding import decode
@@ -42,43 +27,24 @@ IS_A_MODEL = Kind(
     "is_a_model", "this is a spherical-harmonic model, not a grid: open it with {call:read_model}"
 )
 
-# Formats with a signature come before those that are known only by plausible numbers.
-_BINARY_FORMATS = (
-    ("Surfer binary", surfer.recognises_binary, surfer.read_binary),
-    ("GeographicLib .pgm", pgm.recognises, pgm.read),
-    ("Geosoft .grd", geosoft.recognises, geosoft.read),
-    ("NGS .bin", noaa.recognises_ngs, noaa.read_ngs),
-    ("BYN", byn.recognises, byn.read),
-    ("GTX", noaa.recognises_gtx, noaa.read_gtx),
-)
-_TEXT_FORMATS = (
-    ("Surfer text", surfer.recognises_text, surfer.read_text),
-    ("ESRI ASCII", esri.recognises, esri.read),
-    ("GRASS ASCII", grass.recognises, grass.read),
-    ("ISG", isg.recognises, isg.read),
-    ("ICGEM .gdf", gdf.recognises, gdf.read),
-)
 _MODEL = re.compile(
     r"(?im)^[ \t]*(\w*gravity_constant\s|(gfct?|GRCOF2|GRCOEF)[ \t]+\d+[ \t]+\d+\s|earth_gravity_param *:)"
 )
 _COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\x00")
-# By a word in what a file looks like.
-_ADVICE = {
-    "archive": "unpack it",
-    "web page": "fetch the file again",
-    "LFS": "run git lfs pull",
-    "point cloud": "make a DEM of it first, as PDAL can",
-    "XML": "give the raster that it describes. Only local files are read, not services",
-    "picture": "get the grid that it was drawn from",
-}
-_TABLES = re.compile("workbook|shapefile|JSON|GeoPackage")
 
 
 class _File:
     """A file that may be compressed or a pipe, read no further than it has to be."""
 
-    def __init__(self, path: Path, stack: ExitStack) -> None:
-        self.path, self._stack = path, stack
+    def __init__(
+        self,
+        path: Path,
+        stack: ExitStack,
+        columns: Sequence[str] | None,
+        variable: str | None,
+        quantity: str | None,
+    ) -> None:
+        self.path, self.stack, self.columns, self.choice = path, stack, columns, (variable, quantity)
         # A look at the start of a pipe would use it up.
         self.is_plain = path.is_file()
         if self.is_plain:
@@ -88,6 +54,8 @@ class _File:
         if not self.is_plain:
             self.head = self.data[:HEAD]
         self.name = path if self.is_plain else uncompressed_name(path)
+        self.suffix, self.kind = self.name.suffix.lower(), looks_like(self.head)
+        self.traits = self.kind.traits if self.kind else Trait.NONE
         # Text has no control codes but for its layout, in any encoding.
         try:
             self.is_text = not re.search("[\0-\x08\x0e-\x19]", decode(self.head[:4096]))
@@ -99,11 +67,20 @@ class _File:
         return read_bytes(self.path)
 
     @cached_property
+    def text(self) -> str:
+        """Empty, unless the file may be lines of numbers. A first station may be called P5 or PAR1."""
+        if Trait.DOCUMENT in self.traits or (not self.is_text and (self.kind or b"\0" in self.head[:4096])):
+            return ""
+        if not (text := decode(self.data)) or text.isspace():
+            raise ValueError("the file is empty")
+        return text
+
+    @cached_property
     def on_disk(self) -> Path:
         """The file as GDAL needs it: uncompressed, under its own name and with its side files."""
         if self.is_plain:
             return self.path
-        folder = Path(self._stack.enter_context(tempfile.TemporaryDirectory()))
+        folder = Path(self.stack.enter_context(tempfile.TemporaryDirectory()))
         for side in self.path.parent.iterdir() if self.path.is_file() else ():
             if side.name.startswith(self.name.stem + ".") and side.is_file() and side.stat().st_size < 2**20:
                 shutil.copyfile(side, folder / side.name)
@@ -126,10 +103,10 @@ def open_grid_file(
     Messages call the file `shown`.
     """
     stack, context, format = ExitStack(), f"{shown or path}: ", ""
-    file = _File(Path(path), stack)
+    file = _File(Path(path), stack, columns, variable, quantity)
     try:
         with stack:
-            format, source = _open(file, stack, columns, variable, quantity)
+            format, source = _open(file)
             yield format, source
     except ValueError as error:
         # Eastings with no CRS are no grid, but can still be described as points.
@@ -145,85 +122,144 @@ def is_plain_hdf5(path: Path) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as stream:
-        return stream.read(len(hdf5.MAGIC)) == hdf5.MAGIC
+        return stream.read(len(netcdf.HDF5_MAGIC)) == netcdf.HDF5_MAGIC
 
 
-def _open(
-    file: _File, stack: ExitStack, columns: Sequence[str] | None, variable: str | None, quantity: str | None
-) -> tuple[str, GridSource]:
-    def through_gdal() -> tuple[str, GridSource]:
-        return stack.enter_context(gdal.open_grid(file.on_disk, variable, quantity))
-
-    def as_cf(dataset: Dataset) -> GridSource:
-        if not any(
-            {"scale_factor", "add_offset"} & set(each.attributes) for each in dataset.variables.values()
-        ):
-            refuse_scale_beside(file.path)
-        return CfGrid(dataset, variable, quantity)
-
-    head, suffix = file.head, file.name.suffix.lower()
-    if not suffix and not file.is_text and (header := Path(f"{file.path}.ers")).is_file():
-        return stack.enter_context(gdal.open_grid(header, variable, quantity))
-    if head.startswith(hdf5.MAGIC) and suffix != ".bag":
-        stream = stack.enter_context(file.path.open("rb")) if file.is_plain else io.BytesIO(file.data)
-        return "HDF5/netCDF-4", as_cf(stack.enter_context(hdf5.open_dataset(stream)))
-    if netcdf3.recognises(head):
-        return "netCDF-3", as_cf(netcdf3.read_dataset(file.data))
-    if geotiff.recognises(head) or (file.is_text and gdal.recognises_text(head, file.name)):
-        return through_gdal()
-    if suffix in gdal.SUFFIXES and not file.is_text and (suffix == ".hgt" or find_spec("rasterio")):
-        with suppress(UnknownToGdalError):
-            return through_gdal()
-    if found := _read_own_format(file, columns, variable, quantity):
-        apply_side_files(found[1], file.path, scaled=found[0] in ("BYN", "GeographicLib .pgm"))
-        return found
-    kind = looks_like(head)
-    if find_spec("rasterio") and (kind is None or re.search("raster|picture|GeoPackage", kind)):
-        with suppress(UnknownToGdalError):
-            return through_gdal()
-    raise _unknown(kind, suffix)
+def _open(file: _File) -> tuple[str, GridSource]:
+    for format in _FORMATS:
+        if format.recognises(file):
+            try:
+                source = format.read(file)
+            except UnknownToGdalError:
+                if format.is_guess:
+                    continue
+                raise
+            if isinstance(source, GridRecord):
+                apply_side_files(source, file.path, scaled=format.is_scaled)
+            return source.format if isinstance(source, gdal.GdalGrid) else format.name, source
+    raise _unknown(file)
 
 
-def _read_own_format(
-    file: _File, columns: Sequence[str] | None, variable: str | None, quantity: str | None
-) -> tuple[str, GridRecord] | None:
-    for name, recognises_data, read_data in _BINARY_FORMATS:
-        if recognises_data(file.head):
-            return name, read_data(file.data)
-    kind = looks_like(file.head)
-    if kind and "workbook" in kind:
-        return "XYZ", xyz.read(file.data, columns=columns)
-    # A table may start with a station that is called P5 or PAR1.
-    is_document = kind and re.search("PDF|XML|JSON|web page|LFS", kind)
-    if is_document or (not file.is_text and (kind or b"\0" in file.head[:4096])):
-        return None
-    text = decode(file.data)
-    if not text or text.isspace():
-        raise ValueError("the file is empty")
-    for name, recognises_text, read_text in _TEXT_FORMATS:
-        if recognises_text(text):
-            return name, read_text(text)
-    if _MODEL.search(text, 0, HEAD):
-        raise IS_A_MODEL().exception()
-    # The first row of a table could pass for one of these labels.
-    if columns is None and noaa.recognises_text(text):
-        return "NGS or GSI text", noaa.read_text(text)
-    if columns is None and gravsoft.recognises(text):
-        return "GRAVSOFT", gravsoft.read(text, variable, quantity)
-    del text
-    return ("XYZ", xyz.read(file.data, columns=columns)) if file.is_text or b"\n" in file.head[:200] else None
-
-
-def _unknown(kind: str | None, suffix: str) -> ValueError:
-    if kind and _TABLES.search(kind):
-        return NotAGridError(f"this looks like {kind}, not a grid: are the grid and the points swapped?")
-    advice = next(
-        (words for word, words in _ADVICE.items() if word in (kind or "")), "save it as GeoTIFF or netCDF"
-    )
-    if suffix == ".hgt":
+def _unknown(file: _File) -> ValueError:
+    if Trait.POINTS in file.traits:
+        return NotAGridError(f"this looks like {file.kind}, not a grid: are the grid and the points swapped?")
+    advice = "save it as GeoTIFF or netCDF"
+    if file.suffix == ".hgt":
         advice = "an SRTM tile must keep its name, such as N39W106.hgt, and its full size"
-    elif kind is None or "raster" in kind:
+    elif file.kind and file.kind.advice:
+        advice = file.kind.advice
+    elif file.kind is None or Trait.RASTER in file.traits:
         advice = f"if it is bare values, put its header (.hdr or .ers) beside it, or else {advice}"
         if not find_spec("rasterio"):
             advice += ". Many more formats are read after pip install 'quadgeo[geotiff]'"
-    return ValueError(f"not a known binary grid format{f': it looks like {kind}' if kind else ''}; {advice}")
+    looks = f": it looks like {file.kind}" if file.kind else ""
+    return ValueError(f"not a known binary grid format{looks}; {advice}")
+
+
+def _read_cf(file: _File, dataset: Dataset) -> GridSource:
+    if not any({"scale_factor", "add_offset"} & set(each.attributes) for each in dataset.variables.values()):
+        refuse_scale_beside(file.path)
+    return CfGrid(dataset, *file.choice)
+
+
+def _read_hdf5(file: _File) -> GridSource:
+    stream = file.stack.enter_context(file.path.open("rb")) if file.is_plain else io.BytesIO(file.data)
+    return _read_cf(file, file.stack.enter_context(netcdf.open_hdf5(stream)))
+
+
+def _read_with_gdal(file: _File) -> GridSource:
+    return file.stack.enter_context(gdal.open_grid(_ers_header(file) or file.on_disk, *file.choice))
+
+
+def _ers_header(file: _File) -> Path | None:
+    """ER Mapper's values have no suffix, and GDAL opens them by their header."""
+    header = Path(f"{file.path}.ers")
+    return header if not file.suffix and not file.is_text and header.is_file() else None
+
+
+def _has_gdal_sign(file: _File) -> bool:
+    return file.head.startswith(TIFF_MAGIC) or (file.is_text and gdal.recognises_text(file.head, file.name))
+
+
+def _has_gdal_suffix(file: _File) -> bool:
+    is_bare = file.suffix in gdal.SUFFIXES and not file.is_text
+    return is_bare and bool(file.suffix == ".hgt" or find_spec("rasterio"))
+
+
+def _refuse_model(file: _File) -> GridSource:
+    raise IS_A_MODEL().exception()
+
+
+def _read_table(file: _File) -> GridSource:
+    vars(file).pop("text", None)  # the table makes its own
+    return xyz.read(file.data, columns=file.columns)
+
+
+class _Reader(NamedTuple):
+    name: str
+    recognises: Callable[[_File], object]
+    read: Callable[[_File], GridSource]
+    is_scaled: bool = False  # so that a side file's scale does not apply
+    is_guess: bool = False  # so that the search goes on if GDAL does not know the file
+
+
+def _binary(
+    name: str,
+    recognises: Callable[[bytes], bool],
+    read: Callable[[bytes], GridRecord],
+    is_scaled: bool = False,
+) -> _Reader:
+    return _Reader(name, lambda file: recognises(file.head), lambda file: read(file.data), is_scaled)
+
+
+def _text(name: str, recognises: Callable[[str], bool], read: Callable[[str], GridRecord]) -> _Reader:
+    return _Reader(name, lambda file: recognises(file.text), lambda file: read(file.text))
+
+
+# The first that recognises a file reads it. Signatures come before what is known only by plausible numbers.
+_FORMATS = (
+    _Reader("GDAL", _ers_header, _read_with_gdal),
+    _Reader(
+        "HDF5/netCDF-4",
+        lambda file: file.head.startswith(netcdf.HDF5_MAGIC) and file.suffix != ".bag",
+        _read_hdf5,
+    ),
+    _Reader(
+        "netCDF-3",
+        lambda file: file.head.startswith(netcdf.CLASSIC_MAGIC),
+        lambda file: _read_cf(file, netcdf.read_classic(file.data)),
+    ),
+    _Reader("GDAL", _has_gdal_sign, _read_with_gdal),
+    _Reader("GDAL", _has_gdal_suffix, _read_with_gdal, is_guess=True),
+    _binary("Surfer binary", map_grids.recognises_surfer, map_grids.read_surfer),
+    _binary("GeographicLib .pgm", geoid_grids.recognises_pgm, geoid_grids.read_pgm, is_scaled=True),
+    _binary("Geosoft .grd", map_grids.recognises_geosoft, map_grids.read_geosoft),
+    _binary("NGS .bin", geoid_grids.recognises_ngs, geoid_grids.read_ngs),
+    _binary("BYN", geoid_grids.recognises_byn, geoid_grids.read_byn, is_scaled=True),
+    _binary("GTX", geoid_grids.recognises_gtx, geoid_grids.read_gtx),
+    _Reader("XYZ", lambda file: Trait.WORKBOOK in file.traits, _read_table),
+    _text("Surfer text", map_grids.recognises_surfer_text, map_grids.read_surfer_text),
+    _text("ESRI ASCII", map_grids.recognises_esri, map_grids.read_esri),
+    _text("GRASS ASCII", map_grids.recognises_grass, map_grids.read_grass),
+    _text("ISG", isg.recognises, isg.read),
+    _text("ICGEM .gdf", gdf.recognises, gdf.read),
+    _Reader("model", lambda file: _MODEL.search(file.text, 0, HEAD), _refuse_model),
+    # The first row of a table, whose columns the user named, could pass for the label of these two.
+    _Reader(
+        "NGS or GSI text",
+        lambda file: file.columns is None and geoid_grids.recognises_ngs_text(file.text),
+        lambda file: geoid_grids.read_ngs_text(file.text),
+    ),
+    _Reader(
+        "GRAVSOFT",
+        lambda file: file.columns is None and gravsoft.recognises(file.text),
+        lambda file: gravsoft.read(file.text, *file.choice),
+    ),
+    _Reader("XYZ", lambda file: file.text and (file.is_text or b"\n" in file.head[:200]), _read_table),
+    _Reader(
+        "GDAL",
+        lambda file: (not file.kind or Trait.RASTER in file.traits) and find_spec("rasterio"),
+        _read_with_gdal,
+        is_guess=True,
+    ),
+)

@@ -1,10 +1,11 @@
-"""What a grid file says, before it is checked and becomes a Grid."""
+"""What a grid file says, before it is checked and becomes a Grid, and the steps that its readers share."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
@@ -91,3 +92,31 @@ def check_shape(rows: float, columns: float) -> tuple[int, int]:
         raise ValueError(f"{size} are more than the limit of {MAX_CELLS:,}")
     check_memory(cells * _BYTES_PER_CELL, f"a grid of {size}")
     return int(rows), int(columns)
+
+
+def equals_mark(values: Array, mark: float) -> NDArray[np.bool_]:
+    """Where `values` equal `mark` in single precision, since either may have been stored in it."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.asarray(values.astype(np.float32, copy=False) == np.float32(mark))
+
+
+def with_holes(values: NDArray[np.number], holes: NDArray[np.bool_]) -> Array:
+    """A float64 copy of `values` with NaN in `holes`."""
+    with np.errstate(invalid="ignore"):
+        result = values.astype(np.float64)
+    result[holes] = np.nan
+    return result
+
+
+def read_block(
+    data: bytes, start: int, dtype: str, rows: int, columns: int, *, last: bool = True
+) -> np.ndarray:
+    """The array at byte `start`, which must end with the file if it is the `last` thing in it."""
+    check_shape(rows, columns)
+    end = start + rows * columns * np.dtype(dtype).itemsize
+    if len(data) < end or (last and len(data) > end):
+        fault = "is truncated" if len(data) < end else "does not match its header"
+        raise ValueError(
+            f"the file {fault}: {rows} x {columns} cells need {end} bytes, but it has {len(data)}"
+        )
+    return np.frombuffer(data, dtype, rows * columns, start).reshape(rows, columns)

@@ -8,11 +8,9 @@ from xml.etree import ElementTree
 from quadgeo._base.files import read_bytes
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.crs import radius_of
-from quadgeo._formats.holes import equals_mark, with_holes
-from quadgeo._formats.labels import unit_in_label
-from quadgeo._formats.layers import label_record
+from quadgeo._formats.labels import label_record, unit_in_label
 from quadgeo._formats.local import open_raster
-from quadgeo._formats.record import GridRecord
+from quadgeo._formats.record import GridRecord, equals_mark, with_holes
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.units import stated_unit
 

@@ -14,8 +14,8 @@ from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
 from quadgeo._base.errors import check_choice
 from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats import geotiff, gravsoft, hdf5, isg, noaa, xyz
-from quadgeo._formats.exports import export
+from quadgeo._formats import geoid_grids, gravsoft, isg, netcdf, xyz
+from quadgeo._formats.exports import export, write_geotiff
 from quadgeo._formats.labels import GEOIDS
 from quadgeo._formats.overwriting import check_container, notes_on
 from quadgeo._formats.record import GridRecord
@@ -54,10 +54,10 @@ def _through_gdal(driver: str, dtype: str, *suffixes: str, **holds: Any) -> _For
 
 
 FORMATS = {
-    "hdf5": _Format(hdf5.write, (".h5", ".hdf5"), **_ALL),
-    "netcdf": _Format(hdf5.write, (".nc", ".nc4"), **_ALL),
-    "geotiff": _Format(geotiff.write, (".tif", ".tiff"), **_ALL, holds_rotation=True, needs_gdal=True),
-    "gtx": _Format(noaa.write_gtx, (".gtx",), _LENGTHS, **_PLAIN),
+    "hdf5": _Format(netcdf.write, (".h5", ".hdf5"), **_ALL),
+    "netcdf": _Format(netcdf.write, (".nc", ".nc4"), **_ALL),
+    "geotiff": _Format(write_geotiff, (".tif", ".tiff"), **_ALL, holds_rotation=True, needs_gdal=True),
+    "gtx": _Format(geoid_grids.write_gtx, (".gtx",), _LENGTHS, **_PLAIN),
     "isg": _Format(isg.write, (".isg",), GEOIDS, ellipsoids=(boule.GRS80, boule.WGS84), **_PLAIN),
     "gravsoft": _Format(gravsoft.write, (".gri",), _SCALARS, **_PLAIN),
     "xyz": _Format(xyz.write, (".xyz", ".csv", ".txt"), holds_height=True, holds_sampling=True),

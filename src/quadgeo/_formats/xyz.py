@@ -11,10 +11,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import in_context
 from quadgeo._base.marks import undeclared_marks
-from quadgeo._formats.holes import equals_mark, with_holes
-from quadgeo._formats.layers import COMPONENT_SETS, label_record, layer_names
-from quadgeo._formats.record import GridRecord, check_shape
-from quadgeo._formats.record import NotAGridError as NotAGridError
+from quadgeo._formats.labels import COMPONENT_SETS, label_record, layer_names
+from quadgeo._formats.record import GridRecord, NotAGridError, check_shape, equals_mark, with_holes
 from quadgeo._formats.tables.lattice import fit_axis
 from quadgeo._formats.tables.layout import BLANKS
 from quadgeo._formats.tables.names import metres_in, unit_column

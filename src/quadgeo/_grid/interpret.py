@@ -16,7 +16,6 @@ from quadgeo._base.errors import check_choice
 from quadgeo._base.marks import undeclared_marks
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.crs import Crs, Vertical, vertical_axis
-from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.labels import (
     GEOIDS,
     named_quantity,
@@ -25,7 +24,7 @@ from quadgeo._formats.labels import (
     speaks_of_feet,
     unit_of_heights,
 )
-from quadgeo._formats.record import GridRecord
+from quadgeo._formats.record import GridRecord, equals_mark, with_holes
 from quadgeo._formats.units import parse_unit, unit_factor
 from quadgeo._grid.placing import on_degrees, placed
 

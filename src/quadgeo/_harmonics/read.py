@@ -11,11 +11,10 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import PathLike, read_bytes, unwrapped
 from quadgeo._formats import gdf, isg
-from quadgeo._formats.appearance import looks_like
+from quadgeo._formats.appearance import FETCH_AGAIN, PULL, UNPACK, Appearance, looks_like
 from quadgeo._formats.tables.decoding import declared_encoding, decode
-from quadgeo._formats.zipped import unwrapped
 from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
 from quadgeo._harmonics.model import (
@@ -52,6 +51,11 @@ HAS_NORMAL_FIELD = Kind(
 )
 
 SHIPPED = "EGM2008"
+_REMEDIES: dict[str | None, str] = {
+    UNPACK: "Unpack it, and name the model among its files",
+    FETCH_AGAIN: "Fetch the model again",
+    PULL: "Fetch the model again, with git lfs pull",
+}
 # In metres, any planet's topography has a larger coefficient. In kilometres none has.
 _LEAST_HEIGHT = 10.0
 
@@ -169,7 +173,7 @@ def _record(
     if egm.is_cof(data):
         return egm.read_cof(file, data, max_degree)
     if b"\0" in data[:1024] and not declared_encoding(data):
-        raise _not_a_model(looks_like(data) or "a binary file")
+        raise _not_a_model(looks_like(data) or Appearance("a binary file"))
     text = decode(data)
     if not text or text.isspace():
         raise ValueError("the file is empty")
@@ -182,17 +186,12 @@ def _record(
     if table.is_table(text):
         return table.read_table(text, max_degree, radius)
     start = text[:1000].strip().partition("\n")[0][:40]
-    raise _not_a_model(looks_like(data) or f"a table or other text, which starts with {start!r}")
+    raise _not_a_model(looks_like(data) or Appearance(f"a table or other text, which starts with {start!r}"))
 
 
-def _not_a_model(kind: str) -> Any:
-    if "archive" in kind:
-        remedy = "Unpack it, and name the model among its files"
-    elif "download" in kind or "fetched" in kind:
-        remedy = "Fetch the model again"
-    else:
-        remedy = "Are the files in the right order?"
-    return NOT_A_MODEL(kind=kind, remedy=remedy).exception()
+def _not_a_model(kind: Appearance) -> Any:
+    remedy = _REMEDIES.get(kind.advice, "Are the files in the right order?")
+    return NOT_A_MODEL(kind=kind.words, remedy=remedy).exception()
 
 
 def _model(record: ModelRecord, given: dict[str, Any], normal_field: str | None, name: str) -> Model:

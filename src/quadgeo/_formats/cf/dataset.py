@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._formats.holes import with_holes
+from quadgeo._formats.record import with_holes
 
 # What netCDF leaves in cells that were never written, if the variable names no fill value.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.96921e36, "f8": 9.969209968386869e36}

@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 from quadgeo._base.diagnostics import Kind
 
@@ -22,13 +23,18 @@ _MARKS = (
 )
 _SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
-# Windows-1252, with its five unassigned bytes as in Latin-1, keyed by how "surrogateescape" spells a byte.
-_WESTERN = {
-    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
-_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
+# From Latin-1 to Windows-1252, whose five unassigned bytes stay as they are.
+_WESTERN = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 # What other code pages look like in Windows-1252: runs of accented letters, and symbols inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3,}|[\x80-\x9f]|[£¥³¹¾¯¬¦¤ƒ‚†‡ˆ‰‹›Ÿ][^\W\d]")
+
+
+def _as_western(error: Any) -> tuple[str, int]:
+    """Any byte that is not UTF-8 counts as Windows-1252: files edited on two systems hold both."""
+    return error.object[error.start : error.end].decode("latin-1").translate(_WESTERN), error.end
+
+
+codecs.register_error("quadgeo.western", _as_western)
 
 
 def declared_encoding(data: bytes) -> str | None:
@@ -50,7 +56,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     """
     encoding = declared_encoding(data) or encoding
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+        text = data.decode(encoding or "utf-8", "strict" if encoding else "quadgeo.western")
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
@@ -62,21 +68,9 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
 
 
-def _decode_unmarked(data: bytes) -> str:
-    """UTF-8, with any byte that is not as Windows-1252: files edited on two systems hold both."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return _ESCAPED_BYTE.sub(lambda byte: _WESTERN[byte[0]], data.decode(errors="surrogateescape"))
-
-
 def check_guessed_text(data: bytes, columns: Iterable[Sequence[str]]) -> None:
     """Refuse cells that `decode` had to take as Windows-1252, if they do not look like it."""
-    if (
-        data.isascii()
-        or declared_encoding(data)
-        or not _ESCAPED_BYTE.search(data.decode(errors="surrogateescape"))
-    ):
+    if data.isascii() or declared_encoding(data) or data.decode(errors="ignore").encode() == data:
         return
     for column in columns:
         if _NOT_WESTERN.search("\n".join(column)):

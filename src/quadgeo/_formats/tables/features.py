@@ -19,8 +19,7 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import silencing
 from quadgeo._base.files import MAX_BYTES, read_bytes
 from quadgeo._formats.crs import vertical_axis
-from quadgeo._formats.extras import import_extra
-from quadgeo._formats.offline import gdal_offline
+from quadgeo._formats.extras import gdal_offline, import_extra
 from quadgeo._formats.overwriting import put_in_place
 from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind
 from quadgeo._formats.crs import Crs
-from quadgeo._formats.extras import import_extra
-from quadgeo._formats.offline import pyproj_offline
+from quadgeo._formats.extras import import_extra, pyproj_offline
 from quadgeo._formats.tables.names import counts_down, metres_in, split_unit
 from quadgeo._formats.tables.numbers import CellError
 

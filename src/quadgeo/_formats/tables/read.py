@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from quadgeo._base.diagnostics import Kind, in_context, warn
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import PathLike, read_bytes, unwrapped
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables import features, geojson, workbook
@@ -18,7 +18,6 @@ from quadgeo._formats.tables.heights import with_height
 from quadgeo._formats.tables.names import ANGLES, PROJECTED, split_unit
 from quadgeo._formats.tables.roles import named_roles, with_position
 from quadgeo._formats.tables.table import Table
-from quadgeo._formats.zipped import unwrapped
 
 COLUMNS_GUESSED = Kind(
     "columns_guessed", "the table has no header: reading it as {arg:columns} {guess}", UserWarning

@@ -1,7 +1,8 @@
-"""HDF5: our own format, which is netCDF-4, and the netCDF-4 files of other programs."""
+"""Our own HDF5 format, which is netCDF-4, and the netCDF files of other programs."""
 
 import io
 import math
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,10 +13,12 @@ import numpy as np
 
 from quadgeo._formats.cf.dataset import Dataset, Variable, plain_attribute
 from quadgeo._formats.cf.encode import encode
-from quadgeo._formats.integrity import HeapCheckingStream
-from quadgeo._formats.record import GridRecord
+from quadgeo._formats.record import GridRecord, check_shape
 
-MAGIC = b"\x89HDF\r\n\x1a\n"
+_HEAP_SIGNATURE = b"GCOL\x01\0\0\0"
+_HEAP_HEADER = 16
+
+HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 
 _CHUNK_SIDE = 256
 # The oldest layout that has checksums on its index of chunks.
@@ -23,6 +26,42 @@ _LAYOUT = ("v110", "v110")
 _LINKS = ("DIMENSION_LIST", "REFERENCE_LIST")
 # How netCDF-4 numbers a dimension, and lists the dimensions of a variable.
 _NUMBER, _NUMBERS = "_Netcdf4Dimid", "_Netcdf4Coordinates"
+
+CLASSIC_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
+_OLD_GMT = {"x_range", "y_range", "dimension", "z"}
+
+
+class _HeapCheckingStream(io.RawIOBase):
+    """A stream for HDF5 that refuses a global heap with an entry of no length, on which HDF5 loops for ever.
+
+    Global heaps hold strings and links to dimensions, and have no checksum.
+    """
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream = stream
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._stream.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        start = self._stream.tell()
+        data = self._stream.read(len(buffer))
+        if data.startswith(_HEAP_SIGNATURE):
+            self._check_heap(start, start + int.from_bytes(data[8:_HEAP_HEADER], "little"))
+            self._stream.seek(start + len(data))
+        memoryview(buffer).cast("B")[: len(data)] = data
+        return len(data)
+
+    def _check_heap(self, start: int, end: int) -> None:
+        position = start + _HEAP_HEADER
+        while position + _HEAP_HEADER <= end:
+            self._stream.seek(position)
+            index, size = struct.unpack("<H6xQ", self._stream.read(_HEAP_HEADER).ljust(_HEAP_HEADER, b"\0"))
+            # Entry 0 is the free space, whose size includes its header.
+            length = _HEAP_HEADER + (size + 7) // 8 * 8 if index else size
+            if not 0 < length <= end - position:
+                raise OSError(f"the heap at byte {start} has an entry of impossible length")
+            position += length
 
 
 @contextmanager
@@ -49,10 +88,10 @@ class _StoredArray:
 
 
 @contextmanager
-def open_dataset(stream: BinaryIO) -> Iterator[Dataset]:
+def open_hdf5(stream: BinaryIO) -> Iterator[Dataset]:
     """The root group of a file, whose values are read on demand."""
     with _damage_named():
-        file = h5py.File(HeapCheckingStream(stream), "r")
+        file = h5py.File(_HeapCheckingStream(stream), "r")
     with file:
         with _damage_named():
             dataset = _root_group(file)
@@ -61,7 +100,7 @@ def open_dataset(stream: BinaryIO) -> Iterator[Dataset]:
 
 def grids_and_groups(path: Path) -> list[str]:
     """What a file holds besides axes and scalars. A group's name ends in a slash."""
-    with _damage_named(), path.open("rb") as stream, h5py.File(HeapCheckingStream(stream), "r") as file:
+    with _damage_named(), path.open("rb") as stream, h5py.File(_HeapCheckingStream(stream), "r") as file:
         is_data = {
             name: getattr(item, "ndim", 1) and "CLASS" not in item.attrs for name, item in file.items()
         }
@@ -152,3 +191,43 @@ def _write_attributes(item: h5py.HLObject, attributes: Mapping[str, Any]) -> Non
     for name, value in attributes.items():
         # Strings of fixed length are netCDF's classic text, the only kind that every reader takes.
         item.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else np.atleast_1d(value)
+
+
+def read_classic(data: bytes) -> Dataset:
+    """The numeric variables of a classic netCDF file, also in the layout of GMT before version 4."""
+    from scipy.io import netcdf_file
+
+    if data[3] == 5:
+        raise ValueError("the 64-bit CDF-5 kind of netCDF is not read: convert it with `nccopy -k nc4`")
+    try:
+        with netcdf_file(io.BytesIO(data), mmap=False) as file:
+            variables = {
+                name: Variable(stored.dimensions, stored.data, _plain(stored._attributes))
+                for name, stored in file.variables.items()
+                if stored.data.dtype.kind in "iuf" or not stored.dimensions
+            }
+            attributes = _plain(file._attributes)
+    except (ValueError, TypeError, LookupError, OverflowError, AttributeError, SyntaxError):
+        raise ValueError("the netCDF file is truncated or damaged: it does not match its header") from None
+    return Dataset(_from_old_gmt(variables) if variables.keys() >= _OLD_GMT else variables, attributes)
+
+
+def _plain(attributes: dict[str, object]) -> dict[str, object]:
+    return {name: plain_attribute(value) for name, value in attributes.items()}
+
+
+def _from_old_gmt(old: dict[str, Variable]) -> dict[str, Variable]:
+    """Give axes to GMT's flat list of values, which starts in the north-west."""
+    columns, rows = old["dimension"].unpacked()
+    shape = check_shape(rows, columns)
+    z = old["z"]
+    if z.data.size != rows * columns:
+        raise ValueError(f"the header promises {shape[0]} x {shape[1]} values, but there are {z.data.size}")
+    inset = 0.5 if z.numbers("node_offset").any() else 0.0
+    attributes = {**z.attributes, "units": old.get("z_range", z).text("units")}
+    variables = {"z": Variable(("y", "x"), z.data.reshape(shape)[::-1], attributes)}
+    for name, count in zip("yx", shape, strict=True):
+        low, high = old[f"{name}_range"].unpacked()
+        nodes = low + (high - low) * (np.arange(count) + inset) / max(count - 1 + 2 * inset, 1)
+        variables[name] = Variable((name,), nodes, {"units": old[f"{name}_range"].text("units")})
+    return variables

@@ -1,0 +1,254 @@
+"""The formats in which agencies publish geoids: GTX, those of NGS and GSI, BYN, and GeographicLib's."""
+
+import re
+import struct
+from pathlib import Path
+from typing import NamedTuple
+
+import boule
+import numpy as np
+
+from quadgeo._formats import ellipsoids
+from quadgeo._formats.record import GridRecord, check_shape, equals_mark, read_block, with_holes
+from quadgeo._formats.spacing import step_of, stepped_axis
+from quadgeo._formats.text import HEAD, NUMBER, Header, printed, read_values
+
+_NOAA_LAYOUT = "4d2i"
+_NOAA_SIZE = 40
+_GTX_HOLE = np.float32(-88.8888)
+_GSI_HOLE = 999.0
+_TEXT_HEADER = re.compile(
+    r"\s*" + rf"({NUMBER})[ \t]+" * 4 + r"(\d+)[ \t]+(\d+)[ \t]+1(?:[ \t]+([A-Za-z].*))?[ \t]*\n"
+)
+
+_BYN_LAYOUT = "4i4hdh6x6h16xh6xh2x"
+_BYN_SIZE = 80
+
+# By the header's type and subtype.
+_BYN_QUANTITIES = {
+    (1, 0): "geoid_height",
+    (1, 1): "height_anomaly",
+    (1, 2): "geoid_height",
+    (4, 2): "gravity_anomaly",
+}
+_BYN_QUANTITIES |= {(5, subtype): "elevation" for subtype in range(5)}
+_BYN_OTHERS = {(2, 0): "xi without eta", (3, 0): "eta without xi", (4, 1): "absolute gravity"}
+# By its type.
+_BYN_UNITS = {1: "m", 2: "arcsec", 3: "arcsec", 4: "mGal", 5: "m", 6: "m", 7: "m"}
+_BYN_DESCRIPTIONS = {1: "error estimates", 2: "velocities", 3: "error estimates of velocities"}
+_BYN_TIDES = {0: "tide_free", 1: "mean_tide", 2: "zero_tide"}
+# Name, semi-major axis, inverse flattening, GM and angular velocity, in the order of their codes.
+_BYN_ELLIPSOIDS = (
+    ("GRS80", 6378137.0, 298.257222101, 3.986005e14, 7.292115e-5),
+    ("WGS84", 6378137.0, 298.257223564, 3.986004418e14, 7.292115e-5),
+    ("ALT1", 6378136.3, 298.256415099, 3.986004415e14, 7.292115e-5),
+    ("GRS67", 6378160.0, 298.247167427, 3.98603e14, 7.2921151467e-5),
+    ("ELLIP1", 6378136.46, 298.256415099, 3.986004415e14, 7.292115e-5),
+    ("ALT2", 6378136.3, 298.257, 3.986004415e14, 7.292115e-5),
+    ("ELLIP2", 6378136.0, 298.257, 3.9860044e14, 7.292115e-5),
+    ("Clarke 1866", 6378206.4, 294.9786982, 3.9860044e14, 7.292115e-5),
+)
+
+_PGM_HEADER = re.compile(rb"P5\r?\n((?:#.*\n)+)\s*(\d{1,9})\s+(\d{1,9})\s+(65535|4294967295)\s")
+
+
+# NOAA's GTX, the .bin and text grids of its National Geodetic Survey, and the like text of Japan's GSI.
+#
+# All start with the south-west node, the steps and the counts, and go on with rows from the south. GTX is
+# big-endian, and its oldest files are in double precision. The others have a 1 after the counts, and GSI's
+# then a version.
+
+
+def _has_noaa_header(data: bytes, order: str) -> bool:
+    if len(data) < _NOAA_SIZE:
+        return False
+    south, west, *steps, rows, columns = struct.unpack_from(order + _NOAA_LAYOUT, data)
+    # Wide enough for metres, so that a projected grid is known as one.
+    in_range = abs(south) < 1e8 and abs(west) < 1e8 and all(1e-7 < step < 1e5 for step in steps)
+    return in_range and rows > 0 and columns > 0
+
+
+def _ngs_order(data: bytes) -> str | None:
+    kind = data[_NOAA_SIZE : _NOAA_SIZE + 4]
+    return next(
+        (order for order in "<>" if kind == struct.pack(f"{order}i", 1) and _has_noaa_header(data, order)),
+        None,
+    )
+
+
+def recognises_ngs(data: bytes) -> bool:
+    """Whether `data` is an NGS .bin file."""
+    return _ngs_order(data) is not None
+
+
+def recognises_gtx(data: bytes) -> bool:
+    """Whether `data`, which is no NGS .bin file, is GTX."""
+    return _has_noaa_header(data, ">")
+
+
+def _read_noaa(data: bytes, order: str, start: int) -> GridRecord:
+    south, west, latitude_step, longitude_step, rows, columns = struct.unpack_from(order + _NOAA_LAYOUT, data)
+    size = 8 if len(data) - start == 8 * rows * columns else 4
+    stored = read_block(data, start, f"{order}f{size}", rows, columns)
+    return GridRecord(
+        with_holes(stored, equals_mark(stored, float(_GTX_HOLE))),
+        stepped_axis(west, longitude_step, columns),
+        stepped_axis(south, latitude_step, rows),
+    )
+
+
+def read_ngs(data: bytes) -> GridRecord:
+    """Read an NGS .bin file, which names neither quantity nor unit."""
+    return _read_noaa(data, str(_ngs_order(data)), _NOAA_SIZE + 4)
+
+
+def read_gtx(data: bytes) -> GridRecord:
+    """Read a GTX file, which is in metres."""
+    record = _read_noaa(data, ">", _NOAA_SIZE)
+    record.unit = "m"
+    return record
+
+
+def recognises_ngs_text(text: str) -> bool:
+    """Whether `text` starts with the header of NGS or GSI. A table would go on with rows of the same kind."""
+    header = _TEXT_HEADER.match(text, 0, HEAD)
+    return (
+        header is not None
+        and all(0 < printed("a step", word).value <= 10 for word in header.group(3, 4))
+        and min(map(int, header.group(5, 6))) > 1
+        and not re.match(r"\s*(\S+[ \t]+){4}\d+[ \t]+\d+[ \t]+\d+\s", text[header.end() : HEAD])
+    )
+
+
+def read_ngs_text(text: str) -> GridRecord:
+    """Read a file that `recognises_ngs_text` accepts."""
+    header = _TEXT_HEADER.match(text, 0, HEAD)
+    assert header is not None
+    south, west, down, across = (printed("a limit or step", word).angle for word in header.group(1, 2, 3, 4))
+    rows, columns = check_shape(int(header[5]), int(header[6]))
+    values = read_values(text, header.end(), (rows, columns))
+    holes = equals_mark(values, float(_GTX_HOLE)) | (values == _GSI_HOLE)
+    record = GridRecord(
+        with_holes(values, holes), west + across * np.arange(columns), south + down * np.arange(rows)
+    )
+    if header[7]:
+        record.quantity, record.unit, record.metadata = "geoid_height", "m", {"version": header[7].strip()}
+    return record
+
+
+def write_gtx(record: GridRecord, path: Path) -> None:
+    """Write a GTX file."""
+    if (np.abs(record.values) > np.finfo(np.float32).max).any():
+        raise ValueError("the values are too large for GTX, which is in single precision")
+    values = record.values.astype(">f4")
+    # The geoid does pass through -88.8888 m, south of India.
+    values[values == _GTX_HOLE] = np.nextafter(_GTX_HOLE, np.float32(0))
+    values[np.isnan(values)] = _GTX_HOLE
+    west = record.longitude[0] if -180 <= record.longitude[0] < 360 else record.longitude[0] % 360
+    steps = step_of(record.latitude), step_of(record.longitude)
+    with path.open("wb") as stream:
+        stream.write(struct.pack(f">{_NOAA_LAYOUT}", record.latitude[0], west, *steps, *values.shape))
+        stream.write(values.tobytes())
+
+
+class _BynHeader(NamedTuple):
+    south: int
+    north: int
+    west: int
+    east: int
+    latitude_step: int
+    longitude_step: int
+    is_global: int
+    type: int
+    factor: float
+    item_size: int
+    description: int
+    subtype: int
+    datum: int
+    ellipsoid: int
+    little_endian: int
+    is_scaled: int
+    tide_system: int
+    is_mean: int
+
+
+def _byn_header(data: bytes) -> _BynHeader | None:
+    # The header's byte order need not be that of the values.
+    for order in "<>" if len(data) >= _BYN_SIZE else "":
+        header = _BynHeader(*struct.unpack_from(order + _BYN_LAYOUT, data))
+        flags = {header.is_global, header.little_endian, header.is_scaled}
+        steps = header.latitude_step, header.longitude_step
+        if header.item_size in (2, 4) and flags <= {0, 1} and min(steps) > 0 and 1e-9 < header.factor < 1e12:
+            return header
+    return None
+
+
+def recognises_byn(data: bytes) -> bool:
+    """Whether `data` is a BYN file."""
+    return _byn_header(data) is not None
+
+
+def read_byn(data: bytes) -> GridRecord:
+    """Natural Resources Canada's BYN: an 80-byte header, then scaled integers in rows from the north."""
+    header = _byn_header(data)
+    assert header is not None
+    rows = round((header.north - header.south) / header.latitude_step) + 1
+    columns = round((header.east - header.west) / header.longitude_step) + 1
+    order = "<" if header.little_endian else ">"
+    stored = read_block(data, _BYN_SIZE, f"{order}i{header.item_size}", rows, columns)
+    hole = 32767 if header.item_size == 2 else round(9999 * header.factor)
+    per_degree = 3600 * _units_per_second(header)
+    kind = header.type, header.subtype
+    record = GridRecord(
+        with_holes(stored, stored == hole) / header.factor,
+        (header.west + header.longitude_step * np.arange(columns)) / per_degree,
+        (header.north - header.latitude_step * np.arange(rows)) / per_degree,
+        quantity=None if header.description else _BYN_QUANTITIES.get(kind),
+        other_quantity=_BYN_DESCRIPTIONS.get(header.description) or _BYN_OTHERS.get(kind),
+        unit=_BYN_UNITS.get(header.type),
+        sampling="mean" if header.is_mean == 1 else None,
+    )
+    if header.type == 1 and header.tide_system in _BYN_TIDES:
+        record.metadata["tide_system"] = _BYN_TIDES[header.tide_system]
+    if 0 <= header.ellipsoid < len(_BYN_ELLIPSOIDS):
+        name, axis, inverse_flattening, gm, rotation = _BYN_ELLIPSOIDS[header.ellipsoid]
+        record.ellipsoid = ellipsoids.from_constants(name, axis, 1 / inverse_flattening, gm, rotation)
+    return record
+
+
+def _units_per_second(header: _BynHeader) -> float:
+    """The specification says only that a scale of 1000 "is applied" to the limits and steps.
+
+    GDAL multiplies by it. Limits that stay on the globe that way would, if divided, lie within 1.3" of
+    0°N 0°E. So the limits themselves show which way the scale was applied.
+    """
+    if not header.is_scaled:
+        return 1
+    latitude, longitude = max(map(abs, header[:2])), max(map(abs, header[2:4]))
+    return 1e-3 if latitude <= 324 and longitude <= 1296 else 1e3
+
+
+def recognises_pgm(data: bytes) -> bool:
+    """Whether `data` is a geoid of GeographicLib. GDAL would take it for a picture with no place."""
+    header = _PGM_HEADER.match(data)
+    return header is not None and b"Offset" in header[1]
+
+
+def read_pgm(data: bytes) -> GridRecord:
+    """GeographicLib's geoid: a PGM picture of the globe from 90°N 0°E, with scale and offset in comments."""
+    found = _PGM_HEADER.match(data)
+    assert found is not None
+    header = Header(re.findall(r"#[ \t]*(\w+)[ \t]+(.*\S)", found[1].decode("latin-1")))
+    if header.get("Origin", "90N 0E") != "90N 0E":
+        raise ValueError(f"the origin is {header['Origin']}, but only geoids of the whole globe are read_pgm")
+    rows, columns = int(found[3]), int(found[2])
+    stored = read_block(data, found.end(), ">u2" if found[4] == b"65535" else ">u4", rows, columns)
+    return GridRecord(
+        header.number("Offset") + header.number("Scale") * stored,
+        np.arange(columns) * 360 / columns,
+        np.linspace(90, -90, rows),
+        quantity="geoid_height",
+        unit="m",
+        ellipsoid=boule.WGS84,
+        metadata={"description": header["Description"]} if "Description" in header else {},
+    )
