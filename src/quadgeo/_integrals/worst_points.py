@@ -24,7 +24,7 @@ CHECKED_PER_DOUBLING = 20
 # And this share of the first, up to so many, one by one: beside a spike, the next point can be far worse.
 CHECKED_SHARE, MOST_CHECKED = 0.06, 200
 # A checked point fails at this many times the tolerance, since its neighbours can be far worse.
-FAILING = 1.2
+FAILING = 1.6
 # Points are summed again down to this many times the rank of the last that failed.
 RANK_MARGIN = 4
 # The roughness is gathered over squares of so many cells, then of twice as many, and so on.
