@@ -7,7 +7,7 @@ import numpy as np
 from integrals.truth import SPHERE, Masses, R, centres, grid_of, rms
 
 import quadgeo as qg
-from quadgeo._base.normal_harmonics import zonal_coefficients
+from quadgeo._base.ellipsoid import zonal_coefficients
 
 GRAVITY = SPHERE.geocentric_grav_const / R**2
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from quadgeo import normal as normal
     from quadgeo import terrain as terrain
+    from quadgeo._api.integrate import Integrator as Integrator
     from quadgeo._api.integrate import integrate as integrate
-    from quadgeo._api.integrator import Integrator as Integrator
-    from quadgeo._api.surface_density import surface_density as surface_density
+    from quadgeo._api.integrate import surface_density as surface_density
     from quadgeo._api.terrain_effect import terrain_effect as terrain_effect
     from quadgeo._base.errors import BoundaryWarning as BoundaryWarning
     from quadgeo._base.errors import CoverageWarning as CoverageWarning
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from quadgeo._grid.grid import Grid as Grid
     from quadgeo._grid.nodes import Nodes as Nodes
     from quadgeo._grid.read import read_grid as read_grid
-    from quadgeo._harmonics.from_grid import harmonic_analysis as harmonic_analysis
+    from quadgeo._harmonics.analysis import harmonic_analysis as harmonic_analysis
     from quadgeo._harmonics.model import Model as Model
     from quadgeo._harmonics.read import read_model as read_model
     from quadgeo._kernels.kernel import Kernel as Kernel
@@ -50,7 +50,7 @@ _HOMES = {
     "FittedField": "_surveys.field",
     "Grid": "_grid.grid",
     "HeckGruninger": "_kernels.modifications.kinds",
-    "Integrator": "_api.integrator",
+    "Integrator": "_api.integrate",
     "Kernel": "_kernels.kernel",
     "Meissl": "_kernels.modifications.kinds",
     "Model": "_harmonics.model",
@@ -64,13 +64,13 @@ _HOMES = {
     "compute_geoid": "_geoid.run",
     "continue_down": "_continuation.downward",
     "fit_field": "_surveys.fit",
-    "harmonic_analysis": "_harmonics.from_grid",
+    "harmonic_analysis": "_harmonics.analysis",
     "integrate": "_api.integrate",
     "mean_kernel": "_kernels.mean_kernel",
     "ocean_loading": "_loading.ocean",
     "read_grid": "_grid.read",
     "read_model": "_harmonics.read",
-    "surface_density": "_api.surface_density",
+    "surface_density": "_api.integrate",
     "terrain_effect": "_api.terrain_effect",
 }
 _MODULES = ("normal", "terrain")

@@ -1,13 +1,18 @@
 """The normal gravity field and its corrections, on Boule's ellipsoids."""
 
-from quadgeo._base.normal_harmonics import zonal_coefficients
-from quadgeo._normal.atmosphere import atmospheric_correction
+from quadgeo._base.ellipsoid import zonal_coefficients
 from quadgeo._normal.curvature import level_surface_curvature, mean_curvature, plumb_line_curvature
 from quadgeo._normal.degree_zero import degree_zero
 from quadgeo._normal.ellipsoids import level_ellipsoid
 from quadgeo._normal.field import gravity, gravity_gradient
 from quadgeo._normal.gradient import anomaly_gradient
-from quadgeo._normal.reductions import bruns, geoid_minus_quasigeoid, gravity_anomaly, gravity_disturbance
+from quadgeo._normal.reductions import (
+    atmospheric_correction,
+    bruns,
+    geoid_minus_quasigeoid,
+    gravity_anomaly,
+    gravity_disturbance,
+)
 from quadgeo._normal.tides import TidalValues, convert_tide_system
 from quadgeo._normal.total import total_field
 

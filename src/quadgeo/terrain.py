@@ -3,12 +3,11 @@
 from quadgeo._base.errors import StationHeightWarning
 from quadgeo._terrain.anomalies import reduce_gravity
 from quadgeo._terrain.bouguer import complete_bouguer, curvature_correction, terrain_correction
-from quadgeo._terrain.far_zone import far_zone_effect
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect
 from quadgeo._terrain.long_waves import reference_surface
 from quadgeo._terrain.molodensky import molodensky_g1, molodensky_g2, molodensky_height_term
 from quadgeo._terrain.residual import residual_terrain_effect
-from quadgeo._terrain.spectral import dem_from_harmonics, topographic_model
+from quadgeo._terrain.spectral import dem_from_harmonics, far_zone_effect, topographic_model
 
 __all__ = [
     "StationHeightWarning",

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quadgeo import Model
-from quadgeo._harmonics import dense, lattice, synthesis
+from quadgeo._harmonics import lattice, synthesis
 
 SPHERE = boule.Sphere(name="sphere", radius=6e6, geocentric_grav_const=6e6, angular_velocity=0)
 
@@ -116,8 +116,8 @@ def test_dense_points_are_like_single_ones(
         [longitude - 2, latitude - 1, 0], [longitude + 2, latitude + 1, relief], (60_000, 3)
     ).T
     points[0] %= 360
-    look_up = Mock(wraps=dense.share_out)
-    monkeypatch.setattr(dense, "share_out", look_up)
+    look_up = Mock(wraps=synthesis.share_out)
+    monkeypatch.setattr(synthesis, "share_out", look_up)
     got = model.evaluate(points, quantity, ellipsoid=body)
     assert look_up.called == tabulated
     some = np.concatenate([points.argmin(axis=1), points.argmax(axis=1), np.arange(-20, 0)])

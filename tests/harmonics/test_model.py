@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.special import sph_harm_y_all
 
 from quadgeo import Model
-from quadgeo._base.normal_harmonics import zonal_coefficients
+from quadgeo._base.ellipsoid import zonal_coefficients
 from quadgeo._base.quantities import TARGETS
 from quadgeo._harmonics import lattice, synthesis
 from quadgeo._harmonics.model import weighted_field

@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quadgeo import read_model
-from quadgeo._harmonics import lines
+from quadgeo._formats.text import fortran_float
 from quadgeo._harmonics.read import holds_model
 
 GM, RADIUS = 3.986004415e14, 6378136.3
@@ -259,7 +259,7 @@ def test_the_central_term_follows_what_is_said(read, central, said):
 
 
 def test_exponents_of_three_digits():
-    assert lines.fortran_float("-.25-103") == -0.25e-103
+    assert fortran_float("-.25-103") == -0.25e-103
 
 
 def test_max_degree_reads_the_whole_part_of_a_cut_file(read):

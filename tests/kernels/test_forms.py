@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from numpy.polynomial.legendre import legval
 
-from quadgeo._kernels.form import KernelForm
-from quadgeo._kernels.forms import TermsForm
-from quadgeo._kernels.green import GreenForm
+from quadgeo._kernels.forms import KernelForm, TermsForm
 from quadgeo._kernels.integrands.spectra import Terms
-from quadgeo._kernels.kernel import MEAN_RADIUS, kernel_of
+from quadgeo._kernels.kernel import kernel_of
+from quadgeo._kernels.love_numbers import GreenForm
+from quadgeo._kernels.modifications.variances import GRS80_RADIUS
 from quadgeo._loading import ocean
 
 DISTANCES = np.array([0.5, 7.0, 60.0, 170.0])
@@ -24,7 +24,7 @@ N = np.arange(600)
     ],
 )
 def test_closed_terms_have_the_values_and_spectrum_of_their_series(kernel, terms):
-    height = MEAN_RADIUS / 9
+    height = GRS80_RADIUS / 9
     series = terms * 0.9 ** (N + 1)
     expected = legval(np.cos(np.radians(DISTANCES)), series)
     np.testing.assert_allclose(kernel.values(DISTANCES, height=height), expected, rtol=1e-9)

@@ -7,9 +7,10 @@ import pytest
 from numpy.polynomial import legendre
 
 import quadgeo as qg
-from quadgeo._kernels.kernel import MEAN_RADIUS, SOURCES
+from quadgeo._kernels.kernel import SOURCES
+from quadgeo._kernels.modifications.variances import GRS80_RADIUS
 
-SPHERE = boule.Sphere(name="sphere", radius=MEAN_RADIUS, geocentric_grav_const=3.986e14, angular_velocity=0)
+SPHERE = boule.Sphere(name="sphere", radius=GRS80_RADIUS, geocentric_grav_const=3.986e14, angular_velocity=0)
 N = np.arange(900.0)
 # Each quantity's factor on degree n of the potential, and its power of 1/r.
 QUANTITIES = {
@@ -35,7 +36,7 @@ def test_each_pair_is_its_legendre_series(source, target):
     for height in 450e3, 5000e3:
         factor, power = QUANTITIES[target]
         spectrum = np.divide(factor, divisor, out=0 * N, where=first <= N)
-        spectrum *= (MEAN_RADIUS / (MEAN_RADIUS + height)) ** (N + 1 + power)
+        spectrum *= (GRS80_RADIUS / (GRS80_RADIUS + height)) ** (N + 1 + power)
         value, slope, bend = (
             legendre.legval(x, legendre.legder((2 * N + 1) * spectrum, k)) for k in range(3)
         )
@@ -106,7 +107,7 @@ def integrator():
 def test_a_spectrum_multiplies_each_degree(integrator, rng, height):
     factors, points = rng.normal(size=16), (*POINTS, height)
     want = waves(
-        *POINTS, COEFFICIENTS[:16] * factors * (MEAN_RADIUS / (MEAN_RADIUS + height)) ** (N[:16] + 1)
+        *POINTS, COEFFICIENTS[:16] * factors * (GRS80_RADIUS / (GRS80_RADIUS + height)) ** (N[:16] + 1)
     )
     np.testing.assert_allclose(
         integrator.integrate(points, qg.Kernel.from_spectrum(factors)), want, atol=1e-5

@@ -11,7 +11,7 @@ from terrain.worlds import RHO, SPHERE, G, R, globe, grid
 import quadgeo as qg
 from quadgeo import terrain
 from quadgeo._base.coordinates import check_coordinates
-from quadgeo._terrain.harmonic_correction import excess_under, shape_of
+from quadgeo._terrain.residual import excess_under, shape_of
 
 
 def zone(values, longitude, latitude):

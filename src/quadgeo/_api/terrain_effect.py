@@ -39,6 +39,7 @@ from quadgeo._terrain.masses import (
     check_dems,
     check_density,
     check_field,
+    without_marks,
 )
 from quadgeo._terrain.polar import SECTORS, check_polar_grid, polar_field
 from quadgeo._terrain.sea import Sea, is_topography
@@ -52,7 +53,6 @@ from quadgeo._terrain.stations import (
     report_coverage,
     survey_leeway,
 )
-from quadgeo._terrain.voids import without_marks
 
 METHODS = ("cells", "polar")
 # What each field of the masses holds.

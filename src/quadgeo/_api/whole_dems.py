@@ -12,8 +12,8 @@ from quadgeo._grid.axes import fineness
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, size_of
+from quadgeo._terrain.masses import without_marks
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
-from quadgeo._terrain.voids import without_marks
 
 # So many cells of a file are read at a time.
 STRIP_CELLS = 2**22

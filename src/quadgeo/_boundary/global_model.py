@@ -16,9 +16,8 @@ from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model, weighted_field
 from quadgeo._harmonics.read import SHIPPED, read_model
-from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.forms import PairForm
-from quadgeo._kernels.kernel import Kernel
+from quadgeo._kernels.kernel import Kernel, form_of
 from quadgeo._kernels.modifications.kinds import Sjoberg, steps_of
 from quadgeo._kernels.modifications.model_terms import integral_of_model
 

@@ -11,15 +11,15 @@ from tqdm import tqdm
 from quadgeo._base.coordinates import Array, real_array
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number
-from quadgeo._base.quantities import FIELD_QUANTITIES
+from quadgeo._base.quantities import FIELD_QUANTITIES, QUANTITIES
 from quadgeo._boundary.beyond import BEYOND, Beyond, in_words
 from quadgeo._boundary.global_model import ModelLike, check_model
-from quadgeo._boundary.nodes import each_column_once, heights_of, known_in, planes_of
-from quadgeo._continuation.extent import warn_of_extent
+from quadgeo._boundary.nodes import cell_sides, each_column_once, heights_of, known_in, open_sides, planes_of
 from quadgeo._continuation.poisson import FEWEST_CELLS, Poisson
+from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._kernels.completion import ROUNDING_DEPTH
+from quadgeo._kernels.kernel import ROUNDING_DEPTH
 from quadgeo._numerics.solver import iterates, rms
 
 # No data are taken to be better than this share of their variation.
@@ -49,6 +49,24 @@ DAMPED = Kind(
     "damped",
     "continue_down had to damp about {damped:share} of the field's RMS, since the noise hides waves shorter "
     "than {resolution:.3g} km at the data's height: peaks come out too low",
+    RuntimeWarning,
+)
+
+# A grid less wide than this many times the way down can come out worse than if it were not continued.
+NARROW = 10.0
+# The doubt about long waves is worth a warning from this share of what the continuation changed.
+MUCH_IN_DOUBT = 0.5
+
+TOO_NARROW = Kind(
+    "too_narrow",
+    "the grid is only {width:.3g} km wide, and continue_down takes it {drop:.3g} km down: the result depends "
+    "on the field beyond it, and may be further off than the data were. Give a wider grid",
+    RuntimeWarning,
+)
+LONG_WAVES = Kind(
+    "long_waves_not_continued",
+    "the data hold waves longer than the grid, and continue_down cannot tell their length: it changed the "
+    "data by {change:.2g} {unit} RMS, but may be off by about {doubt:.2g}",
     RuntimeWarning,
 )
 
@@ -231,3 +249,23 @@ def _lower_surface(grid: Grid, height: ArrayLike) -> tuple[Grid, float]:
     if lowest < level - ROUNDING_DEPTH:
         raise LEVEL_TOO_HIGH(height=level, lowest=lowest).exception()
     return replace(grid, height=level), level
+
+
+def warn_of_extent(grid: Grid, trend: Array, lower: Array, drop: float, noise: float) -> None:
+    """The `trend` and the whole result `lower` are [component, node], on average `drop` metres down."""
+    if not any(open_sides(grid)):
+        return
+    known, (north, east) = known_in(grid), cell_sides(grid)
+    rows, columns = known.any(axis=1), known.any(axis=0)
+    tall = north * rows.sum()
+    wide = tall if columns_per_turn(grid.longitude) else east[rows].mean() * columns.sum()
+    if min(tall, wide) < NARROW * drop:
+        warn(TOO_NARROW(width=min(tall, wide) / 1e3, drop=drop / 1e3))
+        return
+    # The trend came down as degrees 0 and 1, but a wave of amplitude A and wavenumber k gains A k drop.
+    # Across a side L it varies by about A (kL/π)² at the least, so the data's variation limits k.
+    observed = planes_of(grid)[:, known]
+    size, change = rms(trend), rms(lower - observed)
+    doubt = math.sqrt(size * min(rms(observed.std(axis=1)), size)) * math.pi * drop / math.sqrt(tall * wide)
+    if doubt > max(MUCH_IN_DOUBT * change, noise):
+        warn(LONG_WAVES(doubt=doubt, change=change, unit=QUANTITIES[grid.quantity].unit))

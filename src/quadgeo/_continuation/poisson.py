@@ -9,9 +9,8 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.ellipsoid import si_factor
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._boundary.exact import LayerSource
+from quadgeo._boundary.exact import LayerSource, no_gradient
 from quadgeo._boundary.nodes import heights_of, known_in, nodes_of
-from quadgeo._boundary.problems import no_gradient
 from quadgeo._continuation.planar_inverse import PlanarInverse
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._api.integrator import Integrator
+from quadgeo._api.integrate import Integrator
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.errors import BoundaryWarning, CoverageWarning

@@ -15,7 +15,7 @@ from quadgeo._geoid.terrain import Terrain
 from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._normal import reductions
-from quadgeo._normal.atmosphere import atmospheric_correction
+from quadgeo._normal.reductions import atmospheric_correction
 
 DEPTHS = Kind(
     "depths",

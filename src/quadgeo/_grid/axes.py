@@ -1,11 +1,12 @@
-"""Evenly spaced axes of longitude and latitude, and their cells."""
+"""Evenly spaced axes of longitude and latitude, their cells, and the arrays that lie on them."""
 
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, Indices, Mask, Points, check_angles, finite_array
+from quadgeo._base.coordinates import Array, Indices, Mask, Points, check_angles, finite_array, real_array
+from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.spacing import step_of as step_of
 
 # How far, in steps, a printed coordinate may lie from its even place.
@@ -113,3 +114,27 @@ def cell_of(grid: Axes, places: Places) -> tuple[Indices, Indices, Mask]:
 def fineness(grid: Axes) -> float:
     """What sorts nested grids from the finest, with rounding in their steps left out."""
     return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
+
+
+def checked_values(given: ArrayLike, quantity: str, shape: tuple[int, int]) -> Array:
+    values = real_array("values", given)
+    components = QUANTITIES[quantity].components
+    expected = (len(components), *shape) if components else shape
+    if values.shape != expected:
+        axes = "component, latitude, longitude" if components else "latitude, longitude"
+        hint = ": transpose them" if values.shape == expected[::-1] else ""
+        raise ValueError(f"values have shape {values.shape}, but ({axes}) is {expected}{hint}")
+    if np.isinf(values).any():
+        raise ValueError("values hold infinities: mark missing cells with NaN")
+    return values
+
+
+def checked_height(given: ArrayLike, values: Array, shape: tuple[int, int]) -> Array:
+    height = real_array("height", given)
+    if height.shape not in ((), shape):
+        raise ValueError(f"height has shape {height.shape}, but must be a number or have shape {shape}")
+    if np.isinf(height).any():
+        raise ValueError("height holds infinities")
+    if np.isnan(height).any() and (height.ndim == 0 or (np.isnan(height) & ~np.isnan(values)).any()):
+        raise ValueError("height is NaN where there are values: it may be missing only in holes")
+    return height

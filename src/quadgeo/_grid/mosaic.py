@@ -12,8 +12,8 @@ from quadgeo._formats.crs import Crs
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.spacing import step_of
 from quadgeo._grid.axes import ROUNDING, even_axis
+from quadgeo._grid.interpret import on_degrees
 from quadgeo._grid.nodes import without_source
-from quadgeo._grid.placing import on_degrees
 from quadgeo._grid.projection import on_axes
 
 OVERLAP = Kind(
@@ -28,7 +28,7 @@ JOINED = Kind(
 )
 
 
-class Tile(NamedTuple):
+class Piece(NamedTuple):
     """A `settled` record, its CRS and its name."""
 
     record: GridRecord
@@ -36,7 +36,7 @@ class Tile(NamedTuple):
     name: str
 
 
-def mosaic(tiles: list[Tile], origin: str, method: str = "spline") -> GridRecord:
+def mosaic(tiles: list[Piece], origin: str, method: str = "spline") -> GridRecord:
     """One record in degrees, with holes where there is no tile. The list is emptied, to free the memory.
 
     Tiles on one lattice are joined before any resampling, so that it leaves no seams.
@@ -44,7 +44,7 @@ def mosaic(tiles: list[Tile], origin: str, method: str = "spline") -> GridRecord
     kinds = {f"{tile.record.quantity}{' errors' * tile.record.is_error}" for tile in tiles}
     if len(kinds) > 1:
         raise ValueError(f"the tiles hold different things: {' and '.join(sorted(kinds))}")
-    groups: list[list[Tile]] = []
+    groups: list[list[Piece]] = []
     while tiles:
         tile = _ascending(tiles.pop(0), origin)
         if group := next((group for group in groups if _on_one_lattice(group[0], tile)), None):
@@ -70,7 +70,7 @@ def mosaic(tiles: list[Tile], origin: str, method: str = "spline") -> GridRecord
     return replace(whole, metadata=without_source(whole.metadata))
 
 
-def _ascending(tile: Tile, origin: str) -> Tile:
+def _ascending(tile: Piece, origin: str) -> Piece:
     record, crs = tile.record, tile.crs
     if crs is None or any(record.skew):
         record, crs = on_degrees(record, crs, origin), None
@@ -84,10 +84,10 @@ def _ascending(tile: Tile, origin: str) -> Tile:
     record = record.window(
         slice(None, None, -1 if north_first else 1), slice(None, None, -1 if east_first else 1)
     )
-    return Tile(replace(record, longitude=longitude, latitude=latitude), crs, tile.name)
+    return Piece(replace(record, longitude=longitude, latitude=latitude), crs, tile.name)
 
 
-def _on_one_lattice(first: Tile, second: Tile) -> bool:
+def _on_one_lattice(first: Piece, second: Piece) -> bool:
     if (first.crs and first.crs.text) != (second.crs and second.crs.text):
         return False
     for name in ("longitude", "latitude"):
@@ -118,7 +118,7 @@ def _side_by_side(records: list[GridRecord]) -> list[GridRecord]:
     ]
 
 
-def _pasted(group: list[Tile], origin: str) -> tuple[GridRecord, Crs | None]:
+def _pasted(group: list[Piece], origin: str) -> tuple[GridRecord, Crs | None]:
     """Tiles on one lattice as one record, and their CRS. The list is emptied."""
     crs, names, records = group[0].crs, [tile.name for tile in group], [tile.record for tile in group]
     group.clear()

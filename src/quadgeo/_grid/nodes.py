@@ -16,7 +16,7 @@ from quadgeo._formats.crs import Crs
 from quadgeo._formats.record import GridRecord, check_shape
 from quadgeo._formats.spacing import step_of
 from quadgeo._formats.writing import write_record
-from quadgeo._grid.checks import checked_height, checked_values
+from quadgeo._grid.axes import checked_height, checked_values
 
 # A resampled grid keeps these among its metadata. The last is a count such as "120 of 9000".
 SOURCE_CRS, SOURCE_NODES, DATUM_SHIFT, CORNERS = "source_crs", "source_nodes", "datum_shift", "corner_cells"

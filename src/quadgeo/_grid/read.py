@@ -14,10 +14,9 @@ from quadgeo._formats.reading import open_grid_file
 from quadgeo._formats.record import GridRecord
 from quadgeo._formats.tiles import grid_files, tile_paths
 from quadgeo._grid.grid import Grid
-from quadgeo._grid.interpret import Stated, arguments_of, settled
-from quadgeo._grid.mosaic import Tile, mosaic
+from quadgeo._grid.interpret import Stated, arguments_of, on_degrees, placed, settled
+from quadgeo._grid.mosaic import Piece, mosaic
 from quadgeo._grid.nodes import Nodes, noted_nodes, source_notes
-from quadgeo._grid.placing import on_degrees, placed
 
 
 @dataclass(frozen=True)
@@ -108,7 +107,7 @@ def _read(
     path: PathLike, columns: Sequence[str] | None, variable: str | None, stated: Stated, *, whatever: bool
 ) -> FoundGrid:
     origin, label, method = str(path), None, "spline"
-    tiles: list[Tile] = []
+    tiles: list[Piece] = []
     # The tiles' warnings are mostly alike.
     with collected() as found:
         for file, name in grid_files(path):
@@ -120,7 +119,7 @@ def _read(
                     label = (record.other_quantity or "value") + (f" ({unit})" if unit else "")
                     # Any quantity in its own unit leaves the stored numbers as they are.
                     own = replace(stated, quantity="elevation", units="m")
-                tiles += [Tile(*settled(part, own, origin), name) for part in _with_subgrids(record)]
+                tiles += [Piece(*settled(part, own, origin), name) for part in _with_subgrids(record)]
                 # Subgrids are published for PROJ's bilinear rule.
                 method = "linear" if record.subgrids else method
             del record, source

@@ -16,8 +16,7 @@ from quadgeo._formats.record import GridRecord, GridSource
 from quadgeo._formats.spacing import mercator_rows
 from quadgeo._grid.axes import columns_before_overlap, columns_per_turn, even_axis, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._grid.interpret import Stated, grid_arguments
-from quadgeo._grid.placing import placed
+from quadgeo._grid.interpret import Stated, grid_arguments, placed
 
 # A window that enters a cell by less than this, in steps, only touches it.
 _TOUCH = 1e-6

@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
 from quadgeo._base.diagnostics import Kind
-from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
+from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid, zonal_coefficients
 from quadgeo._base.errors import check_choice, check_degree, check_number
 from quadgeo._base.memory import check_memory
-from quadgeo._base.normal_harmonics import zonal_coefficients
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, QUANTITIES, TARGETS
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._harmonics.from_grid import potential_behind
+from quadgeo._harmonics.analysis import potential_behind
 from quadgeo._harmonics.legendre import Complex, packed
 from quadgeo._harmonics.synthesis import synthesise_field
 

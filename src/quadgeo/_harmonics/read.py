@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import struct
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
 from quadgeo._base.files import PathLike, read_bytes, unwrapped
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._formats import gdf, isg
 from quadgeo._formats.appearance import FETCH_AGAIN, PULL, UNPACK, Appearance, looks_like
 from quadgeo._formats.tables.decoding import declared_encoding, decode
-from quadgeo._harmonics import egm, gfc, shm, table
-from quadgeo._harmonics.epochs import Epoch, decimal_year
+from quadgeo._formats.text import fortran_float
+from quadgeo._harmonics.gfc import Epoch, decimal_year, is_gfc, is_shm, read_gfc, read_shm
 from quadgeo._harmonics.model import (
     NORMAL_FIELD,
     TIDE_SYSTEMS,
@@ -25,7 +27,14 @@ from quadgeo._harmonics.model import (
     has_earths_flattening,
     lacks_normal_field,
 )
-from quadgeo._harmonics.record import ModelRecord
+from quadgeo._harmonics.record import (
+    ModelRecord,
+    assemble,
+    degree_to_read,
+    fully_normalised,
+    parse_lines,
+    tide_system_named,
+)
 
 CONSTANTS_LACKING = Kind(
     "constants_lacking",
@@ -58,6 +67,30 @@ _REMEDIES: dict[str | None, str] = {
 }
 # In metres, any planet's topography has a larger coefficient. In kilometres none has.
 _LEAST_HEIGHT = 10.0
+
+_ID_BYTES = 8
+_SIZES = struct.Struct("<2i")
+_COMPRESSED = ("", ".gz", ".xz")
+
+# The format has no field for the tide system, so this is what NGA states for the models it distributes.
+_TIDE_SYSTEMS = {"EGM2008A": "tide_free", "EGM1996A": "tide_free"}
+
+OTHER_DEGREE = Kind(
+    "other_degree",
+    "the header speaks of degree {promised}, but the table ends at degree {held}",
+    UserWarning,
+)
+
+# Titles and comments may stand above the first line of numbers, which is of a low degree.
+_FIRST_LINE = re.compile(r"(?m)^[ \t]*(?:[0-2](?:\.0*(?:[eEdD]\+?0+)?)?[ \t,;]+){2}[-+]?\.?\d")
+# A table of points may start at longitude 0.0 and latitude 0.0 too, but it has no numbers this small.
+_PLAINLY_COEFFICIENTS = re.compile(r"[ \t]*[0-2][ \t,]+[0-2][ \t,]|(?s:.{0,2000}?)\d[eEdD]-(0?[5-9]|1\d)\b")
+_HEAD_LIMIT = 2**14
+# Mean densities in kg/m³. They are the same in metres and kilometres, so they tell the radius from GM.
+_DENSITIES = (300, 15_000)
+# No planet is this large in kilometres.
+_SURELY_METRES = 1e5
+_SHADR_COLUMNS = 8
 
 
 def read_model(
@@ -156,35 +189,35 @@ def holds_model(path: PathLike) -> bool:
     """Whether a file that is no grid holds spherical-harmonic coefficients."""
     try:
         data = unwrapped(read_bytes(path))
-        if egm.is_cof(data):
+        if is_cof(data):
             return True
         text = decode(data)
     except ValueError:
         return False
     if gdf.recognises(text) or isg.recognises(text):
         return False
-    return egm.is_egm(text) or shm.is_shm(text) or gfc.is_gfc(text) or table.is_surely_table(text)
+    return is_egm(text) or is_shm(text) or is_gfc(text) or is_surely_table(text)
 
 
 def _record(
     file: Path, data: bytes, epoch: float | None, max_degree: int | None, radius: float | None
 ) -> ModelRecord:
     data = unwrapped(data)
-    if egm.is_cof(data):
-        return egm.read_cof(file, data, max_degree)
+    if is_cof(data):
+        return read_cof(file, data, max_degree)
     if b"\0" in data[:1024] and not declared_encoding(data):
         raise _not_a_model(looks_like(data) or Appearance("a binary file"))
     text = decode(data)
     if not text or text.isspace():
         raise ValueError("the file is empty")
-    if egm.is_egm(text):
-        return egm.read_egm(file, text, max_degree)
-    if shm.is_shm(text):
-        return shm.read_shm(text, epoch, max_degree)
-    if gfc.is_gfc(text):
-        return gfc.read_gfc(text, epoch, max_degree)
-    if table.is_table(text):
-        return table.read_table(text, max_degree, radius)
+    if is_egm(text):
+        return read_egm(file, text, max_degree)
+    if is_shm(text):
+        return read_shm(text, epoch, max_degree)
+    if is_gfc(text):
+        return read_gfc(text, epoch, max_degree)
+    if is_table(text):
+        return read_table(text, max_degree, radius)
     start = text[:1000].strip().partition("\n")[0][:40]
     raise _not_a_model(looks_like(data) or Appearance(f"a table or other text, which starts with {start!r}"))
 
@@ -236,3 +269,170 @@ def _settle_normal_field(cosine: Array, radius: float, said: str | None, name: s
     if cosine[0, 0] in (0, 1):
         cosine[0, 0] = said != "absent"
     return said
+
+
+# GeographicLib's format: a text header NAME.egm, and binary coefficients in NAME.egm.cof.
+#
+# After an 8-byte ID, the coefficient file holds two sets: the potential, and a correction from height
+# anomaly to geoid height, which is not used here. A set is its degree N and order M as 32-bit integers, then
+# the Cₙₘ order by order, then the Sₙₘ from order 1, as 64-bit floats. All are little-endian.
+
+
+def is_egm(text: str) -> bool:
+    """Whether `text` is the header of a GeographicLib model."""
+    return text.lstrip().startswith("EGMF-")
+
+
+def is_cof(data: bytes) -> bool:
+    """Whether `data` starts like a coefficient file."""
+    if len(data) < _ID_BYTES + _SIZES.size or not all(32 <= byte < 127 for byte in data[:_ID_BYTES]):
+        return False
+    degree, order = _SIZES.unpack_from(data, _ID_BYTES)
+    return 0 <= order <= degree < 2**16
+
+
+def read_egm(path: Path, text: str, max_degree: int | None) -> ModelRecord:
+    """The model whose header, at `path`, is `text`."""
+    return _read_pair(text, _companion(path, _plain_name(path) + ".cof", "coefficients"), max_degree)
+
+
+def read_cof(path: Path, data: bytes, max_degree: int | None) -> ModelRecord:
+    """The model whose coefficient file, at `path`, holds `data`."""
+    name = _plain_name(path)
+    name = name.removesuffix(".cof") if name.endswith(".cof") else name + ".egm"
+    return _read_pair(decode(_companion(path, name, "GM and radius")), data, max_degree)
+
+
+def _plain_name(path: Path) -> str:
+    return path.stem if path.suffix in _COMPRESSED else path.name
+
+
+def _companion(path: Path, name: str, content: str) -> bytes:
+    for suffix in _COMPRESSED:
+        if path.with_name(name + suffix).is_file():
+            return read_bytes(path.with_name(name + suffix))
+    raise ValueError(f"a GeographicLib model is two files, and {name}, with its {content}, is not beside it")
+
+
+def _read_pair(text: str, data: bytes, max_degree: int | None) -> ModelRecord:
+    header = _egm_header(text)
+    found = data[:_ID_BYTES].decode("latin-1")
+    if found != header["ID"]:
+        raise ValueError(
+            f"the header has the ID {header['ID'][:40]!r} and the coefficients {found!r}: "
+            "they are of different models, or damaged"
+        )
+    held, top_order, end = _set_at(data, _ID_BYTES)
+    if _set_at(data, end)[2] != len(data) or held < 0:
+        raise ValueError("the coefficient file is damaged: its length does not fit its degrees")
+    degree = degree_to_read(held, max_degree)
+    values = np.frombuffer(data, "<f8", (end - _ID_BYTES - _SIZES.size) // 8, _ID_BYTES + _SIZES.size)
+    coefficients = np.zeros((2, degree + 1, degree + 1))
+    start = 0
+    for part in (0, 1):
+        for m in range(part, top_order + 1):
+            if m <= degree:
+                coefficients[part, m:, m] = values[start : start + degree + 1 - m]
+            start += held + 1 - m
+    if header.get("Normalization", "full").lower() == "schmidt":
+        coefficients /= np.sqrt(2 * np.arange(degree + 1) + 1)[:, None]
+    return ModelRecord(
+        coefficients,
+        geocentric_grav_const=fortran_float(header["ModelMass"]),
+        radius=fortran_float(header["ModelRadius"]),
+        tide_system=tide_system_named(header.get("TideSystem")) or _TIDE_SYSTEMS.get(header["ID"]),
+        name=header.get("Name"),
+    )
+
+
+def _egm_header(text: str) -> dict[str, str]:
+    version, *lines = text.strip().split("\n")
+    if version.strip() != "EGMF-1":
+        raise ValueError(f"the header starts with {version[:20]!r}, and only the format EGMF-1 is known")
+    pairs = (line.partition("#")[0].split(maxsplit=1) for line in lines)
+    header = {pair[0]: pair[1].strip() for pair in pairs if len(pair) == 2}
+    for key in ("ModelRadius", "ModelMass", "ID"):
+        if key not in header:
+            raise ValueError(f"the header is truncated or damaged: it has no {key}")
+    for key, known in (("Normalization", ("full", "schmidt")), ("ByteOrder", ("little",))):
+        if header.get(key, known[0]).lower() not in known:
+            raise ValueError(f"{key} is {header[key][:40]!r}, but must be {' or '.join(known)}")
+    return header
+
+
+def _set_at(data: bytes, start: int) -> tuple[int, int, int]:
+    """The degree and order of the set at `start`, both -1 if it is empty, and where it ends."""
+    if start + _SIZES.size > len(data):
+        raise ValueError(f"the coefficient file is truncated: it ends after {len(data):,} bytes")
+    degree, order = _SIZES.unpack_from(data, start)
+    if not (0 <= order <= degree or order == degree == -1):
+        raise ValueError(f"the coefficient file is damaged: it gives degree {degree} and order {order}")
+    end = start + _SIZES.size + 8 * ((order + 1) * (2 * degree - order + 2) - (degree + 1))
+    if end > len(data):
+        raise ValueError(
+            f"the coefficient file is truncated: degree {degree} needs {end:,} bytes, not {len(data):,}"
+        )
+    return degree, order, end
+
+
+# A table of degree, order, C, S and perhaps sigmas, as NGA, SHTOOLS and NASA's archives have it.
+#
+# NGA's has no header. The others have a line of numbers that starts with the radius and GM, in either order
+# and in metres or kilometres. In the Planetary Data System's SHADR files it goes on with the sigma of GM, the
+# degree, the order, a flag for the norm, and the longitude and latitude of the origin.
+
+
+def is_table(text: str) -> bool:
+    """Whether `text` starts like a table of coefficients."""
+    return bool(_FIRST_LINE.search(text, 0, _HEAD_LIMIT))
+
+
+def is_surely_table(text: str) -> bool:
+    """The same, but not for a table of points in which some later row looks like a coefficient."""
+    first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
+    if first is None or not _PLAINLY_COEFFICIENTS.match(text, first.start()):
+        return False
+    return not text[: first.start()].strip() or bool(_table_header(text[: first.start()]))
+
+
+def read_table(text: str, max_degree: int | None, given_radius: float | None = None) -> ModelRecord:
+    """The coefficients in `text`. The caller's radius shows that a small body's header is in metres."""
+    first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
+    start = first.start() if first else 0
+    rows, _ = parse_lines(text, start, keyed=False)
+    header = _table_header(text[:start])
+    if header is None:
+        return ModelRecord(assemble(rows, None, max_degree))
+    radius, gm, *rest = header
+    scale = 1.0 if radius >= _SURELY_METRES or radius == given_radius else 1e3
+    degree = next((int(number) for number in rest if number >= 2 and number % 1 == 0), None)
+    norm = 1.0
+    if len(header) == _SHADR_COLUMNS:
+        _, promised, _, norm, longitude, latitude = rest
+        degree = int(promised)
+        if norm not in (0, 1) or longitude or latitude:
+            raise ValueError("its header gives an unknown norm, or an origin off latitude and longitude 0")
+    # People cut such tables to a lower degree and leave the header. A cut within a degree is still refused.
+    coefficients = assemble(rows, None, max_degree)
+    if max_degree is None and degree not in (None, held := coefficients.shape[1] - 1):
+        warn(OTHER_DEGREE(promised=degree, held=held))
+    return ModelRecord(
+        coefficients if norm else fully_normalised(coefficients), gm * scale**3, radius * scale
+    )
+
+
+def _table_header(head: str) -> list[float] | None:
+    return next(filter(None, map(_constants, reversed(head.split("\n")))), None)
+
+
+def _constants(line: str) -> list[float] | None:
+    """The numbers of a line that starts with a body's radius and GM, with the radius first."""
+    try:
+        first, second, *rest = map(fortran_float, line.lstrip("#% \t").replace(",", " ").split())
+    except ValueError:
+        return None
+    for radius, gm in (first, second), (second, first):
+        unit_density = 4 / 3 * math.pi * GRAVITATIONAL_CONSTANT * min(max(radius, 1.0), 1e12) ** 3
+        if radius > 1 and _DENSITIES[0] < gm / unit_density < _DENSITIES[1]:
+            return [radius, gm, *rest]
+    return None

@@ -15,9 +15,8 @@ from quadgeo._engine.fft.reach import node_indices
 from quadgeo._engine.records import Records
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._kernels.completion import ROUNDING_DEPTH, form_of
 from quadgeo._kernels.integrands.planar import STOKES, planar_family
-from quadgeo._kernels.kernel import Kernel
+from quadgeo._kernels.kernel import ROUNDING_DEPTH, Kernel, form_of
 
 _BUT = ", but a point is at {place}"
 _CANNOT_SERVE = "{set:quadrature={quadrature}} cannot serve (use 'spline'): {target} from {source} "

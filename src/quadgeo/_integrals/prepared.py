@@ -36,12 +36,11 @@ from quadgeo._integrals.placement import (
 from quadgeo._integrals.reference import check_reference_kernels, check_reference_source, reference_sums
 from quadgeo._integrals.route import fft_sums, nodes_for_fft
 from quadgeo._integrals.worst_points import Risk
-from quadgeo._kernels.completion import form_of
-from quadgeo._kernels.form import KernelForm
+from quadgeo._kernels.forms import KernelForm
 from quadgeo._kernels.integrands.parts import Part
 from quadgeo._kernels.integrands.spectra import tensor_from
 from quadgeo._kernels.integrands.tabulated import Reach
-from quadgeo._kernels.kernel import SOURCES, Kernel, kernels_for
+from quadgeo._kernels.kernel import SOURCES, Kernel, form_of, kernels_for
 
 QUADRATURES = ("spline", "glq", "analytic", "point")  # those that serve any family of kernels
 METHODS = ("zones", "direct", "fft", "reference")

@@ -15,10 +15,9 @@ from quadgeo._engine.source.coefficients import Surface
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.placement import onto_surface
 from quadgeo._jit.threads import worker_count
-from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.forms import PairForm
 from quadgeo._kernels.integrands.single_node import single_node_kernel
-from quadgeo._kernels.kernel import Kernel
+from quadgeo._kernels.kernel import Kernel, form_of
 
 # A derivative of the data has no integral on the surface, only a limit from above. Within one step of it,
 # the result is the polynomial's through this many steps further up. A step is this share of the cell's side.

@@ -1,17 +1,20 @@
-"""Load Love numbers, from arrays or a text table, for every degree."""
+"""Load Love numbers, from arrays or a text table, and their Green's functions as kernels."""
 
+import math
 import os
 import re
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from quadgeo._base.coordinates import Array, finite_array
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import fortran_float
+from quadgeo._kernels.forms import SurfaceForm
+from quadgeo._kernels.integrands.legendre import legendre_sums
 
 LoveNumbers = PathLike | Sequence[ArrayLike] | Array
 
@@ -78,3 +81,30 @@ def _read(path: PathLike) -> Array:
     if "k" in names:
         k = np.where(degree == 0, columns[names.index("k")], k)
     return np.array([degree, columns[names.index("h")], k])
+
+
+class GreenForm(SurfaceForm):
+    """Σ (numbers[n]/(n+1)ᵖᵒʷᵉʳ) Pₙ, for numbers that level off, by Kummer's transformation.
+
+    At power 0 the kernel lacks `limit` times the layer's potential, which the caller adds in closed form.
+    """
+
+    def __init__(self, numbers: Array, power: int = 0) -> None:
+        super().__init__(self._sum)
+        numbers = _levelling_off(numbers)
+        self.limit, self._power = float(numbers[-1]), power
+        coefficients = (numbers - self.limit) / np.arange(1, numbers.size + 1) ** power
+        # As a function of distance it costs the engine the same whatever the degree.
+        distance = np.union1d(np.geomspace(1e-3 / numbers.size, 0.1, 1500), np.linspace(0, math.pi, 1500))
+        self._remainder = CubicSpline(distance, legendre_sums(coefficients, distance))
+
+    def _sum(self, distance: Array) -> Array:
+        return self._remainder(distance) + self._power * self.limit * np.log1p(1 / np.sin(distance / 2))
+
+
+def _levelling_off(numbers: Array) -> Array:
+    """The numbers, continued with a slope that dies away. A kink would make the kernel ring."""
+    span = max(numbers.size // 100, 1)
+    slope = (numbers[-1] - numbers[-1 - span]) / span
+    fading = np.cos(np.linspace(0, math.pi / 2, numbers.size + 1)[1:]) ** 2
+    return np.append(numbers, numbers[-1] + slope * np.cumsum(fading))

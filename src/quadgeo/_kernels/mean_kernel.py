@@ -11,17 +11,22 @@ from numpy.typing import ArrayLike, NDArray
 
 from quadgeo._base.coordinates import Array, Coordinates, check_coordinates, finite_array
 from quadgeo._base.errors import check_choice, check_degree, check_number
-from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.forms import SurfaceForm
+from quadgeo._kernels.integrands.closed_forms import series
 from quadgeo._kernels.integrands.planar import (
     INVERSE_STOKES,
+    LAYER_ATTRACTION,
+    POISSON,
     STOKES,
     line_factor,
     planar_family,
     weighting_factor,
 )
-from quadgeo._kernels.kernel import MEAN_RADIUS, Kernel, kernel_of
-from quadgeo._kernels.love_numbers import LoveNumbers
-from quadgeo._kernels.named import NamedForm, named_form
+from quadgeo._kernels.integrands.spectra import Terms
+from quadgeo._kernels.kernel import Kernel, form_of, kernel_of
+from quadgeo._kernels.love_numbers import GreenForm, LoveNumbers, love_numbers_by_degree
+from quadgeo._kernels.modifications.series import triangle
+from quadgeo._kernels.modifications.variances import GRS80_RADIUS
 
 RULES = ("glq", "point", "analytic", "equidistant", "strang_van_hees")
 # A cell is the point's own if it comes within this share of its size, as in `integrate`.
@@ -31,6 +36,14 @@ FINEST = 1 / 64
 NODES_AT_ONCE = 2**18
 
 Nodes = tuple[Array, Array]  # places and weights on -1..1
+
+# Of ψ in radians and t = r'/r.
+Formula = Callable[[Array, float], Array]
+
+# (2n+1) times 3/(n-1), and times -2 at degrees 0 and 1.
+_GREEN_MOLODENSKY = Terms(*[0.0] * len(Terms._fields))._replace(
+    constant=6.0, over_n_minus_1=9.0, degree_0=-8.0, degree_1=-12.0
+)
 
 
 class Boxes(NamedTuple):
@@ -141,7 +154,7 @@ def mean_kernel(
     family, integrable = _singularity(kernel, height)
     _check_family(kernel, rule, family, height)
 
-    rise, own = height / MEAN_RADIUS, boxes.touch_point
+    rise, own = height / GRS80_RADIUS, boxes.touch_point
     integrals = partial(_integrals, kernel, height, area_weighted)
     converged = partial(_converged_means, kernel, integrals, tolerance, rise)
     means, others = np.full((1 + form_of(kernel).slopes, own.size), np.nan), boxes.take(~own)
@@ -289,3 +302,70 @@ def _converged_means(
         boxes, owners = boxes.take(again).halves(), np.tile(owners[again], 2)
     sums = np.sum(totals, axis=0)
     return sums[2:] / sums[0]
+
+
+class NamedForm(SurfaceForm):
+    """A kernel of the paper that belongs to no pair. `family_above` is its planar one above the surface."""
+
+    def __init__(self, name: str, formula: Formula, family_above: int | None) -> None:
+        super().__init__(lambda distance: formula(distance, 1.0))
+        self._name, self._formula, self.family_above = name, formula, family_above
+
+    def values(self, distance: Array, ratio: float) -> Array:
+        return self._formula(distance, ratio) / ratio
+
+    def __repr__(self) -> str:
+        return f"the kernel {self._name!r}"
+
+
+def _green_molodensky(distance: Array, ratio: float) -> Array:
+    """Eq. 34, continued upward as a potential is."""
+    return np.asarray(ratio * series(_GREEN_MOLODENSKY, triangle(distance, ratio)))
+
+
+def _inverse_distance(distance: Array, ratio: float) -> Array:
+    """R/L."""
+    return np.asarray(ratio * triangle(distance, ratio).inverse)
+
+
+def _tidal_displacement(distance: Array, ratio: float) -> Array:
+    """Eq. 36."""
+    return math.sqrt(2) * _inverse_distance(distance, ratio)
+
+
+def _inverse_cube(distance: Array, ratio: float) -> Array:
+    """Eq. 58, and above the surface eqs. 57 and 64, on the unit sphere."""
+    return _inverse_distance(distance, ratio) ** 3
+
+
+def _attraction(distance: Array, ratio: float) -> Array:
+    """Eq. 40."""
+    return np.asarray(-triangle(distance, ratio).u / ratio * _inverse_cube(distance, ratio))
+
+
+def _elastic_loading(love_numbers: LoveNumbers) -> Formula:
+    """Eq. 39, with (n+1)k' for its (n+2)k'. The ground yields alike whatever the station's height."""
+    h, scaled_k = love_numbers_by_degree(love_numbers)
+    response = GreenForm(2 * h - scaled_k)
+
+    def formula(distance: Array, ratio: float) -> Array:
+        yielding = response.values(distance, 1.0) + response.limit * _inverse_distance(distance, 1.0)
+        return _attraction(distance, ratio) + yielding
+
+    return formula
+
+
+NAMED: dict[str, tuple[Formula, int]] = {
+    "green_molodensky": (_green_molodensky, STOKES),
+    "tidal_displacement": (_tidal_displacement, STOKES),
+    "loading": (_attraction, LAYER_ATTRACTION),
+    "inverse_cube": (_inverse_cube, POISSON),
+}
+
+
+def named_form(name: str, love_numbers: LoveNumbers | None) -> NamedForm:
+    """The kernel of a name. Love numbers make that of "loading" elastic."""
+    formula, family = NAMED[check_choice("kernel", name, NAMED)]
+    if love_numbers is None:
+        return NamedForm(name, formula, family)
+    return NamedForm(name, _elastic_loading(love_numbers), None)

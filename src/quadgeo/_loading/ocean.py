@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from quadgeo._api.integrator import Integrator
+from quadgeo._api.integrate import Integrator
 from quadgeo._base.coordinates import Coordinates, check_coordinates
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
@@ -24,10 +24,9 @@ from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
 from quadgeo._kernels.forms import TermsForm
-from quadgeo._kernels.green import GreenForm
 from quadgeo._kernels.integrands.spectra import Terms
 from quadgeo._kernels.kernel import kernel_of
-from quadgeo._kernels.love_numbers import LoveNumbers, love_numbers_by_degree
+from quadgeo._kernels.love_numbers import GreenForm, LoveNumbers, love_numbers_by_degree
 
 Complex = NDArray[np.complex128]
 

@@ -7,8 +7,15 @@ from numpy.typing import ArrayLike
 from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.quantities import EOTVOS, GRAVITATIONAL_CONSTANT, MGAL, TENSOR_AXES
-from quadgeo._normal.field import LocalField, gravity_vector, normal_tensor
-from quadgeo._normal.inputs import check_density, check_gravity, components, points_with
+from quadgeo._normal.field import (
+    LocalField,
+    check_density,
+    check_gravity,
+    components,
+    gravity_vector,
+    normal_tensor,
+    points_with,
+)
 
 
 def level_surface_curvature(

@@ -8,8 +8,7 @@ import numpy as np
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid, normal_gravity_si
 from quadgeo._base.errors import check_number
 from quadgeo._base.quantities import MGAL
-from quadgeo._normal.field import potential_of_geoid
-from quadgeo._normal.inputs import check_near
+from quadgeo._normal.field import check_near, potential_of_geoid
 
 
 @dataclass(frozen=True)

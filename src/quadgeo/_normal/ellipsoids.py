@@ -3,8 +3,8 @@
 import boule
 from scipy.optimize import brentq
 
+from quadgeo._base.ellipsoid import zonal_coefficients
 from quadgeo._base.errors import check_number
-from quadgeo._base.normal_harmonics import zonal_coefficients
 from quadgeo._base.quantities import MGAL
 from quadgeo._harmonics.model import check_positive
 

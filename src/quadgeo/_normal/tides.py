@@ -15,7 +15,7 @@ from quadgeo._base.quantities import ARCSEC, EOTVOS, MGAL, QUANTITIES, TARGETS
 from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import TIDE_SYSTEMS, Model
-from quadgeo._normal.inputs import components, points_with
+from quadgeo._normal.field import components, points_with
 
 # The time average of the Sun's and Moon's potential is AMPLITUDE (r/RADIUS)² (sin²φ - 1/3), in m²/s².
 # It follows from the amplitude of -0.31460 m in the IERS Conventions (2010), section 6.2.2.

@@ -13,8 +13,7 @@ from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.quantities import MGAL
 from quadgeo._harmonics.model import Model
-from quadgeo._normal.field import gravity_vector, normal_potential, potential_of_geoid
-from quadgeo._normal.inputs import points_with
+from quadgeo._normal.field import gravity_vector, normal_potential, points_with, potential_of_geoid
 
 
 @dataclass(frozen=True)

@@ -22,9 +22,8 @@ from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
 from quadgeo._harmonics.read import read_model
-from quadgeo._normal.atmosphere import atmospheric_correction
-from quadgeo._normal.field import magnitude
-from quadgeo._normal.inputs import points_with
+from quadgeo._normal.field import magnitude, points_with
+from quadgeo._normal.reductions import atmospheric_correction
 from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import (

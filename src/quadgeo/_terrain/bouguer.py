@@ -16,9 +16,9 @@ from quadgeo._terrain.columns import level_faces
 from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
-from quadgeo._terrain.rings import corner
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
 from quadgeo._terrain.stations import ALL_ON_GROUND, PLATE, PLATE_TARGETS, STATION_HEIGHTS
+from quadgeo._terrain.tesseroids import corner
 
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
 BULLARD_CAP = math.degrees(166_735 / MEAN_RADIUS)

@@ -11,8 +11,7 @@ from quadgeo._engine.source.hole_filling import fill_smoothly
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import surface_of
-from quadgeo._terrain.cliffs import cliff_cells, ease
-from quadgeo._terrain.spline import Spline
+from quadgeo._terrain.spline import Spline, cliff_cells, ease
 
 Field = float | Array
 

@@ -9,13 +9,12 @@ from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
 from quadgeo._base.quantities import MGAL
 from quadgeo._grid.given import GridLike, as_grid
 from quadgeo._grid.grid import Grid
-from quadgeo._terrain.masses import Masses, basins_of, check_dems, without_sea
+from quadgeo._terrain.masses import Masses, basins_of, check_dems, without_sea, without_small_voids
 from quadgeo._terrain.planar import Relief
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.sea import is_topography
 from quadgeo._terrain.spline import Spline
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, at_height_zero
-from quadgeo._terrain.voids import without_small_voids
 
 
 def molodensky_g1(

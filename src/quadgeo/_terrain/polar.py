@@ -14,9 +14,7 @@ from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import find_gaps
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
-from quadgeo._terrain.averages import summed_tables
 from quadgeo._terrain.columns import FACE_MARGIN, face_engine
-from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import Leeway, report_coverage
@@ -28,6 +26,7 @@ from quadgeo._terrain.tesseroids import (
     SECOND,
     VALUE,
     sum_tesseroids,
+    summed_tables,
     surfaces_at,
     tensor_of,
 )
@@ -142,7 +141,7 @@ def polar_field(
             elif target == "deflection":
                 result[:2] = -sums[:, [NORTH, EAST]].T
             else:
-                result[0] = vertical(FUNCTIONALS[target], sums[:, [VALUE, FIRST, SECOND]].T, r)
+                result[0] = FUNCTIONALS[target].from_vertical(sums[:, [VALUE, FIRST, SECOND]].T, r)
         return GRAVITATIONAL_CONSTANT * results
 
     return station_set.field(compute, targets, None)

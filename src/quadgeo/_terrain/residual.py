@@ -1,20 +1,35 @@
 """The residual terrain model: the DEM minus a smooth reference surface."""
 
+import itertools
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
-from quadgeo._base.coordinates import Array, Coordinates, check_coordinates
-from quadgeo._base.quantities import TARGETS
+from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
+from quadgeo._base.diagnostics import Kind
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TARGETS
+from quadgeo._grid.axes import step_of
 from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.driver import as_asked
-from quadgeo._terrain.columns import faces_of
-from quadgeo._terrain.harmonic_correction import Shape, excess_under, shape_of
+from quadgeo._kernels.integrands.spectra import FUNCTIONALS
+from quadgeo._terrain.columns import FACE_MARGIN, faces_of
+from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_field
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet, TargetNames, check_targets
 from quadgeo._terrain.stations import PLATE, PLATE_TARGETS
+
+# The depth times the top's curvature. The terms left out are about its square, as a share.
+SHARPEST_BEND = 0.3
+
+ROUGH_REFERENCE = Kind(
+    "rough_reference",
+    "{count} of {total} stations{rows} lie up to {most:.0f} m below a {arg:reference} that bends too sharply "
+    "for the harmonic correction, since its field cannot be continued so far down: use a smoother one",
+)
 
 
 def residual_terrain_effect(
@@ -115,3 +130,93 @@ def _continued_plate(station_set: StationSet) -> Array:
     ground, given, moved = station_set.ground, station_set.given_height, station_set.points.height
     water = ground.water_density * (np.minimum(given, 0) - np.minimum(moved, 0))
     return np.nan_to_num(PLATE * (ground.density * (given - moved) + water))
+
+
+# What a body's field, continued from outside to a point within it, has more than the true field there.
+#
+# That excess u and its gradient vanish on the body's top r(x, y), and ∇²u = 4πGρ below it. In powers of the
+# depth d = r - z, with c = 1/(1 + |∇r|²) and the second derivatives H of r,
+#
+#     u = 2πGρ c d² (1 - c d (∇²r - 4c ∇r·H∇r)/3 + ...).
+
+
+class Shape(NamedTuple):
+    """A surface over some points: its slopes [east or north, point] and its second derivatives in 1/m."""
+
+    slope: Array
+    bend: Array
+
+    @classmethod
+    def level(cls, count: int) -> "Shape":
+        return cls(np.zeros((2, count)), np.zeros((2, 2, count)))
+
+
+class Excess(NamedTuple):
+    """The excess potential in SI units, with its derivatives by east, north and up on leading axes."""
+
+    value: Array
+    gradient: Array
+    hessian: Array
+
+    def of(self, target: str, radius: Array) -> Array:
+        """[component, point] of a target, in SI units and not yet over normal gravity."""
+        if target == "gradient_tensor":
+            (ee, en, eu), (_, nn, nu), (_, _, uu) = self.hessian
+            return np.array([ee, nn, uu, en, -eu, -nu])
+        if FUNCTIONALS[target].horizontal:
+            return -self.gradient[[1, 0]]
+        return FUNCTIONALS[target].from_vertical((self.value, self.gradient[2], self.hessian[2, 2]), radius)[
+            None
+        ]
+
+
+def shape_of(reference: float | Grid, points: Points, depth: Array) -> Shape:
+    """The reference over points at some depth below it. What is narrower than that depth is passed over."""
+    if not isinstance(reference, Grid):
+        return Shape.level(depth.size)
+    steps = np.array([[step_of(reference.longitude)], [step_of(reference.latitude)]])
+    last = np.array(reference.values.shape[::-1])[:, None] - 1
+    middle = reference.longitude.mean()
+    longitude = middle + (points.longitude - middle + 180) % 360 - 180
+    places = np.array([longitude - reference.longitude[0], points.latitude - reference.latitude[0]]) / steps
+    narrowing = np.array([np.cos(np.radians(points.latitude)), np.ones(depth.size)])
+    cell = np.radians(steps) * reference.ellipsoid.semiaxes_mean_radius * narrowing
+    # Over whole cells, differences do not feel the kinks of a linear interpolation.
+    reach = np.minimum(np.ceil(depth / cell).clip(1), last / 2)
+    places, span = places.clip(reach, last - reach), reach * cell
+
+    def at(east: int, north: int) -> Array:
+        indices = (places + reach * [[east], [north]])[::-1]
+        return np.asarray(ndimage.map_coordinates(reference.values, indices, order=1, mode="nearest"))
+
+    ahead, behind = np.array([at(1, 0), at(0, 1)]), np.array([at(-1, 0), at(0, -1)])
+    along = (ahead + behind - 2 * at(0, 0)) / span**2
+    twist = (at(1, 1) - at(1, -1) - at(-1, 1) + at(-1, -1)) / (4 * span.prod(axis=0))
+    bend = np.nan_to_num(np.array([[along[0], twist], [twist, along[1]]]))
+    sharp = depth * np.linalg.norm(bend, axis=(0, 1)) > SHARPEST_BEND
+    if sharp.any():
+        raise ROUGH_REFERENCE.at(np.flatnonzero(sharp), depth.size, depth[sharp]).exception()
+    return Shape(np.nan_to_num((ahead - behind) / (2 * span)), bend)
+
+
+def excess_under(top: Shape, depth: Array, density: Field, radius: Array) -> Excess:
+    """For points at some depth in metres under a body's top, and `radius` from the Earth's centre."""
+    factor = 2 * math.pi * GRAVITATIONAL_CONSTANT * np.nan_to_num(density) * (depth >= FACE_MARGIN)
+
+    def potential(offset: Array) -> Array:
+        # With the Earth's curvature at the point's own radius, the series is exact for a level top.
+        bend = top.bend - np.eye(2)[..., None] / (radius + offset[2])
+        turn = np.einsum("ijp,j->ip", bend, offset[:2])
+        d, slope = depth + offset[:2] @ (top.slope + turn / 2) - offset[2], top.slope + turn
+        c = 1 / (1 + (slope**2).sum(axis=0))
+        curving = np.trace(bend) - 4 * c * np.einsum("ip,ijp,jp->p", slope, bend, slope)
+        return np.asarray(factor * c * d**2 * (1 - c * d * curving / 3))
+
+    # It is nearly a cubic, so differences over a metre are exact enough.
+    axes = np.eye(3)
+    hessian = np.empty((3, 3, depth.size))
+    for i, j in itertools.combinations_with_replacement(range(3), 2):
+        corners = (a * b * potential((a * axes[i] + b * axes[j]) / 2) for a in (1, -1) for b in (1, -1))
+        hessian[i, j] = hessian[j, i] = sum(corners)
+    gradient = np.array([potential(axis / 2) - potential(-axis / 2) for axis in axes])
+    return Excess(potential(np.zeros(3)), gradient, hessian)

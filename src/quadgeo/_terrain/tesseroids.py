@@ -1,17 +1,27 @@
 """The compiled sum over the polar tesseroids around each point."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
-from quadgeo._engine.records import Records
-from quadgeo._jit.compile import compiled, entry_point
+from quadgeo._engine.records import Record, Records
+from quadgeo._jit.compile import compiled, entry_point, inlined, lean
 from quadgeo._jit.threads import share_out
-from quadgeo._terrain.averages import nested_mean
-from quadgeo._terrain.rings import corner, cylinder, sideways, tilt_and_shear
+from quadgeo._terrain.layers import Layer
+
+Derivatives = tuple[float, float, float]  # a potential, and its first two derivatives by the point's radius
+
+# Each table sums four things: the area with data, the density, and it times the top and the bottom.
+Sums = tuple[float, float, float, float]
+FIELDS = 4
+FRAME = np.dtype(
+    [(name, float) for name in ("south", "middle", "row_step", "column_step", "turn")]
+    + [(name, np.int64) for name in ("rows", "columns", "start")]
+)
 
 # What the sum gives: V/G, its first two derivatives upward, and its derivatives to the north and east.
 VALUE, FIRST, SECOND, NORTH, EAST = range(5)
@@ -22,6 +32,156 @@ LONGITUDE, LATITUDE, HEIGHT, MERIDIAN, PRIME_VERTICAL = range(5)
 # Below this, in kg/m³, a mean density is rounding in the tables.
 NO_DENSITY = 1e-3
 GAUSS_OFFSET = 0.5 / math.sqrt(3)
+
+
+# Newton's integral over a spherical cap or ring around the point, in closed form, for Gρ = 1.
+#
+# These are Tenzer and Gladkikh's (2011) eqs. 16 and 18 and their appendix, derived in a form that keeps its
+# digits near the point: σ is the height above the foot of the perpendicular, of length p, from the point to
+# the radius at distance ψ.
+
+
+@inlined
+def _moments(r: float, sine: float, versine: float, rise: float) -> tuple[float, float, float, float]:
+    """σ, p, L and ∫ dσ/L, where the source is `rise` further from the centre than the point."""
+    sigma, p = rise + r * versine, max(r * sine, 1e-30)
+    length = math.sqrt(sigma * sigma + p * p)
+    return sigma, p, length, math.copysign(math.log((abs(sigma) + length) / p), sigma)
+
+
+@inlined
+def corner(r: float, sine: float, versine: float, rise: float) -> Derivatives:
+    """The antiderivative by ψ and r', per radian of azimuth. `versine` is 1 - cos ψ."""
+    sigma, p, length, logarithm = _moments(r, sine, versine, rise)
+    cosine = 1 - versine
+    foot = r * cosine
+    # ∫ r'L dr', ∫ r'(r - r' cos ψ)/L dr' and ∫ r'³ sin²ψ/L³ dr', with r' = foot + σ.
+    plain = length**3 / 3 + foot * (sigma * length + p * p * logarithm) / 2
+    squares = (sigma * length - p * p * logarithm) / 2
+    first = p * sine * (foot * logarithm + length) - cosine * (foot * length + squares)
+    second = foot**3 * sigma / (r * r * length) + sine * sine * (
+        3 * foot * (logarithm - (sigma + foot) / length) + length + p * p / length
+    )
+    return plain / r, (first - plain / r) / r, (second - 2 * (first - plain / r) / r) / r
+
+
+@inlined
+def sideways(r: float, sine: float, versine: float, rise: float) -> float:
+    """∫ r'³ sin ψ/L³ dr': the level pull towards a radius, per steradian."""
+    sigma, p, length, logarithm = _moments(r, sine, versine, rise)
+    foot = r * (1 - versine)
+    rest = 3 * foot * (logarithm - (sigma + foot) / length) + length + p * p / length
+    return sine * (foot**3 * sigma / (p * p * length) + rest)
+
+
+@inlined
+def tilt_and_shear(r: float, sine: float, versine: float, rise: float) -> tuple[float, float]:
+    """Two second derivatives of a radius's potential, per steradian, as antiderivatives by r'.
+
+    The first is towards the radius and down. The second is that towards it twice, minus that across.
+    """
+    sigma, p, length, logarithm = _moments(r, sine, versine, rise)
+    foot, cube = r * (1 - versine), 3 * length**3
+    # ∫ σᵏ/L⁵ dσ
+    i0, i1, i2 = sigma * (2 * sigma**2 + 3 * p**2) / (p**4 * cube), -1 / cube, sigma**3 / (p**2 * cube)
+    i3, i4 = p**2 / cube - 1 / length, logarithm - sigma / length - sigma**3 / cube
+    # ∫ r'³/L⁵ dσ and ∫ σr'³/L⁵ dσ
+    plain = foot * (foot * (foot * i0 + 3 * i1) + 3 * i2) + i3
+    moment = foot * (foot * (foot * i1 + 3 * i2) + 3 * i3) + i4
+    return 3 * sine * (p * sine * plain - (1 - versine) * moment), 3 * sine**2 * (foot * plain + moment)
+
+
+@inlined
+def cylinder(radius: float, rise: float) -> Derivatives:
+    """The antiderivative by height for a cylinder around the point, per radian of azimuth."""
+    length = math.hypot(radius, rise)
+    beyond = radius * radius / (length + abs(rise))
+    value = (rise * beyond + radius * radius * math.asinh(rise / radius)) / 2
+    return value, -beyond, rise / length - (1.0 if rise > 0 else -1.0)
+
+
+# Means of layers over boxes of any size, from summed-area tables.
+#
+# The mean over a box of one cell is the bilinear interpolation, so one rule samples the DEM where the polar
+# grid is the finer and averages it where it is the coarser.
+
+
+def summed_tables(layers: Sequence[Layer]) -> tuple[Records, Array]:
+    """Where each of some nested layers lies, and all their tables in one array. No density is negative."""
+    frames = np.zeros(len(layers), FRAME)
+    tables = np.zeros(sum(FIELDS * math.prod(np.add(layer.cells.values.shape, 1)) for layer in layers))
+    start = 0
+    for index, layer in enumerate(layers):
+        top, bottom = layer.surface(layer.top), layer.surface(layer.bottom)
+        density = top.values[0] if top.uniform_value is None else 0 * top.values[0] + top.uniform_value
+        rows, columns = density.shape
+        table = tables[start : start + FIELDS * (rows + 1) * (columns + 1)].reshape(rows + 1, -1, FIELDS)
+        table[1:, 1:, 0] = ~np.isnan(density)
+        for field, factor in enumerate((1.0, top.height, bottom.height), start=1):
+            table[1:, 1:, field] = np.nan_to_num(density * factor)
+        table.cumsum(0, out=table).cumsum(1, out=table)
+        middle = top.west + columns * top.column_step / 2
+        frames[index] = (top.south, middle, top.row_step, top.column_step, top.turn, rows, columns, start)
+        start += table.size
+    return frames, tables
+
+
+@inlined
+def _plus(sums: Sums, factor: float, more: Sums) -> Sums:
+    return (
+        sums[0] + factor * more[0],
+        sums[1] + factor * more[1],
+        sums[2] + factor * more[2],
+        sums[3] + factor * more[3],
+    )
+
+
+@inlined
+def _up_to(frame: Record, tables: Array, y: float, x: float) -> Sums:
+    """The sums south and west of a place, in cells."""
+    y, x = min(max(y, 0.0), frame.rows), min(max(x, 0.0), frame.columns)
+    row, column = min(int(y), frame.rows - 1), min(int(x), frame.columns - 1)
+    sums = (0.0, 0.0, 0.0, 0.0)
+    for up in range(2):
+        for right in range(2):
+            at = frame.start + FIELDS * ((row + up) * (frame.columns + 1) + column + right)
+            share = (y - row if up else 1 - y + row) * (x - column if right else 1 - x + column)
+            sums = _plus(sums, share, (tables[at], tables[at + 1], tables[at + 2], tables[at + 3]))
+    return sums
+
+
+@lean
+def _box_mean(frame: Record, tables: Array, longitude: float, latitude: float, side: float) -> Sums:
+    half = 0.5 * max(side, frame.row_step)
+    south = (max(latitude - half, -0.5 * math.pi) - frame.south) / frame.row_step
+    north = (min(latitude + half, 0.5 * math.pi) - frame.south) / frame.row_step
+    sums = (0.0, 0.0, 0.0, 0.0)
+    if north <= 0 or south >= frame.rows:
+        return sums
+    width = min(max(side / (frame.column_step * max(math.cos(latitude), 1e-12)), 1.0), frame.turn)
+    x = ((longitude - frame.middle + math.pi) % (2 * math.pi) - math.pi) / frame.column_step
+    share = 1 / (width * (north - south))
+    for turns in range(-1, 2):
+        west = x + 0.5 * (frame.columns - width) + turns * frame.turn
+        east = west + width
+        if east > 0 and west < frame.columns:
+            upper = _plus(_up_to(frame, tables, north, east), -1.0, _up_to(frame, tables, north, west))
+            lower = _plus(_up_to(frame, tables, south, east), -1.0, _up_to(frame, tables, south, west))
+            sums = _plus(sums, share, _plus(upper, -1.0, lower))
+    return sums
+
+
+@lean
+def nested_mean(frames: Records, tables: Array, longitude: float, latitude: float, side: float) -> Sums:
+    """The means over a square of `side` radians, each layer filling what the finer ones leave."""
+    sums = (0.0, 0.0, 0.0, 0.0)
+    for index in range(frames.size):
+        found = _box_mean(frames[index], tables, longitude, latitude, side)
+        if found[0] > 1e-6:
+            sums = _plus(sums, min((1 - sums[0]) / found[0], 1.0), found)
+            if sums[0] > 1 - 1e-9:
+                break
+    return sums
 
 
 @compiled

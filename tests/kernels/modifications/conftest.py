@@ -3,14 +3,14 @@ import numpy as np
 import pytest
 
 import quadgeo as qg
-from quadgeo._kernels.kernel import MEAN_RADIUS
+from quadgeo._kernels.modifications.variances import GRS80_RADIUS
 
 GM = boule.GRS80.geocentric_grav_const
 
 
 @pytest.fixture(scope="session")
 def sphere():
-    return boule.Sphere(name="sphere", radius=MEAN_RADIUS, geocentric_grav_const=GM, angular_velocity=0)
+    return boule.Sphere(name="sphere", radius=GRS80_RADIUS, geocentric_grav_const=GM, angular_velocity=0)
 
 
 @pytest.fixture(scope="session")
@@ -21,9 +21,9 @@ def random_model():
         size = len(variances)
         both = np.tril(np.random.default_rng(seed).normal(size=(2, size, size)))
         both[1, :, 0] = 0
-        both *= (np.sqrt(variances / np.square(both).sum(axis=(0, 2))) * MEAN_RADIUS / GM)[:, None]
+        both *= (np.sqrt(variances / np.square(both).sum(axis=(0, 2))) * GRS80_RADIUS / GM)[:, None]
         both[0, 0, 0] += 1
-        return qg.Model(*both, geocentric_grav_const=GM, radius=MEAN_RADIUS)
+        return qg.Model(*both, geocentric_grav_const=GM, radius=GRS80_RADIUS)
 
     return make
 

@@ -7,8 +7,8 @@ from integrals.truth import rms
 from scipy.special import eval_legendre
 
 import quadgeo as qg
-from quadgeo._kernels.completion import form_of
 from quadgeo._kernels.integrands.tabulated import Reach
+from quadgeo._kernels.kernel import form_of
 
 GLOBE = {"longitude": np.arange(0.25, 360, 0.5), "latitude": np.arange(-89.75, 90, 0.5)}
 

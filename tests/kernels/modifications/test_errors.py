@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from scipy.special import sph_legendre_p_all
 
 import quadgeo as qg
-from quadgeo._kernels.modifications.truncation import leakage, truncation_coefficients
+from quadgeo._kernels.modifications.series import leakage, truncation_coefficients
 
 Variances = qg.DegreeVariances
 

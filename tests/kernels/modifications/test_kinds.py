@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from numpy.polynomial import legendre
 
 import quadgeo as qg
-from quadgeo._kernels.completion import form_of
+from quadgeo._kernels.kernel import form_of
 from quadgeo._kernels.modifications.design import design
 from quadgeo._kernels.modifications.model_terms import budget
 

@@ -4,6 +4,7 @@ With t = r'/r, a kernel is Σ (2n+1) · target(n)/source(n) · tⁿ⁺¹ Pₙ(co
 by cos ψ. Partial fractions turn the sum into a few closed forms.
 """
 
+from collections.abc import Iterable
 from fractions import Fraction
 from math import prod
 from typing import NamedTuple
@@ -45,6 +46,11 @@ class Functional(NamedTuple):
         # Degree n of -r ∂T/∂h has the factor n + 1, and of r² ∂²T/∂h² the factor (n + 1)(n + 2).
         at_minus_1, at_minus_2 = (self.sign * prod(n + shift for shift in self.shifts) for n in (-1, -2))
         return float(at_minus_1), float(at_minus_2 - at_minus_1), float(self.sign * (len(self.shifts) == 2))
+
+    def from_vertical(self, derivatives: Iterable[Array], radius: Array | float) -> Array:
+        """A scalar from the potential and its first two derivatives upward, in SI units."""
+        terms = enumerate(zip(self.vertical_multiples, derivatives, strict=True))
+        return np.asarray(sum(m * value * radius ** (k - self.order) for k, (m, value) in terms))
 
     @property
     def divisors(self) -> tuple[int, ...]:

@@ -12,8 +12,15 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS, Functional
 from quadgeo._kernels.modifications import Degrees, kinds
-from quadgeo._kernels.modifications.series import UNSHIFTED, Series, pair_factors
-from quadgeo._kernels.modifications.truncation import at_edge, by_distance, leakage, squared_slopes
+from quadgeo._kernels.modifications.series import (
+    UNSHIFTED,
+    Series,
+    at_edge,
+    by_distance,
+    leakage,
+    pair_factors,
+    squared_slopes,
+)
 from quadgeo._kernels.modifications.variances import as_kernels_see
 
 POTENTIAL = Functional()

@@ -18,7 +18,7 @@ from quadgeo._kernels.modifications import Degrees
 if TYPE_CHECKING:
     from quadgeo._harmonics.model import Model
 
-MEAN_RADIUS = boule.GRS80.semiaxes_mean_radius
+GRS80_RADIUS = boule.GRS80.semiaxes_mean_radius
 # Radii within this share are of one body. That of Venus is 5% less than the Earth's.
 SAME_BODY = 0.02
 # The resolution of a 1' grid.
@@ -222,7 +222,7 @@ class DegreeVariances:
         0.18
         """
         n = _from_degree_2(max_degree)
-        values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / MEAN_RADIUS * 1e-5 / n**2) ** 2
+        values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / GRS80_RADIUS * 1e-5 / n**2) ** 2
         return cls(np.append([0, 0], values), quantity="potential")
 
     @classmethod
@@ -330,7 +330,7 @@ def _from_degree_2(max_degree: int) -> Array:
 
 
 def _ellipsoid_of(model: "Model") -> Ellipsoid:
-    if math.isclose(model.radius, MEAN_RADIUS, rel_tol=SAME_BODY):
+    if math.isclose(model.radius, GRS80_RADIUS, rel_tol=SAME_BODY):
         return boule.GRS80
     constants = {"radius": model.radius, "geocentric_grav_const": model.geocentric_grav_const}
     return boule.Sphere(name=f"sphere of {model.radius:.7g} m", angular_velocity=0, **constants)
