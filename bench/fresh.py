@@ -96,6 +96,33 @@ def exact_boundary(side):
     return {"seconds": time.perf_counter() - start, "peak_mb": _peak_mb()}
 
 
+def terrain_tile(job, side, count):
+    """Stations on a DEM of one degree. For the reduction, it lies in a regional one of 15″."""
+    from dataclasses import replace
+
+    from test_terrain import mountains, stations
+
+    import quadgeo as qg
+
+    tile = mountains(side, side, 1 / side)
+    region, points = mountains(1440, 1440, 1 / 240), stations(tile, count)
+    region = replace(region, longitude=region.longitude - 2.5, latitude=region.latitude - 2.5)
+    start = time.perf_counter()
+    if job == "reduction":
+        qg.terrain.reduce_gravity(points, 980_000 + 0 * points[0], dem=[tile, region])
+    else:
+        qg.terrain_effect(tile, points, "gravity_disturbance")
+    return {"seconds": time.perf_counter() - start, "peak_mb": _peak_mb()}
+
+
+def first_geoid_job(folder):
+    start = time.perf_counter()
+    import quadgeo as qg
+
+    qg.compute_geoid(next(Path(folder).glob("*.toml")))
+    return {"seconds": time.perf_counter() - start}
+
+
 def race(path, count):
     """Hirt's experiment from a file, in turn with the plain loop."""
     from workloads import first, worldwide

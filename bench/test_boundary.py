@@ -1,10 +1,13 @@
 """The exact boundary: closed loops on rough relief, its cost and growth, and every degree on GRS80."""
 
+from dataclasses import replace
+
 import fresh
 import numpy as np
 import pytest
 from integrals.truth import rms
-from workloads import global_axes, on_relief, relative, worldwide
+from workloads import fractal, global_axes, on_relief, relative, worldwide
+from yardsticks import Stopwatch
 
 import quadgeo as qg
 
@@ -37,6 +40,21 @@ def test_time_and_memory(case, side, seconds):
     case.note(**case.time(lambda: fresh.run(fresh.exact_boundary, side), side**2, rounds=1).result)
     case.at_most("seconds", seconds)
     case.at_most("peak_mb", 800 * max(side / 600, 1) ** 2)
+
+
+@pytest.mark.parametrize("cap", [None, 0.2])
+def test_a_few_points_pay_for_no_precise_solve_of_a_large_grid(case, cap):
+    _, grid, points = on_relief(1000)
+    grid = replace(grid, values=0.1 * (grid.height - grid.height.mean()) + 3 * fractal(1000, 7))
+
+    def at(count):
+        return lambda: qg.integrate(
+            grid, [axis[:count] for axis in points], "deflection", cap=cap, model=False
+        )
+
+    many = Stopwatch(at(None))
+    case.note(over_many=case.time(at(3), beside=[many], rounds=1).seconds / many.seconds)
+    case.at_most("over_many", 0.5)
 
 
 def test_hirts_experiment_on_grs80(case):

@@ -1,6 +1,7 @@
 """The first call, the cache, a read-only install, and processors without AVX-512."""
 
 import shutil
+from functools import partial
 from pathlib import Path
 
 import fresh
@@ -10,6 +11,7 @@ from llvmlite.binding import get_host_cpu_features
 from workloads import egm_grid, egm_truth, first, geoid_mm, worldwide
 
 import quadgeo as qg
+from quadgeo._geoid.example import write_example
 
 
 def first_call(case, target, **settings):
@@ -40,7 +42,14 @@ def test_empty_cache(case, cache):
     first_call(case, "potential", NUMBA_CACHE_DIR=cache)
     case.note(kernels=kernels_in(cache))
     assert kernels_in(cache) == 1  # a single point is summed with all digits
-    case.at_most("seconds", 30)
+    case.at_most("seconds", 12.5)
+
+
+def test_first_geoid_job(case, tmp_path):
+    write_example(tmp_path)
+    job = partial(fresh.run, fresh.first_geoid_job, str(tmp_path), NUMBA_CACHE_DIR=tmp_path / "cache")
+    case.note(**case.time(job, rounds=1).result)
+    case.at_most("seconds", 27)
 
 
 def test_second_process(case, warm_cache):
@@ -67,7 +76,7 @@ def test_read_only_install(case, tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
-@pytest.mark.parametrize(("processor", "floor"), [("haswell", 200), ("generic", 50)])
+@pytest.mark.parametrize(("processor", "floor"), [("haswell", 450), ("generic", 50)])
 def test_other_processor(case, tmp_path, processor, floor):
     """The plain loop is compiled for the same processor. Numba caches code for each one apart."""
     if processor == "haswell" and not get_host_cpu_features().get("avx2"):

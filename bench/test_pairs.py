@@ -48,4 +48,5 @@ def test_pair(case, plain, source, target, height):
     limit = {1: 4e-6, 2: 5e-5}.get(ORDER[target] - ORDER[source], 1.5e-6)
     case.error(relative(ours.result, truth(target, height)), limit)
     case.note(times_stokes=ours.seconds / stokes.seconds)
-    case.at_most("times_stokes", 4)
+    # Between two vectors there are four kernels, where other pairs have one or two.
+    case.at_most("times_stokes", 8 if source == target == "deflection" else 4)

@@ -1,16 +1,15 @@
 """Terrain beside Harmonica, its growth with the DEM, and the reductions: pytest bench/test_terrain.py -s"""
 
-import os
-import subprocess
-import sys
 import time
 from dataclasses import replace
 from functools import partial
 
 import boule
+import fresh
 import numpy as np
 import pytest
 from scoreboard import report
+from yardsticks import Stopwatch
 
 import quadgeo as qg
 from quadgeo import terrain
@@ -85,6 +84,22 @@ def test_a_smooth_surface_beside_columns(benchmark, target, count):
     assert smooth < 3 * columns
 
 
+@pytest.mark.parametrize(("job", "limit"), [("cap", 3), ("reduction", 4), ("tensor", 8)])
+@pytest.mark.filterwarnings("ignore::quadgeo.CoverageWarning")
+def test_what_a_survey_needs_beside_the_plain_attraction(case, job, limit):
+    dem = mountains(600, 600, 1 / 120)
+    lon, lat = np.random.default_rng(2).uniform([[8.9], [45.6]], [[10.1], [47.4]], (2, 5000))
+    points = lon, lat, dem.sample((lon, lat)) + 300 * (job == "tensor")
+    call = {
+        "cap": lambda: qg.terrain_effect(dem, points, DOWN, cap=1.4995),
+        "reduction": lambda: terrain.reduce_gravity(points, 980_000 + 0 * lon, dem=dem),
+        "tensor": lambda: qg.terrain_effect(dem, points, "gradient_tensor"),
+    }[job]
+    plain = Stopwatch(lambda: qg.terrain_effect(dem, points, DOWN))
+    case.note(over_plain=case.time(call, lon.size, beside=[plain], rounds=3).seconds / plain.seconds)
+    case.at_most("over_plain", limit)
+
+
 @pytest.mark.parametrize("arcseconds", [1, 3])
 def test_what_flat_tops_cost(benchmark, arcseconds):
     """RMS errors 1.5 m above slopes of up to 28°, against a smooth surface on cells of 0.5″."""
@@ -122,13 +137,12 @@ def test_time_per_station_grows_with_the_logarithm(benchmark):
     assert large < 2.5 * small
 
 
-def test_a_one_second_tile_in_under_two_gigabytes(benchmark):
-    environment = {"env": os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}}
-    peak = int(
-        benchmark.pedantic(subprocess.check_output, ([sys.executable, __file__],), environment, rounds=1)
-    )
-    report(benchmark, peak_gb=peak / 1e9)
-    assert peak < 2e9
+@pytest.mark.parametrize(("job", "count"), [("attraction", 100_000), ("reduction", 50_000)])
+def test_a_one_second_tile_in_a_minute_and_two_gigabytes(case, job, count):
+    fresh.run(fresh.terrain_tile, job, 60, 3000)  # compiles, if need be
+    case.note(**case.time(lambda: fresh.run(fresh.terrain_tile, job, 3600, count), count, rounds=1).result)
+    case.at_most("seconds", 60)
+    case.at_most("peak_mb", 2000)
 
 
 @pytest.mark.parametrize(
@@ -150,11 +164,3 @@ def test_a_reduction_at_all_nodes(benchmark, name):
     }[name]
     result = benchmark.pedantic(call, ((dem.longitude, dem.latitude[:, None], dem.values),), rounds=1)
     assert np.isfinite(result).all()
-
-
-if __name__ == "__main__":
-    import resource
-
-    tile = mountains(3600, 3600, 1 / 3600)
-    qg.terrain_effect(tile, stations(tile, 100_000), DOWN)
-    print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024))

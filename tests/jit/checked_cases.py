@@ -53,7 +53,7 @@ def grid(values=NOISE, height=0.0):
 
 
 def sums():
-    """Small cases that between them enter every zone and method."""
+    """Small cases that between them enter every zone and method, and the terrain's kernels."""
     holed = NOISE.copy()
     holed[10:13, 15:20] = np.nan
     axes = {"longitude": np.arange(0, 360, 10), "latitude": np.arange(-90, 91, 10)}
@@ -68,8 +68,20 @@ def sums():
         (grid(), (X, Y, [0, 9, 900, 90]), {"modification": qg.WongGore(900), "tolerance": 1e-9}),
         (globe, ([0, 359.9, 77], [90, 3, -89.9], 0), {"cap": 100, "tolerance": 1e-9}),
     ]
+    dem = qg.Grid(HILLS, longitude=LONGITUDE, latitude=LATITUDE, quantity="elevation")
+    terrain = [
+        (dem, (X, Y, dem.sample((X, Y)) + up), target, {"surface": surface, "cap": cap, "tolerance": 1e-9})
+        for target, up in (("gravity_disturbance", 0), ("deflection", 0), ("gradient_tensor", 50))
+        for surface, cap in (("smooth", 0.3), ("columns", None))
+    ]
+    # So many points share their far zones.
+    crowd = np.linspace(*LONGITUDE[[5, 9]], 50), np.linspace(*LATITUDE[[5, 9]], 50)[:, None], 950
+    cases.append((grid(height=HILLS), crowd, {"boundary": "level", "tolerance": 1e-9}))
+    terrain.append((dem, crowd, "gravity_disturbance", {"tolerance": 1e-9}))
     with warnings.catch_warnings(action="ignore", category=qg.CoverageWarning):
-        return [qg.integrate(*case, "potential", **options).ravel().tolist() for *case, options in cases]
+        found = [qg.integrate(*case, "potential", **options) for *case, options in cases]
+        found += [qg.terrain_effect(*case, **options) for *case, options in terrain]
+    return [each.ravel().tolist() for each in found]
 
 
 def engine():

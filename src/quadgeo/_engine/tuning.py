@@ -220,7 +220,7 @@ TIGHTEST = 1e-13
 PRECISION_STEP = 8
 # Derived: looser precisions share some settings, such as the inner zone's rule, so one cannot judge another.
 DEFAULT_PRECISION = 1e-6
-# Derived: down to this precision, smoothing kernels keep nine digits, or seven in the direct method. It lies
+# Derived: down to this precision, smoothing kernels run in single precision. It lies
 # between DEFAULT_PRECISION and the run that checks that, so the check sees what the lost digits cost.
 FEWER_DIGITS = 1e-7
 # Fitted to `altitude`: the sample is one point in so many,
