@@ -70,7 +70,12 @@ def sums():
     ]
     dem = qg.Grid(HILLS, longitude=LONGITUDE, latitude=LATITUDE, quantity="elevation")
     terrain = [
-        (dem, (X, Y, dem.sample((X, Y)) + up), target, {"surface": surface, "cap": cap, "tolerance": 1e-9})
+        (
+            dem,
+            (X, Y, np.nan_to_num(dem.sample((X, Y))) + up),
+            target,
+            {"surface": surface, "cap": cap, "tolerance": 1e-9},
+        )
         for target, up in (("gravity_disturbance", 0), ("deflection", 0), ("gradient_tensor", 50))
         for surface, cap in (("smooth", 0.3), ("columns", None))
     ]
