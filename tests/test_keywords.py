@@ -48,17 +48,15 @@ def test_mypy_flags_a_misspelt_keyword(tmp_path):
     (tmp_path / "mypy.ini").write_text("[mypy]\nfollow_imports = skip\nignore_missing_imports = True\n")
     (tmp_path / "use.py").write_text(
         "from quadgeo._api.integrate import integrate\n"
-        "from quadgeo._api.integrator import Integrator\n"
+        "from quadgeo._api.integrate import Integrator\n"
         "integrate(0, 0, 'potential', cap=1.0, tolerance=1e-4)\n"
         "integrate(0, 0, 'potential', tolerence=1e-4)\n"
         "Integrator([]).integrate(0, 'potential', cap=1.0)\n"
         "Integrator([]).integrate(0, 'potential', caps=1.0)\n"
     )
-    files = [
-        Path(qg.__file__).parent / "_api" / f"{name}.py" for name in ("integrate", "integrator", "keywords")
-    ]
+    source = Path(qg.__file__).parent / "_api" / "integrate.py"
     done = subprocess.run(
-        [sys.executable, "-m", "mypy", "use.py", *files], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-m", "mypy", "use.py", source], cwd=tmp_path, capture_output=True, text=True
     )
     flagged = {line.split(":")[1] for line in done.stdout.splitlines() if line.startswith("use.py")}
     assert flagged == {"4", "6"}, done.stdout

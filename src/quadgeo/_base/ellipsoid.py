@@ -38,6 +38,14 @@ def meridian_position(ellipsoid: Ellipsoid, latitude: ArrayLike, height: ArrayLi
     )
 
 
+def radii_of_curvature(ellipsoid: Ellipsoid, latitude: Array) -> tuple[Array, Array]:
+    """In metres: along the meridian, and across it."""
+    squared = ellipsoid.first_eccentricity**2
+    across = 1 - squared * np.sin(np.radians(latitude)) ** 2
+    prime_vertical = ellipsoid.semimajor_axis / np.sqrt(across)
+    return prime_vertical * (1 - squared) / across, prime_vertical
+
+
 def normal_gravity_si(ellipsoid: Ellipsoid, latitude: ArrayLike, height: ArrayLike) -> Array:
     """Normal gravity in m/s², continued harmonically where the height is negative."""
     with silencing("Formulas used are valid for points outside"):

@@ -23,11 +23,16 @@ MAX_BYTES = 8 * 2**30
 
 _BLOCK = 2**24
 _PART = ".part"
-_DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
+DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b\x08": gzip.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
 _waiting: ContextVar[ExitStack | None] = ContextVar("waiting", default=None)
+
+
+def uncompressed_name(path: Path) -> Path:
+    """The path without the suffix of gzip or xz."""
+    return path.with_suffix("") if path.suffix.lower() in (".gz", ".xz") else path
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -37,7 +42,7 @@ def read_bytes(path: PathLike) -> bytes:
     """
     with Path(path).open("rb") as stream:
         start = stream.peek(8)
-        decompress = next((how for magic, how in _DECOMPRESSORS.items() if start.startswith(magic)), None)
+        decompress = next((how for magic, how in DECOMPRESSORS.items() if start.startswith(magic)), None)
         _check_size(path, os.fstat(stream.fileno()).st_size)
         try:
             return _read_within_limit(path, decompress(stream) if decompress else stream)

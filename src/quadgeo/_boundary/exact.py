@@ -15,7 +15,6 @@ from quadgeo._base.diagnostics import Diagnostic, Kind, warn
 from quadgeo._base.errors import BoundaryWarning
 from quadgeo._base.quantities import OVER_NORMAL_GRAVITY
 from quadgeo._boundary.beyond import LowestDegrees, can_restore
-from quadgeo._boundary.level_error import slopes_of
 from quadgeo._boundary.lowered import LoweredLayers
 from quadgeo._boundary.nodes import (
     at_nodes,
@@ -31,6 +30,7 @@ from quadgeo._boundary.nodes import (
     own_field,
     padded,
     planes_of,
+    slopes_of,
     through_some_nodes,
     widest,
     with_means_of,

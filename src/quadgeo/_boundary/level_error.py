@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from quadgeo._base.coordinates import Array
-from quadgeo._boundary.nodes import cell_sides, heights_of, known_in, level_of, planes_of, widest
+from quadgeo._boundary.nodes import cell_sides, heights_of, known_in, level_of, planes_of, slopes_of, widest
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 
@@ -22,16 +22,6 @@ WIDE = 20.0
 LOWEST, BLOCKS, TYPICAL_DEGREE = 16, 100, 50
 # The steepest place has about this many times the slope that sets the error.
 STEEPEST_OVER_TYPICAL = 3.0
-
-
-def slopes_of(grid: Grid) -> Array:
-    """Of each cell's surface: the greater of those to its northern and eastern neighbours."""
-    (north, east), heights = cell_sides(grid), np.where(known_in(grid), heights_of(grid), np.nan)
-    slopes = np.fmax(
-        np.abs(np.diff(heights, axis=0, append=np.nan)) / north,
-        np.abs(np.diff(heights, axis=1, append=np.nan)) / np.maximum(east, 1.0)[:, None],
-    )
-    return np.nan_to_num(slopes)
 
 
 class LevelError:

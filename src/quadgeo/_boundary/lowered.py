@@ -173,13 +173,15 @@ class LoweredLayers:
         self.relief = self._widened(np.abs(depth / cell - DEPTH), 1)[self.known]
         share = self._widened(np.interp(depth / cell, TOO_DEEP, (0, RELIEF_SHARE)), 1)
 
-        self._main = _Layer(wide, height, depth, share, distance <= RIM, (north, east))
+        self._main = _BandedLayer(wide, height, depth, share, distance <= RIM, (north, east))
         self._layers = [self._main]
         if share.any():
             self._free, near = (self._widened(share, cells) > 0 for cells in (FREE, FREE + SPLINE_FADED))
             height = np.minimum(ground - LEAST_DEPTH * cell, floor - LEAST_DEPTH / 2 * cell)
             self._layers.append(
-                _Layer(wide, height, ground - height, 0 * share, near & (distance <= RIM), (north, east))
+                _BandedLayer(
+                    wide, height, ground - height, 0 * share, near & (distance <= RIM), (north, east)
+                )
             )
 
     def guess(self, residual: Array) -> Array:
@@ -235,7 +237,7 @@ class LoweredLayers:
         return ndimage.maximum_filter(plane, 2 * cells + 1, mode=self._edges)
 
 
-class _Layer:
+class _BandedLayer:
     """One layer, with a plane for each band of rows. The bands overlap, and their weights add up to 1."""
 
     def __init__(

@@ -204,9 +204,19 @@ def layer_engine(layers: Sequence[Grid], precision: float) -> Engine:
     return Engine([replace(s, mirrored=s.rough) for s in surfaces], smooth=True, precision=precision)
 
 
-def own_field(layers: Sequence[Grid], points: Points, precision: float, cap: float = math.pi) -> Array:
+def own_field(layers: Sequence[Grid], points: Points, precision: float) -> Array:
     """[component, point]: the field of nested layers, as the quantity that they hold themselves."""
     engine, quantity = layer_engine(layers, precision), FUNCTIONALS[layers[0].quantity]
-    kernel_set = KernelSet([[point_frame_part(quantity, quantity)]], cap)
+    kernel_set = KernelSet([[point_frame_part(quantity, quantity)]], math.pi)
     sums = sum_in_batches(lambda *what: engine.sum(kernel_set, *what), points, precision, progress=False)
     return gathered(sums, points, [1 + quantity.horizontal])[0]
+
+
+def slopes_of(grid: Grid) -> Array:
+    """Of each cell's surface: the greater of those to its northern and eastern neighbours."""
+    (north, east), heights = cell_sides(grid), np.where(known_in(grid), heights_of(grid), np.nan)
+    slopes = np.fmax(
+        np.abs(np.diff(heights, axis=0, append=np.nan)) / north,
+        np.abs(np.diff(heights, axis=1, append=np.nan)) / np.maximum(east, 1.0)[:, None],
+    )
+    return np.nan_to_num(slopes)

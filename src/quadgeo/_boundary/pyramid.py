@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy import ndimage, sparse
 
 from quadgeo._base.coordinates import Array, Indices
+from quadgeo._base.ellipsoid import meridian_position
 from quadgeo._boundary.nodes import cell_sides, heights_of, mirrored_spline
 from quadgeo._engine.gauss_rules import b_spline
 from quadgeo._grid.axes import columns_per_turn, step_of
@@ -212,10 +213,8 @@ class Pyramid:
 
     def _meridian(self, rows: Array) -> Array:
         """The distances from the axis and from the equator's plane, which go on smoothly past a pole."""
-        ellipsoid, latitude = self._grid.ellipsoid, self._grid.latitude
-        angle, flat = np.radians(latitude[0] + rows * step_of(latitude)), (1 - ellipsoid.flattening) ** 2
-        normal = ellipsoid.semimajor_axis / np.sqrt(np.cos(angle) ** 2 + flat * np.sin(angle) ** 2)
-        return normal / self._unit * np.array([np.cos(angle), flat * np.sin(angle)])
+        latitude = self._grid.latitude[0] + rows * step_of(self._grid.latitude)
+        return np.array(meridian_position(self._grid.ellipsoid, latitude, 0.0)) / self._unit
 
     def _areas(self) -> Array:
         rows: Array = np.arange(self._grid.latitude.size, dtype=float)

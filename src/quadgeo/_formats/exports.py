@@ -10,7 +10,7 @@ import numpy as np
 
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.cf.encode import VERSION_ATTRIBUTE, version_of
+from quadgeo._formats.cf import VERSION_ATTRIBUTE, version_of
 from quadgeo._formats.crs import radius_of
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.extras import gdal_offline, import_extra

@@ -15,7 +15,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.cf.encode import is_native
+from quadgeo._formats.cf import is_native
 from quadgeo._formats.crs import radius_of
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.labels import choose_layers, declared_sense, label_record, named_quantity, unit_in_label

@@ -33,12 +33,10 @@ _ROUNDING = 1e-4
 
 
 def recognises(text: str) -> bool:
-    """Whether `text` has the header of an ICGEM grid."""
     return bool(re.search(r"(?im)^[ \t]*(latlimit_north|latitude_parallels)\s", text[:HEAD]))
 
 
 def read(text: str) -> GridRecord:
-    """Read an ICGEM grid."""
     head, start = split_at_end_of_head(text)
     if "description of columns" in head and "latitude_parallels" not in head:
         raise NotAGridError("these are ICGEM's results at listed points, not a grid")

@@ -77,7 +77,6 @@ def _ngs_order(data: bytes) -> str | None:
 
 
 def recognises_ngs(data: bytes) -> bool:
-    """Whether `data` is an NGS .bin file."""
     return _ngs_order(data) is not None
 
 
@@ -121,7 +120,6 @@ def recognises_ngs_text(text: str) -> bool:
 
 
 def read_ngs_text(text: str) -> GridRecord:
-    """Read a file that `recognises_ngs_text` accepts."""
     header = _TEXT_HEADER.match(text, 0, HEAD)
     assert header is not None
     south, west, down, across = (printed("a limit or step", word).angle for word in header.group(1, 2, 3, 4))
@@ -137,7 +135,6 @@ def read_ngs_text(text: str) -> GridRecord:
 
 
 def write_gtx(record: GridRecord, path: Path) -> None:
-    """Write a GTX file."""
     if (np.abs(record.values) > np.finfo(np.float32).max).any():
         raise ValueError("the values are too large for GTX, which is in single precision")
     values = record.values.astype(">f4")
@@ -184,7 +181,6 @@ def _byn_header(data: bytes) -> _BynHeader | None:
 
 
 def recognises_byn(data: bytes) -> bool:
-    """Whether `data` is a BYN file."""
     return _byn_header(data) is not None
 
 
@@ -229,7 +225,6 @@ def _units_per_second(header: _BynHeader) -> float:
 
 
 def recognises_pgm(data: bytes) -> bool:
-    """Whether `data` is a geoid of GeographicLib. GDAL would take it for a picture with no place."""
     header = _PGM_HEADER.match(data)
     return header is not None and b"Offset" in header[1]
 

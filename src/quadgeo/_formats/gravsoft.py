@@ -126,7 +126,6 @@ def _count(name: str, span: float, step: Printed) -> float:
 
 
 def write(record: GridRecord, path: Path) -> None:
-    """Write a GRAVSOFT grid."""
     if (record.values >= _HOLE - 1e-6).any():
         raise ValueError(f"GRAVSOFT takes values of {_HOLE:g} and more as holes, and this grid has some")
     axes = record.latitude, record.longitude

@@ -30,7 +30,6 @@ _DMS = re.compile(r"([-+]?)(\d+)[^\d.,]+(\d+)[^\d.,]+(\d+(?:\.\d*)?)[^\d]*")
 
 
 def recognises(text: str) -> bool:
-    """Whether `text` has an ISG header."""
     head = text[:HEAD].lower()
     return "begin_of_head" in head and bool(
         re.search(r"(?m)^[ \t]*(isg format|model name|lat min)\s*[:=]", head)
@@ -38,7 +37,6 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str) -> GridRecord:
-    """Read an ISG grid."""
     head, start = split_at_end_of_head(text)
     fields = _FIELD.findall(re.split("(?i)begin_of_head", head)[-1])
     pairs = ((" ".join(name.lower().split()), value.strip()) for name, value in fields)

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.cf.dataset import Dataset, Variable
-from quadgeo._formats.cf.decode import CfGrid
-from quadgeo._formats.cf.encode import PLANE, encode
+from quadgeo._formats.cf import PLANE, CfGrid, Dataset, Variable, encode
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.labels import layer_names
 from quadgeo._formats.record import GridRecord

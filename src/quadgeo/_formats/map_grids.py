@@ -43,7 +43,6 @@ def _esri_header(text: str) -> tuple[Header, int]:
 
 
 def recognises_esri(text: str) -> bool:
-    """Whether `text` starts like an ESRI ASCII grid."""
     return bool({"ncols", "nrows"} & _esri_header(text)[0].keys())
 
 
@@ -70,7 +69,6 @@ def _esri_axis(header: Header, letter: str, count: int) -> Array:
 
 
 def recognises_grass(text: str) -> bool:
-    """Whether `text` starts like a GRASS ASCII grid."""
     return _GRASS_HEADER.match(text, 0, HEAD) is not None
 
 
@@ -93,12 +91,10 @@ def read_grass(text: str) -> GridRecord:
 
 
 def recognises_surfer_text(text: str) -> bool:
-    """Whether `text` is a Surfer text grid."""
     return text[:HEAD].lstrip().upper().startswith("DSAA")
 
 
 def recognises_surfer(data: bytes) -> bool:
-    """Whether `data` is a Surfer binary grid."""
     return data.startswith((b"DSBB", b"DSRB"))
 
 
@@ -175,7 +171,6 @@ class _GeosoftHeader(NamedTuple):
 
 
 def recognises_geosoft(data: bytes) -> bool:
-    """Whether `data` starts like a Geosoft grid."""
     if len(data) < _GEOSOFT_SIZE:
         return False
     header = _GeosoftHeader(*struct.unpack_from(_GEOSOFT_LAYOUT, data))

@@ -11,8 +11,7 @@ from typing import Any, BinaryIO
 import h5py
 import numpy as np
 
-from quadgeo._formats.cf.dataset import Dataset, Variable, plain_attribute
-from quadgeo._formats.cf.encode import encode
+from quadgeo._formats.cf import Dataset, Variable, encode, plain_attribute
 from quadgeo._formats.record import GridRecord, check_shape
 
 _HEAP_SIGNATURE = b"GCOL\x01\0\0\0"

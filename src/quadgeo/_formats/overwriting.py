@@ -12,11 +12,10 @@ from contextlib import closing, suppress
 from functools import cache
 from pathlib import Path
 
-from quadgeo._base.files import PathLike, atomic_write, written_together
+from quadgeo._base.files import PathLike, atomic_write, uncompressed_name, written_together
 from quadgeo._formats import netcdf
 from quadgeo._formats.gdal import files_named_in
 from quadgeo._formats.labels import COMPONENT_SETS
-from quadgeo._formats.sidecars import uncompressed_name
 from quadgeo._formats.tiles import SIDE_FILES, tile_paths
 
 # By a file's suffix, those of the files that are written or removed with it.

@@ -12,14 +12,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from quadgeo._base.diagnostics import Kind, diagnostic_of, in_context
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import DECOMPRESSORS, PathLike, read_bytes, uncompressed_name
 from quadgeo._formats import gdal, gdf, geoid_grids, gravsoft, isg, map_grids, netcdf, xyz
 from quadgeo._formats.appearance import Trait, looks_like
-from quadgeo._formats.cf.dataset import Dataset
-from quadgeo._formats.cf.decode import CfGrid
+from quadgeo._formats.cf import CfGrid, Dataset
 from quadgeo._formats.local import TIFF_MAGIC, UnknownToGdalError
 from quadgeo._formats.record import GridRecord, GridSource, NotAGridError
-from quadgeo._formats.sidecars import apply_side_files, refuse_scale_beside, uncompressed_name
+from quadgeo._formats.sidecars import apply_side_files, refuse_scale_beside
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import HEAD
 
@@ -30,7 +29,6 @@ IS_A_MODEL = Kind(
 _MODEL = re.compile(
     r"(?im)^[ \t]*(\w*gravity_constant\s|(gfct?|GRCOF2|GRCOEF)[ \t]+\d+[ \t]+\d+\s|earth_gravity_param *:)"
 )
-_COMPRESSED = (b"\x1f\x8b\x08", b"\xfd7zXZ\x00")
 
 
 class _File:
@@ -50,7 +48,7 @@ class _File:
         if self.is_plain:
             with path.open("rb") as stream:
                 self.head = stream.read(HEAD)
-            self.is_plain = not self.head.startswith(_COMPRESSED)
+            self.is_plain = not self.head.startswith(tuple(DECOMPRESSORS))
         if not self.is_plain:
             self.head = self.data[:HEAD]
         self.name = path if self.is_plain else uncompressed_name(path)

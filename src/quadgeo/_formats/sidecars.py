@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from xml.etree import ElementTree
 
-from quadgeo._base.files import read_bytes
+from quadgeo._base.files import read_bytes, uncompressed_name
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.crs import radius_of
 from quadgeo._formats.labels import label_record, unit_in_label
@@ -13,11 +13,6 @@ from quadgeo._formats.local import open_raster
 from quadgeo._formats.record import GridRecord, equals_mark, with_holes
 from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.units import stated_unit
-
-
-def uncompressed_name(path: Path) -> Path:
-    """The path without the suffix of gzip or xz."""
-    return path.with_suffix("") if path.suffix.lower() in (".gz", ".xz") else path
 
 
 def _text_beside(path: Path, suffix: str, *, replacing: bool = False) -> str:

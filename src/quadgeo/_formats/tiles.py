@@ -12,10 +12,9 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from quadgeo._base.files import MAX_BYTES, PathLike
+from quadgeo._base.files import MAX_BYTES, PathLike, uncompressed_name
 from quadgeo._formats import gdal
 from quadgeo._formats.record import NotAGridError
-from quadgeo._formats.sidecars import uncompressed_name
 
 _ARCHIVES = (".zip", ".tar", ".tgz")
 _TILES = gdal.SUFFIXES - {".adf"} | frozenset(

@@ -14,7 +14,7 @@ ROUNDING = 0.01
 # A point within this share of a cell from an edge is on it.
 ON_EDGE = 1e-8
 
-Places = Points | tuple[Array, Array]
+Positions = Points | tuple[Array, Array]
 
 
 def even_axis(name: str, given: ArrayLike) -> tuple[Array, bool]:
@@ -92,14 +92,14 @@ def _without_rounding(name: str, axis: Array, single: bool) -> Array:
     return fitted.astype(np.float64)
 
 
-class Axes(Protocol):
+class Gridded(Protocol):
     @property
     def longitude(self) -> Array: ...
     @property
     def latitude(self) -> Array: ...
 
 
-def cell_of(grid: Axes, places: Places) -> tuple[Indices, Indices, Mask]:
+def cell_of(grid: Gridded, places: Positions) -> tuple[Indices, Indices, Mask]:
     """The row and column under each point, and whether there is one.
 
     An edge between two cells belongs to the northern or eastern one, however the coordinates were rounded.
@@ -111,7 +111,7 @@ def cell_of(grid: Axes, places: Places) -> tuple[Indices, Indices, Mask]:
     return np.clip(y, 0, rows - 1).astype(int), np.clip(x, 0, columns - 1).astype(int), inside
 
 
-def fineness(grid: Axes) -> float:
+def fineness(grid: Gridded) -> float:
     """What sorts nested grids from the finest, with rounding in their steps left out."""
     return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
 

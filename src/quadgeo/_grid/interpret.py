@@ -26,7 +26,7 @@ from quadgeo._formats.labels import (
     speaks_of_feet,
     unit_of_heights,
 )
-from quadgeo._formats.record import GridRecord, equals_mark, with_holes
+from quadgeo._formats.record import GridRecord, GridSource, equals_mark, with_holes
 from quadgeo._formats.spacing import step_of
 from quadgeo._formats.units import parse_unit, unit_factor
 from quadgeo._grid.axes import columns_before_overlap, straightened
@@ -337,3 +337,9 @@ def on_degrees(record: GridRecord, crs: Crs | None, origin: str) -> GridRecord:
     if record.values.ndim == 3 and not record.native:
         warn(TRUE_NORTH(origin=origin))
     return on_geographic_cells(record, crs)
+
+
+def placed_header(source: GridSource, stated: Any) -> tuple[GridRecord, Crs | None]:
+    """`placed` for a file whose values are not read."""
+    header = source.window(slice(0, 0), slice(0, 0))
+    return placed(replace(header, longitude=source.longitude, latitude=source.latitude), stated)

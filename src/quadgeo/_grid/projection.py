@@ -16,6 +16,7 @@ from quadgeo._formats.spacing import mercator_rows, step_of
 from quadgeo._grid.axes import columns_per_turn
 from quadgeo._grid.interpolate import NO_JOINS, Joins, indices_on, interpolate, within
 from quadgeo._grid.nodes import CORNERS, DATUM_SHIFT, source_notes, without_source
+from quadgeo._numerics.levels import levels_with_shares
 
 # New cells are made in squares of this side, so that nothing but the two rasters takes memory.
 _BLOCK = 512
@@ -121,9 +122,8 @@ class _Placement:
                 )
                 for at in (nodes, checks)
             )
-            to_series = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
             check, down, across = (
-                chebyshev.chebvander(np.linspace(-1, 1, count), _NODES - 1) @ to_series
+                np.transpose([share for _, share in levels_with_shares(np.arange(float(count)), _NODES)])
                 for count in (checks.size, latitude.size, longitude.size)
             )
             if np.abs(check @ known @ check.T - truth).max() < _EXACT:

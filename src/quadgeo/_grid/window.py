@@ -16,7 +16,7 @@ from quadgeo._formats.record import GridRecord, GridSource
 from quadgeo._formats.spacing import mercator_rows
 from quadgeo._grid.axes import columns_before_overlap, columns_per_turn, even_axis, step_of
 from quadgeo._grid.grid import Grid
-from quadgeo._grid.interpret import Stated, grid_arguments, placed
+from quadgeo._grid.interpret import Stated, grid_arguments, placed_header
 
 # A window that enters a cell by less than this, in steps, only touches it.
 _TOUCH = 1e-6
@@ -71,14 +71,9 @@ def reads_in_part(path: PathLike, **options: Any) -> bool:
     """Whether windows of a file can be read alone, with the options of `read_grid`."""
     if not is_plain_hdf5(Path(path)):
         return False
-    with open_grid_file(path, variable=options.get("variable"), quantity=options.get("quantity")) as (
-        _,
-        source,
-    ):
-        header = source.window(slice(0, 0), slice(0, 0))
-        record, crs = placed(
-            replace(header, longitude=source.longitude, latitude=source.latitude), options.get("crs")
-        )
+    choice = {name: options.get(name) for name in ("variable", "quantity")}
+    with open_grid_file(path, **choice) as (_, source):
+        record, crs = placed_header(source, options.get("crs"))
     # Which way such depths count is told from all of them.
     return crs is None and mercator_rows(record.latitude) is None and record.sense != "called depths"
 

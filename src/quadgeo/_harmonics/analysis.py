@@ -11,7 +11,7 @@ from scipy import fft
 from scipy.special import poch, roots_legendre
 
 from quadgeo._base.coordinates import Array, finite_array
-from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, si_factor
+from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, radii_of_curvature, si_factor
 from quadgeo._base.errors import check_degree
 from quadgeo._base.quantities import FIELD_QUANTITIES
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
@@ -226,9 +226,8 @@ def _solid_coefficients(
 ) -> tuple[Array, Array]:
     """`_coefficients` against the interior harmonics, from weights in ∫ d(sin φ) of geodetic latitude."""
     outward, axial = meridian_position(ellipsoid, latitude, height)
-    r, a, squared = np.hypot(outward, axial), ellipsoid.semimajor_axis, ellipsoid.first_eccentricity**2
-    across = 1 - squared * np.sin(np.radians(latitude)) ** 2
-    area = (a / np.sqrt(across) + height) * (a * (1 - squared) / across**1.5 + height)
+    r, a = np.hypot(outward, axial), ellipsoid.semimajor_axis
+    area = np.prod(np.add(radii_of_curvature(ellipsoid, latitude), height), axis=0)
     return _coefficients(weights * (area / (r * a)), np.stack([axial / r, outward / r, r / a]))
 
 

@@ -16,8 +16,8 @@ from quadgeo._formats.text import fortran_float
 from quadgeo._harmonics.record import (
     HEAD_LIMIT,
     STATIC,
-    Line,
     ModelRecord,
+    VariableLine,
     assemble,
     fully_normalised,
     parse_lines,
@@ -112,11 +112,10 @@ def _is_normalised(header: Keywords) -> bool:
 # The time-variable lines of a .gfc file, evaluated at an epoch.
 #
 # A coefficient is gfct + trnd (t - t₀) + Σ acos cos(2π (t - t₀)/p) + asin sin(2π (t - t₀)/p), with t in
-# years. In icgem1.0 the gfct line gives t₀. In icgem2.0 every line gives a span t₀ ≤ t < t₁ in which it
-# holds.
+# years. In icgem1.0 the gfct line gives t₀. In icgem2.0 every line holds for its own span t₀ ≤ t < t₁.
 
 
-def at_epoch(static: Array, lines: list[Line], epoch: float | None) -> Array:
+def at_epoch(static: Array, lines: list[VariableLine], epoch: float | None) -> Array:
     """The static rows, and after them one for each time-variable coefficient.
 
     With no `epoch`, each coefficient is taken at its own t₀.
@@ -131,7 +130,9 @@ def at_epoch(static: Array, lines: list[Line], epoch: float | None) -> Array:
     return np.concatenate([static, np.reshape([row for row in rows if row], (-1, 6))])
 
 
-def _check_last_is_whole(by_coefficient: dict[tuple[int, int], list[Line]], last: Line) -> None:
+def _check_last_is_whole(
+    by_coefficient: dict[tuple[int, int], list[VariableLine]], last: VariableLine
+) -> None:
     """A file cut within its last coefficient has fewer lines for it than for its neighbour in the degree."""
     own, neighbour = (
         [line.key for line in by_coefficient.get((last.degree, last.order - back), [])] for back in (0, 1)
@@ -140,7 +141,7 @@ def _check_last_is_whole(by_coefficient: dict[tuple[int, int], list[Line]], last
         raise ValueError(f"the file is truncated: its last coefficient lacks its {neighbour[len(own)]} line")
 
 
-def _coefficient(lines: list[Line], epoch: float | None) -> list[float] | None:
+def _coefficient(lines: list[VariableLine], epoch: float | None) -> list[float] | None:
     first = lines[0]
     bases = [line for line in lines if line.key == "gfct"]
     if not bases:
@@ -184,7 +185,7 @@ def _factor(key: str, years: float, period: float) -> float:
     return (math.cos if key == "acos" else math.sin)(2 * math.pi * years / period)
 
 
-def _parts(line: Line, spanned: bool) -> tuple[list[float], list[float], float]:
+def _parts(line: VariableLine, spanned: bool) -> tuple[list[float], list[float], float]:
     """The line's `static_row`, its dates in years, and its period (1 if it has none)."""
     values = list(line.values)
     try:
@@ -243,7 +244,7 @@ def _year_of(date: dt.date) -> float:
 
 
 def is_shm(text: str) -> bool:
-    """Whether `text` starts like such a file."""
+    """Whether `text` starts like an SHM file."""
     return any(pattern.search(text, 0, HEAD_LIMIT) for pattern in (_FIRST_RECORD, _HEADER))
 
 

@@ -156,7 +156,7 @@ def _piece_shape(degree: int, levels: int, terms: int, sides: int) -> tuple[int,
     return rings, math.ceil(levels / math.ceil(levels / max(room // rings, 1)))
 
 
-def interpolate(
+def from_lattice(
     lattice: RingLattice,
     coefficients: Complex,
     radius: float,

@@ -12,7 +12,7 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.errors import check_choice, check_degree
-from quadgeo._base.files import PathLike, read_bytes, unwrapped
+from quadgeo._base.files import PathLike, read_bytes, uncompressed_name, unwrapped
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._formats import gdf, isg
 from quadgeo._formats.appearance import FETCH_AGAIN, PULL, UNPACK, Appearance, looks_like
@@ -217,7 +217,7 @@ def _record(
     if is_gfc(text):
         return read_gfc(text, epoch, max_degree)
     if is_table(text):
-        return read_table(text, max_degree, radius)
+        return _read_coefficient_table(text, max_degree, radius)
     start = text[:1000].strip().partition("\n")[0][:40]
     raise _not_a_model(looks_like(data) or Appearance(f"a table or other text, which starts with {start!r}"))
 
@@ -293,18 +293,16 @@ def is_cof(data: bytes) -> bool:
 
 def read_egm(path: Path, text: str, max_degree: int | None) -> ModelRecord:
     """The model whose header, at `path`, is `text`."""
-    return _read_pair(text, _companion(path, _plain_name(path) + ".cof", "coefficients"), max_degree)
+    return _read_pair(
+        text, _companion(path, uncompressed_name(path).name + ".cof", "coefficients"), max_degree
+    )
 
 
 def read_cof(path: Path, data: bytes, max_degree: int | None) -> ModelRecord:
     """The model whose coefficient file, at `path`, holds `data`."""
-    name = _plain_name(path)
+    name = uncompressed_name(path).name
     name = name.removesuffix(".cof") if name.endswith(".cof") else name + ".egm"
     return _read_pair(decode(_companion(path, name, "GM and radius")), data, max_degree)
-
-
-def _plain_name(path: Path) -> str:
-    return path.stem if path.suffix in _COMPRESSED else path.name
 
 
 def _companion(path: Path, name: str, content: str) -> bytes:
@@ -395,7 +393,9 @@ def is_surely_table(text: str) -> bool:
     return not text[: first.start()].strip() or bool(_table_header(text[: first.start()]))
 
 
-def read_table(text: str, max_degree: int | None, given_radius: float | None = None) -> ModelRecord:
+def _read_coefficient_table(
+    text: str, max_degree: int | None, given_radius: float | None = None
+) -> ModelRecord:
     """The coefficients in `text`. The caller's radius shows that a small body's header is in metres."""
     first = _FIRST_LINE.search(text, 0, _HEAD_LIMIT)
     start = first.start() if first else 0

@@ -70,7 +70,7 @@ def tide_system_named(text: str | None) -> str | None:
     return next((system for system, starts in spellings.items() if letters.startswith(starts)), None)
 
 
-class Line(NamedTuple):
+class VariableLine(NamedTuple):
     """A line of a time-variable coefficient. `values` are the numbers after degree and order."""
 
     number: int
@@ -87,10 +87,10 @@ def static_row(degree: float, order: float, values: list[float]) -> list[float]:
     return [degree, order, *values, 0.0, 0.0, 0.0][:4] + [*values[2:], 0.0, 0.0][:2]
 
 
-def parse_lines(text: str, start: int, *, keyed: bool) -> tuple[Array, list[Line]]:
+def parse_lines(text: str, start: int, *, keyed: bool) -> tuple[Array, list[VariableLine]]:
     """The `static_row`s and the time-variable lines of `text` from `start` on."""
     _check_ending(text, start)
-    rows, variable = [np.empty((0, 6))], list[Line]()
+    rows, variable = [np.empty((0, 6))], list[VariableLine]()
     number = text.count("\n", 0, start) + 1
     for block in line_blocks(text, start):
         lines = block.lower() if keyed else block.lower().translate(_SEPARATORS)
@@ -122,7 +122,7 @@ def _even_table(block: str, keyed: bool) -> Array | None:
     return rows if sound and (not keyed or (table["key"] == STATIC).all()) else None
 
 
-def _line_by_line(block: str, first_number: int, keyed: bool, variable: list[Line]) -> Array:
+def _line_by_line(block: str, first_number: int, keyed: bool, variable: list[VariableLine]) -> Array:
     rows = []
     for number, line in enumerate(block.split("\n"), first_number):
         words = _words(line)
@@ -141,7 +141,7 @@ def _line_by_line(block: str, first_number: int, keyed: bool, variable: list[Lin
             if key == STATIC:
                 rows.append(static_row(degree, order, values))
             else:
-                variable.append(Line(number, key, degree, order, values))
+                variable.append(VariableLine(number, key, degree, order, values))
         except ValueError as error:
             raise ValueError(f"line {number}: {error}") from None
     return np.array(rows).reshape(-1, 6)

@@ -15,7 +15,7 @@ from quadgeo._harmonics.lattice import (
     ADDED_DEGREES,
     THICKNESS,
     best_weights,
-    interpolate,
+    from_lattice,
     levels_for,
     plan_lattices,
     weights_at,
@@ -87,7 +87,9 @@ def _fill(
         return
     for lattice in plan_lattices(coefficients, radius, latitude, height, quantity, ellipsoid):
         at = lattice.points
-        out[:, at] = yield from interpolate(lattice, coefficients, radius, longitude[at], quantity, ellipsoid)
+        out[:, at] = yield from from_lattice(
+            lattice, coefficients, radius, longitude[at], quantity, ellipsoid
+        )
         for some in np.array_split(at, 1 + at.size // _UNITS_AT_ONCE):
             out[:, some] /= si_factor(quantity, ellipsoid, latitude[some], height[some])
         direct[at] = False

@@ -24,7 +24,7 @@ from quadgeo._kernels.modifications.model_terms import (
 )
 from quadgeo._kernels.modifications.variances import (
     DegreeVariances,
-    check_model,
+    check_is_model,
     check_variances,
     mean_sphere,
     shared_ellipsoid,
@@ -398,7 +398,7 @@ class Kernel:
         If the model was `removed` from the data, its own integral is missing as well.
         """
         points, pair = self._above(coordinates, source_height), self._pair()
-        low, high = check_degrees(degrees, check_model(model).max_degree)
+        low, high = check_degrees(degrees, check_is_model(model).max_degree)
         used, options = np.arange(high + 1) >= low, (source_height, check_ellipsoid(ellipsoid), progress)
         used &= removed or pair.cap is not None or pair.modification is not None
         of_lacking, of_whole = design(pair.quantities[0], pair.modification, pair.cap).model_shares(high)

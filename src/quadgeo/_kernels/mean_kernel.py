@@ -35,10 +35,10 @@ TOUCHING = 1e-4
 FINEST = 1 / 64
 NODES_AT_ONCE = 2**18
 
-Nodes = tuple[Array, Array]  # places and weights on -1..1
+Quadrature = tuple[Array, Array]  # places and weights on -1..1
 
 # Of ψ in radians and t = r'/r.
-Formula = Callable[[Array, float], Array]
+NamedFormula = Callable[[Array, float], Array]
 
 # (2n+1) times 3/(n-1), and times -2 at degrees 0 and 1.
 _GREEN_MOLODENSKY = Terms(*[0.0] * len(Terms._fields))._replace(
@@ -168,7 +168,7 @@ def mean_kernel(
     return means.reshape((2, *shape) if len(means) == 2 else shape)
 
 
-def _nodes(rule: str, order: int | None) -> Nodes | None:
+def _nodes(rule: str, order: int | None) -> Quadrature | None:
     if rule not in ("glq", "equidistant"):
         if order is not None:
             raise ValueError(f"order applies to the rules 'glq' and 'equidistant', not to {rule!r}")
@@ -256,7 +256,7 @@ def _in_batches(function: Callable[[Boxes], Array], boxes: Boxes, size: int) -> 
     return np.hstack([function(boxes.take(slice(start, start + size))) for start in starts])
 
 
-def _integrals(kernel: Kernel, height: float, area_weighted: bool, boxes: Boxes, nodes: Nodes) -> Array:
+def _integrals(kernel: Kernel, height: float, area_weighted: bool, boxes: Boxes, nodes: Quadrature) -> Array:
     """[row, box]: the integrals of 1, of the kernel's absolute value, and of each of its components."""
     places, shares = nodes
 
@@ -278,7 +278,11 @@ def _integrals(kernel: Kernel, height: float, area_weighted: bool, boxes: Boxes,
 
 
 def _converged_means(
-    kernel: Kernel, integrals: Callable[[Boxes, Nodes], Array], tolerance: float, rise: float, boxes: Boxes
+    kernel: Kernel,
+    integrals: Callable[[Boxes, Quadrature], Array],
+    tolerance: float,
+    rise: float,
+    boxes: Boxes,
 ) -> Array:
     """Halve the boxes that are near the point, on the cap's edge, or differ between two orders."""
     owners, sizes = np.arange(boxes.east.size), np.hypot(boxes.half_width, boxes.half_north)
@@ -307,7 +311,7 @@ def _converged_means(
 class NamedForm(SurfaceForm):
     """A kernel of the paper that belongs to no pair. `family_above` is its planar one above the surface."""
 
-    def __init__(self, name: str, formula: Formula, family_above: int | None) -> None:
+    def __init__(self, name: str, formula: NamedFormula, family_above: int | None) -> None:
         super().__init__(lambda distance: formula(distance, 1.0))
         self._name, self._formula, self.family_above = name, formula, family_above
 
@@ -343,7 +347,7 @@ def _attraction(distance: Array, ratio: float) -> Array:
     return np.asarray(-triangle(distance, ratio).u / ratio * _inverse_cube(distance, ratio))
 
 
-def _elastic_loading(love_numbers: LoveNumbers) -> Formula:
+def _elastic_loading(love_numbers: LoveNumbers) -> NamedFormula:
     """Eq. 39, with (n+1)k' for its (n+2)k'. The ground yields alike whatever the station's height."""
     h, scaled_k = love_numbers_by_degree(love_numbers)
     response = GreenForm(2 * h - scaled_k)
@@ -355,7 +359,7 @@ def _elastic_loading(love_numbers: LoveNumbers) -> Formula:
     return formula
 
 
-NAMED: dict[str, tuple[Formula, int]] = {
+NAMED: dict[str, tuple[NamedFormula, int]] = {
     "green_molodensky": (_green_molodensky, STOKES),
     "tidal_displacement": (_tidal_displacement, STOKES),
     "loading": (_attraction, LAYER_ATTRACTION),

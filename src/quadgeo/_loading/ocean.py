@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from quadgeo._api.integrate import Integrator
 from quadgeo._base.coordinates import Coordinates, check_coordinates
@@ -21,14 +20,13 @@ from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL, QUANTITIES
 from quadgeo._grid.axes import fineness
 from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.legendre import Complex
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
 from quadgeo._kernels.forms import TermsForm
 from quadgeo._kernels.integrands.spectra import Terms
 from quadgeo._kernels.kernel import kernel_of
 from quadgeo._kernels.love_numbers import GreenForm, LoveNumbers, love_numbers_by_degree
-
-Complex = NDArray[np.complex128]
 
 _NO_TERMS = Terms(*[0.0] * len(Terms._fields))
 # Stations are on the ground, so no deeper than the deepest sea.

@@ -9,7 +9,7 @@ from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.quantities import EOTVOS, GRAVITATIONAL_CONSTANT, MGAL, TENSOR_AXES
 from quadgeo._normal.field import (
     LocalField,
-    check_density,
+    check_density_values,
     check_gravity,
     components,
     gravity_vector,
@@ -171,6 +171,6 @@ def mean_curvature(
         coordinates, ellipsoid, gravity=gravity, gradient=gradient, density=density
     )
     check_gravity(g, ellipsoid, points.height)
-    check_density(rho)
+    check_density_values(rho)
     sources = 4 * np.pi * GRAVITATIONAL_CONSTANT * rho - 2 * ellipsoid.angular_velocity**2
     return points.shaped((sources - slope * EOTVOS) / (2 * g * MGAL))

@@ -232,7 +232,7 @@ def components(name: str, given: ArrayLike | None, names: tuple[str, ...]) -> di
     return dict(zip(names, np.asanyarray(given), strict=True))
 
 
-def check_density(density: Array) -> None:
+def check_density_values(density: Array) -> None:
     """Refuse densities that are negative or in g/cm³."""
     wrong = (density < 0) | ((density > 1.5) & (density < 25))
     if wrong.any():

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.ellipsoid import meridian_position, normal_gravity_si, same_ellipsoid
+from quadgeo._base.ellipsoid import meridian_position, normal_gravity_si, radii_of_curvature, same_ellipsoid
 from quadgeo._base.quantities import ARCSEC, EOTVOS
 from quadgeo._grid.axes import ROUNDING, columns_per_turn, step_of
 from quadgeo._grid.given import GridLike, as_grid
@@ -59,7 +59,7 @@ def anomaly_gradient(grid: GridLike, *, geoid: GridLike | None = None) -> Grid:
             raise ValueError(
                 f"geoid must have the nodes and ellipsoid of the deflections: {geoid} and {grid}"
             )
-    surface = _Surface(grid)
+    surface = _LevelCalculus(grid)
     if grid.quantity == "deflection":
         laplacian = surface.divergence(*(-surface.gravity * ARCSEC * grid.values))
         potential = 0.0 if geoid is None else _potential(geoid, surface)
@@ -92,11 +92,11 @@ def _same_nodes(first: Grid, second: Grid) -> bool:
     )
 
 
-def _potential(grid: Grid, surface: "_Surface") -> Array:
+def _potential(grid: Grid, surface: "_LevelCalculus") -> Array:
     return grid.values if grid.quantity == "potential" else grid.values * surface.gravity
 
 
-class _Surface:
+class _LevelCalculus:
     """Calculus on the surface of constant height that a grid lies on."""
 
     def __init__(self, grid: Grid) -> None:
@@ -104,11 +104,9 @@ class _Surface:
         self._turn = columns_per_turn(grid.longitude)
         ellipsoid, latitude, height = grid.ellipsoid, grid.latitude[:, None], float(np.nanmean(grid.height))
         self._sin, cos = np.sin(np.radians(latitude)), np.cos(np.radians(latitude))
-        e2 = ellipsoid.first_eccentricity**2
-        w2 = 1 - e2 * self._sin**2
-        meridional = ellipsoid.semimajor_axis * (1 - e2) / w2**1.5
+        e2, meridional = ellipsoid.first_eccentricity**2, radii_of_curvature(ellipsoid, latitude)[0]
         self._meridional = meridional + height
-        self._meridional_growth = 3 * meridional * e2 * self._sin * cos / w2
+        self._meridional_growth = 3 * meridional * e2 * self._sin * cos / (1 - e2 * self._sin**2)
         self._axial, z = meridian_position(ellipsoid, latitude, height)
         self.radius = np.hypot(self._axial, z)
         self.gravity = normal_gravity_si(ellipsoid, latitude, height)

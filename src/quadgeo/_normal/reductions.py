@@ -14,7 +14,7 @@ from quadgeo._base.coordinates import Array, Coordinates, finite_array
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
 from quadgeo._normal.field import (
-    check_density,
+    check_density_values,
     check_gravity,
     check_near,
     magnitude,
@@ -202,7 +202,7 @@ def geoid_minus_quasigeoid(
     -0.355
     """
     points, (free_air, rho) = points_with(coordinates, ellipsoid, anomaly=anomaly, density=density)
-    check_density(rho)
+    check_density_values(rho)
     bouguer = free_air * MGAL - 2 * np.pi * GRAVITATIONAL_CONSTANT * rho * points.height
     return points.shaped(bouguer * points.height / magnitude(ellipsoid, points.latitude, points.height / 2))
 

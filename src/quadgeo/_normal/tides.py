@@ -12,6 +12,7 @@ from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, normal_gravity_si
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import ARCSEC, EOTVOS, MGAL, QUANTITIES, TARGETS
+from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import TIDE_SYSTEMS, Model
@@ -171,7 +172,7 @@ def _source_system(stated: str | None, assume: str | None) -> str:
 
 
 def _check_earth(radius: float) -> None:
-    if abs(radius / RADIUS - 1) > 0.01:
+    if not is_earth(radius):
         raise ValueError(
             f"the permanent tide is the Earth's, but the data are on a body of radius {radius:g} m"
         )

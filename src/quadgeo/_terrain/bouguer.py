@@ -1,7 +1,7 @@
 """The Bouguer reduction: the spherical cap, and the terrain correction to it."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MEAN_RADIUS, MGAL
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._jit.compile import entry_point
-from quadgeo._terrain.columns import level_faces
+from quadgeo._terrain.columns import Face, level_faces
 from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
@@ -145,9 +145,7 @@ def terrain_correction(
     if not linear:
         refuse_options(form, quadrature=quadrature)
         station_set.place(station_height, buried=False)
-        return points.shaped(
-            rigorous_correction(station_set, level_as_ground=station_height is None).to_station
-        )
+        return points.shaped(_rigorous(station_set, station_height))
     relief, rock = Relief(station_set, quadrature, missing=LEVEL), Relief.one_density(density)
     check_choice("station_height", station_height or "dem", STATION_HEIGHTS)
     station_set.place(ALL_ON_GROUND, surface=(height := relief.height(points)))
@@ -223,29 +221,26 @@ def complete_bouguer(
     # A station that was moved to the sea floor has the DEM's depth of water above it, not its own.
     water = np.minimum(height, 0) - np.minimum(station_set.points.height, 0)
     level += np.nan_to_num(PLATE * station_set.ground.water_density * water)
-    return points.shaped(
-        level - rigorous_correction(station_set, level_as_ground=station_height is None).to_station
-    )
+    return points.shaped(level - _rigorous(station_set, station_height))
 
 
-class Correction(NamedTuple):
-    """The attraction of rock up to each station's level, minus that of the masses, in mGal.
-
-    Under a ship or an aircraft, that rock gains `cut` if it is cut down to the DEM under the station.
-    """
-
-    to_station: Array
-    cut: Array | float
-    coverage: Engine
-
-
-def rigorous_correction(station_set: StationSet, *, level_as_ground: bool) -> Correction:
-    """The area with no data is level with the station, or else with the ground under it."""
+def _rigorous(station_set: StationSet, station_height: str | None) -> Array:
     faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
+    return rigorous_correction(station_set, faces, level_as_ground=station_height is None)[0]
+
+
+def rigorous_correction(
+    station_set: StationSet, faces: Sequence[Face], *, level_as_ground: bool = True
+) -> tuple[Array, Array | float]:
+    """In mGal: the attraction of rock up to each station's level, minus that of the masses.
+
+    The second is what that rock gains if it is cut down to the DEM under a ship or an aircraft. The area with
+    no data is level with that ground, or else with the station.
+    """
     ((relief,),) = station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)
-    coverage, cap = faces[0].engine, station_set.cap
-    cut, beyond = _cut_to_ground(station_set, coverage, cap) if level_as_ground and cap else (0.0, 0.0)
-    return Correction(-relief - beyond, cut, coverage)
+    cap = station_set.cap
+    cut, beyond = _cut_to_ground(station_set, faces[0].engine, cap) if level_as_ground and cap else (0.0, 0.0)
+    return -relief - beyond, cut
 
 
 def level_earth_correction(station_set: StationSet) -> Array:

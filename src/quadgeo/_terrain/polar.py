@@ -7,7 +7,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
-from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.ellipsoid import radii_of_curvature
 from quadgeo._base.errors import BAD_VALUE, check_degree, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TENSOR_AXES
 from quadgeo._grid.axes import step_of
@@ -129,7 +129,8 @@ def polar_field(
     level = max(LEVEL_ORDERS.get(target, 0) for target in targets)
 
     def compute(points: Points, _: float) -> Array:
-        stations = _stations(points, masses.ellipsoid)
+        radii = radii_of_curvature(masses.ellipsoid, points.latitude)
+        stations = np.column_stack([*np.radians(points[:2]), points.height, *radii])
         sums = np.zeros((points.height.size, RESULTS))
         for sign, tables in bodies:
             sums += sign * sum_tesseroids(*tables, edges, azimuths, level, stations)
@@ -184,11 +185,3 @@ def _furthest(dems: Sequence[Grid], points: Points) -> float:
         size = sum((axis.size + 1) * step_of(axis) for axis in (dem.longitude, dem.latitude))
         furthest = max(furthest, 1.2 * (to_middle + size / 2))
     return math.radians(furthest)
-
-
-def _stations(points: Points, ellipsoid: Ellipsoid) -> Array:
-    latitude, squared = np.radians(points.latitude), ellipsoid.first_eccentricity**2
-    across = 1 - squared * np.sin(latitude) ** 2
-    prime_vertical = ellipsoid.semimajor_axis / np.sqrt(across)
-    radii = prime_vertical * (1 - squared) / across, prime_vertical
-    return np.column_stack([np.radians(points.longitude), latitude, points.height, *radii])

@@ -16,8 +16,8 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 
 from quadgeo._base.coordinates import Array, Indices, Mask, Points
-from quadgeo._base.quantities import MEAN_RADIUS
-from quadgeo._grid.axes import Places, cell_of, step_of
+from quadgeo._formats.ellipsoids import is_earth
+from quadgeo._grid.axes import Positions, cell_of, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.resample import on_cells
 
@@ -61,7 +61,7 @@ class Runs(NamedTuple):
         values.append(np.array([VOID], np.int8))
         return cls(strip.longitude, np.hstack(latitudes), np.hstack(starts), np.hstack(values))
 
-    def at(self, places: Places) -> Indices:
+    def at(self, places: Positions) -> Indices:
         row, column, inside = cell_of(self, places)
         found = np.searchsorted(self.starts, row * self.longitude.size + column, "right") - 1
         return np.where(inside, found, self.starts.size)
@@ -72,7 +72,7 @@ class Runs(NamedTuple):
         row, column = np.divmod(np.where(east > 0, ends[runs], self.starts[runs]), self.longitude.size)
         return self.stepped((self.longitude[column], self.latitude[row]), east, north)
 
-    def stepped(self, places: Places, east: Any, north: Any) -> tuple[Array, Array]:
+    def stepped(self, places: Positions, east: Any, north: Any) -> tuple[Array, Array]:
         return places[0] + east * step_of(self.longitude), places[1] + north * step_of(self.latitude)
 
 
@@ -95,7 +95,7 @@ class Lowlands:
         self.rim = np.where(low[pairs[0, rim]], pairs[0, rim], pairs[1, rim])
         self.beyond_rim = runs.beside(pairs[0, rim], *WAYS[rim // max(own.size, 1)].T)
 
-    def is_cut(self, places: Places) -> Mask:
+    def is_cut(self, places: Positions) -> Mask:
         """Whether each place is in a basin that reaches the border, and may be dry or not."""
         return (np.isin(self.basin, self.basin[self.rim]) & ~self.deep)[self.runs.at(places)]
 
@@ -197,7 +197,7 @@ class Basins:
 def is_topography(dem: Grid, density: float | Grid = np.inf, reference: float | Grid = 0.0) -> bool:
     """Whether the masses are the Earth's own rock up to its surface, rather than a layer or a contrast."""
     heaviest = np.fmax.reduce(density.values, axis=None) if isinstance(density, Grid) else density
-    if heaviest < LIGHTEST_TERRAIN or abs(dem.ellipsoid.semimajor_axis / MEAN_RADIUS - 1) > 0.01:
+    if heaviest < LIGHTEST_TERRAIN or not is_earth(dem.ellipsoid.semimajor_axis):
         return False
     if not isinstance(reference, Grid):
         return reference >= 0

@@ -9,6 +9,7 @@ from quadgeo._base.diagnostics import Kind, ignoring, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._terrain.bouguer import rigorous_correction
+from quadgeo._terrain.columns import level_faces
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import Masses
 from quadgeo._terrain.platforms import Notes, Places, doubt
@@ -68,9 +69,10 @@ def survey_correction(
 
     at = points._replace(height=np.where(air, np.maximum(places.height, top), top)).take(rows)
     station_set = StationSet(masses, at, cap, TOLERANCE, progress)
+    faces = level_faces(masses, at.height, station_set.precision)
     with ignoring(CoverageWarning):
-        to_station, cut, coverage = rigorous_correction(station_set, level_as_ground=True)
-    corrections[rows] = to_station + cut
+        corrections[rows] = sum(rigorous_correction(station_set, faces))
+    coverage = faces[0].engine
 
     def missing(degrees: float) -> Array:
         shares = np.zeros(usable.size)

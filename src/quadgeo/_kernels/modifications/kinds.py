@@ -26,14 +26,10 @@ class Modification:
         return Combined(steps_of(self) + steps_of(other))
 
     def __repr__(self) -> str:
-        settings = ", ".join(f"{name}={value!r}" for name, value in settings_of(self).items())
-        return f"{type(self).__name__}({settings})"
-
-
-def settings_of(modification: Modification) -> dict[str, object]:
-    """Its fields. One with ``repr=False`` counts only if it is set, so that keys of checkpoints stay."""
-    given = ((each, getattr(modification, each.name)) for each in fields(modification))  # type: ignore[arg-type]
-    return {each.name: value for each, value in given if each.repr or value != each.default}
+        """A field with ``repr=False`` is shown only if it is set."""
+        given = ((each, getattr(self, each.name)) for each in fields(self))  # type: ignore[arg-type]
+        shown = (f"{each.name}={value!r}" for each, value in given if each.repr or value != each.default)
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 @dataclass(frozen=True, repr=False)

@@ -19,9 +19,9 @@ from quadgeo._kernels.modifications.series import Series
 from quadgeo._kernels.modifications.variances import (
     DegreeVariances,
     as_kernels_see,
-    padded,
     shared_ellipsoid,
     shift_product,
+    to_degree,
     unit_potential,
 )
 from quadgeo._numerics.levels import chebyshev_levels, levels_with_shares
@@ -75,7 +75,7 @@ def expected_error(
 ) -> ExpectedError:
     """The errors from the variances of the signal, the model's error and the data's."""
     n, ellipsoid = np.arange(found.spectrum.size), shared_ellipsoid(*variances)
-    signal, model = (padded(given, "potential", n.size - 1, ellipsoid) for given in variances[:2])
+    signal, model = (to_degree(given, "potential", n.size - 1, ellipsoid) for given in variances[:2])
     data = as_kernels_see(variances, source, n.size - 1)[2]
     supplied = found.supplied * (n <= model_degree)
     squares = np.array(

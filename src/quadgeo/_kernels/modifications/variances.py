@@ -143,7 +143,7 @@ class DegreeVariances:
         90
         """
         ellipsoid = shared_ellipsoid(self, check_variances("other", other))
-        above = padded(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
+        above = to_degree(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
         return DegreeVariances(np.append(self._values, above), quantity=self.quantity, ellipsoid=ellipsoid)
 
     @classmethod
@@ -169,7 +169,7 @@ class DegreeVariances:
         """
         from quadgeo._harmonics.variances import signal_degree_variances
 
-        values = signal_degree_variances(check_model(model), ellipsoid)
+        values = signal_degree_variances(check_is_model(model), ellipsoid)
         return cls(values, quantity="potential", ellipsoid=ellipsoid)
 
     @classmethod
@@ -198,7 +198,7 @@ class DegreeVariances:
         """
         from quadgeo._harmonics.variances import error_degree_variances
 
-        check_model(model)
+        check_is_model(model)
         ellipsoid = _ellipsoid_of(model) if ellipsoid is None else ellipsoid
         return cls(error_degree_variances(model, ellipsoid), quantity="potential", ellipsoid=ellipsoid)
 
@@ -354,7 +354,7 @@ def check_variances(name: str, value: object, degree: int = 0) -> DegreeVariance
     return value
 
 
-def check_model(model: object) -> "Model":
+def check_is_model(model: object) -> "Model":
     """Return `model` if it is one."""
     from quadgeo._harmonics.model import Model
 
@@ -363,7 +363,7 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def padded(
+def to_degree(
     variances: DegreeVariances | None, quantity: str, degree: int, ellipsoid: Ellipsoid | None
 ) -> Array:
     """The variances of `quantity` from degree 0 to exactly `degree`, converted on `ellipsoid`."""
@@ -378,5 +378,5 @@ def as_kernels_see(variances: tuple[DegreeVariances | None, ...], source: str, d
     """For each, the variances of Tₙ times the source's divisors, which a kernel's spectrum multiplies."""
     n, ellipsoid = np.arange(degree + 1.0), shared_ellipsoid(*variances)
     slopes = n * (n + 1) if FUNCTIONALS[source].horizontal else 1.0
-    values = np.array([padded(each, source, degree, ellipsoid) for each in variances])
+    values = np.array([to_degree(each, source, degree, ellipsoid) for each in variances])
     return values * unit_potential(source, ellipsoid) ** 2 * slopes

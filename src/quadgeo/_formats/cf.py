@@ -1,20 +1,52 @@
-"""The grid in a CF dataset, whoever wrote it."""
+"""The CF conventions, apart from any library: netCDF-3, HDF5 and xarray all pass through here."""
 
+import json
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.cf.dataset import Dataset, Variable
-from quadgeo._formats.cf.encode import ELLIPSOID_ATTRIBUTE, decode_metadata, is_native
-from quadgeo._formats.crs import is_in_degrees
-from quadgeo._formats.labels import choose_layers, declared_sense, label_record, named_quantity, unit_in_label
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.crs import Crs, is_in_degrees
+from quadgeo._formats.labels import (
+    choose_layers,
+    declared_sense,
+    label_record,
+    layer_names,
+    named_quantity,
+    unit_in_label,
+)
+from quadgeo._formats.record import GridRecord, check_shape, with_holes
 from quadgeo._formats.units import parse_unit, stated_unit, unit_factor
+
+# What netCDF leaves in cells that were never written, if the variable names no fill value.
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "f4": 9.96921e36, "f8": 9.969209968386869e36}
+
+VERSIONS = (1, 2)
+VERSION_ATTRIBUTE = "quadgeo_format_version"
+# Holds as JSON whatever cannot be an attribute of its own.
+_OVERFLOW = "quadgeo_metadata"
+
+# Names that mean something to netCDF, GDAL, GMT or xarray, on a file or on a variable.
+_RESERVED = re.compile(
+    r"quadgeo_.*|_.*|Conventions|CLASS|NAME|(DIMENSION|REFERENCE)_LIST|node_offset|coordinates|grid_mapping"
+    r"|units?|(long|standard)_name|cell_methods|(actual|valid)_range|valid_m(in|ax)|missing_value|positive"
+    r"|scale_factor|add_offset|AREA_OR_POINT"
+)
+
+PLANE = ("latitude", "longitude")
+ELLIPSOID_ATTRIBUTE = "quadgeo_ellipsoid"
+
+_LONG_NAMES = {
+    "potential": "disturbing potential",
+    "xi": "deflection of the vertical, north-south",
+    "eta": "deflection of the vertical, east-west",
+}
 
 # For each axis: the end of its CF unit, its names, its letter, and its names on a map.
 _SIGNS = {
@@ -30,6 +62,186 @@ _SIGNS = {
 _CRS_ATTRIBUTES = ("crs", "crs_wkt", "spatial_ref", "esri_pe_string", "proj4", "proj4text", "pyproj_srs")
 
 _HEIGHTS = ("height", "upward", "height_over_ell", "height_above_reference_ellipsoid")
+
+
+@dataclass
+class Variable:
+    """An array with named dimensions. `data` has a shape and a dtype, and is read only when indexed."""
+
+    dimensions: tuple[str, ...]
+    data: Any
+    attributes: dict[str, Any]
+
+    def text(self, name: str) -> str:
+        """An attribute that should be text, or "" if there is none."""
+        value = self.attributes.get(name)
+        return value.strip() if isinstance(value, str) else ""
+
+    def numbers(self, name: str) -> np.ndarray:
+        """An attribute that should be numbers, as a flat array that is empty if there is none."""
+        value = np.ravel(self.attributes.get(name, []))
+        try:
+            return value if value.dtype.kind in "iuf" else value.astype(np.float64)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"the attribute {name} must be a number, not {self.attributes[name]!r}"
+            ) from None
+
+    def unpacked(self, index: tuple[slice | int, ...] = ()) -> Array:
+        """Part of the data as float64: scaled, and with NaN for fill values and invalid values."""
+        stored = np.asarray(self.data[index])
+        holes = self._filled(stored)
+        if self.text("_Unsigned").lower() == "true" and stored.dtype.kind == "i":
+            stored = stored.view(stored.dtype.str.replace("i", "u"))
+        values = with_holes(stored, holes)
+        # Going through text makes a single-precision 0.001 exactly 0.001.
+        scale, offset = (self.numbers(name) for name in ("scale_factor", "add_offset"))
+        if scale.size:
+            values *= float(str(scale[0]))
+        if offset.size:
+            values += float(str(offset[0]))
+        self._blank_invalid(stored, values)
+        return values
+
+    def _filled(self, stored: np.ndarray) -> np.ndarray:
+        marks = [*self.numbers("_FillValue"), *self.numbers("missing_value")]
+        if "_FillValue" not in self.attributes and stored.dtype.str[1:] in _DEFAULT_FILLS:
+            marks.append(_DEFAULT_FILLS[stored.dtype.str[1:]])
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.isin(stored, np.array(marks, dtype=stored.dtype if stored.dtype.kind == "f" else None))
+
+    def _blank_invalid(self, stored: np.ndarray, values: Array) -> None:
+        both = self.numbers("valid_range")
+        for name, limits, beyond in (("valid_min", both[:1], np.less), ("valid_max", both[1:], np.greater)):
+            for limit in (*limits, *self.numbers(name)):
+                # Limits belong to the packed numbers, but some writers give them unpacked.
+                unpacked = limit.dtype.kind == "f" and stored.dtype.kind != "f"
+                if limit.dtype.kind == "i" and stored.dtype.kind == "u" and "_Unsigned" in self.attributes:
+                    limit = limit.astype(stored.dtype)
+                values[beyond(values if unpacked else stored, limit)] = np.nan
+
+
+@dataclass
+class Dataset:
+    """The variables and global attributes of a file."""
+
+    variables: dict[str, Variable]
+    attributes: dict[str, Any]
+
+
+def plain_attribute(value: Any) -> Any:
+    """An attribute with text as str, in whichever of its several forms the library gave it."""
+    if isinstance(value, np.ndarray) and value.dtype.kind in "OSU" and value.size == 1:
+        value = value.item()
+    return value.decode("utf-8", "replace") if isinstance(value, bytes) else value
+
+
+def version_of(record: GridRecord) -> int:
+    """The oldest version that holds a record. The second added error grids and projected axes."""
+    return 2 if record.is_error or record.crs else 1
+
+
+def encode_metadata(record: GridRecord) -> dict[str, Any]:
+    """The attributes that mark a file as ours and hold a record's metadata."""
+    metadata = record.metadata
+    plain = {
+        key: text
+        for key, text in metadata.items()
+        if re.fullmatch(r"[A-Za-z]\w{0,99}", key, re.ASCII)
+        and not _RESERVED.fullmatch(key)
+        and 0 < len(text) < 10_000
+        and text.replace("\n", "").isprintable()
+    }
+    rest = {key: text for key, text in metadata.items() if key not in plain}
+    overflow = {_OVERFLOW: json.dumps(rest)} if rest else {}
+    return {VERSION_ATTRIBUTE: np.int32(version_of(record)), **plain, **overflow}
+
+
+def decode_metadata(attributes: Mapping[str, Any]) -> dict[str, str]:
+    """The notes among a file's attributes, whoever wrote it."""
+    notes = {
+        key: str(value)
+        for key, value in attributes.items()
+        if isinstance(value, str | int | float | np.number) and not _RESERVED.fullmatch(key)
+    }
+    try:
+        return notes | json.loads(attributes.get(_OVERFLOW, "{}"))
+    except (TypeError, ValueError):
+        raise ValueError(f"the attribute {_OVERFLOW} is damaged") from None
+
+
+def is_native(attributes: Mapping[str, Any]) -> bool:
+    """Whether we wrote the file. One from a later version is refused."""
+    if VERSION_ATTRIBUTE not in attributes:
+        return False
+    version = " ".join(map(str, np.ravel(attributes[VERSION_ATTRIBUTE])))
+    if version not in map(str, VERSIONS):
+        raise ValueError(
+            f"the file has format version {version}, but this quadgeo reads up to version {VERSIONS[-1]}: "
+            "upgrade quadgeo"
+        )
+    return True
+
+
+def encode(record: GridRecord) -> Dataset:
+    """The dataset of a complete record. Values come before heights, since GMT opens the first grid."""
+    quantity = QUANTITIES[str(record.quantity)]
+    crs = Crs(record.crs) if record.crs else None
+    variables = _map_axes(record, crs) if crs else _geographic_axes(record)
+    plane = tuple(variables)
+    layers = record.values.reshape(-1, *record.values.shape[-2:])
+    names = layer_names(quantity.name, record.is_error)
+    for name, column, values in zip(names, quantity.columns, layers, strict=True):
+        attributes = {
+            "long_name": "standard deviation of " * record.is_error
+            + _LONG_NAMES.get(column, column.replace("_", " ")),
+            "units": quantity.unit,
+            "cell_methods": f"area: {record.sampling}",
+            "grid_mapping": "crs",
+            "coordinates": "height",
+            "actual_range": np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)]),
+        }
+        variables[name] = Variable(plane, values, attributes)
+    height = np.asarray(record.height, dtype=np.float64)
+    variables["height"] = Variable(
+        plane if height.ndim else (),
+        height,
+        {"standard_name": "height_above_reference_ellipsoid", "units": "m", "positive": "up"},
+    )
+    mapping = crs.grid_mapping() if crs else _mapping_of(record.ellipsoid)
+    mapping[ELLIPSOID_ATTRIBUTE] = ellipsoids.to_json(record.ellipsoid)
+    variables["crs"] = Variable((), np.array(0, dtype=np.int32), mapping)
+    return Dataset(variables, {"Conventions": "CF-1.8", **encode_metadata(record)})
+
+
+def _geographic_axes(record: GridRecord) -> dict[str, Variable]:
+    return {
+        "latitude": _axis("latitude", "latitude", record.latitude, "degrees_north", "Y"),
+        "longitude": _axis("longitude", "longitude", record.longitude, "degrees_east", "X"),
+    }
+
+
+def _map_axes(record: GridRecord, crs: Crs) -> dict[str, Variable]:
+    unit = "1" if crs.unit is None else "m" if crs.unit == 1 else f"{crs.unit:.15g} m"
+    return {
+        "y": _axis("y", "projection_y_coordinate", record.latitude, unit, "Y"),
+        "x": _axis("x", "projection_x_coordinate", record.longitude, unit, "X"),
+    }
+
+
+def _axis(name: str, standard_name: str, nodes: Array, unit: str, letter: str) -> Variable:
+    attributes = {"standard_name": standard_name, "long_name": name, "units": unit, "axis": letter}
+    return Variable((name,), nodes, {**attributes, "actual_range": nodes[[0, -1]]})
+
+
+def _mapping_of(ellipsoid: Ellipsoid) -> dict[str, Any]:
+    radius = float(ellipsoid.semimajor_axis)
+    shape = (
+        {"semi_major_axis": radius, "inverse_flattening": 1 / ellipsoid.flattening}
+        if ellipsoid.flattening
+        else {"earth_radius": radius}
+    )
+    return {"grid_mapping_name": "latitude_longitude", "longitude_of_prime_meridian": 0.0, **shape}
 
 
 class Plane:
