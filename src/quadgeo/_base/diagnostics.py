@@ -23,34 +23,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from quadgeo._base.voice import PYTHON, Voice
+
 Rows = NDArray[np.intp]
-
-
-class Voice:
-    """How a message names arguments, functions and points in Python. The command line has its own."""
-
-    def argument(self, name: str) -> str:
-        return name
-
-    def setting(self, name: str, value: str) -> str:
-        return f"{self.argument(name)}={value if value == 'False' else repr(value)}"
-
-    def function(self, name: str) -> str:
-        return f"quadgeo.{name}"
-
-    def type(self, name: str) -> str:
-        return name
-
-    def rows(self, first: list[int], count: int) -> str:
-        """A remark in brackets on `count` points, of which these are the first."""
-        return f" (index {listed(first, count)})"
-
-
-def listed(first: list[int], count: int) -> str:
-    return ", ".join(map(str, first)) + (f" and {count - len(first)} more" if count > len(first) else "")
-
-
-PYTHON = Voice()
 
 
 class Remark(Warning):

@@ -2,7 +2,7 @@
 
 import click
 
-from quadgeo._base.diagnostics import Voice, listed
+from quadgeo._base.voice import Voice, listed
 
 _FUNCTIONS = {
     "continue_down": "`quadgeo continue`",
