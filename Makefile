@@ -10,15 +10,23 @@ BIN := .venv/$(SCRIPTS)
 OLDEST := .venv-oldest/$(SCRIPTS)
 INSTALL := -m pip install --quiet
 SUITE := -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+# The rules of the layers, and some tests of most packages.
+QUICK := test_layers.py test_public.py base numerics formats grid harmonics normal loading continuation \
+	kernels/test_kernel.py kernels/modifications/test_kinds.py engine/test_cap.py integrals/test_interface.py \
+	boundary/test_pyramid.py terrain/test_defaults.py terrain/test_reductions.py large_jobs/test_checkpoint.py \
+	geoid/test_stored_job.py cli/test_main.py cli/test_reduce.py cli/test_sample.py
 
-.PHONY: demo test test-oldest lint docs pictures bench baseline
+.PHONY: demo test-quick test test-oldest lint docs pictures bench baseline
 
 demo: .venv/core
 	$(BIN)/quadgeo demo
 
 # The workers already fill the cores, so threads that spin while they wait only slow them down.
-test test-oldest: export OMP_WAIT_POLICY := passive
-test test-oldest: export OPENBLAS_NUM_THREADS := 1
+test-quick test test-oldest: export OMP_WAIT_POLICY := passive
+test-quick test test-oldest: export OPENBLAS_NUM_THREADS := 1
+
+test-quick: .venv/test
+	$(BIN)/python $(SUITE) $(addprefix tests/,$(QUICK))
 
 test: .venv/test
 	$(BIN)/python $(SUITE)
