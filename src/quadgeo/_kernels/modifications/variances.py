@@ -73,7 +73,7 @@ class DegreeVariances:
 
     _values: tuple[float, ...]
     quantity: str
-    ellipsoid: Ellipsoid | None
+    ellipsoid: Ellipsoid | None = None
 
     def __init__(self, values: ArrayLike, *, quantity: str, ellipsoid: Ellipsoid | None = None) -> None:
         array = finite_array("degree variances", values)
