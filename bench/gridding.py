@@ -7,14 +7,10 @@ python bench/gridding.py ground STATIONS [SEED]
 
 import sys
 
-import boule
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, RectBivariateSpline
 
 import quadgeo as qg
-from quadgeo._surveys.covariance import Observations
-from quadgeo._surveys.neighbours import NeighbourSearch, make_sites
-from quadgeo._surveys.outliers import screen
 
 QUANTITY = "gravity_disturbance"
 AXES = {"longitude": np.arange(5, 10.001, 0.02), "latitude": np.arange(44.5, 47.501, 0.02)}
@@ -68,17 +64,6 @@ def airborne(path):
         print(spacing, noise, level, *(f"{figure:.2g}" for figure in figures))
 
 
-def by_collocation(sites, values, held):
-    """The steps of `collocate` with a noise of 1, at the held-out stations in place of a grid's nodes."""
-    data = Observations(sites, values, *np.ones((2, values.size))).subset(~held)
-    stencils = NeighbourSearch(data.sites).stencils(data.sites, leave_out=True)
-    outliers, _, covariance = screen(data, stencils, 5.0, terrain=True)
-    data = data.subset(~outliers)
-    found = covariance.predict_rescaled(data, sites[held], NeighbourSearch(data.sites).stencils(sites[held]))
-    tell_errors(outliers, found.values - values[held], found.variances)
-    return found.values
-
-
 def by_field(coordinates, values, held, quantity):
     known, wanted = (tuple(axis[part] for axis in coordinates) for part in (~held, held))
     field = qg.fit_field(qg.Survey(known, values[~held], quantity=quantity, noise=1))
@@ -117,13 +102,11 @@ def ground(path, seed="0"):
     latitude, longitude, height, gravity = rows[rows[:, 2] > 0].T
     free_air = qg.normal.gravity_anomaly((longitude, latitude, height), gravity)
     held = np.random.default_rng(int(seed)).random(height.size) < 0.1
-    sites = make_sites(boule.GRS80, longitude, latitude, height)
     x, y = pyproj.Proj(proj="laea", lon_0=25, lat_0=-28)(longitude, latitude)
     for quantity, values in ("gravity_anomaly", free_air), ("bouguer_anomaly", free_air - PLATE * height):
         print(f"{quantity}, {held.sum()} of {held.size} stations held out")
         for name, found in (
             ("fit_field", by_field((longitude, latitude, height), values, held, quantity)),
-            ("collocate", by_collocation(sites, values, held)),
             *by_verde(x, y, values, held),
         ):
             miss = np.abs(found - values[held])

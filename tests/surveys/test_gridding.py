@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from integrals.truth import Masses, frame, rms
 
+from quadgeo import Survey, fit_field
 from quadgeo._surveys.gridding import collocate
 
 AXES = {"longitude": np.linspace(9.6, 10.4, 21), "latitude": np.linspace(59.8, 60.2, 17)}
@@ -207,7 +208,7 @@ def test_a_constant_stays_constant(rng, count, noise):
         ({"noise": [1, 2]}, "noise has shape"),
         ({"values": np.zeros(3)}, "values have shape"),
         ({"values": np.full(50, np.inf)}, "infinities"),
-        ({"values": np.full(50, np.nan)}, "there are 0"),
+        ({"values": np.full(50, np.nan)}, "no values"),
         ({"height": np.zeros((3, 3))}, "height has shape"),
         ({"max_distance": -1}, "max_distance"),
         ({"outlier_threshold": 0.5}, "outlier_threshold"),
@@ -239,3 +240,40 @@ def test_a_forked_child_may_grid_after_its_parent():
     child.start()
     child.join(60)
     assert child.exitcode == 0
+
+
+@pytest.mark.parametrize("seed", [1, 4])
+def test_a_slope_with_height_keeps_its_digits_without_noise(seed):
+    rng = np.random.default_rng(seed)
+    (longitude, latitude, _), height = stations(rng), rng.uniform(0, 1000, 1500)
+    values = attraction(longitude, latitude, 0) + 0.112 * height
+    field = fit_field(Survey((longitude, latitude, height), values, quantity="gravity_disturbance", noise=0))
+    assert rms(field.residuals[0]) < 0.02
+
+
+def test_a_harmonic_field_on_smooth_hills_gets_no_wild_slope(rng):
+    longitude, latitude, height = stations(rng)
+    values = attraction(longitude, latitude, height) + 3 * np.sin(9 * longitude) * np.cos(14 * latitude)
+    ground = 900 + 600 * np.sin(9 * AXES["longitude"]) * np.cos(14 * AXES["latitude"])[:, None]
+    lower, upper = (
+        gridded(
+            (longitude, latitude, height), values + rng.normal(0, 0.1, 1500), noise=0.1, height=ground + rise
+        )
+        for rise in (0, 50)
+    )
+    assert np.nanmax(np.abs(upper.grid.values - lower.grid.values)) < 0.03 * 50
+
+
+def test_the_errors_follow_the_local_roughness(rng):
+    longitude, latitude, _ = stations(rng, 4000)
+
+    def field(x, y):
+        waves = sum(np.sin(k * (x / 2 * np.cos(k) + y * np.sin(k)) + k) * 60 / k for k in range(31, 900, 13))
+        return waves * np.interp(x, [9.95, 10.05], [0.1, 1])
+
+    result = gridded(
+        (longitude, latitude, 0), field(longitude, latitude) + rng.normal(0, 0.02, 4000), noise=0.02
+    )
+    error = result.grid.values - field(*np.meshgrid(*AXES.values()))
+    for side in AXES["longitude"] < 9.9, AXES["longitude"] > 10.1:
+        assert 0.6 < rms(error[:, side]) / rms(result.error.values[:, side]) < 1.5

@@ -12,10 +12,10 @@ from surveys.world import GRAVITY, World
 import quadgeo as qg
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.quantities import TARGETS
-from quadgeo._surveys.joint import fitted, whitening
-from quadgeo._surveys.joint.bands import STEEPNESS, Bands
-from quadgeo._surveys.joint.fast_sum import FastSum
-from quadgeo._surveys.joint.functionals import (
+from quadgeo._surveys import fitted, solution
+from quadgeo._surveys.bands import STEEPNESS, Bands
+from quadgeo._surveys.fast_sum import FastSum
+from quadgeo._surveys.functionals import (
     DRAPED,
     FLAT,
     GRAVITY_ONLY,
@@ -23,7 +23,7 @@ from quadgeo._surveys.joint.functionals import (
     Frame,
     SmoothSurface,
 )
-from quadgeo._surveys.joint.solution import Solution
+from quadgeo._surveys.solution import Solution
 
 RADIUS = 6_371_000.0
 SPHERE = boule.Sphere(name="sphere", radius=RADIUS, geocentric_grav_const=3.986e14, angular_velocity=0)
@@ -79,8 +79,8 @@ def test_the_fast_sum_is_the_plain_one(rng):
 
 
 def test_many_readings_are_merged_and_solved_as_few_are(rng, monkeypatch):
-    monkeypatch.setattr(whitening, "FIRST_GROUP", 200)
-    for module in whitening, fitted:
+    monkeypatch.setattr(solution, "FIRST_GROUP", 200)
+    for module in solution, fitted:
         monkeypatch.setattr(module, "MOST_EXACT", 500)
     flown, lines = WORLD.flights(points=300)
     biases = rng.normal(0, 3, 8)

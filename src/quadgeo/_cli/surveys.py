@@ -21,7 +21,7 @@ from quadgeo._formats.tables.table import Table
 from quadgeo._formats.tables.write import table_format, write_table
 from quadgeo._harmonics.read import SHIPPED, read_model
 from quadgeo._surveys.field import FittedField, surface_height
-from quadgeo._surveys.outliers import spread_of
+from quadgeo._surveys.readings import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
 
 _PLACEHOLDER = "{survey}"

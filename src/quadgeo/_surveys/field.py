@@ -2,29 +2,26 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Coordinates, Mask, Points, check_coordinates
+from quadgeo._base.coordinates import Array, Coordinates, Indices, Mask, Points, check_coordinates
+from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import TARGETS
 from quadgeo._formats.record import check_shape
 from quadgeo._grid.axes import even_axis
 from quadgeo._grid.grid import Grid
-from quadgeo._surveys.joint.ground import Fits
-from quadgeo._surveys.neighbours import SAME_PLACE, NeighbourSearch, gap_distances, make_sites
+from quadgeo._surveys.fitted import Fit
+from quadgeo._surveys.functionals import SmoothSurface
+from quadgeo._surveys.ground import Fits
+from quadgeo._surveys.neighbours import SAME_PLACE, boxes, gap_distances, nearest
+from quadgeo._surveys.readings import Readings
 from quadgeo._surveys.reference import Reference
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
-
-
-class SurveyResults(NamedTuple):
-    biases: tuple[dict[Any, Any], ...]
-    noise_factors: tuple[float, ...]
-    residuals: tuple[Array, ...]
-    outliers: tuple[Mask, ...]
 
 
 class FittedField:
@@ -32,7 +29,7 @@ class FittedField:
 
     Parameters
     ----------
-    fits, reference, results
+    fits, reference, readings, into
         The inner parts of a fit. Call `fit_field` to make a field.
 
     Attributes
@@ -57,10 +54,26 @@ class FittedField:
     (7, 7)
     """
 
-    def __init__(self, fits: Fits, reference: Reference, results: SurveyResults) -> None:
-        self.surveys = tuple(each.survey for each in fits.layout.placed)
-        self.biases, self.noise_factors, self.residuals, self.outliers = results
-        self._fits, self._reference = fits, reference
+    def __init__(self, fits: Fits, reference: Reference, readings: Readings, into: Indices) -> None:
+        layout, self._fits, self._reference, self._readings, self._into = (
+            fits.layout,
+            fits,
+            reference,
+            readings,
+            into,
+        )
+        self.surveys = tuple(each.survey for each in layout.placed)
+        self.biases = layout.biases_by_label(fits.ground.biases)
+        used = [np.median(readings.noise[readings.survey == number]) for number in range(len(self.surveys))]
+        stated = [np.median(each.noise[~np.isnan(each.values)]) for each in self.surveys]
+        with np.errstate(divide="ignore"):
+            self.noise_factors = tuple((fits.ground.noise_factors * used / stated).tolist())
+        self.outliers: tuple[Mask, ...] = layout.by_survey(fits.screening.outliers[into], False)
+
+    @cached_property
+    def residuals(self) -> tuple[Array, ...]:
+        """Each observation minus the field and its bias."""
+        return self._fits.layout.by_survey(self._fits.residuals(self._readings), np.nan)
 
     def __repr__(self) -> str:
         count = sum(np.count_nonzero(~np.isnan(each.values)) for each in self.surveys)
@@ -106,7 +119,9 @@ class FittedField:
         (2, 3)
         """
         points = check_coordinates(coordinates)
-        values = self._fits.evaluate(points, self._checked(quantity), on_ground, progress)
+        values = self._fits.ask(
+            partial(Fit.evaluate, progress=progress), points, self._checked(quantity), on_ground
+        )
         return points.shaped(values + self._reference(points, quantity, progress))
 
     def error(
@@ -150,8 +165,11 @@ class FittedField:
         True
         """
         points = check_coordinates(coordinates)
-        fit, request = self._fits.ask(points, self._checked(quantity), on_ground)
-        return points.shaped(fit.error(request, progress))
+        with ignoring(UserWarning):
+            errors = self._fits.ask(
+                partial(Fit.error, progress=progress), points, self._checked(quantity), on_ground
+            )
+        return points.shaped(errors)
 
     def grid(
         self,
@@ -254,11 +272,11 @@ class FittedField:
         points, covered = check_coordinates(coordinates), np.False_
         if max_distance is not None:
             max_distance = check_number("max_distance", max_distance, 0)
-        feet = make_sites(self._reference.ellipsoid, *points[:3])[:, :3]
+        feet = self._fits.layout.frame.sphere.feet(points)
         for tree, reach in self._reaches:
-            distance, nearest = tree.query(feet)
+            (distance,), (found,) = (each.T for each in nearest(tree, feet, 1))
             covered = covered | (
-                distance <= SAME_PLACE + (reach[nearest] if max_distance is None else max_distance)
+                distance <= SAME_PLACE + (reach[found] if max_distance is None else max_distance)
             )
         return np.reshape(covered, points.shape)
 
@@ -266,13 +284,10 @@ class FittedField:
     def _reaches(self) -> list[tuple[KDTree, Array]]:
         result = []
         for each, outliers in zip(self._fits.layout.placed, self.outliers, strict=True):
-            accepted = ~each.own(outliers).all(axis=0)
-            sites = make_sites(self._reference.ellipsoid, *each.points[:2], 0.0)[accepted]
-            if len(sites) > 1 and np.isfinite(each.spacing):
-                stencils = NeighbourSearch(sites).stencils(sites, leave_out=True)
-                result.append((KDTree(sites[:, :3]), gap_distances(sites, stencils)))
-            elif len(sites):
-                result.append((KDTree(sites[:, :3]), np.zeros(len(sites))))
+            feet = each.feet[~each.own(outliers).all(axis=0)]
+            if len(feet):
+                feet = feet[boxes(feet, 10 * SAME_PLACE)[0]]
+                result.append((KDTree(feet), gap_distances(feet)))
         return result
 
     def _checked(self, quantity: str) -> str:
@@ -317,9 +332,22 @@ def surface_height(field: FittedField, points: Points) -> Array:
     return frame.ground(frame.sphere.feet(points))
 
 
+def through_heights(field: FittedField, points: Points) -> Array:
+    """As `surface_height` for a field of one survey, but smoothed over no more than its spacing."""
+    layout, ((_, reach),) = field._fits.layout, field._reaches
+    size = max(np.median(reach) / 2, layout.spacing)
+    surface = SmoothSurface(layout.placed[0].feet, layout.placed[0].points.height, size)
+    return points.shaped(surface.closely(layout.frame.sphere.feet(points)))
+
+
+def misses_of(field: FittedField) -> tuple[Array, ...]:
+    """Each observation minus its prediction from the accepted ones at other places."""
+    predicted = field._fits.screening.data.values - field._fits.screening.misses
+    return field._fits.layout.by_survey(field._readings.values - predicted[field._into], np.nan)
+
+
 def error_samples(field: FittedField, coordinates: Coordinates, quantity: str) -> Array:
     """Errors on the ground, from simulated fits: an array (component if any, sample, *shape)."""
     points = check_coordinates(coordinates)
-
-    fit, request = field._fits.ask(points, field._checked(quantity), on_ground=True)
-    return points.shaped(fit.error_samples(request))
+    with ignoring(UserWarning):
+        return points.shaped(field._fits.ask(Fit.error_samples, points, field._checked(quantity), True))

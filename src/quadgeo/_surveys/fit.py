@@ -1,21 +1,22 @@
 """One harmonic field that fits all surveys."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import partial
 
 import boule
-import numpy as np
 
-from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.ellipsoid import Ellipsoid, check_ellipsoid
 from quadgeo._base.errors import check_number
 from quadgeo._harmonics.model import Model
-from quadgeo._surveys.field import FittedField, SurveyResults
-from quadgeo._surveys.joint.datum import check_biases
-from quadgeo._surveys.joint.ground import Fits
-from quadgeo._surveys.joint.layout import Layout
-from quadgeo._surveys.joint.readings import Readings
+from quadgeo._jit.tasks import serial_blas
+from quadgeo._surveys.datum import check_biases
+from quadgeo._surveys.field import FittedField
+from quadgeo._surveys.fitted import Solver
+from quadgeo._surveys.ground import Fits
+from quadgeo._surveys.layout import Layout
 from quadgeo._surveys.reference import Reference
+from quadgeo._surveys.solution import Solution
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, title
 
 
@@ -71,7 +72,19 @@ def fit_field(
     Schäfer, Katzfuss and Owhadi (2021), for the sparse factor that speeds the solution.
     <https://doi.org/10.1137/20M1336254>
     """
-    surveys = _checked_surveys(surveys, model)
+    solve = partial(Solution, progress=progress)
+    return fitted(_checked_surveys(surveys, model), solve, outlier_threshold, ellipsoid, model, progress)
+
+
+@serial_blas()
+def fitted(
+    surveys: Sequence[Survey],
+    solve: Solver,
+    outlier_threshold: float | None,
+    ellipsoid: Ellipsoid,
+    model: Model | None = None,
+    progress: bool = False,
+) -> FittedField:
     threshold = (
         math.inf if outlier_threshold is None else check_number("outlier_threshold", outlier_threshold, 2)
     )
@@ -82,18 +95,9 @@ def fit_field(
         each.own(each.survey.values) - reference(each.points, each.survey.quantity, progress)
         for each in layout.placed
     ]
-    readings, sources = layout.readings(residual_values)
-
-    # A record that was entered twice would vouch for itself, and pass for a sign of no noise.
-    first, original = readings.originals()
-    fits = Fits(layout, readings.subset(first), threshold, progress)
-    results = SurveyResults(
-        _biases_by_label(layout, fits.ground.biases),
-        tuple(map(float, fits.ground.noise_factors * _floor_over_stated(layout, readings))),
-        _by_survey(layout, readings, sources, fits.residuals(readings), np.nan),
-        _by_survey(layout, readings, sources, fits.outliers[original], False),
-    )
-    return FittedField(fits, reference, results)
+    readings = layout.readings(residual_values)
+    distinct, into = readings.distinct()
+    return FittedField(Fits(layout, distinct, threshold, solve), reference, readings, into)
 
 
 def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) -> tuple[Survey, ...]:
@@ -115,37 +119,3 @@ def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) ->
                 f"cannot be fitted together with {others[0] if others else 'a model'}"
             )
     return given
-
-
-def _floor_over_stated(layout: Layout, readings: Readings) -> Array:
-    """The noise that the fit worked with over the stated one, which is infinite if that is zero."""
-    used = [np.median(readings.noise[readings.survey == number]) for number in range(len(layout.placed))]
-    stated = [np.median(each.survey.noise[~np.isnan(each.survey.values)]) for each in layout.placed]
-    with np.errstate(divide="ignore"):
-        return np.divide(used, stated)
-
-
-def _biases_by_label(layout: Layout, biases: Array) -> tuple[dict, ...]:
-    result, start = [], 0
-    for each in layout.placed:
-        components = each.components
-        own = biases[start : start + components * len(each.labels)].reshape(components, -1)
-        result.append(dict(zip(each.labels, own[0].tolist() if components == 1 else own.T, strict=True)))
-        start += own.size
-    return tuple(result)
-
-
-def _by_survey(
-    layout: Layout,
-    readings: Readings,
-    sources: list[tuple[int, int, Indices]],
-    values: np.ndarray,
-    blank: float,
-) -> tuple[np.ndarray, ...]:
-    """A value for each reading, in the shapes of the surveys' values."""
-    result = [np.full(each.survey.values.shape, blank) for each in layout.placed]
-    for series, (number, component, places) in enumerate(sources):
-        each = layout.placed[number]
-        rows = result[number].reshape(each.components, -1)
-        rows[component, each.rows[places]] = values[readings.series == series]
-    return tuple(result)

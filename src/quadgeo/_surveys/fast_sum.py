@@ -15,9 +15,9 @@ from scipy.linalg import qr, solve_triangular
 from scipy.spatial import cKDTree
 
 from quadgeo._base.coordinates import Array, Indices
-from quadgeo._jit.threads import share_out
-from quadgeo._surveys.joint.bands import Bands
-from quadgeo._surveys.joint.functionals import (
+from quadgeo._jit.tasks import mapped
+from quadgeo._surveys.bands import Bands, in_runs
+from quadgeo._surveys.functionals import (
     DRAPED,
     FLAT,
     FOOT,
@@ -27,14 +27,12 @@ from quadgeo._surveys.joint.functionals import (
     ROWS,
     feet_of,
 )
-from quadgeo._surveys.joint.levels import GROUP_SIZE, groups
+from quadgeo._surveys.neighbours import GROUP_SIZE, groups
 
-# A skeleton holds from this many of its branch's radii away.
+# Fitted: a skeleton holds from this many of its branch's radii away.
 SEPARATION = 2.0
-# The functionals around a branch at which its skeleton is fitted.
+# Fitted: the functionals around a branch at which its skeleton must hold.
 PROXIES = 360
-# Threads meet after this many jobs, so that Ctrl-C is heard.
-JOBS_AT_ONCE = 128
 
 
 @dataclass(eq=False)
@@ -79,6 +77,7 @@ class FastSum:
     def __init__(self, bands: Bands, functionals: Array, tolerance: float | None) -> None:
         """With no `tolerance`, the sums are direct."""
         self._bands, self._functionals, self._count = bands, functionals, functionals.shape[1]
+        self._packed = bands.packed(functionals)
         self._branches: list[_Branch] = []
         self._members = np.arange(self._count)
         feet = feet_of(functionals)
@@ -87,9 +86,14 @@ class FastSum:
         else:
             self._tolerance, self._deviations = tolerance, np.sqrt(bands.variance(functionals))
             self._levels = np.sort(functionals[[FLAT, DRAPED]])[:, [0, -1]]
-            self._slots, self._skeletons = self._count, [self._members]
-            self._root = self._grow(cKDTree(feet, leafsize=GROUP_SIZE).tree, feet)[0]
-            self._members = np.concatenate(self._skeletons)
+            generations: defaultdict[int, list[_Branch]] = defaultdict(list)
+            self._root = self._grow(cKDTree(feet, leafsize=GROUP_SIZE).tree, feet, generations)
+            for _, branches in sorted(generations.items(), reverse=True):
+                skeletons, slot = mapped(self._skeleton, branches), self._members.size
+                for branch, members in zip(branches, skeletons, strict=True):
+                    branch.skeleton = np.arange(slot, slot := slot + members.size)
+                self._members = np.concatenate([self._members, *skeletons])
+                self._branches += branches
         acting = defaultdict(list)
         for branch, far, slots in _meetings(self._root, self._root):
             acting[branch, far].append(slots)
@@ -97,16 +101,20 @@ class FastSum:
             (branch.skeleton if far else branch.own, each) for (branch, far), each in acting.items()
         ]
 
-    def _grow(self, node: cKDTree, feet: Array) -> tuple[_Branch, Indices]:
-        """A branch with its skeleton, and the readings that form that."""
-        if node.lesser is None:
-            branch, candidates = _enclosing(feet[node.indices], node.indices), node.indices
-        else:
-            (first, ours), (second, theirs) = self._grow(node.lesser, feet), self._grow(node.greater, feet)
-            branch = _enclosing(
-                feet[node.indices], np.append(first.skeleton, second.skeleton), (first, second)
-            )
-            candidates = np.append(ours, theirs)
+    def _grow(self, node: cKDTree, feet: Array, generations: defaultdict[int, list[_Branch]]) -> _Branch:
+        children = (
+            ()
+            if node.lesser is None
+            else tuple(self._grow(each, feet, generations) for each in (node.lesser, node.greater))
+        )
+        generations[node.level].append(branch := _enclosing(feet[node.indices], node.indices, children))
+        return branch
+
+    def _skeleton(self, branch: _Branch) -> Indices:
+        """Find the branch's `gathering`, and give the readings that form its skeleton."""
+        if branch.children:
+            branch.own = np.concatenate([child.skeleton for child in branch.children])
+        candidates = self._members[branch.own]
         proxies, deviations = self._proxies(branch), self._deviations[candidates]
         seen = self._bands.matrix(proxies, self._functionals.take(candidates, axis=1))
         seen /= np.outer(np.sqrt(self._bands.variance(proxies)), deviations)
@@ -115,11 +123,7 @@ class FastSum:
         gathering = np.empty((rank, order.size))
         gathering[:, order] = solve_triangular(upper[:rank, :rank], upper[:rank], check_finite=False)
         branch.gathering = gathering * deviations / deviations[order[:rank], None]
-        branch.skeleton = np.arange(self._slots, self._slots + rank)
-        self._slots += rank
-        self._skeletons.append(candidates[order[:rank]])
-        self._branches.append(branch)
-        return branch, self._skeletons[-1]
+        return candidates[order[:rank]]
 
     def _proxies(self, branch: _Branch) -> Array:
         """The potential and two derivatives, on a spiral outward from where the skeleton must hold."""
@@ -154,7 +158,7 @@ class FastSum:
 
     def __call__(self, weights: Array) -> Array:
         """The readings' own covariance matrix times an array (reading, k)."""
-        sums = self._run(self._jobs, self._functionals, self._members, self.gather(weights))
+        sums = self._run(self._jobs, self._packed, self._members, self.gather(weights))
         for branch in reversed(self._branches):
             sums[branch.own] += branch.gathering.T @ sums[branch.skeleton]
         return sums[: self._count]
@@ -166,19 +170,19 @@ class FastSum:
             (group, [slots for *_, slots in _meetings(_enclosing(feet[group], group), self._root)])
             for group in groups(feet)
         ]
-        return self._run(jobs, targets, np.arange(len(feet)), gathered)
+        return self._run(jobs, self._bands.packed(targets), np.arange(len(feet)), gathered)
 
     def _run(self, jobs: list, targets: Array, members: Indices, gathered: Array) -> Array:
         sums = np.zeros((members.size, gathered.shape[1]))
 
-        def work(numbers: Indices) -> None:
-            for rows, acting in (jobs[number] for number in numbers):
-                slots = np.concatenate(acting)
-                columns = self._functionals.take(self._members[slots], axis=1)
-                sums[rows] = self._bands.product(
-                    targets.take(members[rows], axis=1), columns, gathered[slots]
-                )
+        def work(job: tuple[Indices, list[Indices]]) -> None:
+            rows, slots = job[0], np.concatenate(job[1])
+            columns, weights = (
+                self._packed.take(self._members[in_runs(slots)], axis=1),
+                gathered[in_runs(slots)],
+            )
+            weights[slots.size :] = 0.0
+            sums[rows] = self._bands.product(targets.take(members[rows], axis=1), columns, weights)
 
-        for start in range(0, len(jobs), JOBS_AT_ONCE):
-            share_out(work, np.arange(start, min(start + JOBS_AT_ONCE, len(jobs))))
+        mapped(work, jobs)
         return sums

@@ -8,11 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from quadgeo._base.coordinates import Array, Mask
-from quadgeo._surveys.joint.bands import Bands
-from quadgeo._surveys.joint.layout import GRAVITY, Layout
-from quadgeo._surveys.joint.readings import Readings
+from quadgeo._surveys.bands import Bands
+from quadgeo._surveys.layout import GRAVITY, Layout
 from quadgeo._surveys.neighbours import boxes
+from quadgeo._surveys.readings import Readings
 
+# These are fitted to the closed loops in tests/surveys and to bench/gridding.py, unless marked as derived.
 # A lone station is this many times as far from the next as its nearest neighbours typically are from theirs.
 ISOLATION = 6.0
 NEIGHBOURS = 8
@@ -37,9 +38,7 @@ class LocalWaves:
 
     def __init__(self, layout: Layout, functionals: Array, values: Array) -> None:
         self._band, self._functionals = layout.bands().subset([0]), functionals
-        self._weights = (values / self._band.variance(functionals))[:, None]
+        self._weights = values / self._band.variance(functionals)
 
     def __call__(self, target: list[Array]) -> Array:
-        return np.sum(
-            [self._band.product(part, self._functionals, self._weights)[:, 0] for part in target], axis=0
-        )
+        return np.sum([self._band.matrix(part, self._functionals) @ self._weights for part in target], axis=0)

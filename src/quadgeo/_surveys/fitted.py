@@ -9,17 +9,16 @@ from tqdm import tqdm
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._surveys.joint.bands import DESCENT
-from quadgeo._surveys.joint.estimation import estimate
-from quadgeo._surveys.joint.functionals import FAR_REACHING, GRAVITY_ONLY, feet_of
-from quadgeo._surveys.joint.layout import GRAVITY, Layout, working_points
-from quadgeo._surveys.joint.lone import LocalWaves, lone_stations
-from quadgeo._surveys.joint.noise import Statistics
-from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.joint.screening import Roughness
-from quadgeo._surveys.joint.slope import TerrainSlope
-from quadgeo._surveys.joint.solution import SIMULATIONS, Solution
-from quadgeo._surveys.joint.whitening import MOST_EXACT
+from quadgeo._surveys.bands import DESCENT
+from quadgeo._surveys.estimation import estimate
+from quadgeo._surveys.functionals import FAR_REACHING, GRAVITY_ONLY, feet_of
+from quadgeo._surveys.layout import GRAVITY, Layout, working_points
+from quadgeo._surveys.lone import LocalWaves, lone_stations
+from quadgeo._surveys.noise import Statistics
+from quadgeo._surveys.readings import Readings
+from quadgeo._surveys.screening import LocalFactor, Screening
+from quadgeo._surveys.slope import TerrainSlope
+from quadgeo._surveys.solution import MOST_EXACT, SIMULATIONS, NearbySolution, Solution
 from quadgeo._surveys.survey import SURFACE_QUANTITIES
 
 LEFT_TO_MODEL = Kind(
@@ -36,21 +35,26 @@ TOO_DEEP = Kind(
     UserWarning,
 )
 
+# These are fitted to the closed loops in tests/surveys and to bench/gridding.py, unless marked as derived.
 # Bands that are not continued to a point are told of if they hold this share of the gravity's variance.
 NOTABLE_SHARE = 0.02
 # And long waves that are left to a model, if they hold this many mGal.
 NOTABLE_LONG_WAVES = 1.0
 # Means of neighbouring readings take their place if that leaves at most this share of them.
 WORTH_MERGING = 0.8
+# From this share down, the means are so much quieter that they may show shorter waves.
+QUIETER = 0.3
 POINTS_AT_ONCE = 2**15
+
+Solver = Callable[[Readings, Statistics], NearbySolution]
 
 
 class Request(NamedTuple):
-    """A quantity at points. In a `levelled` fit, points `on_ground` are levelled like the stations."""
+    """A quantity at points. Those `on_ground` are `levelled` by the same share as the stations."""
 
     points: Points
     quantity: str
-    levelled: bool
+    levelled: float
     on_ground: bool
 
     @property
@@ -61,25 +65,34 @@ class Request(NamedTuple):
 class Fit:
     """The field of the values, with the slope that they have with the terrain, if any."""
 
-    def __init__(
-        self, layout: Layout, data: Readings, statistics: Statistics, scores: Array, progress: bool
-    ) -> None:
-        """`scores` are the readings' misses, in standard deviations."""
-        self.layout, self.roughness = layout, Roughness(data.feet, scores)
+    def __init__(self, layout: Layout, screening: Screening, solve: Solver) -> None:
+        data, statistics = screening.data.without(screening.outliers), screening.statistics
+        scores = screening.scores[~screening.outliers]
+        self.layout, self._roughness, self._calibration = (
+            layout,
+            screening.roughness,
+            LocalFactor(data.feet, scores, 64),
+        )
+        # Readings without noise in a smooth field miss by next to nothing, which says little of a gap.
+        self._overall, self._mean_roughness = max(float(np.mean(scores**2)), 1.0), np.mean(data.scale**2)
         self.noise_factors = statistics.noise.factors
         is_lone = lone_stations(data, layout, statistics.bands)
-        lone, data = data.subset(np.flatnonzero(is_lone)), data.subset(np.flatnonzero(~is_lone))
+        lone, data = data.subset(np.flatnonzero(is_lone)), data.without(is_lone)
         if data.size > MOST_EXACT:
             merged = data.merged(statistics.bands, self.noise_factors)
             if merged.size < WORTH_MERGING * data.size:
-                data, statistics = merged, estimate(merged, layout)
-        self.solution = solution = Solution(data, statistics, progress)
+                data, statistics = (
+                    merged,
+                    estimate(merged, layout) if merged.size < QUIETER * data.size else statistics,
+                )
+        self.solution = solution = solve(data, statistics)
         self.slope = TerrainSlope(data, statistics) if statistics.slope_variance else None
-        self._weights = solution.weights(
-            np.column_stack([data.values, data.relief][: 2 if self.slope else 1])
+        # The overall slope comes off first, since the relief's large weights lose digits.
+        columns = (
+            [data.values - self.slope.overall * data.relief, data.relief] if self.slope else [data.values]
         )
-        weights = self._weights @ np.array([[1.0], [-self.slope.overall]]) if self.slope else self._weights
-        self.biases = statistics.noise.biases(data, weights[:, 0], layout.bias_series)
+        self._weights = solution.weights(np.column_stack(columns))
+        self.biases = statistics.noise.biases(data, self._weights[:, 0], layout.bias_series)
         self._local: LocalWaves | None = None
         if lone.size:
             self._local = LocalWaves(layout, lone.functionals, self.residuals(lone))
@@ -89,11 +102,13 @@ class Fit:
 
     def _values(self, target: list[Array], relief: Array | None) -> Array:
         """The field at a target, which lies on the ground if it has a `relief`."""
-        if self.slope is None or relief is None:
-            values = self.solution.field(self._weights[:, :1])(target)[:, 0]
+        if self.slope is None:
+            values = self.solution.field(self._weights)(target)[:, 0]
         else:
             values, known_relief = self.solution.field(self._weights)(target).T
-            values += self.slope(feet_of(target[0])) * (relief - known_relief)
+            values += self.slope.overall * (known_relief if relief is None else relief)
+            if relief is not None:
+                values += (self.slope(feet_of(target[0])) - self.slope.overall) * (relief - known_relief)
         return values + self._local(target) if self._local else values
 
     def evaluate(self, request: Request, progress: bool) -> Array:
@@ -118,6 +133,7 @@ class Fit:
     def error_samples(self, request: Request) -> Array:
         def samples(target: list[Array], _: Array) -> Array:
             factor = self._variance_factor(target, request.quantity)
+            assert isinstance(self.solution, Solution)
             return self.solution.simulated_errors(target).T * np.sqrt(factor)
 
         return self._each_component(request, samples, False, SIMULATIONS)
@@ -133,16 +149,19 @@ class Fit:
             points = request.points.take(rows)
             relief = self.layout.relief(points) if request.on_ground else np.zeros(points.height.size)
             targets = self.layout.frame.functionals(*working_points(points, request.quantity))
-            if request.levelled:
-                targets = [[self.layout.levelled(part, relief) for part in target] for target in targets]
+            targets = [
+                [self.layout.levelled(part, relief, request.levelled) for part in target]
+                for target in targets
+            ]
             result[..., rows] = [compute(target, relief) for target in targets]
         return result if components else result[0]
 
     def _variance_factor(self, target: list[Array], quantity: str) -> Array | float:
         """The potential's error gathers from a wide area, and those of its derivatives from nearby."""
         if quantity in ("potential", "height_anomaly"):
-            return self.roughness.overall
-        return self.roughness(feet_of(target[0]))
+            return self._overall * self._mean_roughness
+        feet = feet_of(target[0])
+        return self._overall * self._roughness(feet) * self._calibration(feet)
 
     def _warn_if_deep(self, request: Request) -> None:
         bands, frame, (points, quantity, *_) = self.solution.statistics.bands, self.layout.frame, request

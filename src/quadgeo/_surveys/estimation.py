@@ -6,14 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from quadgeo._base.coordinates import Array, Indices
-from quadgeo._surveys.covariance import JITTER
-from quadgeo._surveys.joint.layout import Layout, Placed, least_noise
-from quadgeo._surveys.joint.levels import COARSEST, Levels
-from quadgeo._surveys.joint.noise import LineNoise, Noise, Statistics
-from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.likelihood import Likelihood, State
-from quadgeo._surveys.outliers import spread_of
+from quadgeo._jit.tasks import mapped
+from quadgeo._numerics.solver import rms
+from quadgeo._surveys.bands import Bands
+from quadgeo._surveys.functionals import DRAPED
+from quadgeo._surveys.layout import BAND_RATIO, Layout, Placed, least_noise
+from quadgeo._surveys.likelihood import Likelihood, State, scoring_step
+from quadgeo._surveys.neighbours import COARSEST
+from quadgeo._surveys.noise import JITTER, LineNoise, Noise, Statistics
+from quadgeo._surveys.readings import Readings, spread_of
 
+# These are fitted to the closed loops in tests/surveys and to bench/gridding.py, unless marked as derived.
 # Blocks are sampled from each level: this many from the finest, the next, and all others.
 BLOCKS = 48, 24, 12
 # The stated noise counts as this many blocks of this many observations of it.
@@ -22,14 +25,19 @@ STATED_BLOCKS, STATED_NOISE = 2, 6
 FEWEST_LABELS = 5
 # White noise keeps at least this share of the stated variance.
 LEAST_SHARE = 1e-3
-# What optional terms must take off minus twice the log-likelihood: more than chance does once in a hundred.
+# Derived: what optional terms must take off minus twice the log-likelihood. Chance does it once in a hundred.
 BAND_GAIN, LINE_NOISE_GAIN, SLOPE_GAIN = 6.0, 10.0, 12.0
 LONGEST_CORRELATION = 30e3
+# The spectrum's tail has so many bands more than were tried, each with at most this share of the last. It may
+# add that much to minus twice the log-likelihood.
+TAIL_BANDS, FLATTEST_TAIL, TAIL_LOSS = 2, 0.4, 0.5
+# A band with less than this share of the next one's variance is a trace.
+TRACE = 0.02
 
 
 def _blocks(data: Readings) -> list[Indices]:
     """Neighbourhoods at every scale. Each survey has its turn at the centre, and fills half of its blocks."""
-    levels, blocks = Levels(data), []
+    levels, blocks = data.levels, []
     # Centres are drawn by a hash of the direction, so that a few more stations change few of them.
     directions = np.round(levels.feet / np.linalg.norm(levels.feet, axis=1)[:, None], 7)
     lots = np.sin(directions @ [1.234567e7, 2.718281e7, 3.141592e7]) * 1e4 % 1
@@ -91,7 +99,9 @@ class _Terms:
 
         owns = [data.survey == number for number in range(count)]
         values = [data.values[own] if own.any() else np.ones(1) for own in owns]
-        self.stated = np.array([np.median(data.noise[own]) if own.any() else 1.0 for own in owns])
+        self.stated = np.array(
+            [np.median((data.noise * data.scale)[own]) if own.any() else 1.0 for own in owns]
+        )
         self.spreads = np.array([spread_of(each) for each in values])
         self.sizes = np.maximum(self.spreads, [np.median(np.abs(each)) for each in values])
         self.labels = np.array([len(each.labels) for each in layout.placed])
@@ -106,27 +116,33 @@ class _Terms:
         used = tuple(line for line in lines if line.share)
         noise = Noise(weights[self.of_white], weights[self.of_bias], self.offset, used)
         bands = replace(self.bands, variances=weights[self.of_bands])
-        return Statistics(bands.subset(bands.variances > 0), noise, float(weights[-1]))
+        return Statistics(
+            bands.subset(bands.variances > 0), bands.subset(bands.depths < 0), noise, float(weights[-1])
+        )
 
     def likelihood(self, data: Readings) -> Likelihood:
         blocks, surveys = _blocks(data), self.of_white.size
-        terms = np.zeros((self.size, len(blocks) + surveys, COARSEST, COARSEST))
-        fixed, values = np.tile(np.eye(COARSEST), (terms.shape[1], 1, 1)), np.zeros(terms.shape[1:3])
-        for number, block in enumerate(blocks):
-            part = data.subset(block)
-            square = np.s_[..., number, : part.size, : part.size]
-            units = np.outer(self.sizes[part.survey], self.sizes[part.survey])
-            terms[square] = self._matrices(part) / units
-            fixed[square] = Noise(np.zeros(surveys), self.free_bias, self.offset).matrix(part) / units
-            values[number, : part.size] = part.values / self.sizes[part.survey]
+        terms = np.zeros((len(blocks) + surveys, self.size, COARSEST, COARSEST))
+        fixed, values = np.tile(np.eye(COARSEST), (len(terms), 1, 1)), np.zeros((len(terms), COARSEST))
+
+        def fill(number: int) -> None:
+            part = data.subset(blocks[number])
+            square, sizes = np.s_[number, ..., : part.size, : part.size], self.sizes[part.survey]
+            self._fill(terms[square], part, 1 / np.outer(sizes, sizes))
+            fixed[square] = Noise(np.zeros(surveys), self.free_bias, self.offset).matrix(part) / np.outer(
+                sizes, sizes
+            )
+            values[number, : part.size] = part.values / sizes / rms(part.scale)
+
+        mapped(fill, range(len(blocks)))
         # The stated noise decides where the data cannot, as a block of pure noise for each survey.
         diagonal = np.arange(STATED_NOISE)
         for survey in range(surveys):
             number, size = len(blocks) + survey, min(1.0, self.stated[survey] / self.sizes[survey])
             for term in self.of_white[survey], *self.lines_of(survey):
-                terms[term, number, diagonal, diagonal] = size**2
+                terms[number, term, diagonal, diagonal] = size**2
             fixed[number, diagonal, diagonal], values[number, diagonal] = 0.0, size
-        terms *= 1 + JITTER * np.eye(COARSEST)
+        np.einsum("bkii->bki", terms)[:] *= 1 + JITTER
         # Blocks overlap, so each counts as often as makes a reading count about once.
         uses = np.bincount(np.concatenate(blocks), minlength=data.size)
         repeats = np.array([np.mean(1 / uses[block]) for block in blocks])
@@ -137,52 +153,94 @@ class _Terms:
     def lines_of(self, survey: int) -> Indices:
         return self.of_lines[[line.survey == survey for line in self.lines]]
 
-    def _matrices(self, data: Readings) -> Array:
-        matrices, none = np.zeros((self.size, data.size, data.size)), np.zeros(self.of_white.size)
-        for band in self.of_bands:
-            matrices[band] = self.bands.subset([band]).matrix(data.functionals, data.functionals)
+    def _fill(self, matrices: Array, data: Readings, scales: Array) -> None:
+        none = np.zeros(self.of_white.size)
+        for band, matrix in enumerate(self.bands.each_matrix(data.functionals)):
+            np.multiply(matrix, scales, out=matrices[band])
         for survey in np.unique(data.survey):
             one = np.eye(none.size)[survey]
-            matrices[self.of_white[survey]] = Noise(one, none, none).matrix(data)
+            matrices[self.of_white[survey]] = Noise(one, none, none).matrix(data) * scales
             if self.labels[survey] >= FEWEST_LABELS:
-                matrices[self.of_bias[survey]] = Noise(none, one, none).matrix(data)
+                matrices[self.of_bias[survey]] = Noise(none, one, none).matrix(data) * scales
         for term, line in zip(self.of_lines, self.lines, strict=True):
-            matrices[term] = Noise(none, none, none, (line,)).matrix(data)
-        matrices[-1] = np.outer(data.relief, data.relief)
-        return matrices
+            matrices[term] = Noise(none, none, none, (line,)).matrix(data) * scales
+        matrices[-1] = np.outer(data.relief, data.relief) * scales
 
 
 def estimate(data: Readings, layout: Layout) -> Statistics:
-    """Fit all terms, and then leave out those optional ones that the data do not call for."""
+    """Fit all terms, and then fade out those optional ones that the data hardly call for."""
     terms = _Terms(data, layout)
     likelihood = terms.likelihood(data)
     floor, least = np.zeros(terms.size), least_noise(data.size)
     floor[terms.of_white] = np.maximum(LEAST_SHARE, np.minimum(1, least * terms.spreads / terms.stated) ** 2)
     start = likelihood.equal_shares()
-    active = start > 0
-    state = likelihood.maximum(np.maximum(start, floor), active, floor)
+    free = start > 0
+    state = likelihood.maximum(likelihood.at(np.maximum(start, floor)), free, floor)
 
-    def leave_out(which: np.ndarray, gain: float) -> bool:
-        nonlocal state, active
-        fewer, simpler = active & ~np.isin(np.arange(terms.size), which), state
-        if state.weights[which].any():
-            simpler = likelihood.maximum(state.weights * fewer, fewer, floor)
-        if spare := simpler.cost < state.cost + gain:
-            state, active = simpler, fewer
-        return spare
+    def fade(which: Indices, gain: float, least_kept: float = 0.0) -> float:
+        """Keep a share of these terms: none if they gain half of `gain`, and all from half as much again."""
+        nonlocal state
+        free[which] = False
+        if not state.weights[which].any():
+            return least_kept
+        guess = np.maximum(
+            scoring_step(state, free, state.weights * ~np.isin(np.arange(terms.size), which)), floor
+        )
+        simpler = likelihood.at(guess)
+        if simpler.cost > state.cost + gain / 2:
+            simpler = likelihood.maximum(simpler, free, floor)
+        kept = max(smooth_step(simpler.cost - state.cost, gain / 2, 1.5 * gain), least_kept)
+        if kept < 1:
+            state = (
+                likelihood.at(simpler.weights + kept * (state.weights - simpler.weights)) if kept else simpler
+            )
+        return kept
 
-    leave_out(np.array([terms.size - 1]), SLOPE_GAIN)
+    fade(np.array([terms.size - 1]), SLOPE_GAIN)
     for number, each in enumerate(layout.placed):
         if not each.survey.correlation_length:
-            leave_out(terms.lines_of(number), LINE_NOISE_GAIN)
+            fade(terms.lines_of(number), LINE_NOISE_GAIN)
     # A mean that is there by chance would become a wave of the geoid far larger than the area, and noise that
     # is taken for short waves would grow on the way down.
     depths = np.unique(terms.bands.depths)
     for ladder in depths[depths > layout.extent][::-1], depths[depths < layout.extent / 8]:
+        kept = 0.0
         for depth in ladder:
-            if not leave_out(terms.of_bands[terms.bands.depths == depth], BAND_GAIN):
+            if (kept := fade(terms.of_bands[terms.bands.depths == depth], BAND_GAIN, kept)) == 1:
                 break
-    return _completed(terms, state)
+    statistics = _completed(terms, state)
+    return replace(statistics, bands=layout.guarded(statistics.bands), unseen=_unseen(terms, state))
+
+
+def _unseen(terms: _Terms, state: State) -> Bands:
+    """The spectrum goes on below the shortest band that shows, as steeply as above, if the data allow."""
+    bands = terms.bands
+    depths, first, own = np.unique(bands.depths, return_index=True, return_inverse=True)
+    below = np.cumsum(np.bincount(own, state.weights[terms.of_bands]))
+    # Sums are steadier than single bands, and a mere trace of one says nothing.
+    shown = np.flatnonzero(below[:-2] > TRACE * below[1:-1])
+    if not shown.size:
+        return bands.subset(bands.depths < 0)
+    ratio = min(math.sqrt(below[shown[0]] / below[shown[0] + 2]), FLATTEST_TAIL)
+    steps = shown[0] - np.arange(-TAIL_BANDS, depths.size)
+    missing = np.where(steps > 0, below[shown[0]] * (1 - ratio) * ratio ** np.abs(steps), 0.0)
+    added = np.zeros(terms.size)
+    added[first] = missing[TAIL_BANDS:]
+    # The other terms make way for it as best they can.
+    others = np.flatnonzero(state.weights)
+    scale = 1 / np.sqrt(np.maximum(np.diag(state.information)[others], 1e-300))
+    inverse = np.linalg.pinv(state.information[np.ix_(others, others)] * np.outer(scale, scale), 1e-9, True)
+    added[others] -= scale * (inverse @ (scale * (state.information @ added)[others]))
+    gain, curvature = float(added @ state.slope), abs(float(added @ state.information @ added)) + 1e-300
+    share = min(1.0, (gain + math.sqrt(gain**2 + 2 * TAIL_LOSS * curvature)) / curvature)
+    shorter = depths[0] * BAND_RATIO ** np.arange(-TAIL_BANDS, 0.0)
+    levels = np.append(np.full(TAIL_BANDS, DRAPED), bands.levels[first])
+    return Bands(np.append(shorter, depths), share * missing, levels).subset(share * missing > 0)
+
+
+def smooth_step(value: float, start: float, stop: float) -> float:
+    """From 0 at `start` to 1 at `stop`, with no kink."""
+    return math.sin(float(np.interp(value, (start, stop), (0, np.pi / 2)))) ** 2
 
 
 def _completed(terms: _Terms, state: State) -> Statistics:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from quadgeo._base.coordinates import Array, Indices, Points, check_coordinates
 from quadgeo._base.ellipsoid import Ellipsoid
-from quadgeo._surveys.joint.bands import DESCENT, Bands
-from quadgeo._surveys.joint.functionals import (
+from quadgeo._surveys.bands import DESCENT, Bands
+from quadgeo._surveys.functionals import (
     DRAPED,
     FAR_REACHING,
     FLAT,
@@ -21,27 +21,31 @@ from quadgeo._surveys.joint.functionals import (
     SmoothSurface,
     feet_of,
 )
-from quadgeo._surveys.joint.levels import typical_spacing
-from quadgeo._surveys.joint.readings import Readings
-from quadgeo._surveys.joint.whitening import MOST_EXACT
-from quadgeo._surveys.outliers import spread_of
+from quadgeo._surveys.neighbours import typical_spacing
+from quadgeo._surveys.readings import Readings, spread_of
+from quadgeo._surveys.solution import MOST_EXACT
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey, check_enough_places
 
+# These are fitted to the closed loops in tests/surveys and to bench/gridding.py, unless marked as derived.
 # A survey this many metres above another is in the air.
 CLEARANCE = 500.0
-# The ground is overflown if such a survey spans this share of it.
-FLOWN_SPAN = 0.7
+# The ground comes to be overflown as such a survey spans these shares of it.
+FLOWN_SPAN = 0.6, 0.8
 # The boxes of the ground and of its long waves, in spacings of the stations.
 GROUND_BOX, LONG_WAVES_BOX = 3.0, 12.0
 # The bands' depths. With a larger ratio their sum would ripple. They are fixed, so that a few more stations
 # hardly change a fit.
-DEPTHS = 300e3 * 1.8 ** np.arange(-32, 10)
+BAND_RATIO = 1.8
+DEPTHS = 300e3 * BAND_RATIO ** np.arange(-32, 10)
 MOST_BANDS = 22
-# The geoid's lowest height above the ellipsoid, down to which the flat bands must hold.
+# Derived: on the sphere, a band of depth D lacks up to 0.03 (D/R)⁶ of its variance in degrees 0 to 2. One
+# that is so many radii deep has a fifth of its own in each of those.
+GUARD_DEPTH, GUARD_SHARE = 3.0, 0.3
+# Derived: the geoid's lowest height above the ellipsoid, down to which the flat bands must hold.
 LOWEST_SEA = -110.0
 # A label's observations form a line if they are at most this wide for their length.
 LINE_WIDTH = 0.15
-# Up to this degree satellites know the field better than any survey does.
+# Derived: up to this degree satellites know the field better than any survey does.
 SATELLITE_DEGREE = 100
 GRAVITY = ("gravity_anomaly", "gravity_disturbance", "bouguer_anomaly")
 
@@ -166,7 +170,8 @@ class Layout:
         ]
         flown = [each.feet for each in self.placed if not any(each is other for other in ground)]
         spans = (np.linalg.norm(np.ptp(each, axis=0)) for each in flown)
-        self.is_overflown = any(span > FLOWN_SPAN * np.linalg.norm(np.ptp(feet, axis=0)) for span in spans)
+        share = np.max([0.0, *spans]) / (np.linalg.norm(np.ptp(feet, axis=0)) + 1.0)
+        self.overflown = float(np.interp(share, FLOWN_SPAN, (0, 1)))
         self.long_waves = SmoothSurface(feet, heights, LONG_WAVES_BOX * min(size, self.extent))
 
     @property
@@ -179,19 +184,21 @@ class Layout:
         """Heights above the ground's long waves."""
         return np.round(points.height - self.long_waves(self.frame.sphere.feet(points)), 6)
 
-    def levelled(self, functionals: Array, relief: Array | float) -> Array:
-        """The functionals less their `relief`, with the ground's long waves as the ground."""
-        if self.placed[0].survey.quantity in SURFACE_QUANTITIES:
+    def levelled(self, functionals: Array, relief: Array | float, share: float) -> Array:
+        """A `share` of the way to the functionals less their `relief`, with its long waves as the ground."""
+        if not share or self.placed[0].survey.quantity in SURFACE_QUANTITIES:
             return functionals
         result = functionals.copy()
         result[[FLAT, GRAVITY_ONLY]] -= relief
         result[DRAPED] = result[FLAT] + self.frame.mean_height - self.long_waves(feet_of(functionals))
-        return result
+        return functionals + share * (result - functionals)
 
     def bands(self) -> Bands:
         """The bands to choose from, with unit variances. Those too shallow to be flat follow the ground."""
-        deepest = max(min(16 * self.extent, self.frame.sphere.radius), 4 * self.spacing)
-        depths = DEPTHS[slice(*np.searchsorted(DEPTHS, [1.15 * self.spacing, deepest]))][-MOST_BANDS:]
+        deepest = min(16 * self.extent, GUARD_DEPTH * self.frame.sphere.radius)
+        depths = DEPTHS[slice(*np.searchsorted(DEPTHS, [min(1.15 * self.spacing, deepest / 4), deepest]))][
+            -MOST_BANDS:
+        ]
         ground = self.frame.ground.values
         flat = (self.frame.mean_height - min(ground.min(), LOWEST_SEA)) / DESCENT
         draped = depths[depths < max(flat, np.ptp(ground) / DESCENT)]
@@ -200,13 +207,42 @@ class Layout:
         levels[: draped.size] = DRAPED
         return Bands(depths, np.ones(depths.size), levels)
 
-    def readings(self, values: Sequence[Array]) -> tuple[Readings, list[tuple[int, int, Indices]]]:
-        """The readings of each survey's `values` (component, place).
+    def guarded(self, bands: Bands) -> Bands:
+        """With a very deep band if the surveys span much of the globe, whose lowest degrees need it."""
+        radius = self.frame.sphere.radius
+        if self.extent < radius / 2:
+            return bands
+        variance = GUARD_SHARE * bands.variances @ np.minimum(bands.depths / radius, 1) ** 6
+        guard = GUARD_DEPTH * radius, variance, FLAT
+        return Bands(*map(np.append, (bands.depths, bands.variances, bands.levels), guard))
 
-        The list has each series' survey and component, and the places of its readings.
-        """
+    def biases_by_label(self, biases: Array) -> tuple[dict[Any, Any], ...]:
+        sizes = [each.components * len(each.labels) for each in self.placed]
+        return tuple(
+            dict(
+                zip(
+                    each.labels,
+                    own.tolist() if each.components == 1 else own.reshape(each.components, -1).T,
+                    strict=True,
+                )
+            )
+            for each, own in zip(self.placed, np.split(biases, np.cumsum(sizes)), strict=False)
+        )
+
+    def by_survey(self, values: np.ndarray, blank: float) -> tuple[np.ndarray, ...]:
+        """A value for each of the `readings`, in the shapes of the surveys' values."""
+        given = [~np.isnan(each.survey.values) for each in self.placed]
+        result = tuple(np.full(mask.shape, blank) for mask in given)
+        for whole, mask, own in zip(
+            result, given, np.split(values, np.cumsum([*map(np.sum, given)])), strict=False
+        ):
+            whole[mask] = own
+        return result
+
+    def readings(self, values: Sequence[Array]) -> Readings:
+        """Those of each survey's `values` (component, place)."""
         parts: list[Readings] = []
-        sources, biases, lines = [], 0, 0
+        biases, lines = 0, 0
         least = least_noise(sum(int(np.isfinite(each).sum()) for each in values))
         for number, (each, own) in enumerate(zip(self.placed, values, strict=True)):
             components = self.frame.functionals(*working_points(each.points, each.survey.quantity))
@@ -219,13 +255,17 @@ class Layout:
                     noise[component],
                     noise[component],
                     self.relief(each.points) * self.on_terrain[number],
+                    np.ones(each.rows.size),
                     np.full(each.rows.size, number),
                     np.full(each.rows.size, len(parts)),
                     np.where(each.bias < 0, -1, biases + each.bias),
                     np.where(each.line < 0, -1, lines + each.line),
                 )
-                given = np.flatnonzero(~np.isnan(series.values))
-                parts.append(series.subset(given))
-                sources.append((number, component, given))
+                parts.append(series.subset(np.flatnonzero(~np.isnan(series.values))))
                 biases, lines = biases + len(each.labels), lines + each.line.max() + 1
-        return Readings(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True))), sources
+        return Readings(
+            *(
+                np.concatenate([getattr(part, column.name) for part in parts], axis=-1)
+                for column in fields(Readings)
+            )
+        )

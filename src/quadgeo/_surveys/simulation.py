@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from quadgeo._base.coordinates import Array
-from quadgeo._surveys.joint.bands import STEEPNESS, Bands
-from quadgeo._surveys.joint.functionals import FIRST, ORDER, RADIAL, SECOND, feet_of
+from quadgeo._surveys.bands import STEEPNESS, Bands
+from quadgeo._surveys.functionals import FIRST, ORDER, RADIAL, SECOND, feet_of
 
 WAVES = 128
-# A band's wavenumbers times its depth. They hold all but 1e-4 of the potential's and gravity's variance.
+# Derived: a band's wavenumbers times its depth, for all but 1e-4 of the potential's and gravity's variance.
 LOWEST, HIGHEST = 0.15, 22.0
 POINTS_AT_ONCE = 2048
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._surveys.joint.layout import Layout, Placed
+from quadgeo._surveys.layout import Layout, Placed
 from quadgeo._surveys.survey import title
 
 LONE_BIASES = Kind(

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from quadgeo._base.coordinates import Array, Points
+from quadgeo._base.coordinates import Array, Indices, Points
 from quadgeo._base.ellipsoid import Ellipsoid, si_factor
-from quadgeo._surveys.neighbours import boxes
+from quadgeo._surveys.neighbours import boxes, level_offsets, nearest
 
 # The foot on the sphere (3 rows); the level above the ground's mean, above the ground nearby, and for waves
 # that only gravity has; c0, c1 and c2; the number of horizontal directions; and those, as unit vectors at
@@ -25,7 +25,10 @@ OUT_OF_REACH = 1e12
 
 # These depend on gravity far away, and on its longest waves.
 FAR_REACHING = ("potential", "height_anomaly", "deflection")
-SMOOTHED_BOXES = 12
+# Fitted: a smooth surface is a mean of so many boxes.
+SMOOTHED_BOXES = 20
+# Fitted: this holds a quadratic level where the boxes do not fix it.
+RIDGE = 1e-4
 
 
 def feet_of(functionals: Array) -> Array:
@@ -73,7 +76,7 @@ class ConformalSphere:
 
 
 class SmoothSurface:
-    """A continuous surface through the means of `values` in boxes of one `size`, within their range."""
+    """A smooth surface near the means of `values` in boxes of one `size`, and within their range."""
 
     def __init__(self, feet: Array, values: Array, size: float) -> None:
         box = boxes(feet, size)[1]
@@ -81,13 +84,29 @@ class SmoothSurface:
         self.values, self._tree, self._size = means[3], KDTree(means[:3].T), size
 
     def __call__(self, feet: Array) -> Array:
-        if self.values.size == 1 or not np.ptp(self.values):
+        if not np.ptp(self.values):
             return np.full(len(feet), self.values[0])
-        distances, found = self._tree.query(feet, k=min(SMOOTHED_BOXES, self.values.size))
+        weights, found = self._weights(feet)
+        return (weights * self.values[found]).sum(axis=1)
+
+    def closely(self, feet: Array) -> Array:
+        """From a quadratic around each place, which keeps the hills that a mean would flatten."""
+        if not np.ptp(self.values):
+            return self(feet)
+        weights, found = self._weights(feet)
+        x, y = level_offsets(feet, self._tree.data[found]) / self._size
+        terms = np.stack([x**0, x, y, x * x, x * y, y * y], axis=1)
+        weighted = terms * weights[:, None]
+        normal = weighted @ terms.swapaxes(1, 2) + RIDGE * np.diag([0, 1, 1, 1, 1, 1])
+        heights = np.linalg.solve(normal, weighted @ self.values[found][..., None])[:, 0, 0]
+        return heights.clip(self.values.min(), self.values.max())
+
+    def _weights(self, feet: Array) -> tuple[Array, Indices]:
+        distances, found = nearest(self._tree, feet, SMOOTHED_BOXES)
+        weights = (1 + (distances / self._size) ** 2 / 4) ** -6
         # A box's weight has fallen to zero when another takes its place.
-        fading = (1 - distances / (distances[:, -1:] * (1 + 1e-6))) ** 2
-        weights = fading / (distances**2 + self._size**2 / 4)
-        return (weights * self.values[found]).sum(axis=1) / weights.sum(axis=1)
+        weights -= weights[:, -1:] * (1 - 1e-6) * (self.values.size > SMOOTHED_BOXES)
+        return weights / weights.sum(axis=1, keepdims=True), found
 
 
 @dataclass(frozen=True)

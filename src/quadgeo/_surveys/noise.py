@@ -11,13 +11,15 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from quadgeo._base.coordinates import Array, Indices
-from quadgeo._surveys.covariance import JITTER
-from quadgeo._surveys.joint.bands import Bands
-from quadgeo._surveys.joint.readings import APART, Readings
+from quadgeo._surveys.bands import Bands
+from quadgeo._surveys.neighbours import APART
+from quadgeo._surveys.readings import Readings
 
-# The correlation along a line is 1/e at its length, and zero from this many lengths on.
+# Derived: the correlation along a line is 1/e at its length, and zero from this many lengths on.
 SUPPORT = 2.58
 SIMULATED_WAVES = 4
+# Derived: the share of each variance that is added to it, so that noise-free data can be factorised.
+JITTER = 1e-11
 
 
 class LineNoise(NamedTuple):
@@ -61,8 +63,9 @@ class Noise:
             shares[line.survey] += line.share
         return np.sqrt(shares)
 
-    def matrix(self, data: Readings) -> Array:
-        result = np.diag(self.white[data.survey] * data.white**2)
+    def matrix(self, data: Readings, onto: Array | None = None) -> Array:
+        result = np.zeros((data.size,) * 2) if onto is None else onto
+        np.einsum("ii->i", result)[:] += self.white[data.survey] * data.white**2
         if self.bias[data.survey].any():
             result += (data.bias[:, None] == data.bias) * self.bias[data.survey]
         if self.offset[data.survey].any():
@@ -118,15 +121,18 @@ class Noise:
 
 @dataclass(frozen=True)
 class Statistics:
-    """The covariances of the field and of the errors, and the variance of the values' slope with `relief`."""
+    """The covariances of the field and of the errors, and the variance of the values' slope with `relief`.
+
+    The `unseen` bands are too short for the data to show. They count only in the errors of results.
+    """
 
     bands: Bands
+    unseen: Bands
     noise: Noise
     slope_variance: float = 0.0
 
     def matrix(self, data: Readings) -> Array:
         """The covariances of the readings, without the slope."""
-        result = self.bands.matrix(data.functionals, data.functionals)
-        result += self.noise.matrix(data)
-        result[np.diag_indices(data.size)] *= 1 + JITTER
+        result = self.noise.matrix(data, self.bands.matrix(data.functionals))
+        np.einsum("ii->i", result)[:] *= 1 + JITTER
         return result
