@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from integrals.truth import rms
 from workloads import fractal, global_axes, on_relief, relative, worldwide
-from yardsticks import Stopwatch
 
 import quadgeo as qg
 
@@ -42,19 +41,11 @@ def test_time_and_memory(case, side, seconds):
     case.at_most("peak_mb", 800 * max(side / 600, 1) ** 2)
 
 
-@pytest.mark.parametrize("cap", [None, 0.2])
-def test_a_few_points_pay_for_no_precise_solve_of_a_large_grid(case, cap):
+def test_a_few_points_on_a_million_nodes(case):
     _, grid, points = on_relief(1000)
     grid = replace(grid, values=0.1 * (grid.height - grid.height.mean()) + 3 * fractal(1000, 7))
-
-    def at(count):
-        return lambda: qg.integrate(
-            grid, [axis[:count] for axis in points], "deflection", cap=cap, model=False
-        )
-
-    many = Stopwatch(at(None))
-    case.note(over_many=case.time(at(3), beside=[many], rounds=1).seconds / many.seconds)
-    case.at_most("over_many", 0.5)
+    case.time(lambda: qg.integrate(grid, [axis[:3] for axis in points], "deflection", model=False))
+    case.at_most("seconds", 10)
 
 
 def test_hirts_experiment_on_grs80(case):

@@ -209,6 +209,7 @@ class LoweredLayers:
         """The same, as precisely as a `Pyramid` can on steep ground."""
         if not self.has_pyramids:
             return None
+        vars(self).pop("_pyramids", None)  # both kinds at once would double the peak of memory
         pyramids = (Pyramid(layer.grid, layer.depth, rough=True, fine=True) for layer in self._layers)
         return np.sum([*map(Pyramid.field, pyramids, values[:, 0])], axis=0)[None, self.known]
 

@@ -7,6 +7,7 @@ is some ten times slower here, then checks the solution.
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache, partial
 from itertools import permutations, product
 from typing import Any, NamedTuple, TypeAlias
@@ -102,7 +103,7 @@ class _Sheets(NamedTuple):
     """Heights on one lattice, and their [sheet, finer sheet, row, column] shares on the next finer one."""
 
     heights: Singles
-    shares: Singles
+    shares: Callable[[], Singles]
     middle: Singles
     variance: Singles
 
@@ -117,7 +118,7 @@ class Pyramid:
     """For a `layer`'s grid, `depth` metres under the ground. Lengths are in its cells' longest side.
 
     If both the layer's heights and its values are `rough`, the nodes alone would alias their product.
-    A `fine` pyramid has four times the steps, and one more sheet.
+    A `fine` pyramid has four times the steps, and one more sheet. It is used once, so it keeps no shares.
     """
 
     def __init__(self, layer: Grid, depth: Array, *, rough: bool, fine: bool = False) -> None:
@@ -134,12 +135,14 @@ class Pyramid:
         low, high = (((each - low.mean()) * radius / self._unit).astype(np.float32) for each in (low, high))
         self._heights, own = mirrored_spline(low), _one_sheet(low)
         if rough:
-            heights, shares, *rest = _coarser(_one_sheet(_halved(self._heights)), sheets[0])
+            heights, shares, *rest = _coarser(_one_sheet(_halved(self._heights)), sheets[0], fine)
             own = _Sheets(heights[WITHIN], shares, *(each[WITHIN] for each in rest))
         self._levels = [_Level(own, _one_sheet(high), 1)]
         while len(self._levels) < 2 or max(low.shape) > self._levels[-1].spacing * min(RADII.values()):
             own, ground, spacing = self._levels[-1]
-            self._levels.append(_Level(_coarser(own, sheets[0]), _coarser(ground, sheets[1]), 2 * spacing))
+            self._levels.append(
+                _Level(_coarser(own, sheets[0], fine), _coarser(ground, sheets[1], fine), 2 * spacing)
+            )
 
     @staticmethod
     def serves(layer: Grid, depth: Array) -> bool:
@@ -164,7 +167,7 @@ class Pyramid:
             self._add(finest, scaled, taps, (inner, inner := radius / steps), sums)
         if self._rough:
             halves = _halved(spline[0, 1] / 4)
-            masses = _anterpolated(finest.layer.shares[:, 0] * halves)[WITHIN]
+            masses = _anterpolated(finest.layer.shares()[:, 0] * halves)[WITHIN]
         return (sums + self._from_lattices(0, masses, radius))[0] * self._to_field
 
     def _from_lattices(self, index: int, masses: Singles, radius: float) -> Singles:
@@ -172,10 +175,10 @@ class Pyramid:
         level = self._levels[index]
         sums, outer = np.zeros_like(level.ground.heights), 1e9
         for coarser in self._levels[index + 1 : index + 2]:
-            coarse = _anterpolated(np.einsum("sfrc,frc->src", coarser.layer.shares, masses))
+            coarse = _anterpolated(np.einsum("sfrc,frc->src", coarser.layer.shares(), masses))
             fields = _interpolated(self._from_lattices(index + 1, coarse, radius), masses.shape[1:])
             sums, outer = (
-                np.einsum("sfrc,src->frc", coarser.ground.shares, fields, order="C"),
+                np.einsum("sfrc,src->frc", coarser.ground.shares(), fields, order="C"),
                 radius * level.spacing,
             )
         layer = np.stack([level.layer.heights, masses], axis=1)
@@ -223,10 +226,10 @@ class Pyramid:
 
 
 def _one_sheet(heights: Singles) -> _Sheets:
-    return _Sheets(np.ascontiguousarray(heights[None]), heights[:0], heights, np.zeros((), np.float32))
+    return _Sheets(np.ascontiguousarray(heights[None]), heights.copy, heights, np.zeros((), np.float32))
 
 
-def _coarser(finer: _Sheets, count: int) -> _Sheets:
+def _coarser(finer: _Sheets, count: int, once: bool) -> _Sheets:
     """Sheets at the Gauss nodes of the heights around each place, as if those were normally distributed."""
 
     def smoothed(plane: Singles) -> Singles:
@@ -236,7 +239,8 @@ def _coarser(finer: _Sheets, count: int) -> _Sheets:
     offset = finer.middle - _interpolated(middle[None], shape)[0]
     variance = smoothed(finer.variance + offset**2)
     spread, nodes = np.sqrt(variance + 0.1 * variance.mean() + 1e-4), hermegauss(count)[0].astype(np.float32)
-    shares = _lagrange(nodes, (finer.heights - finer.middle + offset) / _interpolated(spread[None], shape))
+    places = (finer.heights - finer.middle + offset) / _interpolated(spread[None], shape)
+    shares = partial(_lagrange, nodes, places) if once else _lagrange(nodes, places).view
     return _Sheets(middle + spread * nodes[:, None, None], shares, middle, variance)
 
 
