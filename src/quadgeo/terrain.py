@@ -1,7 +1,7 @@
 """The terrain reductions that go by a name. For the field of any masses, see `quadgeo.terrain_effect`."""
 
+from quadgeo._api.reduce_gravity import reduce_gravity
 from quadgeo._base.errors import StationHeightWarning
-from quadgeo._terrain.anomalies import reduce_gravity
 from quadgeo._terrain.bouguer import complete_bouguer, curvature_correction, terrain_correction
 from quadgeo._terrain.far_zone import far_zone_effect
 from quadgeo._terrain.helmert import helmert_direct_effect, helmert_indirect_effect

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,9 +15,10 @@ from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 
 import quadgeo as qg
 from quadgeo._api import integrate as front
+from quadgeo._api import survey_tiles
 from quadgeo._cli import large_job
+from quadgeo._large_jobs import checkpoint, run, windows
 from quadgeo._large_jobs import cluster as connection
-from quadgeo._large_jobs import run, windows
 
 distributed = pytest.importorskip("distributed")
 
@@ -99,8 +101,48 @@ def test_terrain_on_a_scheduler(shell, client, monkeypatch):
     Path("few.csv").write_text("\n".join(Path("many.csv").read_text().splitlines()[:200]))
     plain = shell(command)
     assert "moved onto it" in plain.stderr
-    monkeypatch.setattr(large_job, "LARGE_CELLS", 1000)
+    monkeypatch.setattr(windows, "LARGE_CELLS", 1000)
     assert_as_before(shell, plain, f"{command} --scheduler {client.scheduler.address}")
+
+
+@pytest.fixture
+def reduction(shell):
+    """A command, and what it gives in one piece."""
+    rough(GRID.longitude, GRID.latitude, "elevation").save("dem.h5")
+    rows = np.transpose([*POINTS[:2], *np.full((2, 1000), [[1000], [980_500]])])[:300]
+    np.savetxt("stations.csv", rows, delimiter=",", header="lon,lat,height,g", comments="")
+    command = "reduce stations.csv --dem dem.h5 --cap 0.1"
+    return command, shell(f"{command} -o plain.csv")
+
+
+def assert_same_anomalies():
+    found, plain = (np.genfromtxt(name, delimiter=",", usecols=13)[1:] for name in ("out.csv", "plain.csv"))
+    np.testing.assert_allclose(found, plain, atol=1e-3, equal_nan=False)
+
+
+def test_reduce_on_a_scheduler(shell, client, reduction):
+    command, plain = reduction
+    found = shell(f"{command} --scheduler {client.scheduler.address} -o out.csv")
+    assert (found.exit_code, found.stderr) == (0, plain.stderr) and "differ from the DEM" in plain.stderr
+    assert_same_anomalies()
+
+
+def test_an_interrupted_reduction_resumes(shell, reduction, monkeypatch):
+    def interrupt():
+        raise KeyboardInterrupt
+
+    command, plain = reduction
+    monkeypatch.setattr(checkpoint, "SAVE_SECONDS", 0)
+    monkeypatch.setattr(survey_tiles, "Needs", partial(survey_tiles.Needs, tile_points=100))
+    after_tiles(monkeypatch, 4, interrupt)
+    assert shell(f"{command} -o out.csv").exit_code == 130
+    left = Path("out.csv.checkpoint").read_bytes()
+    resumed = "quadgeo: resumed from out.csv.checkpoint: 200 of 300 points were done\n"
+    assert shell(f"{command} -o out.csv").stderr == resumed + plain.stderr
+    assert_same_anomalies()
+    assert not Path("out.csv.checkpoint").exists()
+    Path("out.csv.checkpoint").write_bytes(left)
+    assert "starting afresh" in shell(f"{command} --density 2400 -o out.csv").stderr
 
 
 def test_a_scheduler_that_cannot_be_reached(shell, monkeypatch):
@@ -125,7 +167,7 @@ def test_a_scheduler_that_goes_away(shell, monkeypatch):
 def test_a_large_grid_is_read_in_windows(shell, monkeypatch):
     command = f"{COMMAND} --units uGal --source-height -100 --ellipsoid sphere"
     plain = shell(command)
-    monkeypatch.setattr(large_job, "LARGE_CELLS", 1000)
+    monkeypatch.setattr(windows, "LARGE_CELLS", 1000)
     monkeypatch.setattr("quadgeo._large_jobs.plan.WINDOW_CELLS", 20_000)
     monkeypatch.delattr(large_job, "load_grid")
     monkeypatch.delattr(windows, "read_grid")

@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tiled import assert_as_in_one_piece, assert_close, rough, scattered
+from tiled import assert_as_in_one_piece, assert_close, rough, scattered, with_warnings
 
 import quadgeo as qg
 from quadgeo._api import whole_dems
 from quadgeo._base.coordinates import check_coordinates
-from quadgeo._large_jobs import plan
+from quadgeo._large_jobs import plan, windows
 from quadgeo._large_jobs.windows import Region, Window
 from quadgeo._terrain.masses import Masses
 from quadgeo.terrain import StationHeightWarning
@@ -126,3 +126,28 @@ def test_a_station_on_an_edge_has_the_same_cell_in_every_window():
     for start in edges[0] * np.linspace(0, 0.9, 91):
         window = Window(dem, Region(6 + start, 7, 45 + start, 46)).grid()
         assert np.array_equal(Masses(window, surface="columns").under(points).height, expected)
+
+
+@pytest.mark.parametrize("in_file", [False, True])
+def test_a_reduction_does_not_depend_on_its_tiles(monkeypatch, threads, in_file):
+    """Only the stations at one end show that a basin is dry. Others are at sea, over voids or off the DEM."""
+    x, y = DEM.longitude, DEM.latitude[:, None]
+    heights = np.where(y < 44.8, -1500.0, np.where((np.abs(y - 46) < 0.2) & (x > 178.3), -300, DEM.values))
+    heights[60:100, :80] = np.nan
+    dem = replace(DEM, values=heights)
+    dem.save("dem.h5")
+    longitude, latitude, _ = scattered(300, 177.9, 182, 44, 47)
+    ground = np.nan_to_num(dem.sample((longitude, latitude), method="nearest"), nan=900)
+    height = np.where(ground == -1500, 0, np.where((ground < 0) & (longitude < 181), 200, ground))
+    job = (longitude, latitude, height), 980_500
+    expected, wanted = with_warnings(qg.terrain.reduce_gravity, *job, dem=dem, cap=0.1)
+    monkeypatch.setattr(windows, "LARGE_CELLS", 1000)
+    options = {"dem": "dem.h5" if in_file else dem, "cap": 0.1, "executor": threads}
+    found, caught = with_warnings(qg.terrain.reduce_gravity, *job, **options)
+    assert set(found["reduced_as"]) == {"land", "ship"} and len(wanted) >= 4
+    assert [str(each.message) for each in caught] == [str(each.message) for each in wanted]
+    for name, values in expected.items():
+        if values.dtype == float:
+            np.testing.assert_allclose(found[name], values, atol=2e-3, err_msg=name)
+        else:
+            assert found[name].tolist() == values.tolist()

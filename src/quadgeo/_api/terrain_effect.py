@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from quadgeo._api.whole_dems import basins_around, overview
+from quadgeo._api.whole_dems import BELOW_ZERO, basins_around, overview
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
-from quadgeo._base.diagnostics import Kind, collected
+from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.errors import check_cap, check_choice, check_number
 from quadgeo._base.quantities import QUANTITIES, TARGETS
 from quadgeo._grid.given import GridLike
@@ -92,14 +92,14 @@ class TerrainEffect:
                 raise SECTORS_UNUSED(name=name).exception()
         check_choice("surface", self.surface, SURFACES)
 
-    def settled(self, inputs: InputGrids, coordinates: Coordinates) -> tuple[Self, str]:
-        """With the water chosen from the whole grids, as no tile could; and that choice in words."""
+    def settled(self, inputs: InputGrids, coordinates: Coordinates) -> Self:
+        """With the water chosen from the whole grids, as no tile could."""
         cap = needs_of(self, inputs).cap
         whole = self.numbers | {name: overview(source) for name, (source, _) in inputs.fields.items()}
         density, water = check_density("density", whole["density"]), whole.get("water_density")
         if water is not None:
             check_density("water_density", water)
-            return self, ""
+            return self
         reference = check_field("reference", whole["reference"], "elevation")
         sources = sorted((source for source, _ in inputs.nested), key=fineness)
         with collected():
@@ -109,7 +109,9 @@ class TerrainEffect:
         water = basins.water(points)
         if water and not is_topography(without_marks(overview(sources[-1], uneven)), density, reference):
             water = basins.none()
-        return replace(self, numbers=self.numbers | {"water_density": water}), basins.choice
+        if basins.choice:
+            warn(BELOW_ZERO(choice=basins.choice))
+        return replace(self, numbers=self.numbers | {"water_density": water})
 
     def leeway_of(self, inputs: InputGrids, coordinates: Coordinates) -> Leeway:
         """For a table of stations. If some are just under the DEM, they are meant to be on the ground."""
@@ -314,7 +316,7 @@ def terrain_effect(
         ring_step=ring_step,
     )
     inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
-    effect, _ = effect.settled(inputs, coordinates)
+    effect = effect.settled(inputs, coordinates)
     if executor is None and not inputs.files:
         return effect.in_one_piece(inputs, coordinates, target, progress)
     return in_tiles(effect, inputs, coordinates, target, executor=executor, progress=progress)

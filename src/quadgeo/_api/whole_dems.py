@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from quadgeo._base.coordinates import Points
-from quadgeo._base.diagnostics import collected
+from quadgeo._base.diagnostics import Kind, Remark, collected
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
-from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, size_of
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, is_large, size_of
 from quadgeo._terrain.masses import fineness
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
 from quadgeo._terrain.voids import without_marks
@@ -21,14 +21,15 @@ STRIP_CELLS = 2**22
 MARGIN = 16
 GLOBE = Region(0, 360, -90, 90)
 
+BELOW_ZERO = Kind("below_zero", "the DEM below zero is {choice} (--water-density)", Remark)
 
-def dems_around(sources: Sequence[GridOrFile], points: Points, cap: float) -> list[Grid]:
-    """The parts of the DEMs that the points' caps reach."""
+
+def dems_around(sources: Sequence[GridOrFile], points: Points, cap: float) -> list[GridOrFile]:
+    """The parts of the DEMs that the points' caps reach. If a part is large, its DEM stays in its file."""
     windows = InputGrids.of(sources).around(_caps(points, cap), MARGIN).nested
     # Cutting would copy a DEM that is needed whole.
-    return [
-        (part if size_of(*part) < size_of(part.source) else Window(part.source)).grid() for part in windows
-    ]
+    windows = [part if size_of(*part) < size_of(part.source) else Window(part.source) for part in windows]
+    return [part.source if is_large(*part) else part.grid() for part in windows]
 
 
 def basins_around(sources: Sequence[GridOrFile], points: Points, cap: float | None) -> Basins:

@@ -66,7 +66,7 @@ def telling_choices() -> Iterator[dict[str, str]]:
         targets: dict[str, dict[str, None]] = {}
         for each in remarks:
             if each.form == kind:
-                targets.setdefault(each.facts["choice"], {})[each.facts["target"]] = None
+                targets.setdefault(each.facts["choice"], {})[each.facts.get("target", "")] = None
         choices = (
             choice + f" for {' and '.join(some)}" * (len(targets) > 1) for choice, some in targets.items()
         )

@@ -15,36 +15,35 @@ from quadgeo._cli.options import Options, show_progress
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.cluster import connected
-from quadgeo._large_jobs.run import in_tiles, needs_of
-from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_file, size_of
-
-# With a cap, a grid of more cells than this stays in its file.
-LARGE_CELLS = 2**24
+from quadgeo._large_jobs.run import Venue
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, is_large, open_file
 
 
 class LargeJob:
     """A `PointJob` that is done in tiles if that serves a purpose."""
 
     def __init__(self, job: PointJob, client: Any) -> None:
-        self._job, self._client = job, client
-        self._checkpoint = None
+        self._job, checkpoint = job, None
         # A device or a pipe has no folder to keep a file in.
         if job.outputs and ((output := job.outputs[0]).is_file() or not output.exists()):
-            self._checkpoint = Checkpoint(output.with_name(f"{output.name}.checkpoint"), _say)
+            checkpoint = Checkpoint(output.with_name(f"{output.name}.checkpoint"), _say)
+        self.venue = Venue(client, show_progress(), checkpoint)
 
     @classmethod
     @contextmanager
     def started(cls, job: PointJob, scheduler: str | None) -> Iterator[Self]:
-        """The job, with its cluster reached before any grid is read."""
+        """The job, with its cluster reached before any grid is read. Once it is done, its checkpoint goes."""
         with connected(scheduler) as client, job.numbering():
-            yield cls(job, client)
+            yield (large := cls(job, client))
+        if large.venue.checkpoint:
+            large.venue.checkpoint.remove()
 
     def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
         """A grid, with the values of `grid_options`. A large one is not read yet."""
         with calling(GRID_OPTION_NAMES), self._job.minding_swaps():
             if cap is not None and not height_file(options):
                 file = open_file(path, **with_level(options))
-                if file and size_of(file) > LARGE_CELLS:
+                if file and is_large(file):
                     return file
             return load_grid(path, options)
 
@@ -53,20 +52,14 @@ class LargeJob:
     ) -> dict[str, Array] | None:
         """The results, or None if the job is better done in one piece."""
         coordinates = self._job.coordinates
-        if not (self._client or inputs.files) and (
-            not self._checkpoint or coordinates[0].size <= needs_of(calculation, inputs).tile_points
-        ):
+        if not self.venue.needs_tiles(calculation, inputs, coordinates[0].size):
             return None
-        where = {"executor": self._client, "progress": show_progress(), "checkpoint": self._checkpoint}
-        return in_tiles(calculation, inputs, coordinates, targets, **where)
+        return self.venue.in_tiles(calculation, inputs, coordinates, targets)
 
     def write(self, results: Mapping[str, Array], inputs: InputGrids, metadata: Mapping[str, str]) -> None:
-        """Write the output, after which the finished tiles are no longer needed."""
         with collected():
             ellipsoid = inputs.corners().nested[0].grid().ellipsoid
         self._job.write(results, ellipsoid, metadata)
-        if self._checkpoint:
-            self._checkpoint.remove()
 
 
 def _say(message: str) -> None:

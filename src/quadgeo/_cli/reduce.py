@@ -8,12 +8,11 @@ import click
 
 from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._cli import values
-from quadgeo._cli.options import GRID, Options, show_progress, station_options
-from quadgeo._cli.terrain import told_of_water
+from quadgeo._cli.beyond import telling_choices
+from quadgeo._cli.options import GRID, Options, scheduler_option, station_options
 
 if TYPE_CHECKING:
     from quadgeo._formats.tables.stations import Stations
-    from quadgeo._large_jobs.windows import GridOrFile
 
 GRAVITY_NAMES = (
     "observed_gravity",
@@ -121,7 +120,10 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 @click.option("--variable", metavar="NAME", help="The DEMs' variable or band, if a file has several.")
 @click.option("--units", metavar="UNIT", multiple=True, help=f"A DEM's unit, such as ft. {_FOR_EACH}")
 @click.option("--nodata", type=float, metavar="VALUE", help="A value that marks the DEMs' voids.")
-def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **settings: Any) -> None:
+@scheduler_option
+def reduce(
+    where: Options, dems: tuple[Path, ...], gravity_units: str | None, scheduler: str | None, **settings: Any
+) -> None:
     """Reduce the observed gravity in the table STATIONS to free-air and Bouguer anomalies.
 
     It follows the North American standard (Hinze et al. 2005), on land, at sea and in the air. The table
@@ -133,19 +135,19 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     quadgeo reduce gnss.csv --heights ellipsoidal --geoid geoid.gtx --dem lidar.tif --dem etopo.nc
     quadgeo reduce lines.csv --platform air --dem dem.tif --density 2400 --columns gravity=GCOR
     """
-    from quadgeo._api.whole_dems import basins_around, dems_around
-    from quadgeo._base.coordinates import check_coordinates
+    from quadgeo._api.reduce_gravity import reduce_gravity
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
+    from quadgeo._cli.large_job import LargeJob
     from quadgeo._formats.tables.stations import Column
-    from quadgeo._terrain.anomalies import BUNDLED_GEOID, reduce_gravity
+    from quadgeo._harmonics.read import SHIPPED
     from quadgeo._terrain.bouguer import BULLARD_CAP
 
     of_dems = _reading_options(len(dems), settings)
     settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
     if water := settings["water_density"]:
         settings["water_density"] = values.number_or_file("water_density", water)
-    if settings["geoid"] and settings["geoid"].upper() != BUNDLED_GEOID:
+    if settings["geoid"] and settings["geoid"].upper() != SHIPPED:
         settings["geoid"] = values.number_or_file("geoid", settings["geoid"])
     wanted = [
         Column("gravity", GRAVITY_NAMES, "mGal", stated_unit=gravity_units),
@@ -160,25 +162,20 @@ def reduce(where: Options, dems: tuple[Path, ...], gravity_units: str | None, **
     assert stations is not None
     settings["heights"] = settings["heights"] or HEIGHTS.get(stations.height_datum or "")
     settings["platform"] = settings["platform"] or stations.values.get("platform")
-    with job.minding_swaps():
-        sources = _open(dems, stations, of_dems)
-        points = check_coordinates(stations.coordinates)
-        grids = dems_around(sources, points, settings["cap"]) if sources else []
-    basins = basins_around([] if water else sources, points, settings["cap"])
-    if not water:
-        settings["water_density"] = basins
-    with stations.numbering():
-        results = reduce_gravity(
-            stations.coordinates,
-            stations.values["gravity"],
-            dem=grids or None,
-            depth=stations.values.get("depth"),
-            progress=show_progress(),
-            **settings,
-        )
-    told_of_water(basins.choice)
-    rounded = {name: v.round(DECIMALS) + 0.0 if v.dtype == float else v for name, v in results.items()}
-    job.write(rounded, settings["ellipsoid"])
+    with LargeJob.started(job, scheduler) as large:
+        with job.minding_swaps():
+            sources = _open(dems, stations, of_dems)
+        with telling_choices():
+            results = reduce_gravity(
+                stations.coordinates,
+                stations.values["gravity"],
+                dem=sources or None,
+                depth=stations.values.get("depth"),
+                executor=large.venue,
+                **settings,
+            )
+        rounded = {name: v.round(DECIMALS) + 0.0 if v.dtype == float else v for name, v in results.items()}
+        job.write(rounded, settings["ellipsoid"])
     if job.outputs:
         click.echo(_summary(results, settings))
 
@@ -197,7 +194,7 @@ def _reading_options(count: int, settings: Options) -> list[Options]:
     return options
 
 
-def _open(paths: tuple[Path, ...], stations: "Stations", options: list[Options]) -> list["GridOrFile"]:
+def _open(paths: tuple[Path, ...], stations: "Stations", options: list[Options]) -> list[Any]:
     from quadgeo._base.diagnostics import calling
     from quadgeo._cli.inputs import GRID_OPTION_NAMES
     from quadgeo._large_jobs.windows import open_source

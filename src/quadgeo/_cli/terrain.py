@@ -8,6 +8,7 @@ import click
 
 from quadgeo._base.quantities import TARGETS
 from quadgeo._cli import values
+from quadgeo._cli.beyond import telling_choices
 from quadgeo._cli.options import (
     GRID,
     Options,
@@ -122,8 +123,9 @@ def terrain(
                 for name, path in files.items()
             },
         )
-        effect, water = effect.settled(inputs, job.coordinates)
-        notes |= told_of_water(water)
+        with telling_choices() as chosen:
+            effect = effect.settled(inputs, job.coordinates)
+        notes |= chosen
         if job.stations is not None and not named:
             effect = replace(effect, station_height=(leeway := effect.leeway_of(inputs, job.coordinates)))
             if leeway.above > 0:
@@ -132,10 +134,3 @@ def terrain(
             inputs, job.coordinates, targets, show_progress()
         )
         large.write(results, inputs, {"terrain_from": ", ".join(path.name for path in paths), **notes})
-
-
-def told_of_water(choice: str) -> dict[str, str]:
-    """Say what the ground below zero was taken for, if there is any, and give that as a grid's metadata."""
-    if choice:
-        click.echo(f"quadgeo: the DEM below zero is {choice} (--water-density)", err=True)
-    return {"below_zero": choice} if choice else {}

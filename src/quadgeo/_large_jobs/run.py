@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -19,6 +19,25 @@ from quadgeo._large_jobs.plan import Tile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
 from quadgeo._large_jobs.worker import Outcome, Ready, Task, forget, run_tile
+
+
+class Venue(NamedTuple):
+    """Where a job's tiles run, and where the finished ones are kept."""
+
+    executor: Any = None
+    progress: bool = False
+    checkpoint: Checkpoint | None = None
+
+    def needs_tiles(self, calculation: Calculation, inputs: InputGrids, count: int) -> bool:
+        """Whether tiles serve a purpose for so many points."""
+        if self.executor is not None or inputs.files:
+            return True
+        return self.checkpoint is not None and count > needs_of(calculation, inputs).tile_points
+
+    def in_tiles(
+        self, calculation: Calculation, inputs: InputGrids, coordinates: Coordinates, target: Any
+    ) -> Any:
+        return in_tiles(calculation, inputs, coordinates, target, **self._asdict())
 
 
 def needs_of(calculation: Calculation, inputs: InputGrids) -> Needs:

@@ -30,6 +30,8 @@ from quadgeo._integrals.grids import GridsLike, once_round
 # On the ellipsoid a cap is not quite the spherical one of the same radius.
 CAP_ALLOWANCE = 1.02
 BAND_CELLS = 2**22
+# With a cap, a file's grid of more cells than this is read a window at a time.
+LARGE_CELLS = 2**24
 # The most rows and columns of an overview.
 OVERVIEW = 48
 
@@ -120,9 +122,16 @@ def open_nested(name: str, given: GridsLike, **options: Any) -> list[GridOrFile]
 
 def _opened(name: str, given: object, **options: Any) -> GridOrFile:
     """A path is read with the `options` of `read_grid`."""
+    if isinstance(given, GridFile):
+        return given
     if isinstance(given, str | OsPath):
         return open_file(given, **options) or as_grid(name, read_grid(given, **options))
     return as_grid(name, given, options.get("quantity"))
+
+
+def is_large(source: GridOrFile, box: Region | None = None) -> bool:
+    """Whether a grid, or its part in a box, had better stay in its file."""
+    return isinstance(source, GridFile) and size_of(source, box) > LARGE_CELLS
 
 
 def size_of(source: GridOrFile, box: Region | None = None) -> int:

@@ -1,6 +1,7 @@
 """The terrain correction of a survey: from level ground under each station to the DEM's relief."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,9 +10,8 @@ from quadgeo._base.diagnostics import Kind, ignoring, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._terrain.bouguer import cut_to_ground
-from quadgeo._terrain.columns import level_faces
+from quadgeo._terrain.columns import Face
 from quadgeo._terrain.layers import Ground
-from quadgeo._terrain.masses import Masses
 from quadgeo._terrain.platforms import Notes, Places, doubt
 from quadgeo._terrain.sea import SHALLOW
 from quadgeo._terrain.station_set import StationSet
@@ -51,11 +51,11 @@ SHORT_DEM = Kind(
 
 
 def survey_correction(
-    masses: Masses, points: Points, under: Ground, places: Places, cap: float, notes: Notes, progress: bool
+    relief: Callable[[Points], Array], points: Points, under: Ground, places: Places, cap: float, notes: Notes
 ) -> Array:
     """In mGal: the attraction of ground level with the DEM under each station, minus that of the DEM.
 
-    It is computed on the DEM or its sea, whatever a station's own height, except in the air.
+    `relief` computes it on the DEM or its sea, whatever a station's own height, except in the air.
     """
     land, seabed, air = (places.platform == name for name in ("land", "seabed", "air"))
     on_floor = seabed | ((under.water_density == 0) & (places.platform != "ship"))
@@ -68,22 +68,25 @@ def survey_correction(
         return corrections
 
     at = points._replace(height=np.where(air, np.maximum(places.height, top), top)).take(rows)
-    station_set = StationSet(masses, at, cap, TOLERANCE, progress)
-    faces = level_faces(masses, at.height, station_set.precision)
+    short, near = np.zeros((2, usable.size))
+    corrections[rows], short[rows], near[rows] = relief(at)
+    kilometres = math.radians(cap) * MEAN_RADIUS / 1e3
+    if (lacking := np.flatnonzero(short > 0)).size:
+        warn(SHORT_DEM.at(lacking, usable.size, short[lacking], within=kilometres))
+        notes.add(NEAR_A_GAP, near > NEAR_SHARE, within=min(NEAR / 1e3, kilometres))
+    return corrections
+
+
+def relief_correction(station_set: StationSet, faces: Sequence[Face], cap: float) -> Array:
+    """Rows of the correction, and of the shares of the cap and of the `NEAR` area that have no data."""
     with ignoring(CoverageWarning):
         ((relief,),) = station_set.columns(faces, ["gravity_disturbance"])
-    coverage = faces[0].engine
+    coverage, angle = faces[0].engine, math.radians(cap)
     whole, lacking = cut_to_ground(station_set, coverage, cap)
-    corrections[rows] = whole - lacking - relief
-
-    def missing(degrees: float) -> Array:
-        shares = np.zeros(usable.size)
-        shares[rows] = coverage.missing_share(at, math.radians(degrees))
-        return shares
-
-    kilometres = math.radians(cap) * MEAN_RADIUS / 1e3
-    if (short := rows[coverage.lacks_data(at, math.radians(cap))]).size:
-        warn(SHORT_DEM.at(short, usable.size, missing(cap)[short], within=kilometres))
-        near = min(NEAR / 1e3, kilometres)
-        notes.add(NEAR_A_GAP, missing(cap * near / kilometres) > NEAR_SHARE, within=near)
-    return corrections
+    shares = np.zeros((2, relief.size))
+    if (short := np.flatnonzero(coverage.lacks_data(station_set.points, angle))).size:
+        at = station_set.points.take(short)
+        shares[:, short] = [
+            coverage.missing_share(at, each) for each in (angle, min(angle, NEAR / MEAN_RADIUS))
+        ]
+    return np.vstack([whole - lacking - relief, shares])

@@ -1,15 +1,16 @@
 """From observed gravity to free-air and Bouguer anomalies, by the North American standard."""
 
-from dataclasses import replace
 from typing import Any
 
 import boule
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quadgeo._api.survey_tiles import GroundUnder, SurveyTerrain
+from quadgeo._api.whole_dems import BELOW_ZERO, basins_around, dems_around
 from quadgeo._base.coordinates import Array, Coordinates, Mask, Points
-from quadgeo._base.diagnostics import Kind
-from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import (
     BAD_VALUE,
     CoverageWarning,
@@ -18,10 +19,12 @@ from quadgeo._base.errors import (
     check_number,
 )
 from quadgeo._base.quantities import LARGEST_ANOMALY, MEAN_RADIUS, MGAL
-from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
+from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
-from quadgeo._harmonics.read import read_model
+from quadgeo._harmonics.read import SHIPPED, read_model
+from quadgeo._large_jobs.run import Venue
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_nested
 from quadgeo._normal.atmosphere import atmospheric_correction
 from quadgeo._normal.field import magnitude
 from quadgeo._normal.inputs import points_with
@@ -31,17 +34,12 @@ from quadgeo._terrain.masses import (
     CRUST_DENSITY,
     OTHER_QUANTITY,
     Dems,
-    Masses,
-    basins_of,
-    check_dems,
     check_density,
 )
 from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate, named_platforms
-from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Basins, Water
+from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Water
 from quadgeo._terrain.stations import LARGEST_UNDULATION, PLATE, geoid_offset, refuse_feet
 from quadgeo._terrain.survey_terrain import survey_correction
-
-BUNDLED_GEOID = "EGM2008"
 
 NEEDS_GEOID = Kind(
     "needs_geoid",
@@ -100,6 +98,7 @@ def reduce_gravity(
     surface: str = "smooth",
     ellipsoid: Ellipsoid = boule.GRS80,
     progress: bool = False,
+    executor: Any = None,
 ) -> dict[str, Any]:
     """Observed gravity reduced to free-air and Bouguer anomalies, with every correction on the way.
 
@@ -114,7 +113,8 @@ def reduce_gravity(
         Absolute gravity in mGal, already corrected for tides, drift and a vehicle's motion.
     dem : Grid, path, or a list of them, optional
         Elevations in metres above sea level, negative on the sea floor. The finest with data counts at each
-        place. Without one, there is no terrain correction.
+        place. Of an HDF5 or netCDF-4 file, only what the caps reach is read. Without a DEM, there is no
+        terrain correction.
     density : float
         Of the rock, in kg/m³.
     water_density : float or Grid, optional
@@ -144,6 +144,8 @@ def reduce_gravity(
         That of normal gravity.
     progress : bool
         Whether to show a progress bar.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Where to run tiles of the terrain correction. By default, this process does it on all its cores.
 
     Returns
     -------
@@ -178,11 +180,17 @@ def reduce_gravity(
     notes.add(OFF_GEOID, np.isnan(undulation))
     stations = points._replace(height=points.height - undulation * ellipsoidal)
     platforms = named_platforms(check_platforms(platform, points.shape), stations.height, negative_heights)
-    dems = None if dem is None else check_dems(_on_one_ellipsoid(dem))
+    sources = [] if dem is None else open_nested("dem", dem, quantity="elevation")
     afloat = np.isin(platforms, ("ship", "seabed")) | (np.abs(depth) > 0)
-    fill, sea_density, cut = _water(dems, water_density, stations, afloat)
-    masses = dems and Masses(dems, density, 0.0, fill, surface)
-    under = masses.under(points) if masses else Ground(*np.full((len(Ground._fields), observed.size), np.nan))
+    fill, sea_density, cut = _water(sources, water_density, stations, cap, afloat)
+    under, masses = Ground(*np.full((len(Ground._fields), observed.size), np.nan)), None
+    if sources:
+        fields = {"water_density": fill} if isinstance(fill, Grid) else {}
+        ground = GroundUnder(density, None if isinstance(fill, Grid) else fill, surface)
+        # The command's venue has a checkpoint too.
+        venue = executor if isinstance(executor, Venue) else Venue(executor, progress)
+        masses = SurveyTerrain(ground, InputGrids.of(dems_around(sources, points, cap), fields), venue)
+        under = masses.under(points)
     on_land = np.flatnonzero(np.isin(platforms, ("", "land")) & (under.height > 0) & ~np.isnan(undulation))
     _check_heights(stations.take(on_land), under.height[on_land], heights)
     places = locate(platforms, stations.height, depth, under, negative_heights, notes)
@@ -220,7 +228,7 @@ def reduce_gravity(
         "simple_bouguer_anomaly": free_air - level,
     }
     if masses:
-        terrain = survey_correction(masses, points, under, places, cap, notes, progress)
+        terrain = survey_correction(masses.relief(cap), points, under, places, cap, notes)
         results["terrain_correction"] = terrain
         results["complete_bouguer_anomaly"] = free_air - level + terrain
     results |= {"reduced_as": places.platform, "reduction_note": notes.texts()}
@@ -235,15 +243,6 @@ def _level_ground(places: Places, sea_level: Array, density: float, water: Array
     return PLATE * (density * rock + water * sea)
 
 
-def _on_one_ellipsoid(dem: Dems) -> list[Grid]:
-    """DEMs from several sources may name GRS80 or WGS84, which differ by less than a millimetre."""
-    grids = as_grids("dem", dem, "elevation")
-    first = grids[0].ellipsoid
-    return [
-        grid if same_ellipsoid(grid.ellipsoid, first) else replace(grid, ellipsoid=first) for grid in grids
-    ]
-
-
 def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
     own = "ellipsoid" if ellipsoidal else "geoid"
     if datum is None:
@@ -253,18 +252,20 @@ def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
     return datum
 
 
-def _water(dems: list[Grid] | None, given: Any, stations: Points, afloat: Mask) -> tuple[Water, float, Mask]:
-    """What fills the DEMs, the density of the sea under ships, and the stations in basins left in doubt.
-
-    The command gives the `Basins` of its whole files.
-    """
-    if given is None or isinstance(given, Basins):
-        basins = given or basins_of(dems or [])
-        cut = basins.dems[-1].is_cut(stations) if basins.dems else np.zeros(afloat.size, bool)
-        return basins.water(stations, afloat=afloat), SEA_DENSITY, cut
+def _water(
+    dems: list[GridOrFile], given: Any, stations: Points, cap: float, afloat: Mask
+) -> tuple[Water, float, Mask]:
+    """What fills the DEMs, the density of the sea under ships, and the stations in basins left in doubt."""
+    cut = np.zeros(afloat.size, bool)
+    if given is None:
+        basins = basins_around(dems, stations, cap)
+        found = basins.water(stations, afloat=afloat)
+        if basins.choice:
+            warn(BELOW_ZERO(choice=basins.choice))
+        return found, SEA_DENSITY, basins.dems[-1].is_cut(stations) if basins.dems else cut
     water = check_density("water_density", given)
     heaviest = float(np.nan_to_num(water.values).max()) if isinstance(water, Grid) else water
-    return water, check_number("water_density", heaviest, 0), np.zeros(afloat.size, bool)
+    return water, check_number("water_density", heaviest, 0), cut
 
 
 def _check_heights(stations: Points, ground: Array, heights: str | None) -> None:
@@ -283,8 +284,8 @@ def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
 
 
 def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
-    if geoid is None or (isinstance(geoid, str) and geoid.upper() == BUNDLED_GEOID):
-        geoid = read_model(BUNDLED_GEOID)
+    if geoid is None or (isinstance(geoid, str) and geoid.upper() == SHIPPED):
+        geoid = read_model(SHIPPED)
     if isinstance(geoid, Model):
         return np.asarray(geoid.evaluate((*points[:2], 0.0), "height_anomaly", ellipsoid=ellipsoid))
     if not is_grid_like(geoid):
