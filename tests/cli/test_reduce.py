@@ -71,7 +71,7 @@ def test_a_basin_is_followed_beyond_the_caps(shell):
             "dem.nc"
         )
         (row,), line = reduce(
-            shell, "lon,lat,h,g\n25,-28,900,978900\n", "--dem dem.nc --cap 0.2 --platform air"
+            shell, "lon,lat,H,g\n25,-28,900,978900\n", "--dem dem.nc --cap 0.2 --platform air"
         )
         assert float(row["bouguer_plate"]) == pytest.approx(-200 * 4.19359e-5 * (2670 - water), abs=1e-3)
         assert said in line and line.count("\n") == 1
@@ -115,7 +115,7 @@ def test_the_summary_names_the_standard(shell):
     ("table", "options", "cause"),
     [
         ("lon,lat,h\n25,-28,1000\n", "", "--columns gravity=NAME"),
-        ("lon,lat,h,g\n25,-28,1000,3456.7\n", "", "not absolute gravity"),
+        ("lon,lat,H,g\n25,-28,1000,3456.7\n", "", "not absolute gravity"),
         ("lon,lat,h,g\n25,-28,1000,978900\n", "--density 2.67", "--density must be in kg/m³"),
         ("lon,lat,h,g\n25,-28,1000,978900\n", "--datum ellipsoid", "needs a --geoid"),
         ("lon,lat,h,g\n25,-28,1000,978900\n", "-o stations.csv", "stations.csv"),

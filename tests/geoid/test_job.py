@@ -61,26 +61,22 @@ def refused(job, changes, message):
     [
         ({"version": None}, "reads jobs with version = 1"),
         ({"version": 3, "novelty": 1}, "version is 3"),
-        ({"integral.boundary": "exact"}, "integral.boundary needs version = 2"),
-        ({"terrain.file": ["dem.nc"]}, "terrain.file = ['dem.nc'] needs version = 2"),
-        ({"gravity": [{}]}, "[[gravity]] needs version = 2"),
-        ({"comparison.model": "EGM2008"}, "[comparison] needs version = 2"),
         ({"integral.CAP": 2}, "integral.cap is given twice"),
-        ({"version": 2, "gravity": [GRID, GRID]}, "several files must be gridded"),
-        ({"version": 2, "gravity": [GRID, GRID | {"nois": 1}]}, "[gravity[2]]: 'nois'"),
-        ({"version": 2, "gravity": [GRID | {"bias": True}]}, "gravity.bias needs [gridding]"),
-        ({"version": 2, "gravity.noise": "sigma"}, "gravity.noise names a column"),
-        ({"version": 2, "gravity.airborne": True, "gravity.platform": "sea"}, "but platform is sea"),
-        ({"version": 2, "terrain.file": ["dem.nc", "absent.nc"]}, "terrain.file[2]: there is no file"),
-        ({"version": 2, "terrain.bathymetry": True}, "terrain.bathymetry has no use"),
-        ({"version": 2, "terrain.method": "helmert", "terrain.density": "dem.nc"}, "assume one density"),
-        ({"version": 2, "terrain.method": "helmert", "integral.boundary": "exact"}, "stays on the ground"),
-        ({"version": 2, "terrain.method": "helmert", "output.deflections": "d.nc"}, "helmert gives no field"),
-        ({"version": 2, "output.deflections": "d.gtx"}, "cannot hold deflection"),
-        ({"version": 2, "levelling": None, "output.fitted": "f.nc"}, "needs the section [levelling]"),
-        ({"version": 2, "comparison.degree": 20}, "either grid or model"),
+        ({"gravity": [GRID, GRID]}, "several files must be gridded"),
+        ({"gravity": [GRID, GRID | {"nois": 1}]}, "[gravity[2]]: 'nois'"),
+        ({"gravity": [GRID | {"bias": True}]}, "gravity.bias needs [gridding]"),
+        ({"gravity.noise": "sigma"}, "gravity.noise names a column"),
+        ({"gravity.airborne": True, "gravity.platform": "sea"}, "but platform is sea"),
+        ({"terrain.file": ["dem.nc", "absent.nc"]}, "terrain.file[2]: there is no file"),
+        ({"terrain.bathymetry": True}, "terrain.bathymetry has no use"),
+        ({"terrain.method": "helmert", "terrain.density": "dem.nc"}, "assume one density"),
+        ({"terrain.method": "helmert", "integral.boundary": "exact"}, "stays on the ground"),
+        ({"terrain.method": "helmert", "output.deflections": "d.nc"}, "helmert gives no field"),
+        ({"output.deflections": "d.gtx"}, "cannot hold deflection"),
+        ({"levelling": None, "output.fitted": "f.nc"}, "needs the section [levelling]"),
+        ({"comparison.degree": 20}, "either grid or model"),
         ({"result.region": [2, 4, 45, 47], "result.spacing": 2e-5}, "result.spacing makes 100,001 x 100,001"),
-        ({"version": True}, "version must be a whole number"),
+        ({"version": True}, "version is True"),
         ({"integrals.cap": 1}, "Did you mean 'integral'?"),
         ({"terrain.densty": 2670}, "Did you mean 'density'?"),
         ({"result.cap": 1}, "[result] has no key 'cap', which belongs in [terrain] or in [integral]"),
@@ -123,9 +119,9 @@ def test_a_bad_job_is_refused_before_any_file_is_read(job, monkeypatch, changes,
         ({"result.region": [2, 3.1, 45, 46]}, "no whole number of steps"),
         ({"result.spacing": 1e-5}, "result.spacing makes"),
         ({"model.degree": 400}, "360"),
-        ({"version": 2, "terrain.density": "dem.nc"}, "it holds elevation, not density"),
-        ({"version": 2, "terrain.method": "residual", "terrain.bathymetry": True}, "depths must be negative"),
-        ({"version": 2, "levelling.fit": "collocation", "output.fitted": "f.nc"}, "needs 12 points"),
+        ({"terrain.density": "dem.nc"}, "it holds elevation, not density"),
+        ({"terrain.method": "residual", "terrain.bathymetry": True}, "depths must be negative"),
+        ({"levelling.fit": "collocation", "output.fitted": "f.nc"}, "needs 12 points"),
         ({"gravity.airborne": True, "gravity.heights": "ellipsoid"}, "give gravity.height"),
         ({"gravity.units": "m/s2"}, "no gravity_anomaly in mGal"),
         ({"gravity.height": -480, "gravity.heights": "sea_level"}, "not the depth of the water"),
@@ -216,8 +212,33 @@ def test_gravity_that_ignores_the_model_is_refused(job):
 def test_heights_that_are_named_otherwise_are_refused(job):
     with_stations(job, height=1.0)
     Path("stations.csv").write_text(Path("stations.csv").read_text().replace("height", "ellipsoidal_height"))
-    with pytest.raises(ValueError, match="ellipsoidal_height counts from ellipsoid"):
+    with pytest.raises(ValueError, match="ellipsoidal_height is ellipsoidal"):
         qg.compute_geoid(job)
+
+
+@pytest.mark.parametrize("platform", ["ship", "seabed"])
+def test_a_table_says_its_own_platforms_heights_and_datum(job, platform):
+    """Gravity grows by 0.2222 mGal for each metre down in the sea."""
+    clean = qg.compute_geoid(with_stations(job) | {"terrain": None}).residual
+    longitude, latitude, _, anomaly = np.loadtxt("stations.csv", delimiter=",", skiprows=1).T
+    depth = 400 * (longitude < 3)
+    gravity = (
+        qg.normal.gravity((longitude, latitude, 0)) + anomaly + 14 + 0.2222 * depth * (platform == "seabed")
+    )
+    columns = {"lon": longitude, "lat": latitude, "height_msl": -1.0 * depth, "g_Potsdam": gravity}
+    write_table("stations.csv", None, columns | {"platform": np.where(depth, platform, "ground")})
+    job["gravity"] = {"file": "stations.csv", "layout": "points", "quantity": "gravity", "atmosphere": False}
+    with pytest.warns(UserWarning, match="Potsdam"):
+        found = qg.compute_geoid(job | {"terrain": None}).residual
+    assert np.abs(found.values - clean.values).max() < 0.05
+
+
+def test_an_ellipsoidal_dem_is_brought_to_sea_level(job):
+    job |= {"result": {"surface": "quasigeoid"}, "output": {}}
+    level = qg.compute_geoid(job).grid
+    geoid = qg.read_model("EGM2008", max_degree=60).grid("height_anomaly", **AXES).values
+    qg.Grid(1 + geoid, **AXES, quantity="elevation", metadata={"heights": "ellipsoidal"}).save("dem.nc")
+    np.testing.assert_allclose(qg.compute_geoid(job).grid.height, level.height, atol=1e-3)
 
 
 def test_keys_and_choices_may_be_typed_in_any_case(job):
@@ -238,7 +259,7 @@ def test_depths_under_ships_and_stations_off_the_dem_do_not_stop_a_job(job):
         pytest.warns(UserWarning, match="1 of 151 observations are left out.*wider DEM"),
     ):
         assert np.array_equal(qg.compute_geoid(job).grid.values, clean.values)
-    refused(job, {"version": 2, "gravity.negative_heights": "land"}, "below any land")
+    refused(job, {"gravity.negative_heights": "land"}, "below any land")
 
 
 @pytest.mark.parametrize(
@@ -251,7 +272,7 @@ def test_depths_under_ships_and_stations_off_the_dem_do_not_stop_a_job(job):
     ],
 )
 def test_a_job_on_land_with_no_dem_gets_a_warning(job, recwarn, gravity, message):
-    qg.compute_geoid(job | {"version": 2, "gravity": gravity, "terrain": None, "output": {}})
+    qg.compute_geoid(job | {"gravity": gravity, "terrain": None, "output": {}})
     said = [str(warning.message) for warning in recwarn if "no DEM" in str(warning.message)]
     assert [message in text for text in said] == [True] * bool(message)
 
@@ -309,8 +330,12 @@ def test_a_job_in_another_code_page_gets_a_warning_unless_only_its_comments_are(
 def test_the_report_shows_the_stations_and_counts_the_gaps(job):
     with_stations(job)["gridding"]["max_distance"] = 10_000
     with pytest.warns(qg.CoverageWarning):
-        result = qg.compute_geoid(job | {"output": {"report": "report.html"}})
-    assert f"{np.isnan(result.residual.values).sum()} of the gravity grid's 121 nodes" in "".join(Page().text)
+        qg.compute_geoid(job | {"output": {"report": "report.html"}})
+    x, y = np.loadtxt("stations.csv", delimiter=",", skiprows=1)[:, :2].T
+    east, north = (np.ravel(axis)[:, None] for axis in np.meshgrid(*AXES.values()))
+    km = 111.2 * np.hypot((east - x) * np.cos(np.radians(north)), north - y).min(axis=1)
+    gaps = int(re.search(r"(\d+) of the gravity grid's 121 nodes", "".join(Page().text))[1])
+    assert (km > 10.1).sum() <= gaps <= (km > 9.9).sum()
     assert 'alt="Residual gravity at the stations"' in Path("report.html").read_text("utf-8")
 
 
@@ -363,7 +388,7 @@ def test_the_grid_and_the_report_say_how_they_were_made(job):
     figures = {f"{100 * result.misfit.std_before:.2f}", f"{100 * result.misfit.std_after:.2f}"}
     assert {MARKUP, "<i>name", "<b>3", digest, *figures} <= set(page.text)
     assert not page.tags & {"script", "b", "i"}
-    assert len(page.sources) == 5 and all(source.startswith("data:image/png") for source in page.sources)
+    assert len(page.sources) == 6 and all(source.startswith("data:image/png") for source in page.sources)
 
 
 def test_levelling_that_is_all_elsewhere_gives_no_misfit(job):

@@ -27,19 +27,33 @@ def test_a_job_of_version_1_stays_readable():
     job = stored(1)
     assert (job["gravity"]["noise"], job["model"]["degree"], job["integral"]["cap"]) == (0.3, 300, 1.0)
     assert (job["terrain"]["method"], job["terrain"]["density"]) == ("residual", 2670)
-    assert (job["gridding"]["method"], job["levelling"]["outside"]) == ("local", "use")
+    assert (job["version"], job["gravity"]["heights"], job["levelling"]["outside"]) == (
+        2,
+        "orthometric",
+        "use",
+    )
     assert (job["terrain"]["surface"], job["integral"]["boundary"]) == (None, None)
-    assert job.inputs["gravity.file"] == Path("gravity.csv") and not job["result"]["error"]
+    assert job.inputs["gravity.file"] == Path("gravity.csv")
+
+
+def test_older_words_mean_the_same():
+    job = json.loads(stored(1).as_json())
+    older = job | {
+        "gridding": job["gridding"] | {"method": "local"},
+        "gravity": job["gravity"] | {"airborne": True},
+    }
+    job["gravity"]["platform"] = "air"
+    assert load_job(older).settings == load_job(job).settings
 
 
 def test_a_job_of_version_2_stays_readable():
     job = stored(2)
     assert [(each["platform"], each["noise"], each["bias"]) for each in job.gravity.values()] == [
-        ("ground", "sigma", None),
+        (None, "sigma", None),
         ("air", 1.5, "line"),
-        ("sea", 1.0, True),
+        ("ship", 1.0, True),
     ]
-    assert (job["gridding"]["method"], job["levelling"]["outside"]) == ("joint", "skip")
+    assert (job["gravity"][0]["negative_heights"], job["levelling"]["outside"]) == ("ship", "skip")
     assert (job["terrain"]["water_density"], job["continuation"]["apply"]) == (1030, False)
     assert job.inputs["terrain.file[2]"] == Path("wide.nc") and job["result"]["error"]
 

@@ -7,39 +7,41 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from quadgeo._api.survey_tiles import GroundUnder, SurveyTerrain
-from quadgeo._api.whole_dems import BELOW_ZERO, basins_around, dems_around
+from quadgeo._api.whole_dems import BELOW_ZERO, at_sea_level, basins_around, dems_around
 from quadgeo._base.coordinates import Array, Coordinates, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import (
-    BAD_VALUE,
     CoverageWarning,
     check_cap,
-    check_choice,
     check_number,
+    check_word,
 )
 from quadgeo._base.quantities import LARGEST_ANOMALY, MEAN_RADIUS, MGAL
-from quadgeo._grid.given import GridLike, as_grid, is_grid_like
+from quadgeo._base.words import DATUMS, HEIGHTS, NEGATIVE_HEIGHTS
+from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
-from quadgeo._harmonics.read import SHIPPED, read_model
 from quadgeo._large_jobs.run import Venue
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_nested
 from quadgeo._normal.atmosphere import atmospheric_correction
 from quadgeo._normal.field import magnitude
-from quadgeo._normal.inputs import points_with
+from quadgeo._normal.inputs import measured, points_with
 from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import (
     CRUST_DENSITY,
-    OTHER_QUANTITY,
     Dems,
     check_density,
 )
 from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate, named_platforms
 from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Water
-from quadgeo._terrain.stations import LARGEST_UNDULATION, PLATE, geoid_offset, refuse_feet
+from quadgeo._terrain.sea_level import WHICH_HEIGHTS, are_of_one_kind, geoid_heights
+from quadgeo._terrain.stations import PLATE, geoid_offset, refuse_feet
 from quadgeo._terrain.survey_terrain import survey_correction
+
+# In place of `heights`, from the command: orthometric, but only if the DEM shows that they are.
+UNCONFIRMED = "unconfirmed"
 
 NEEDS_GEOID = Kind(
     "needs_geoid",
@@ -91,7 +93,7 @@ def reduce_gravity(
     depth: ArrayLike | None = None,
     negative_heights: str | None = None,
     heights: str | None = None,
-    geoid: float | GridLike | Model | None = None,
+    geoid: ArrayLike | GridLike | Model | None = None,
     datum: str | None = None,
     cap: float = BULLARD_CAP,
     max_mismatch: float = 10.0,
@@ -128,9 +130,9 @@ def reduce_gravity(
         The platform of stations below sea level: "land", "seabed", or "ship" if it is the floor's height.
     heights : str, optional
         "orthometric" or "ellipsoidal". By default the first, unless the DEM shows that they cannot be.
-    geoid : float, Grid, path, Model or "EGM2008", optional
-        The height of sea level above the ellipsoid, in metres. Ellipsoidal heights are compared with the DEM
-        through EGM2008 to degree 360 if none is given.
+    geoid : float, array, Grid, path, Model or "EGM2008", optional
+        The height of sea level above the ellipsoid, in metres. Ellipsoidal heights, of the stations or of a
+        DEM whose file says so, meet the others through EGM2008 to degree 360 if none is given.
     datum : str, optional
         The surface to reduce to: "ellipsoid" or "geoid", which is sea level. By default it is the ellipsoid,
         as in the standard, if the heights are ellipsoidal or a `geoid` is given.
@@ -169,18 +171,23 @@ def reduce_gravity(
     points, (observed, depth) = points_with(
         coordinates, ellipsoid, gravity=gravity, depth=np.nan if depth is None else depth
     )
-    check_choice("heights", heights or "orthometric", ("orthometric", "ellipsoidal"))
+    heights = heights if heights in (None, UNCONFIRMED) else check_word("heights", heights, HEIGHTS)
+    negative_heights = negative_heights and check_word("negative_heights", negative_heights, NEGATIVE_HEIGHTS)
     ellipsoidal = heights == "ellipsoidal"
     datum = _check_datum(datum, ellipsoidal, geoid)
     cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
     density, notes = check_number("density", check_density("density", density), 0), Notes(observed.size)
 
     uses_geoid = ellipsoidal or geoid is not None
-    undulation = _geoid_heights(geoid, points, ellipsoid) if uses_geoid else np.zeros(observed.size)
+    if isinstance(geoid, np.ndarray | list | tuple):
+        undulation, geoid = np.broadcast_to(measured("geoid", geoid), points.shape).ravel(), None
+    else:
+        undulation = geoid_heights(points, geoid, ellipsoid) if uses_geoid else np.zeros(observed.size)
     notes.add(OFF_GEOID, np.isnan(undulation))
     stations = points._replace(height=points.height - undulation * ellipsoidal)
     platforms = named_platforms(check_platforms(platform, points.shape), stations.height, negative_heights)
     sources = [] if dem is None else open_nested("dem", dem, quantity="elevation")
+    sources = at_sea_level(sources, points, cap, geoid)
     afloat = np.isin(platforms, ("ship", "seabed")) | (np.abs(depth) > 0)
     fill, sea_density, cut = _water(sources, water_density, stations, cap, afloat)
     under, masses = Ground(*np.full((len(Ground._fields), observed.size), np.nan)), None
@@ -193,6 +200,10 @@ def reduce_gravity(
         under = masses.under(points)
     on_land = np.flatnonzero(np.isin(platforms, ("", "land")) & (under.height > 0) & ~np.isnan(undulation))
     _check_heights(stations.take(on_land), under.height[on_land], heights)
+    if heights == UNCONFIRMED:
+        excess = np.where(stations.height == 0, 0, stations.height - under.height)
+        if not are_of_one_kind(stations, np.where(platforms == "air", np.nan, excess)):
+            raise WHICH_HEIGHTS(name="a height with a name such as h or gps_alt").exception()
     places = locate(platforms, stations.height, depth, under, negative_heights, notes)
     guessed = (platforms == "") & (places.platform == "land") & (places.height < -SHALLOW)
     notes.add(IN_A_CUT_BASIN, cut & guessed)
@@ -247,7 +258,7 @@ def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
     own = "ellipsoid" if ellipsoidal else "geoid"
     if datum is None:
         return own if geoid is None else "ellipsoid"
-    if check_choice("datum", datum, ("ellipsoid", "geoid")) != own and geoid is None:
+    if (datum := check_word("datum", datum, DATUMS)) != own and geoid is None:
         raise NEEDS_GEOID(datum=datum).exception()
     return datum
 
@@ -271,7 +282,9 @@ def _water(
 def _check_heights(stations: Points, ground: Array, heights: str | None) -> None:
     """Refuse stations on land whose unit or datum is plainly not the DEM's."""
     refuse_feet(stations.height, ground)
-    if heights is None and (offset := geoid_offset(stations, stations.height - ground, signs=(1,))):
+    if heights in (None, UNCONFIRMED) and (
+        offset := geoid_offset(stations, stations.height - ground, signs=(1,))
+    ):
         raise ELLIPSOIDAL(offset=offset).exception()
 
 
@@ -281,23 +294,3 @@ def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
         raise NOT_ABSOLUTE(example=observed[wild][0], normal=normal[wild][0]).exception()
     notes.add(NO_GRAVITY, absent)
     return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
-
-
-def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
-    if geoid is None or (isinstance(geoid, str) and geoid.upper() == SHIPPED):
-        geoid = read_model(SHIPPED)
-    if isinstance(geoid, Model):
-        return np.asarray(geoid.evaluate((*points[:2], 0.0), "height_anomaly", ellipsoid=ellipsoid))
-    if not is_grid_like(geoid):
-        return np.full(
-            points.height.size, check_number("geoid", geoid, -LARGEST_UNDULATION, LARGEST_UNDULATION)
-        )
-    grid = as_grid("geoid", geoid, "geoid_height")
-    if grid.quantity not in ("geoid_height", "height_anomaly"):
-        raise OTHER_QUANTITY(name="geoid", wanted="geoid_height", quantity=grid.quantity).exception()
-    heights = grid.sample(points[:2], method="linear")
-    for height in heights[np.abs(heights) > LARGEST_UNDULATION][:1]:
-        raise BAD_VALUE(
-            name="geoid", wanted="a grid of geoid heights", value=f"one with {height:.0f} m"
-        ).exception()
-    return heights

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from quadgeo._api.whole_dems import BELOW_ZERO, basins_around, overview
+from quadgeo._api.whole_dems import BELOW_ZERO, basins_around, of_one_kind, overview
 from quadgeo._base.coordinates import Array, Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.errors import check_cap, check_choice, check_number
@@ -113,8 +113,8 @@ class TerrainEffect:
             warn(BELOW_ZERO(choice=basins.choice))
         return replace(self, numbers=self.numbers | {"water_density": water})
 
-    def leeway_of(self, inputs: InputGrids, coordinates: Coordinates) -> Leeway:
-        """For a table of stations. If some are just under the DEM, they are meant to be on the ground."""
+    def sampled(self, inputs: InputGrids, coordinates: Coordinates) -> tuple[Points, Array, Array]:
+        """Some of a table's stations, with the DEM's height and roughness there."""
         points = check_coordinates(coordinates, copy=False)
         some = points.take(slice(None, None, 1 + points.height.size // SAMPLE))
         ground, roughness = np.full((2, some.height.size), np.nan)
@@ -123,6 +123,11 @@ class TerrainEffect:
                 dems = [window.grid() for window in inputs.around(Region(x, x, y, y), MARGIN).nested]
                 masses, one = Masses(dems, surface=self.surface), some.take(slice(index, index + 1))
                 (ground[index],), (roughness[index],) = masses.under(one).height, masses.roughness(one)
+        return some, ground, roughness
+
+    def leeway_of(self, inputs: InputGrids, coordinates: Coordinates) -> Leeway:
+        """For a table of stations. If some are just under the DEM, they are meant to be on the ground."""
+        some, ground, roughness = self.sampled(inputs, coordinates)
         leeway = survey_leeway(some, ground, roughness)
         return leeway if (ground - some.height > AGREEMENT).any() else Leeway(-math.inf, leeway.below)
 
@@ -238,7 +243,8 @@ def terrain_effect(
         Elevations in metres. Of nested grids, the finest that has data counts at each place. Small voids are
         filled. With a cap, an HDF5 or netCDF-4 file is read a window at a time, here and for any Grid below.
     coordinates : (longitude, latitude, height)
-        Geodetic degrees, and metres above the surface that the DEM counts from.
+        Geodetic degrees, and metres above the surface that the DEM counts from. Where only some nested DEMs
+        say that their heights are ellipsoidal, EGM2008 brings those to sea level.
     target : str or list of str
         "potential" (m²/s²), "height_anomaly" (m), "gravity_disturbance" (the attraction, positive down)
         or "gravity_anomaly" (mGal), "deflection" (arcsec), "vertical_gradient", "anomaly_gradient" or
@@ -315,7 +321,9 @@ def terrain_effect(
         inner_radius=inner_radius,
         ring_step=ring_step,
     )
-    inputs = InputGrids.of(open_nested("dem", dem, quantity="elevation"), fields)
+    inputs = InputGrids.of(
+        of_one_kind(open_nested("dem", dem, quantity="elevation"), coordinates, cap), fields
+    )
     effect = effect.settled(inputs, coordinates)
     if executor is None and not inputs.files:
         return effect.in_one_piece(inputs, coordinates, target, progress)

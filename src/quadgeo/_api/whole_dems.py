@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Points
+from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind, Remark, collected
+from quadgeo._base.errors import check_cap
+from quadgeo._base.words import ORTHOMETRIC
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, is_large, size_of
 from quadgeo._terrain.masses import fineness
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
+from quadgeo._terrain.sea_level import above_sea_level, kind_of_dem
 from quadgeo._terrain.voids import without_marks
 
 # So many cells of a file are read at a time.
@@ -30,6 +34,35 @@ def dems_around(sources: Sequence[GridOrFile], points: Points, cap: float) -> li
     # Cutting would copy a DEM that is needed whole.
     windows = [part if size_of(*part) < size_of(part.source) else Window(part.source) for part in windows]
     return [part.source if is_large(*part) else part.grid() for part in windows]
+
+
+def kind_of(source: GridOrFile) -> str:
+    """The kind of a DEM's heights."""
+    return kind_of_dem(overview(source, whole=False))
+
+
+def at_sea_level(
+    sources: Sequence[GridOrFile], points: Points, cap: float | None, geoid: Any = None
+) -> list[GridOrFile]:
+    """The DEMs in orthometric heights. Of one that has to be converted, only what the caps reach is kept."""
+
+    def converted(source: GridOrFile) -> Grid:
+        return above_sea_level(
+            InputGrids.of([source]).around(_caps(points, cap), MARGIN).nested[0].grid(), geoid
+        )
+
+    return [source if kind_of(source) == ORTHOMETRIC else converted(source) for source in sources]
+
+
+def of_one_kind(
+    sources: Sequence[GridOrFile], coordinates: Coordinates, cap: float | None
+) -> list[GridOrFile]:
+    """Nested DEMs as they are, or at sea level if their kinds of height differ."""
+    if len(set(map(kind_of, sources))) == 1:
+        return list(sources)
+    with collected():
+        points = check_coordinates(coordinates, copy=False)
+    return at_sea_level(sources, points, check_cap(cap))
 
 
 def basins_around(sources: Sequence[GridOrFile], points: Points, cap: float | None) -> Basins:

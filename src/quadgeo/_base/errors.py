@@ -6,6 +6,7 @@ import numbers
 from collections.abc import Iterable
 
 from quadgeo._base.diagnostics import Kind
+from quadgeo._base.words import Words, meaning
 
 
 class CoverageWarning(UserWarning):
@@ -35,6 +36,11 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> str:
     raise UNKNOWN_CHOICE(
         name=name, value=repr(value), choices=", ".join(choices), close="".join(close)
     ).exception()
+
+
+def check_word(name: str, typed: object, words: Words) -> str:
+    """The manual's word for what was typed, which may be any that means the same."""
+    return meaning(typed, words) or check_choice(name, typed, words)
 
 
 def check_number(name: str, value: object, low: float = -math.inf, high: float = math.inf) -> float:

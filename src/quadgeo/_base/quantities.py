@@ -10,6 +10,8 @@ GRAVITATIONAL_CONSTANT = 6.67430e-11
 MEAN_RADIUS = 6_371_000.0
 # In mGal. No free-air anomaly on the Earth comes near this.
 LARGEST_ANOMALY = 2000.0
+# In metres. No geoid height is larger.
+LARGEST_UNDULATION = 150.0
 
 # Harmonica's order: east, north and z, which points down.
 TENSOR_AXES = ("ee", "nn", "zz", "en", "ez", "nz")

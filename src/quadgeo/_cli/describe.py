@@ -78,6 +78,7 @@ def describe_table(table: Table) -> Facts:
         values = table.numbers(name, allow_missing=True)
         missing = f", missing in {count} rows" if (count := np.isnan(values).sum()) else ""
         yield name, f"{_range(values)} in column {table.names[table.index(name)]}{missing}"
+    yield "heights", table.heights or "of a kind that the file does not state"
 
 
 def _holes(grid: Grid) -> str:

@@ -134,6 +134,7 @@ def grid(
     from quadgeo._cli import surveys as tables
     from quadgeo._cli.inputs import load_model
     from quadgeo._cli.job import PointJob
+    from quadgeo._formats.datums import HEIGHTS_NOTE
     from quadgeo._harmonics.read import model_file as file_of
     from quadgeo._surveys.field import check_target
     from quadgeo._surveys.fit import fit_field
@@ -149,8 +150,9 @@ def grid(
     residual_paths = tables.residual_paths(residuals, given)
     inputs = [*paths, file_of(model) if model else None]
     job = PointJob(names, inputs, other_outputs=residual_paths, **tables.places(given, where, at, table_file))
-    surveys, points = tables.on_one_datum(given, job.stations if where["height"] is None else None)
-    job.coordinates = points or job.coordinates
+    kind = job.kind_of_dem or tables.common_kind(given, job.stations)
+    surveys = [tables.survey_in(each, kind) for each in given]
+    job.meet(kind, ellipsoid)
 
     progress = show_progress()
     reference = load_model(model, model_file) if model else None
@@ -172,7 +174,7 @@ def grid(
     if max_distance is not None:
         covered = field.covers(job.coordinates, max_distance=limit)
         results = {name: np.where(covered, result, np.nan) for name, result in results.items()}
-    notes = {"surveys": ", ".join(path.name for path in paths)}
+    notes = {"surveys": ", ".join(path.name for path in paths)} | ({HEIGHTS_NOTE: kind} if kind else {})
     job.write(results, ellipsoid, notes | ({"model": reference.name} if reference else {}))
     for number, each in enumerate(given):
         if residual_paths:

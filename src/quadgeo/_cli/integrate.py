@@ -75,6 +75,7 @@ def integrate(
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
     from quadgeo._cli.nodes import SUMMATION
+    from quadgeo._formats.datums import HEIGHTS_NOTE
     from quadgeo._integrals.grids import check_values
     from quadgeo._kernels.modifications.parse import parse_modification
     from quadgeo._large_jobs.windows import InputGrids
@@ -98,6 +99,8 @@ def integrate(
         job.refuse_if_off(grids, "the grid")
         inputs = InputGrids.of(grids)
         check_values(inputs.in_bands())
+        first = inputs.first()
+        job.meet(first.metadata.get(HEIGHTS_NOTE), first.ellipsoid)
         with telling_choices() as chosen:
             results = large.in_tiles(
                 Integration([*targets], **settings).for_tiles(inputs), inputs, targets

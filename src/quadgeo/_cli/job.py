@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
+import click
 import numpy as np
 from numpy.typing import NDArray
 
@@ -26,10 +27,12 @@ from quadgeo._cli.nodes import (
 )
 from quadgeo._cli.options import Options
 from quadgeo._cli.outputs import check_output, grid_format, names_table
-from quadgeo._formats.tables.stations import Column, Stations, read_stations
+from quadgeo._formats.ellipsoids import is_earth
+from quadgeo._formats.tables.observations import Column, Observations, read_observations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
 from quadgeo._formats.xyz import NotAGridError
-from quadgeo._grid.read import read_nodes
+from quadgeo._grid.read import read_grid, read_nodes
+from quadgeo._terrain.sea_level import geoid_heights, kind_of_dem
 
 _PLACEHOLDER = "{target}"
 _ERROR = "_error"
@@ -73,9 +76,10 @@ class PointJob:
         if outputs := [*self.outputs, *other_outputs]:
             inputs = [*inputs, points, like, height if isinstance(height, Path) else None]
             check_output(outputs[0], inputs, *outputs[1:])
-        self.stations: Stations | None = None
+        self.stations: Observations | None = None
         self.placed: PlacedNodes | None = None
         self.coordinates: tuple[Array, ...]
+        self.kind_of_dem: str | None = None  # of the DEM that the nodes were put on
         if points is not None:
             self.stations = self._read_stations(points, wanted, height, table_options)
             self.coordinates, rows = self.stations.coordinates, len(self.stations.table)
@@ -116,11 +120,11 @@ class PointJob:
 
     def _read_stations(
         self, points: Path, wanted: Sequence[Column], height: float | Path | None, options: Options
-    ) -> Stations:
+    ) -> Observations:
         if isinstance(height, Path):
             raise ValueError("with a table, --height is a number: `quadgeo sample` gives a DEM's heights")
         try:
-            return read_stations(points, wanted, height=height, grid_crs=self._crs_of_grid, **options)
+            return read_observations(points, wanted, height=height, grid_crs=self._crs_of_grid, **options)
         except ValueError:
             refuse_as_points(points)
             raise
@@ -146,13 +150,25 @@ class PointJob:
                 nodes = nodes_like(like, options, node_bytes)
                 if height is None:
                     return PlacedNodes.of(nodes, own_surface(nodes, like, options))
-        return PlacedNodes.of(nodes, on_dem(nodes, height) if isinstance(height, Path) else height)
+        if not isinstance(height, Path):
+            return PlacedNodes.of(nodes, height)
+        dem = read_grid(height, quantity="elevation")
+        self.kind_of_dem = kind_of_dem(dem)
+        return PlacedNodes.of(nodes, on_dem(nodes, dem, height))
 
     def raise_nodes(self, height: float | Array) -> None:
         """Put the nodes at other heights, which were not known at first."""
         assert self.placed is not None
         self.placed = PlacedNodes.of(self.placed.nodes, height)
         self.coordinates = self.placed.coordinates
+
+    def meet(self, kind: str | None, ellipsoid: Ellipsoid) -> None:
+        """Give a table's points this kind of height, if they are known to have the other."""
+        stations = self.stations
+        has_geoid = is_earth(ellipsoid.semimajor_axis) and ellipsoid.flattening > 0
+        if stations and kind and stations.heights not in (None, kind) and has_geoid:
+            self.coordinates = stations.in_heights(kind, geoid_heights)
+            click.echo(f"quadgeo: the {stations.heights} heights are made {kind} (--heights)", err=True)
 
     def numbering(self) -> AbstractContextManager[None]:
         """A block whose warnings and errors name points by their rows in the table, skipped rows included."""

@@ -8,7 +8,7 @@ from typing import Any, Self
 import click
 
 from quadgeo._base.coordinates import Array
-from quadgeo._base.diagnostics import calling, collected
+from quadgeo._base.diagnostics import calling
 from quadgeo._cli.inputs import GRID_OPTION_NAMES, height_file, load_grid, with_level
 from quadgeo._cli.job import PointJob
 from quadgeo._cli.options import Options, show_progress
@@ -57,9 +57,7 @@ class LargeJob:
         return self.venue.in_tiles(calculation, inputs, coordinates, targets)
 
     def write(self, results: Mapping[str, Array], inputs: InputGrids, metadata: Mapping[str, str]) -> None:
-        with collected():
-            ellipsoid = inputs.corners().nested[0].grid().ellipsoid
-        self._job.write(results, ellipsoid, metadata)
+        self._job.write(results, inputs.first().ellipsoid, metadata)
 
 
 def _say(message: str) -> None:

@@ -17,7 +17,7 @@ from quadgeo._cli.options import Options
 from quadgeo._formats.tables.names import metres_in
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.nodes import Nodes
-from quadgeo._grid.read import read_grid, read_nodes
+from quadgeo._grid.read import read_nodes
 
 NO_GROUND = Kind(
     "no_ground", "{path} has no height at {lacking:,} of {nodes:,} nodes, which get no result", UserWarning
@@ -114,9 +114,9 @@ def _check_room(shape: tuple[int, int], node_bytes: int, remedy: str) -> None:
     check_memory(math.prod(shape) * node_bytes, f"a result on {shape[0]:,} x {shape[1]:,} nodes", remedy)
 
 
-def on_dem(nodes: Nodes, path: Path) -> Array:
+def on_dem(nodes: Nodes, dem: Grid, path: Path) -> Array:
     """The heights of a DEM at the nodes."""
-    height = _sampled(read_grid(path, quantity="elevation"), nodes)
+    height = _sampled(dem, nodes)
     if 0 < (lacking := int(np.isnan(height).sum())) < height.size:
         warn(NO_GROUND(path=str(path), lacking=lacking, nodes=height.size))
     return height

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._base.words import HEIGHTS, Words, meaning
 from quadgeo._cli import values
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -31,6 +32,19 @@ class _PointsPath(click.Path):
         if Path(value).is_dir() or (str(value).upper() == "EGM2008" and not Path(value).exists()):
             self.fail(f"{value} is not a table of points: are the arguments swapped?", param, ctx)
         return super().convert(value, param, ctx)
+
+
+class Word(click.ParamType):
+    """One of the manual's words, or another that means the same."""
+
+    def __init__(self, words: Words) -> None:
+        self.words, self.name = words, f"[{'|'.join(words)}]"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return meaning(value, self.words) or self.fail(f"{value!r} is not one of {self.name}.", param, ctx)
 
 
 _POINTS_FILE = _PointsPath(exists=True, path_type=Path)
@@ -121,6 +135,11 @@ _TABLE = {
         help="The coordinate system of the table's eastings and northings, such as EPSG:32613.  "
         "[default: the file's or the grid's own]",
     ),
+    "heights": _option(
+        "--heights",
+        type=Word(HEIGHTS),
+        help="The kind of the table's heights.  [default: what its file says]",
+    ),
     "missing": _option(
         "--missing",
         type=float,
@@ -187,7 +206,7 @@ _REGION = {
     "format": _FORMAT,
 }
 
-# The keyword arguments of `read_table` and `read_stations`.
+# The keyword arguments of `read_table` and `read_observations`.
 table_options = _group("table_file", **_TABLE)
 
 # Those of `PointJob`: for a table or nodes, the same without heights, for nodes alone and for a table alone.

@@ -167,7 +167,7 @@ def _table_figure(
 
 def _labelled(table: "Table", name: str) -> tuple[str, "Array"]:
     """A column's numbers, after what to call them."""
-    from quadgeo._formats.tables.stations import optional_numbers
+    from quadgeo._formats.tables.observations import optional_numbers
 
     index = table.index(name)
     label, unit = table.names[index], table.units[index]

@@ -1,37 +1,21 @@
 """`quadgeo reduce`."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from quadgeo._base.quantities import MEAN_RADIUS
+from quadgeo._base.words import DATUMS, GRAVITY_DATUMS, NEGATIVE_HEIGHTS, PLATFORMS
 from quadgeo._cli import values
 from quadgeo._cli.beyond import telling_choices
-from quadgeo._cli.options import GRID, Options, scheduler_option, station_options
+from quadgeo._cli.options import GRID, Options, Word, scheduler_option, station_options
 
 if TYPE_CHECKING:
-    from quadgeo._formats.tables.stations import Stations
+    from quadgeo._formats.tables.observations import Observations
 
-GRAVITY_NAMES = (
-    "observed_gravity",
-    "gravity_observed",
-    "absolute_gravity",
-    "obs_gravity",
-    "gravity_obs",
-    "obs_grav",
-    "grav_obs",
-    "abs_grav",
-    "g_obs",
-    "gvalue",
-    "obs_g",
-    "g_abs",
-    "observed",
-    "grav",
-    "g",
-)
-HEIGHTS = {"ellipsoid": "ellipsoidal", "sea_level": "orthometric"}
 DEPTH_NAMES = ("water_depth", "sea_depth", "bathymetry", "bathy")
 # A tenth of a microgal, and of a millimetre.
 DECIMALS = 4
@@ -64,23 +48,22 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 )
 @click.option(
     "--platform",
-    type=click.Choice(["land", "ship", "seabed", "air"], case_sensitive=False),
+    type=Word(PLATFORMS),
     help="Where the gravimeter was.  [default: the column 'platform', or land and ship by the DEM]",
 )
 @click.option(
     "--negative-heights",
-    type=click.Choice(["land", "ship", "seabed"], case_sensitive=False),
+    type=Word(NEGATIVE_HEIGHTS),
     help="The platform of rows below sea level; with ship, they hold the sea floor.  [default: land if dry]",
 )
 @click.option(
-    "--heights",
-    type=click.Choice(["orthometric", "ellipsoidal"], case_sensitive=False),
-    help="The stations' kind of height.  [default: orthometric, unless the column's name says otherwise]",
+    "--geoid",
+    metavar="GRID|METRES|EGM2008",
+    help="Sea level above the ellipsoid.  [default: h - H, or EGM2008]",
 )
-@click.option("--geoid", metavar="GRID|METRES|EGM2008", help="Sea level above the ellipsoid.")
 @click.option(
     "--datum",
-    type=click.Choice(["ellipsoid", "geoid"], case_sensitive=False),
+    type=Word(DATUMS),
     help="What to reduce to.  [default: the ellipsoid, with ellipsoidal heights or a --geoid]",
 )
 @click.option(
@@ -113,6 +96,7 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
     help="That of normal gravity.",
 )
 @click.option("--gravity-units", metavar="UNIT", help="Such as um/s2.  [default: the header's, or mGal]")
+@click.option("--gravity-datum", type=Word(GRAVITY_DATUMS), help="[default: what the table says, or igsn71]")
 @click.option("--grid-crs", metavar="CRS", multiple=True, help=f"A DEM's coordinate system. {_FOR_EACH}")
 @click.option(
     "--grid-columns", metavar="NAMES", help="The columns of a text DEM, as latitude,longitude,value."
@@ -135,13 +119,14 @@ def reduce(
     quadgeo reduce gnss.csv --heights ellipsoidal --geoid geoid.gtx --dem lidar.tif --dem etopo.nc
     quadgeo reduce lines.csv --platform air --dem dem.tif --density 2400 --columns gravity=GCOR
     """
-    from quadgeo._api.reduce_gravity import reduce_gravity
+    from quadgeo._api.reduce_gravity import UNCONFIRMED, reduce_gravity
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
-    from quadgeo._formats.tables.stations import Column
+    from quadgeo._formats.tables.observations import VALUE_NAMES, Column
     from quadgeo._harmonics.read import SHIPPED
     from quadgeo._terrain.bouguer import BULLARD_CAP
+    from quadgeo._terrain.sea_level import geoid_heights
 
     of_dems = _reading_options(len(dems), settings)
     settings["cap"] = check_cap(settings["cap"]) or BULLARD_CAP
@@ -149,32 +134,36 @@ def reduce(
         settings["water_density"] = values.number_or_file("water_density", water)
     if settings["geoid"] and settings["geoid"].upper() != SHIPPED:
         settings["geoid"] = values.number_or_file("geoid", settings["geoid"])
-    wanted = [
-        Column("gravity", GRAVITY_NAMES, "mGal", stated_unit=gravity_units),
-        Column("depth", DEPTH_NAMES, "m", required=False),
-        Column("platform", required=False),
-    ]
+    gravity = Column("gravity", VALUE_NAMES["gravity"], "mGal", stated_unit=gravity_units)
+    wanted = [gravity, Column("depth", DEPTH_NAMES, "m", required=False)]
     files = [*dems, *(setting for setting in settings.values() if isinstance(setting, Path))]
     afloat = settings["platform"] in ("ship", "seabed")
     first_dem: Options = {"grid": dems[0], "grid_file": of_dems[0]} if dems else {}
     job = PointJob([], files, wanted=wanted, needs_height=not afloat, **first_dem, **where)
     stations = job.stations
     assert stations is not None
-    settings["heights"] = settings["heights"] or HEIGHTS.get(stations.height_datum or "")
-    settings["platform"] = settings["platform"] or stations.values.get("platform")
+    observed = stations.absolute_gravity(gravity, settings.pop("gravity_datum"))
+    is_doubtful = stations.is_likely_ellipsoidal and where["height"] is None
+    settings["heights"] = UNCONFIRMED if is_doubtful else stations.heights
+    settings["platform"] = settings["platform"] or stations.platform
+    # A geoid would make the ellipsoid the datum of orthometric heights too.
+    if settings["geoid"] is None and (stations.heights == "ellipsoidal" or settings["datum"] == "ellipsoid"):
+        settings["geoid"] = stations.own_geoid(geoid_heights)
     with LargeJob.started(job, scheduler) as large:
         with job.minding_swaps():
             sources = _open(dems, stations, of_dems)
         with telling_choices():
             results = reduce_gravity(
-                stations.coordinates,
-                stations.values["gravity"],
+                stations.given,
+                observed,
                 dem=sources or None,
                 depth=stations.values.get("depth"),
                 executor=large.venue,
                 **settings,
             )
         rounded = {name: v.round(DECIMALS) + 0.0 if v.dtype == float else v for name, v in results.items()}
+        settings["heights"] = "orthometric" if is_doubtful else stations.heights or "orthometric"
+        job.stations = replace(stations, table=replace(stations.table, heights=settings["heights"]))
         job.write(rounded, settings["ellipsoid"])
     if job.outputs:
         click.echo(_summary(results, settings))
@@ -194,7 +183,7 @@ def _reading_options(count: int, settings: Options) -> list[Options]:
     return options
 
 
-def _open(paths: tuple[Path, ...], stations: "Stations", options: list[Options]) -> list[Any]:
+def _open(paths: tuple[Path, ...], stations: "Observations", options: list[Options]) -> list[Any]:
     from quadgeo._base.diagnostics import calling
     from quadgeo._cli.inputs import GRID_OPTION_NAMES
     from quadgeo._large_jobs.windows import open_source
@@ -215,7 +204,7 @@ def _summary(results: dict[str, Any], settings: Options) -> str:
     lines = {
         "standard": "North American gravity database (Hinze et al. 2005)",
         "stations": ", ".join(f"{count} {name}" for name, count in counts.most_common()),
-        "heights": f"{settings['heights'] or 'orthometric'}, reduced to {datum}",
+        "heights": f"{settings['heights']}, reduced to {datum}",
         "normal gravity": settings["ellipsoid"].name,
         "density": f"{settings['density']:g} kg/m³",
         "terrain": "not corrected for: give --dem",

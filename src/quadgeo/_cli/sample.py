@@ -17,19 +17,12 @@ from quadgeo._cli.options import GRID, Options, grid_options, place_options
     show_default=True,
     help="How to interpolate. linear is what PROJ does.",
 )
-@click.option(
-    "--heights",
-    type=click.Choice(["ellipsoidal", "orthometric"]),
-    help="With a geoid: the kind of the table's heights, which are turned into the other kind.  "
-    "[default: by the column's name]",
-)
 @grid_options(with_points=True)
-def sample(grid: Path, where: Options, method: str, heights: str | None, grid_file: Options) -> None:
+def sample(grid: Path, where: Options, method: str, grid_file: Options) -> None:
     """Interpolate GRID at the points in the table POINTS, or at the nodes of another grid.
 
-    If GRID is a geoid or a quasigeoid and the table has heights, they are converted too: GNSS heights to
-    heights above the geoid, or with --heights orthometric the other way. A grid that does not say what it
-    holds is taken for a geoid if it is a GTX file, or if you give --heights.
+    If GRID is a geoid or a quasigeoid and the table has heights, they are converted to the other kind too. A
+    grid that does not say what it holds is taken for a geoid if it is a GTX file, or if you give --heights.
 
     \b
     quadgeo sample dem.tif stations.csv -o out.csv
@@ -41,6 +34,7 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
     from quadgeo._cli.nodes import SAMPLING, surface_at
     from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, name_of_values, other_heights, values_at
 
+    heights = where["heights"]
     found = grid_to_sample(grid, where["points"], grid_file)
     name = name_of_values(found, is_geoid=heights is not None)
     if heights and not (name in HEIGHTS_ABOVE and where["points"]):
@@ -63,5 +57,5 @@ def sample(grid: Path, where: Options, method: str, heights: str | None, grid_fi
     with job.numbering():
         results = {name: values_at(found.grid, job.coordinates, method)}
     if job.stations is not None and name in HEIGHTS_ABOVE:
-        results |= other_heights(job.stations, name, results[name], heights)
+        results |= other_heights(job.stations, name, results[name])
     job.write(results, found.grid.ellipsoid, {"sampled_from": grid.name, "interpolation": method})

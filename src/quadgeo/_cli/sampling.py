@@ -1,6 +1,5 @@
 """The work of `quadgeo sample`: a grid's values at points, and heights converted with a geoid."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -9,27 +8,20 @@ from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, calling, warn
 from quadgeo._cli.inputs import GRID_OPTION_NAMES, load_any_grid, refuse_as_points
 from quadgeo._cli.options import Options
-from quadgeo._formats.tables.stations import Stations, optional_numbers
+from quadgeo._formats.tables.observations import Observations, optional_numbers
 from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import FoundGrid
+from quadgeo._terrain.sea_level import WHICH_HEIGHTS
 
 NOT_COVERED = Kind(
     "not_covered",
     "{count} of {total} points{rows} lie off the grid or in its holes, and get no value",
     UserWarning,
 )
-KIND_OF_HEIGHT = Kind(
-    "kind_of_height",
-    "{name} could be above the ellipsoid or above sea level: "
-    "say which with {set:heights=ellipsoidal} or {set:heights=orthometric}",
-)
 
 # What a height above the ellipsoid becomes, less each kind of grid.
 HEIGHTS_ABOVE = {"geoid_height": "orthometric_height", "height_anomaly": "normal_height"}
-
-# Names that people give to heights above sea level at least as often as to those from GNSS.
-_LIKE_SEA_LEVEL = re.compile(r"H(?![A-Za-z])|(?i:elev|alt)")
 
 
 def grid_to_sample(path: Path, points: Path | None, options: Options) -> FoundGrid:
@@ -58,15 +50,14 @@ def values_at(grid: Grid, coordinates: tuple[Array, ...], method: str) -> Array:
     return values
 
 
-def other_heights(stations: Stations, quantity: str, separation: Array, kind: str | None) -> dict[str, Array]:
-    """The stations' heights above the geoid, or above the ellipsoid if their `kind` is "orthometric"."""
+def other_heights(stations: Observations, quantity: str, separation: Array) -> dict[str, Array]:
+    """The stations' heights of the kind that they are not."""
     table = stations.table
-    if not (kind or table.has("height")):
+    if not (stations.heights or table.has("height")):
         return {}
     heights = optional_numbers(table, "height")[stations.rows]
-    name = table.names[table.index("height")]
-    if not (kind or stations.height_datum) and _LIKE_SEA_LEVEL.match(name):
-        raise table.error(KIND_OF_HEIGHT(name=name).exception())
-    if kind == "orthometric" or (not kind and stations.height_datum == "sea_level"):
+    if table.heights == "orthometric":
         return {"ellipsoidal_height": heights + separation}
+    if not (table.heights or stations.is_likely_ellipsoidal):
+        raise table.error(WHICH_HEIGHTS(name=stations.height_name).exception())
     return {HEIGHTS_ABOVE[quantity]: heights - separation}

@@ -5,24 +5,29 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from quadgeo._base.coordinates import Array, check_coordinates
-from quadgeo._base.diagnostics import collected
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli import values
 from quadgeo._cli.options import Options
 from quadgeo._formats.labels import named_quantity
+from quadgeo._formats.tables.observations import (
+    Column,
+    Observations,
+    observations_in,
+    other_columns,
+    quantity_in,
+    value_column,
+)
 from quadgeo._formats.tables.read import read_table
-from quadgeo._formats.tables.stations import Column, Stations, read_stations
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.tables.write import table_format, write_table
-from quadgeo._harmonics.read import SHIPPED, read_model
 from quadgeo._surveys.field import FittedField, surface_height
 from quadgeo._surveys.outliers import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
+from quadgeo._terrain.sea_level import geoid_heights
 
 _PLACEHOLDER = "{survey}"
 # The fit starts from this share of the values' spread, if no noise is given.
@@ -33,14 +38,17 @@ _ROUND_STEPS = np.array([0.1, 0.25, 0.5, 1, 3, 5, 10, 15, 30, 60, 120, 180, 300,
 @dataclass(frozen=True)
 class SurveyTable:
     path: Path
-    stations: Stations
+    stations: Observations
     survey: Survey
+    columns: list[str]
 
     def summary(self, field: FittedField, number: int) -> str:
         outliers, biases = field.outliers[number], list(field.biases[number].values())
         factor, noise = field.noise_factors[number], float(np.median(self.survey.noise))
         residuals = field.residuals[number][~outliers]
-        parts = [f"{len(self.stations)} rows of {self.survey.quantity}", f"{outliers.sum()} outliers"]
+        # `reduce` writes several anomalies, so the one that was taken is named.
+        held = self.columns[0] if self.stations.table.has("reduced_as") else self.survey.quantity
+        parts = [f"{len(self.stations)} rows of {held}", f"{outliers.sum()} outliers"]
         if residuals.size:
             parts.append(f"residuals {math.sqrt(np.nanmean(residuals**2)):.3g} RMS")
         if noise:
@@ -98,41 +106,43 @@ def read_surveys(
     return given
 
 
-def on_one_datum(given: Sequence[SurveyTable], at: Stations | None) -> tuple[list[Survey], Any]:
-    """The surveys and the coordinates of `at`. If their heights are of both kinds, all go to sea level."""
-    kinds = {each.height_datum for each in (at, *(each.stations for each in given)) if each}
-    is_mixed = "sea_level" in kinds and given[0].survey.quantity not in SURFACE_QUANTITIES
+def common_kind(given: Sequence[SurveyTable], at: Observations | None) -> str | None:
+    """The kind of height that the surveys and the points meet at: sea level, if they are of both."""
+    kinds = {each.heights for each in (at, *(each.stations for each in given)) if each} - {None}
+    return "orthometric" if len(kinds) > 1 else next(iter(kinds), None)
 
-    def lowered(stations: Stations) -> tuple[Array, Array, Array]:
-        longitude, latitude, height = stations.coordinates
-        if is_mixed and stations.height_datum == "ellipsoid":
-            height = height - read_model(SHIPPED).evaluate((longitude, latitude, 0.0), "height_anomaly")
-        return longitude, latitude, height
 
-    return [replace(each.survey, coordinates=lowered(each.stations)) for each in given], at and lowered(at)
+def survey_in(given: SurveyTable, kind: str | None) -> Survey:
+    """With heights of this kind. An anomaly from the sea bed has been reduced to the surface."""
+    stations = given.stations
+    longitude, latitude, height = stations.in_heights(kind, geoid_heights)
+    if given.survey.quantity not in SURFACE_QUANTITIES and stations.table.has("reduced_as"):
+        sunk = np.flatnonzero(stations.platform == "seabed")
+        height = height.copy()
+        height[sunk] = geoid_heights(stations.points.take(sunk)) if kind == "ellipsoidal" else 0
+    return replace(given.survey, coordinates=(longitude, latitude, height))
 
 
 def _read(path: Path, stated: dict[str, str], table_file: Options) -> SurveyTable:
-    # A first look, for the names of the columns. Its warnings come again below.
-    with collected():
-        table = read_table(path, further=["value"], **table_file)
-    quantity = stated.get("quantity") or _quantity_in(table, stated.get("value"))
+    labels = {name: stated[name] for name in ("bias", "line") if stated.get(name, "all") != "all"}
+    table = read_table(path, further=["value"], **table_file)
+    quantity = stated.get("quantity") or quantity_in(table, stated.get("value"))
     unit, names = QUANTITIES[quantity].unit, _value_columns(table, quantity, stated.get("value"))
     noise: float | str | None = stated.get("noise") or Column("noise", ("sigma", "std")).name_in(table)
     with suppress(TypeError, ValueError):
         noise = float(noise)  # type: ignore[arg-type]
-    labels = {name: stated[name] for name in ("bias", "line") if stated.get(name, "all") != "all"}
     wanted = [Column(name, unit=unit) for name in (*names, noise) if isinstance(name, str)]
     # Heights that are the values themselves are no place to observe at.
     level = "0" if quantity == "elevation" else stated.get("source_height", "none")
     height = number_or("--source-height", level, "none")
-    stations = read_stations(
-        path, [*wanted, *map(Column, labels.values())], height=height, needs_height=False, **table_file
+    stations = observations_in(
+        table, [*wanted, *map(Column, labels.values())], height=height, needs_height=False
     )
     observed = np.array([stations.values[name] for name in names])
     if not len(stations):
         raise ValueError(f"{path} has no row with a place and a value")
     length = stated.get("correlation_length")
+    line = stations.line if length and "bias" not in labels else None
     with stations.numbering():
         survey = Survey(
             stations.coordinates,
@@ -140,34 +150,17 @@ def _read(path: Path, stated: dict[str, str], table_file: Options) -> SurveyTabl
             quantity=quantity,
             noise=_noise(noise, stations, observed),
             bias=stations.values[labels["bias"]] if "bias" in labels else "bias" in stated,
-            line=stations.values[labels["line"]] if "line" in labels else None,
+            line=stations.values[labels["line"]] if "line" in labels else line,
             correlation_length=None if length is None else number_or("--correlation-length", length, "none"),
             name=path.name,
         )
-    return SurveyTable(path, stations, survey)
+    return SurveyTable(path, stations, survey, names)
 
 
-def _noise(stated: float | str | None, stations: Stations, observed: Array) -> Array | float:
+def _noise(stated: float | str | None, stations: Observations, observed: Array) -> Array | float:
     if isinstance(stated, str):
         return stations.values[stated]
     return _ASSUMED_NOISE * spread_of(observed) if stated is None else stated
-
-
-def _other_columns(table: Table) -> list[str]:
-    taken = {index for role in (*table.axes, "height") for index in table.roles.get(role, ())}
-    return [name for index, name in enumerate(table.names) if index not in taken]
-
-
-def _quantity_in(table: Table, value: str | None) -> str:
-    if value is None and table.has("value"):
-        value = table.names[table.index("value")]
-    found = {named_quantity([name]) for name in ([value] if value else _other_columns(table))} - {None}
-    if not value and table.has("xi") and table.has("eta"):
-        found.add("deflection")
-    if len(found) != 1:
-        held = f"may hold {' or '.join(sorted(map(str, found)))}" if found else "does not say what it holds"
-        raise ValueError(f"{table.source} {held}: give --quantity")
-    return str(found.pop())
 
 
 def _value_columns(table: Table, quantity: str, value: str | None) -> list[str]:
@@ -179,20 +172,19 @@ def _value_columns(table: Table, quantity: str, value: str | None) -> list[str]:
                 f"--value must name the columns of {' and '.join(components)}, with a comma between"
             )
         return names
-    if name := value or Column("value", (quantity,)).name_in(table):
+    if name := value or value_column(table, quantity):
         return [name]
-    others = _other_columns(table)
-    named = [name for name in others if named_quantity([name]) == quantity]
-    if quantity == "elevation" and not named and table.has("height"):
+    others = other_columns(table)
+    if quantity == "elevation" and table.has("height"):
         return ["height"]
-    if len(named or others) != 1:
-        choices = f" among {', '.join(named or others)}" if others else ""
+    if len(others) != 1:
+        choices = f" among {', '.join(others)}" if others else ""
         raise ValueError(f"{table.source}: name the column of the {quantity}{choices} with --value")
-    if not named and (other := named_quantity(others)):
+    if other := named_quantity(others):
         raise ValueError(
             f"{table.source}: {others[0]} holds {other}, not {quantity}; to use it, give --value"
         )
-    return named or others
+    return others
 
 
 def places(given: Sequence[SurveyTable], where: Options, at: Path | None, table_file: Options) -> Options:

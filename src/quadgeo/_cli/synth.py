@@ -41,6 +41,7 @@ def synth(name: str, targets: list[str], where: Options, model_file: Options, **
 
     job = PointJob(targets, [file_of(name)], **where)
     model = load_model(name, model_file)
+    job.meet("ellipsoidal", settings["ellipsoid"])
     with job.numbering():
         results = {
             target: model.evaluate(job.coordinates, target, progress=show_progress(), **settings)

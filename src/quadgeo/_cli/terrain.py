@@ -93,11 +93,13 @@ def terrain(
     quadgeo terrain fine.tif stations.csv --nest coarse.nc -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
+    from quadgeo._api.whole_dems import of_one_kind
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
     from quadgeo._cli.nodes import SUMMATION
     from quadgeo._large_jobs.windows import InputGrids
+    from quadgeo._terrain.sea_level import are_of_one_kind, kind_of_dem
 
     cap = check_cap(settings["cap"])
     notes = {name: str(value) for name, value in settings.items() if value is not None}
@@ -117,12 +119,18 @@ def terrain(
         dems = [large.open(path, of_dems, cap) for path in paths]
         job.refuse_if_off(dems, "the DEM")
         inputs = InputGrids.of(
-            dems,
+            of_one_kind(dems, job.coordinates, cap),
             {
                 name: large.open(path, of_fields | {"quantity": FIELDS[name]}, cap)
                 for name, path in files.items()
             },
         )
+        kind = kind_of_dem(first := inputs.first())
+        if job.stations and job.stations.heights not in (None, kind):
+            # Stations that stand on the DEM as they are share its kind, whatever the files say.
+            some, ground, _ = effect.sampled(inputs, job.coordinates)
+            if not are_of_one_kind(some, some.height - ground):
+                job.meet(kind, first.ellipsoid)
         with telling_choices() as chosen:
             effect = effect.settled(inputs, job.coordinates)
         notes |= chosen

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array
+from quadgeo._base.coordinates import Array, Indices
 from quadgeo._base.diagnostics import Kind, silencing, warn
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.extras import import_extra
@@ -29,12 +29,22 @@ ROUGH_SHIFT = Kind(
     UserWarning,
 )
 
+PARTIAL_SHIFT = Kind(
+    "partial_shift",
+    "PROJ's shift from the datum of {name} to WGS 84 does not cover {count} of {total} points{rows}, "
+    "which are shifted as the nearest that it covers",
+    UserWarning,
+)
+
 # Metres. Modern frames lie closer than this to WGS 84, and good shifts of older datums are as accurate.
 SAME_DATUM = 3.0
 
 _NUMBER = r"([-+]?[\d.]+(?:[eE][-+]?\d+)?)"
 _NAME = r'"(?:[^"]|"")*"\s*,\s*'
 _REMOTE_GRID = re.compile(r"(?i)(grids?=|file=|init=|PARAMETERFILE\[[^\]]*|PROJ4_GRIDS[^\]]*)[^\s\]]*://")
+
+# West, south, east and north.
+Area = tuple[float, float, float, float]
 
 
 class Vertical(NamedTuple):
@@ -147,9 +157,12 @@ class Crs:
 
     def to_geographic(self, x: ArrayLike, y: ArrayLike, *, quietly: bool = False) -> tuple[Array, Array]:
         """Longitude and latitude, or NaN. Unless `quietly`, warns of a rough or unknown datum shift."""
-        longitude, latitude = self._transform(x, y, "FORWARD")
-        known = np.flatnonzero(np.abs(latitude) <= 90)
+        longitude, latitude, uncovered = self._transform(x, y, "FORWARD")
+        known = np.delete(np.arange(latitude.size), uncovered)
+        known = known[np.abs(latitude.flat[known]) <= 90]
         if known.size and not quietly:
+            if uncovered.size:
+                warn(PARTIAL_SHIFT.at(uncovered, latitude.size, name=self.name))
             middle = known[known.size // 2]
             self.datum_shift(float(longitude.flat[middle]), float(latitude.flat[middle]))
         off = ~(np.abs(latitude) <= 90)
@@ -157,16 +170,55 @@ class Crs:
 
     def from_geographic(self, longitude: ArrayLike, latitude: ArrayLike) -> tuple[Array, Array]:
         """Easting and northing, or NaN."""
-        return self._transform(longitude, latitude, "INVERSE")
+        return self._transform(longitude, latitude, "INVERSE")[:2]
 
     @pyproj_offline()
-    def _transform(self, first: ArrayLike, second: ArrayLike, direction: str) -> tuple[Array, Array]:
+    def _transform(self, first: ArrayLike, second: ArrayLike, direction: str) -> tuple[Array, Array, Indices]:
+        """The two coordinates, and the points that PROJ's shifts leave out though they cover others."""
         given = np.array(np.broadcast_arrays(first, second), dtype=np.float64)
+        flat = given.reshape(2, -1)
         # Lists, since pyproj takes an array of one number for a scalar.
-        pair = given.reshape(2, -1) if given.size > 2 else given.reshape(2, -1).tolist()
-        found = np.reshape(self._transformer.transform(*pair, direction=direction), given.shape)
-        found = np.where(np.isfinite(found).all(axis=0), found, np.nan)
-        return found[0, ...], found[1, ...]
+        pair = flat if given.size > 2 else flat.tolist()
+        found = np.array(self._transformer.transform(*pair, direction=direction))
+        found[:, ~np.isfinite(found).all(axis=0)] = np.nan
+        uncovered = np.zeros(0, np.intp)
+        if self._is_old_datum and given.size > 2:
+            with np.errstate(invalid="ignore"):
+                shift = found - self._unshifted.transform(*pair, direction=direction)
+            uncovered = _extend_shift(flat, found, shift)
+        found = found.reshape(given.shape)
+        return found[0, ...], found[1, ...], uncovered
+
+    @cached_property
+    def _unshifted(self) -> Any:
+        """What PROJ falls back on where it knows no shift."""
+        shape = self._crs.ellipsoid
+        own = f"+proj=longlat +a={shape.semi_major_metre} +b={shape.semi_minor_metre}"
+        return self._pyproj.Transformer.from_crs(self._crs, own, always_xy=True)
+
+    @cached_property
+    def _is_old_datum(self) -> bool:
+        """Maps on a sphere take geodetic latitudes as they are, and modern frames need no shift."""
+        radius = self._crs.ellipsoid.semi_major_metre
+        return bool(self._crs.ellipsoid.inverse_flattening and is_earth(radius) and abs(radius - 6378137) > 1)
+
+    @cached_property
+    @pyproj_offline()
+    def area_of_northward_x(self) -> Area | None:
+        """Its area, if the axis that its definition calls X is the second that `to_geographic` takes."""
+        # A .prj file has neither the axes' letters nor their order, but its code leads to them.
+        own = self._crs.to_json_dict().get("id")
+        code = (own["authority"], own["code"]) if own else self._crs.to_authority()
+        defined = self._pyproj.CRS.from_authority(*code) if code else self._crs
+        axes = defined.axis_info[:2]
+        second = axes[[axis.direction for axis in axes] != ["north", "east"]]
+        return _area_of(defined) if second.abbrev.upper() == "X" else None
+
+    @cached_property
+    @pyproj_offline()
+    def area(self) -> Area:
+        """Where it is meant to be used."""
+        return _area_of(self._pyproj.CRS(self.text))
 
     @pyproj_offline()
     def datum_shift(self, longitude: float, latitude: float) -> str:
@@ -177,13 +229,7 @@ class Crs:
             step = self._transformer.get_last_used_operation()
         except self._pyproj.exceptions.ProjError:
             step = self._transformer
-        shape = self._crs.ellipsoid
-        # Maps on a sphere take geodetic latitudes as they are, and modern frames need no shift.
-        if (
-            shape.inverse_flattening
-            and is_earth(shape.semi_major_metre)
-            and abs(shape.semi_major_metre - 6378137) > 1
-        ):
+        if self._is_old_datum:
             if "ballpark" in step.description.lower():
                 warn(UNKNOWN_SHIFT(name=self.name))
             elif step.accuracy > SAME_DATUM:
@@ -192,6 +238,22 @@ class Crs:
         steps = re.sub(r" \(with axis order[^)]*\)", "", step.description).split(" + ")
         parts = [part for part in steps if "axis order" not in part]
         return " + ".join(parts) + (f", good to {step.accuracy:g} m" if step.accuracy > 0 else "")
+
+
+def _area_of(crs: Any) -> Area:
+    return crs.area_of_use.bounds if crs.area_of_use else (-180, -90, 180, 90)
+
+
+def _extend_shift(given: Array, found: Array, shift: Array) -> Indices:
+    """Add to the `found` places that have no shift that of the nearest which has one. Gives the former."""
+    size = np.abs(shift).max(axis=0)
+    covered, uncovered = np.flatnonzero(np.isfinite(size) & (size > 1e-8)), np.flatnonzero(size <= 1e-8)
+    if not (covered.size and uncovered.size):
+        return uncovered[:0]
+    from scipy.spatial import KDTree
+
+    found[:, uncovered] += shift[:, covered[KDTree(given.T[covered]).query(given.T[uncovered])[1]]]
+    return uncovered
 
 
 def _letters(name: str) -> str:

@@ -43,9 +43,9 @@ class Chain:
 
     def __init__(self, job: Job, inputs: JobInputs, nodes: Grid, progress: bool) -> None:
         self._job, self._nodes, self._progress = job, nodes, progress
-        self.quantity, self._flown = (
+        self.quantity, self.is_flown = (
             inputs.gravity[0].quantity,
-            all(f["airborne"] for f in job.gravity.values()),
+            all(file.is_flown for file in inputs.gravity),
         )
         self.reference = Reference(inputs.model, job.ellipsoid, job["result"]["geoid_potential"])
         self.tide_system = job["result"]["tide_system"] or inputs.model.tide_system
@@ -64,8 +64,8 @@ class Chain:
             for file, terrain in zip(inputs.gravity, terrains, strict=True)
         ]
         if not self._terrain:
-            tables = [file for file in given if not (file.grid or file.stated["airborne"])]
-            check_without_dem([file.points.height for file in tables], self._flown)
+            tables = [file for file in given if not (file.grid or file.is_flown)]
+            check_without_dem([file.points.height for file in tables], self.is_flown)
         choose = partial(choose_masses, job, correction=inputs.correction, degree=inputs.model.max_degree)
         self._masses = choose(self._terrain, progress=progress)
         self.stages: list[dict[str, Array]] = []
@@ -109,7 +109,7 @@ class Chain:
 
     def _residuals(self, file: GravityFile, masses: Untouched) -> GravityFile:
         points, values = file.points, file.values
-        model, terrain = self._removed(masses, points, file.quantity, on_ground=not file.stated["airborne"])
+        model, terrain = self._removed(masses, points, file.quantity, on_ground=not file.is_flown)
         degree, biased = self.reference.model.max_degree, bool(file.stated["bias"])
         check_against_model(file.label, points, values, model, terrain, degree, biased)
         self.stages.append({"data": values, "less the model": values - model})
@@ -141,7 +141,7 @@ class Chain:
             height = self._terrain.height(places)
         else:
             height = (
-                np.zeros(places.height.size) if self._flown else np.maximum(self._data_surface(places), 0)
+                np.zeros(places.height.size) if self.is_flown else np.maximum(self._data_surface(places), 0)
             )
         return places._replace(height=np.where(covers(self._nodes, places), height, np.nan))
 

@@ -34,7 +34,7 @@ title = "Example on synthetic data"
 file = "gravity.csv"
 layout = "points"
 quantity = "gravity"
-heights = "sea_level"
+heights = "orthometric"
 noise = 0.3
 atmosphere = false  # this Earth has no air
 

@@ -9,17 +9,17 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Mask
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.job import Job
-from quadgeo._geoid.rules import is_joint
 from quadgeo._geoid.surfaces import nodes_of
 from quadgeo._geoid.terrain import Terrain
 from quadgeo._grid.grid import Grid
 from quadgeo._surveys.field import error_samples, surface_height
 from quadgeo._surveys.fit import fit_field
-from quadgeo._surveys.gridding import collocate
 from quadgeo._surveys.survey import Survey
 
 # A standard deviation from so many draws is itself uncertain by an eighth.
 DRAWS = 32
+# In mGal. Hardly a survey is better, and exact data would leave the fit's equations singular.
+LEAST_NOISE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +33,7 @@ class SurveyFit:
     residuals : array
         Gravity less the model and the terrain, in mGal.
     misses : array
-        What is left of that without the fitted field and the bias, in mGal. With local gridding, the field
-        is the one that the other places predict.
+        What is left of that without the fitted field and the bias, in mGal.
     outliers : bool array
         True for what was left out as an outlier.
     noise_factor : float
@@ -61,9 +60,9 @@ class Gridded:
 
     grid: Grid
     gaps: Mask
+    draws: Callable[[], Iterable[Array]]
     surveys: Sequence[SurveyFit] = ()
     error: Callable[[], Array] | None = None
-    draws: Callable[[], Iterable[Array]] | None = None
 
 
 def gridded(
@@ -71,14 +70,12 @@ def gridded(
 ) -> Gridded:
     """The grid of files that hold residuals, in the quantity of the first."""
     blank = replace(nodes, quantity=files[0].quantity)
-    # Stations keep to the valleys, and the grid must stand for the whole ground.
-    ground = terrain.mean_height(nodes) if terrain and job["gridding"] else None
-    if is_joint(job.settings):
-        return _joint(job, files, blank, ground, progress)
+    if job["gridding"]:
+        # Stations keep to the valleys, and the grid must stand for the whole ground.
+        return _fitted(job, files, blank, terrain.mean_height(nodes) if terrain else None, progress)
     (file,) = files
-    if file.grid:
-        return _as_it_is(file, replace(blank, sampling=file.grid.sampling))
-    return _local(job, file, blank, None if file.stated["airborne"] else ground)
+    assert file.grid is not None
+    return _as_it_is(file, replace(blank, sampling=file.grid.sampling))
 
 
 def _as_it_is(file: GravityFile, blank: Grid) -> Gridded:
@@ -88,31 +85,14 @@ def _as_it_is(file: GravityFile, blank: Grid) -> Gridded:
         rng = np.random.default_rng(0)
         return (file.spread(rng.normal(0, file.noise)) for _ in range(DRAWS))
 
-    return Gridded(grid, np.isnan(grid.values), draws=draws)
+    return Gridded(grid, np.isnan(grid.values), draws)
 
 
-def _local(job: Job, file: GravityFile, blank: Grid, ground: Array | None) -> Gridded:
-    found = collocate(
-        file.points[:3],
-        file.values,
-        longitude=blank.longitude,
-        latitude=blank.latitude,
-        quantity=blank.quantity,
-        noise=file.noise,
-        height=ground,
-        max_distance=job["gridding"]["max_distance"],
-        outlier_threshold=job["gridding"]["outlier_threshold"],
-        ellipsoid=job.ellipsoid,
-    )
-    surveys = [_fit_of(file, found.residuals, found.outliers)]
-    return Gridded(found.grid, np.isnan(found.grid.values), surveys, lambda: found.error.values)
-
-
-def _joint(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None, progress: bool) -> Gridded:
+def _fitted(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None, progress: bool) -> Gridded:
     stated, quantity, nodes = job["gridding"], blank.quantity, nodes_of(blank.longitude, blank.latitude)
     options = {"outlier_threshold": stated["outlier_threshold"], "ellipsoid": job.ellipsoid}
     fitted = fit_field([_survey(file) for file in files], **options, progress=progress)
-    if ground is None and all(file.stated["airborne"] for file in files):
+    if ground is None and all(file.is_flown for file in files):
         ground = np.zeros(blank.values.shape)
     elif ground is None:
         ground = nodes.shaped(surface_height(fitted, nodes))
@@ -129,9 +109,9 @@ def _joint(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None
     return Gridded(
         replace(blank, values=on_nodes(values), height=ground),
         on_nodes(fitted.covers(places, max_distance=stated["max_distance"])) != 1,
+        lambda: map(on_nodes, error_samples(fitted, places, quantity)),
         [_fit_of(*each) for each in found],
         lambda: on_nodes(fitted.error(places, quantity, on_ground=True)),
-        lambda: map(on_nodes, error_samples(fitted, places, quantity)),
     )
 
 
@@ -140,7 +120,7 @@ def _survey(file: GravityFile) -> Survey:
         file.points[:3],
         file.values,
         quantity=file.quantity,
-        noise=file.noise,
+        noise=np.maximum(file.noise, LEAST_NOISE),
         bias=(file.stated["bias"] or None) if file.lines is None else file.lines,
         correlation_length=file.stated["correlation_length"] or None,
         name=file.stated["name"],

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from quadgeo._base.coordinates import Points, check_coordinates
-from quadgeo._base.diagnostics import collected
-from quadgeo._formats.tables.stations import Column, Stations, read_stations
+from quadgeo._formats.tables.observations import Column, Observations, observations_in
+from quadgeo._formats.tables.read import read_table
+from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.fit import FITS
 from quadgeo._geoid.gravity_files import GravityFile, read_gravity
 from quadgeo._geoid.job import Job, files_behind
 from quadgeo._geoid.keys import TABLE_KEYS
+from quadgeo._geoid.rules import terrain_method
 from quadgeo._geoid.settings import numbered
 from quadgeo._geoid.wording import naming
 from quadgeo._grid.given import as_grid
@@ -25,14 +26,6 @@ _LEVELLING_COLUMNS = ("geoid_height", "height_anomaly", "geoid", "undulation", "
 _DEFLECTION_COLUMNS = (Column("xi", ("ξ", "ksi"), "arcsec"), Column("eta", ("η",), "arcsec"))
 
 
-class TableRows(Stations):
-    """The usable rows of a table of places."""
-
-    @property
-    def points(self) -> Points:
-        return check_coordinates(self.coordinates)
-
-
 @dataclass(frozen=True)
 class JobInputs:
     """What the files hold. `other` is the grid or the model to compare with."""
@@ -43,9 +36,9 @@ class JobInputs:
     bathymetry: Grid | None
     density: Grid | None
     correction: Grid | None
-    points: TableRows | None
-    levelling: TableRows | None
-    deflections: TableRows | None
+    points: Observations | None
+    levelling: Observations | None
+    deflections: Observations | None
     other: Grid | Model | None
     checksums: dict[str, str]
 
@@ -61,6 +54,12 @@ def read_inputs(job: Job) -> JobInputs:
     for label, stated in job.gravity.items():
         with naming(f"{label}.file"):
             gravity.append(read_gravity(label, stated, job.inputs[f"{label}.file"], job.ellipsoid))
+        if (
+            gravity[-1].is_flown
+            and terrain_method(job.settings) == "helmert"
+            and not job["continuation"]["apply"]
+        ):
+            raise ValueError(f"{label}.file is from the air, so helmert needs continuation.apply = true")
     terrain, comparison = job["terrain"] or {}, job["comparison"] or {}
     of_dem = {name: terrain.get(name) for name in ("columns", "variable", "nodata")}
     of_correction = {"units": "mGal", "columns": terrain.get("correction_columns")}
@@ -74,9 +73,9 @@ def read_inputs(job: Job) -> JobInputs:
         bathymetry=read("terrain.bathymetry", _grid, quantity="elevation", columns=of_dem["columns"]),
         density=read("terrain.density", _grid, quantity="density", columns=of_dem["columns"]),
         correction=read("terrain.correction", _grid, quantity="gravity_disturbance", **of_correction),
-        points=read("points.file", _table, section="points"),
+        points=read("points.file", _places, section="points"),
         levelling=read("levelling.file", _levelling),
-        deflections=read("deflections.file", _table, section="deflections", wanted=_DEFLECTION_COLUMNS),
+        deflections=read("deflections.file", _places, section="deflections", wanted=_DEFLECTION_COLUMNS),
         other=read("comparison.grid", _grid, quantity=job.quantity, columns=comparison.get("columns"))
         or read("comparison.model", lambda _, path: _to_degree(path, comparison["degree"])),
         checksums={key: _sha256(files_behind(key, path)) for key, path in job.inputs.items()},
@@ -112,23 +111,31 @@ def _to_degree(path: Path, degree: int | None, **options: Any) -> Model:
     return model
 
 
-def _table(job: Job, path: Path, section: str, wanted: Sequence[Column] = ()) -> TableRows:
-    stations = read_stations(path, wanted, height=0.0, **{name: job[section][name] for name in TABLE_KEYS})
-    if not len(stations):
-        raise ValueError(f"{path} has no usable row")
-    return TableRows(**vars(stations))
+def _places(job: Job, path: Path, section: str, wanted: Sequence[Column] = ()) -> Observations:
+    return _usable(_table(job, path, section, [column.role for column in wanted]), wanted)
 
 
-def _levelling(job: Job, path: Path) -> TableRows:
+def _table(job: Job, path: Path, section: str, further: Sequence[str]) -> Table:
+    return read_table(path, further=further, **{name: job[section][name] for name in TABLE_KEYS})
+
+
+def _usable(table: Table, wanted: Sequence[Column]) -> Observations:
+    if not len(found := observations_in(table, wanted, height=0.0)):
+        raise ValueError(f"{table.source} has no usable row")
+    return found
+
+
+def _levelling(job: Job, path: Path) -> Observations:
     """h - H, from one column or from two."""
-    # Which columns are needed depends on those that there are, so the table is first read for its header.
-    with collected():
-        table = _table(job, path, "levelling").table
-    wanted = [Column("value", _LEVELLING_COLUMNS, "m")]
-    for pair in ("h", "H"), ("gnss", "levelled"):
+    table, wanted = _table(job, path, "levelling", ["value"]), [Column("value", _LEVELLING_COLUMNS, "m")]
+    pairs = [("h", "H"), ("gnss", "levelled")]
+    if table.other_height is not None:
+        own, other = (table.names[at] for at in (table.index("height"), table.other_height))
+        pairs.insert(0, (own, other) if table.heights == "ellipsoidal" else (other, own))
+    for pair in pairs:
         if not table.has("value") and all(map(table.has, pair)) and len(set(map(table.index, pair))) == 2:
             wanted = [Column(name, unit="m") for name in pair]
-    found, fit = _table(job, path, "levelling", wanted), FITS[job["levelling"]["fit"]]
+    found, fit = _usable(table, wanted), FITS[job["levelling"]["fit"]]
     if job["output"]["fitted"] and found.rows.size < fit.fewest:
         raise ValueError(f"output.fitted needs {fit.fewest} points for {fit.words}, not {found.rows.size}")
     first, *subtracted = found.values.values()

@@ -2,7 +2,6 @@
 
 import math
 import os
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -10,14 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from quadgeo._base.errors import check_cap, check_choice, check_number
+from quadgeo._base.errors import check_cap, check_choice, check_number, check_word
+from quadgeo._base.words import Words, plain
 
 Check = Callable[[str, Any], Any]
-
-
-def plain(word: object) -> str:
-    """A key or a choice without what people vary in typing it: "Sea level" is "sea_level"."""
-    return re.sub(r"[\s-]+", "_", str(word).strip().casefold())
 
 
 def _of_type(kind: Any, wanted: str) -> Check:
@@ -55,6 +50,10 @@ def text_or(of_text: Check, of_others: Check) -> Check:
 def one_of(*choices: str) -> Check:
     spelled = {plain(choice): choice for choice in choices}
     return lambda name, value: check_choice(name, spelled.get(plain(value), value), choices)
+
+
+def word(words: Words) -> Check:
+    return partial(check_word, words=words)
 
 
 def between(low: float, high: float = math.inf) -> Check:

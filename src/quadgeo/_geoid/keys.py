@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 from quadgeo._base.errors import check_degree, check_number
+from quadgeo._base.words import GRAVITY_DATUMS, HEIGHTS, NEGATIVE_HEIGHTS, PLATFORMS
 from quadgeo._geoid.fit import FITS
 from quadgeo._geoid.key_checks import (
     Check,
@@ -20,6 +21,7 @@ from quadgeo._geoid.key_checks import (
     spacing,
     text,
     text_or,
+    word,
 )
 from quadgeo._harmonics.model import NORMAL_FIELD, TIDE_SYSTEMS
 
@@ -28,24 +30,21 @@ VERSION = 2
 
 @dataclass(frozen=True)
 class Key:
-    """A key of the versions from `since` on. The template shows its `sample`, or else its `default`."""
+    """The template shows its `sample`, or else its `default`."""
 
     check: Check
     help: str
     default: Any = None
     sample: Any = None
     required: bool = False
-    since: int = 1
 
-
-_Added = partial(Key, since=2)
 
 _TIDES = one_of(*TIDE_SYSTEMS)
 _XYZ = ["latitude", "longitude", "value"]
 _TABLE_FILE = {
     "encoding": Key(text, "Of a table that is not in UTF-8, UTF-16 or Windows-1252.", sample="cp1251"),
-    "crs": _Added(text, "Of a table's eastings and northings.", sample="EPSG:32631"),
-    "sheet": _Added(text, "The sheet of a workbook, or the layer of a GIS file.", sample="Stations"),
+    "crs": Key(text, "Of a table's eastings and northings.", sample="EPSG:32631"),
+    "sheet": Key(text, "The sheet of a workbook, or the layer of a GIS file.", sample="Stations"),
 }
 TABLE_KEYS = ("columns", *_TABLE_FILE)
 _GRID_FILE = {
@@ -62,7 +61,7 @@ TOP = {
 
 _GRAVITY = {
     "file": Key(file, "A table of points, or a grid.", sample="gravity.csv", required=True),
-    "name": _Added(text, "What the report calls it. By default the file's name.", sample="Ground survey"),
+    "name": Key(text, "What the report calls it. By default the file's name.", sample="Ground survey"),
     "layout": Key(one_of("points", "grid"), "points or grid.", sample="points", required=True),
     "quantity": Key(
         one_of("gravity", "gravity_anomaly", "gravity_disturbance"),
@@ -70,22 +69,21 @@ _GRAVITY = {
         sample="gravity_anomaly",
         required=True,
     ),
-    "platform": _Added(one_of("ground", "air", "sea"), "ground (the default), air or sea.", sample="air"),
-    "airborne": Key(flag, 'The same as platform = "air".', False),
+    "platform": Key(
+        word(PLATFORMS), "land, ship, seabed or air. By default what the table says, or land.", sample="air"
+    ),
     "heights": Key(
-        one_of("sea_level", "ellipsoid"),
-        "What the data's heights count from: sea_level or ellipsoid. Needed if they have heights.",
-        sample="sea_level",
+        word(HEIGHTS), "orthometric or ellipsoidal. Needed unless the file says which.", sample="orthometric"
     ),
     "height": Key(
         between(-500, 1e5),
-        "One height for all data, in metres. A ground grid without heights lies on the DEM.",
+        "One height for all data, in metres. A grid on land without heights lies on the DEM.",
         sample=4000,
     ),
-    "negative_heights": _Added(
-        one_of("depth", "land"),
-        "depth (of the water under a ship) or land. By default depth, if any lies below all land.",
-        sample="depth",
+    "negative_heights": Key(
+        word(NEGATIVE_HEIGHTS),
+        "land, seabed, or ship if they are the water's depth. By default ship, if any lies below all land.",
+        sample="ship",
     ),
     "columns": Key(
         columns,
@@ -97,13 +95,18 @@ _GRAVITY = {
         "The standard deviation of one observation in mGal, or the name of the column that holds it.",
         1.0,
     ),
-    "bias": _Added(
+    "bias": Key(
         text_or(text, flag),
         "true estimates one bias for the file, and a column's name one for each line that it labels.",
         sample="line",
     ),
-    "correlation_length": _Added(
+    "correlation_length": Key(
         between(0), "How far the noise is correlated along those lines, in metres.", sample=5000
+    ),
+    "gravity_datum": Key(
+        word(GRAVITY_DATUMS),
+        "igsn71 or potsdam. By default what the table says, or igsn71.",
+        sample="potsdam",
     ),
     "atmosphere": Key(
         flag, "Add the atmospheric correction. By default only to observed gravity.", sample=True
@@ -122,7 +125,7 @@ _MODEL = {
     "tide_system": Key(_TIDES, "For a file that does not state it.", sample="tide_free"),
     "geocentric_grav_const": Key(check_number, "GM, likewise.", sample=3.986004415e14),
     "radius": Key(check_number, "In metres, likewise.", sample=6378136.3),
-    "normal_field": _Added(
+    "normal_field": Key(
         one_of(*NORMAL_FIELD), "absent, if the normal field is already subtracted.", sample="absent"
     ),
 }
@@ -139,18 +142,18 @@ _TERRAIN = {
     ),
     "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
     **_GRID_FILE,
-    "surface": _Added(
+    "surface": Key(
         one_of("columns", "smooth"),
         "By default smooth, unless the stations stand on columns.",
         sample="smooth",
     ),
     "density": Key(text_or(file, between(100, 1e4)), "In kg/m3, or a grid of it.", 2670.0),
-    "bathymetry": _Added(
+    "bathymetry": Key(
         text_or(file, flag),
         "A grid of the sea floor's negative heights, or false for none. By default the DEM's own.",
         sample="sea-floor.nc",
     ),
-    "water_density": _Added(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),
+    "water_density": Key(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),
     "cap": Key(cap, "How far the terrain counts, in degrees. By default the whole DEM.", sample=1.5),
     "correction": Key(file, "For helmert: a grid of terrain corrections in mGal.", sample="tc.xyz"),
     "correction_columns": Key(columns, "Of that grid, as above.", sample=_XYZ),
@@ -167,8 +170,8 @@ _RESULT = {
     "tide_system": Key(
         _TIDES, "tide_free, zero_tide or mean_tide. By default the model's.", sample="zero_tide"
     ),
-    "error": _Added(flag, "Compute the error. By default for output.error and the report.", sample=False),
-    "deflections": _Added(flag, "Compute deflections. By default for output.deflections.", sample=True),
+    "error": Key(flag, "Compute the error. By default for output.error and the report.", sample=False),
+    "deflections": Key(flag, "Compute deflections. By default for output.deflections.", sample=True),
 }
 
 SECTIONS = {
@@ -178,9 +181,6 @@ SECTIONS = {
     "gridding": {
         "spacing": Key(spacing, "In degrees, or [longitude, latitude].", sample=0.02, required=True),
         "region": Key(region, "[west, east, south, north]. By default the data's.", sample=[0, 6, 44, 48]),
-        "method": _Added(
-            one_of("joint", "local"), "joint fits one field to all files; local grids one table.", "joint"
-        ),
         "max_distance": Key(between(0), "Gaps begin this many metres from the data.", sample=10000),
         "outlier_threshold": Key(between(2), "In standard deviations.", 5.0),
     },
@@ -196,7 +196,7 @@ SECTIONS = {
             sample="featherstone:120",
             required=True,
         ),
-        "boundary": _Added(
+        "boundary": Key(
             one_of("level", "exact"),
             "exact solves for the field on uneven ground. By default, if that matters.",
             sample="exact",
@@ -217,30 +217,30 @@ SECTIONS = {
         ),
         "columns": Key(columns, 'As for gravity, such as ["gnss=ELL", "levelled=NAP"].', sample=_XYZ),
         "tide_system": Key(_TIDES, "Of h - H. By default the result's.", sample="mean_tide"),
-        "fit": _Added(one_of(*FITS), f"One of {', '.join(FITS)}.", "four_parameter"),
-        "outside": _Added(one_of("skip", "use"), "skip or use the points outside the result's grid.", "skip"),
+        "fit": Key(one_of(*FITS), f"One of {', '.join(FITS)}.", "four_parameter"),
+        "outside": Key(one_of("skip", "use"), "skip or use the points outside the result's grid.", "skip"),
         **_TABLE_FILE,
     },
     "deflections": {
-        "file": _Added(
+        "file": Key(
             file, "Observed deflections: a table of xi and eta in arcsec.", sample="astro.csv", required=True
         ),
-        "columns": _Added(columns, "As for gravity.", sample=["xi=NS", "eta=EW"]),
-        "curvature": _Added(flag, "Whether xi still holds the curvature of the normal plumb line.", True),
+        "columns": Key(columns, "As for gravity.", sample=["xi=NS", "eta=EW"]),
+        "curvature": Key(flag, "Whether xi still holds the curvature of the normal plumb line.", True),
         **_TABLE_FILE,
     },
     "comparison": {
-        "grid": _Added(file, "Another geoid or quasigeoid to subtract from the result.", sample="older.gtx"),
-        "columns": _Added(columns, "Of an XYZ table with no header.", sample=_XYZ),
-        "model": _Added(file, "Or a global model.", sample="EGM2008"),
+        "grid": Key(file, "Another geoid or quasigeoid to subtract from the result.", sample="older.gtx"),
+        "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
+        "model": Key(file, "Or a global model.", sample="EGM2008"),
         "degree": _DEGREE,
     },
     "output": {
         "grid": Key(file, ".nc, .h5 and .tif also keep the settings and checksums.", sample="geoid.nc"),
         "report": Key(file, "One HTML file.", sample="report.html"),
-        "error": _Added(file, "A grid of the result's standard deviation.", sample="error.nc"),
-        "deflections": _Added(file, "A grid of the deflections on the ground.", sample="deflections.nc"),
-        "fitted": _Added(file, "The result plus levelling.fit, which turns h into H.", sample="fitted.nc"),
+        "error": Key(file, "A grid of the result's standard deviation.", sample="error.nc"),
+        "deflections": Key(file, "A grid of the deflections on the ground.", sample="deflections.nc"),
+        "fitted": Key(file, "The result plus levelling.fit, which turns h into H.", sample="fitted.nc"),
         "points": Key(file, "The table of [points], with the result.", sample="places-geoid.csv"),
         "levelling": Key(file, "The table of [levelling], with the misfits.", sample="misfits.csv"),
         "gravity": Key(
@@ -252,6 +252,3 @@ SECTIONS = {
 }
 # These may be left out whole.
 OPTIONAL_SECTIONS = ("terrain", "gridding", "points", "levelling", "deflections", "comparison")
-ADDED_SECTIONS = ("deflections", "comparison")
-# What version 1 did, where the default has changed since.
-IN_VERSION_1 = {"gridding.method": "local", "levelling.outside": "use", "result.error": False}

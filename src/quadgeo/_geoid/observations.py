@@ -53,12 +53,12 @@ def observations(
     if not file.rows.size:
         order = ": gridding.region is [west, east, south, north]" if job["gridding"] else ""
         raise ValueError(f"{label}.file holds no value within {extent(nodes)}{order}")
-    if terrain and not stated["airborne"]:
+    if terrain and not file.is_flown:
         file = _on_the_dems(file, terrain)
     if file.grid and stated["height"] is None and not file.points.height.any():
         file = _on_ground(file, terrain)
     elif not stated["heights"]:
-        raise ValueError(f"{label}.heights is missing: the grid has heights, from sea_level or the ellipsoid")
+        raise ValueError(f"{label}.heights is missing: the grid's heights are orthometric or ellipsoidal")
 
     if stated["quantity"] == "gravity":
         with naming(f"{label}.file"):
@@ -67,14 +67,14 @@ def observations(
             )
         file = replace(file, values=reduced)
     file = _possible(file)
-    if stated["heights"] == "ellipsoid":
+    if stated["heights"] == "ellipsoidal":
         file = file.at_heights(file.points.height - reference.sea_level(file.points))
     points, values = file.points, file.values
-    ground = terrain.height(points) if terrain and not stated["airborne"] else 0.0
+    ground = terrain.height(points) if terrain and not file.is_flown else 0.0
     check_heights(label, points, stated, ground)
     if stated["atmosphere"]:
         values = values + atmospheric_correction(points.height)
-    if terrain and not stated["airborne"]:
+    if terrain and not file.is_flown:
         check_on_ground(label, points.height - ground)
     systems = stated["tide_system"], reference.model.tide_system
     return replace(file, values=in_tide_system(values, points, file.quantity, *systems))
@@ -83,13 +83,13 @@ def observations(
 def _without_depths(file: GravityFile) -> GravityFile:
     """Archives give a station at sea the depth of the water as its height."""
     stated, height = file.stated, file.points.height
-    if stated["heights"] != "sea_level" or stated["height"] is not None or stated["airborne"]:
+    if stated["heights"] != "orthometric" or stated["height"] is not None or file.is_flown:
         return file
-    if stated["platform"] == "sea":
+    if stated["platform"] == "ship":
         return file.at_heights(np.zeros(height.size))
     if stated["negative_heights"] is None and height.min() < LOWEST_GROUND:
         warn(DEPTHS.at(np.flatnonzero(height < 0), height.size, label=file.label, lowest=height.min()))
-    elif stated["negative_heights"] != "depth":
+    elif stated["negative_heights"] != "ship":
         return file
     return file.at_heights(np.maximum(height, 0))
 
@@ -110,9 +110,9 @@ def _on_the_dems(file: GravityFile, terrain: Terrain) -> GravityFile:
 
 def _on_ground(file: GravityFile, terrain: Terrain | None) -> GravityFile:
     """The nodes of a grid that has no heights of its own."""
-    stated, at_sea = file.stated, file.stated["platform"] == "sea"
+    stated, at_sea = file.stated, file.stated["platform"] == "ship"
     unknown = stated["quantity"] == "gravity" and not (terrain or at_sea)
-    if stated["airborne"] or stated["heights"] == "ellipsoid" or unknown:
+    if file.is_flown or stated["heights"] == "ellipsoidal" or unknown:
         raise ValueError(f"{file.label}.file is a grid without heights: give {file.label}.height")
     if at_sea:
         return file

@@ -5,8 +5,6 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.ellipsoid import Ellipsoid
-from quadgeo._formats.labels import named_quantity, other_quantity
-from quadgeo._formats.tables.stations import Stations
 from quadgeo._geoid.settings import Settings
 from quadgeo._harmonics.model import Model
 
@@ -30,24 +28,6 @@ LARGEST_DATUM_OFFSET = 5.0
 OMITTED_GEOID = 64.0
 
 
-def check_column_names(label: str, stations: Stations, stated: Settings) -> None:
-    """Catch columns of gravity and of heights whose names say that they hold something else."""
-    table = stations.table
-    name = table.names[table.index("value")] if table.has("value") else ""
-    meaning = f"Bouguer anomalies ({name})" if named_quantity([name]) == "bouguer_anomaly" else None
-    if meaning := meaning or other_quantity([name]):
-        raise ValueError(
-            f"by its name the column holds {meaning}, and no {stated['quantity']}: "
-            "pick another, or rename it if its name is wrong"
-        )
-    if stations.height_datum not in (None, stated["heights"]) and np.ptp(stations.coordinates[2]) > 0:
-        name = table.names[table.index("height")]
-        raise ValueError(
-            f"{label}.heights is {stated['heights']}, but by its name the column {name} counts from "
-            f"{stations.height_datum}: change the key, or rename the column"
-        )
-
-
 def check_heights(label: str, points: Points, stated: Settings, ground: Array | float) -> None:
     """Catch the water's depth, or a mark for missing data, given as a height above sea level."""
     lowest, highest = int(points.height.argmin()), int(points.height.argmax())
@@ -56,16 +36,16 @@ def check_heights(label: str, points: Points, stated: Settings, ground: Array | 
             f"{label}.file has a station at {points.describe(lowest)}, below any land: "
             "a ship's height is 0, not the depth of the water"
         )
-    if points.height[highest] > HIGHEST_GROUND and not stated["airborne"]:
+    if points.height[highest] > HIGHEST_GROUND and stated["platform"] != "air":
         raise ValueError(
             f"{label}.file has a station at {points.describe(highest)}, above any land: "
-            f"heights are in metres, and flown data need {label}.airborne"
+            f'heights are in metres, and flown data need {label}.platform = "air"'
         )
     rows = np.flatnonzero((points.height < LOWEST_USUAL_GROUND) & ~np.less(ground, 0))
     if rows.size and not stated["negative_heights"]:
         raise ValueError(
             f"{label}.file has {rows.size} stations well below sea level, as at {points.describe(rows[0])}: "
-            f'say with {label}.negative_heights whether they are on "land", or give the water\'s "depth"'
+            f'say with {label}.negative_heights whether they are on "land", or the depths under a "ship"'
         )
 
 

@@ -7,13 +7,12 @@ from importlib.metadata import version
 import numpy as np
 
 from quadgeo._base.coordinates import Array
+from quadgeo._formats.tables.observations import Observations
 from quadgeo._geoid.fit import FITS, MOST_PAIRED, Corrector, by_baseline, fit_corrector, rms
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.gridding import SurveyFit
-from quadgeo._geoid.inputs import TableRows
 from quadgeo._geoid.page import Pictures, element, folded, number, page, rows_of, statistics, table
 from quadgeo._geoid.results import Findings
-from quadgeo._geoid.rules import is_joint
 from quadgeo._geoid.settings import numbered
 from quadgeo._geoid.surfaces import extent
 from quadgeo._grid.grid import Grid
@@ -49,9 +48,8 @@ def render(findings: Findings, notes: Sequence[str]) -> str:
 def _conventions(findings: Findings) -> dict[str, str]:
     """What a user of the result must know of it."""
     job, model = findings.job, findings.inputs.model
-    flown = all(stated["airborne"] for stated in job.gravity.values())
     terrain = "no DEM: the ground's height is " + (
-        "taken as sea level" if flown else "that of the gravity data"
+        "taken as sea level" if findings.chain.is_flown else "that of the gravity data"
     )
     if stated := job["terrain"]:
         density = "a grid of densities" if findings.inputs.density else f"{stated['density']:g} kg/m³"
@@ -101,7 +99,7 @@ def _error(findings: Findings, pictures: Pictures) -> Iterator[str]:
 
 
 def _levelling(
-    findings: Findings, corrector: Corrector, rows: TableRows, pictures: Pictures
+    findings: Findings, corrector: Corrector, rows: Observations, pictures: Pictures
 ) -> Iterator[str]:
     misfit, fit = corrector.misfit, FITS[corrector.misfit.fit]
     before, after, left_out = 100 * misfit.before, 100 * misfit.after, 100 * misfit.left_out
@@ -233,18 +231,15 @@ def _gravity(findings: Findings, pictures: Pictures) -> Iterator[str]:
             stages = stages | {"its miss, without outliers": np.where(fit.outliers, np.nan, fit.misses)}
         yield statistics(f"{file.quantity.replace('_', ' ')}, {file.stated['platform']} (mGal)", stages, 2)
         if fit:
-            yield from _survey(file, fit, is_joint(findings.job.settings), pictures)
+            yield from _survey(file, fit, pictures)
 
 
-def _survey(file: GravityFile, fit: SurveyFit, joint: bool, pictures: Pictures) -> Iterator[str]:
+def _survey(file: GravityFile, fit: SurveyFit, pictures: Pictures) -> Iterator[str]:
     outliers, misses = fit.outliers.ravel()[file.rows], fit.misses.ravel()[file.rows]
     text = f"Of {fit.misses.size} {'nodes' if file.grid else 'rows'}, {file.rows.size} were usable. "
     text += f"Outliers among them, which were left out: {outliers.sum()}. "
-    if joint:
-        text += "The miss is the residual less the fitted field and the bias. The noise was stated as "
-        text += f"{rms(file.noise):.2g} mGal, and is estimated at {fit.noise_factor:.2f} times that."
-    else:
-        text += "The miss is the residual less what the other places predict."
+    text += "The miss is the residual less the fitted field and the bias. The noise was stated as "
+    text += f"{rms(file.noise):.2g} mGal, and is estimated at {fit.noise_factor:.2f} times that."
     if None in fit.biases:
         text += f" The bias is {fit.biases[None]:.2f} mGal."
     yield element("p", text)

@@ -13,13 +13,14 @@ from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import ARCSEC
+from quadgeo._formats.tables.observations import Observations
 from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.fit import FITS, Corrector, Misfit, fit_corrector
 from quadgeo._geoid.gridding import SurveyFit
-from quadgeo._geoid.inputs import JobInputs, TableRows
+from quadgeo._geoid.inputs import JobInputs
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.reference import in_tide_system
-from quadgeo._geoid.rules import is_joint, terrain_method
+from quadgeo._geoid.rules import terrain_method
 from quadgeo._geoid.surfaces import covers, extent, nodes_of, sample
 from quadgeo._geoid.uncertainty import ErrorBudget, error_budget
 from quadgeo._grid.grid import Grid
@@ -178,7 +179,7 @@ class Findings:
         gaps = self._places.shaped(sample(marks, self._places)) > 0.5
         # Otherwise the gaps are holes, and the integral tells of them.
         rows = np.flatnonzero(gaps & ~np.isnan(self._values))
-        if is_joint(self.job.settings) and rows.size > NOTABLE_GAPS * gaps.size:
+        if self.job["gridding"] and rows.size > NOTABLE_GAPS * gaps.size:
             warn(IN_GAPS.at(rows, gaps.size))
         return gaps
 
@@ -207,7 +208,7 @@ class Findings:
         }
         return self._grid(self._at_nodes(self.chain.deflections), notes, quantity="deflection", height=height)
 
-    def _deflection_misfit(self, observed: TableRows) -> Array:
+    def _deflection_misfit(self, observed: Observations) -> Array:
         ground = self.chain.on_ground(observed.points)
         known = _known(ground, "observed deflections")
         ground = ground.take(np.flatnonzero(known))
@@ -221,7 +222,7 @@ class Findings:
             np.array([observed.values["xi"], observed.values["eta"]]) - _spread(computed, known)
         )
 
-    def _corrector(self, levelling: TableRows) -> Corrector:
+    def _corrector(self, levelling: Observations) -> Corrector:
         stated, points = self.job["levelling"], levelling.points
         systems = stated["tide_system"], self.chain.tide_system
         measured = in_tide_system(levelling.values["value"], points, self.job.quantity, *systems)

@@ -10,9 +10,9 @@ def complete(settings: Settings) -> None:
     """Fill in the remaining defaults, and refuse keys that contradict each other or would have no use."""
     files = numbered("gravity", settings["gravity"])
     for label, stated in files.items():
-        _complete_file(label, stated, is_joint(settings))
+        _complete_file(label, stated, bool(settings["gridding"]))
     _check_gridding(settings, list(files.values()))
-    flown = any(stated["airborne"] for stated in files.values())
+    flown = any(stated["platform"] == "air" for stated in files.values())
     _complete_continuation(settings, flown)
     _check_terrain(settings)
     _complete_results(settings, flown)
@@ -23,35 +23,38 @@ def complete(settings: Settings) -> None:
             axes_of(section, stated["region"], stated["spacing"])
 
 
-def is_joint(settings: Settings) -> bool:
-    """Whether one field is fitted to the gravity files."""
-    return bool(settings["gridding"]) and settings["gridding"]["method"] == "joint"
-
-
 def _refuse(*rules: tuple[object, str]) -> None:
     for broken, message in rules:
         if broken:
             raise ValueError(message)
 
 
-def _complete_file(label: str, stated: Settings, joint: bool) -> None:
-    platform = stated["platform"] = stated["platform"] or ("air" if stated["airborne"] else "ground")
-    _refuse(
-        (stated["airborne"] and platform != "air", f"{label}.airborne is true, but platform is {platform}")
-    )
-    stated["airborne"], stated["name"] = platform == "air", stated["name"] or stated["file"].name
-    if platform == "sea":
-        stated["heights"] = stated["heights"] or "sea_level"
+def _complete_file(label: str, stated: Settings, gridded: bool) -> None:
+    """A table's platform and kind of height may stay open until it is read."""
+    scattered, stated["name"] = stated["layout"] == "points", stated["name"] or stated["file"].name
+    platform = stated["platform"] = stated["platform"] or (None if scattered else "land")
+    if platform == "ship" and not scattered:
+        stated["heights"] = stated["heights"] or "orthometric"
     if stated["atmosphere"] is None:
         stated["atmosphere"] = stated["quantity"] == "gravity"
-    scattered = stated["layout"] == "points"
-    has_heights = scattered or stated["airborne"] or stated["height"] is not None
+    has_heights = stated["height"] is not None or (platform == "air" and not scattered)
     in_columns = [name for name in ("noise", "bias") if isinstance(stated[name], str)]
     _refuse(
-        (has_heights and not stated["heights"], f"{label}.heights is missing: sea_level or ellipsoid"),
+        (
+            has_heights and platform != "ship" and not stated["heights"],
+            f"{label}.heights is missing: orthometric or ellipsoidal",
+        ),
+        (
+            platform == "seabed" and not scattered,
+            f"{label}.platform is seabed, which is for points, not a grid",
+        ),
+        (
+            stated["gravity_datum"] and stated["quantity"] != "gravity",
+            f"{label}.gravity_datum is for gravity as observed",
+        ),
         *(
             (not scattered and stated[name], f"{label}.{name} is for points, not a grid")
-            for name in ("encoding", "crs", "sheet")
+            for name in ("encoding", "crs", "sheet", "gravity_datum")
         ),
         *(
             (not scattered, f"{label}.{name} names a column, but {label}.layout is grid")
@@ -59,14 +62,15 @@ def _complete_file(label: str, stated: Settings, joint: bool) -> None:
         ),
         (scattered and stated["sampling"], f"{label}.sampling is for a grid, not for points"),
         (scattered and stated["variable"], f"{label}.variable is for a grid: pick a column with columns"),
-        (stated["bias"] and not joint, f'{label}.bias needs [gridding], with method = "joint"'),
+        (stated["bias"] and not gridded, f"{label}.bias needs [gridding]"),
         (
             stated["correlation_length"] and "bias" not in in_columns,
             f"{label}.correlation_length needs the column of the lines, as {label}.bias",
         ),
         (
-            stated["negative_heights"] and (platform, stated["heights"]) != ("ground", "sea_level"),
-            f"{label}.negative_heights is for ground stations whose heights count from sea_level",
+            stated["negative_heights"]
+            and (platform not in (None, "land") or stated["heights"] == "ellipsoidal"),
+            f"{label}.negative_heights is for a survey on land with orthometric heights",
         ),
     )
 
@@ -74,12 +78,9 @@ def _complete_file(label: str, stated: Settings, joint: bool) -> None:
 def _check_gridding(settings: Settings, files: list[Settings]) -> None:
     gridding, screened = settings["gridding"], settings["output"]["gravity"]
     tables = sum(stated["layout"] == "points" for stated in files)
-    local = gridding and not is_joint(settings)
     _refuse(
         (tables and not gridding, "gridding.spacing is missing: points must be gridded"),
         (len(files) > 1 and not gridding, "gridding.spacing is missing: several files must be gridded"),
-        (local and len(files) > 1, 'several gravity files need gridding.method = "joint"'),
-        (local and not tables, "[gridding] is for points, but gravity.layout is grid"),
         (screened and not tables, "output.gravity is for points, not a grid"),
         (
             screened and len(numbered("", screened)) != tables,
@@ -90,13 +91,13 @@ def _check_gridding(settings: Settings, files: list[Settings]) -> None:
 
 def _complete_continuation(settings: Settings, flown: bool) -> None:
     continuation, helmert = settings["continuation"], terrain_method(settings) == "helmert"
-    # A joint field is gridded on the ground, but Faye's anomalies cannot be formed in the air.
-    needed = flown and (helmert or not is_joint(settings))
+    # A fitted field is gridded on the ground, but Faye's anomalies cannot be formed in the air.
+    needed = flown and (helmert or not settings["gridding"])
     if continuation["apply"] is None:
-        continuation["apply"] = needed
+        continuation["apply"] = needed or continuation["noise"] is not None
     exact = settings["integral"]["boundary"] == "exact"
     _refuse(
-        (needed and not continuation["apply"], "continuation.apply must be true if airborne"),
+        (needed and not continuation["apply"], "continuation.apply must be true for these data from the air"),
         (
             continuation["noise"] is not None and not continuation["apply"],
             "continuation.noise has no use unless continuation.apply is true",
@@ -140,8 +141,8 @@ def _check_terrain(settings: Settings) -> None:
 
 def _complete_results(settings: Settings, flown: bool) -> None:
     result, output, comparison = settings["result"], settings["output"], settings["comparison"]
-    # Neither local gridding nor downward continuation says how its errors are correlated.
-    has_errors = is_joint(settings) or not (settings["gridding"] or flown)
+    # Downward continuation does not say how its errors are correlated.
+    has_errors = bool(settings["gridding"]) or not flown
     if result["error"] is None:
         result["error"] = bool(output["error"] or (output["report"] and has_errors))
     if result["deflections"] is None:
@@ -154,7 +155,7 @@ def _complete_results(settings: Settings, flown: bool) -> None:
         ),
         (
             result["error"] and not has_errors,
-            'the error of these data needs [gridding], with method = "joint"',
+            "the error of a grid from the air needs [gridding]",
         ),
         (
             (result["deflections"] or settings["deflections"]) and terrain_method(settings) == "helmert",

@@ -65,7 +65,7 @@ def compute_geoid(job: PathLike | Mapping[str, Any], *, progress: bool = False) 
     ...     gravity = {"file": f"{folder}/sea.nc", "layout": "grid", "quantity": "gravity_anomaly"}
     ...     result = qg.compute_geoid({
     ...         "version": 2,
-    ...         "gravity": gravity | {"platform": "sea"},
+    ...         "gravity": gravity | {"platform": "ship"},
     ...         "model": {"degree": 30},
     ...         "integral": {"cap": 1, "modification": "none"},
     ...     })
@@ -109,9 +109,11 @@ def _table_writers(findings: Findings) -> Writers:
             columns[f"{quantity}_error"] = np.where(np.isnan(result.points), np.nan, errors)
         tables["output.points"] = inputs.points.table, columns
     if inputs.levelling and (misfit := result.misfit):
-        columns = {"misfit": misfit.before, "misfit_after_fit": misfit.after}
-        if findings.job["version"] > 1:
-            columns["misfit_left_out"] = misfit.left_out
+        columns = {
+            "misfit": misfit.before,
+            "misfit_after_fit": misfit.after,
+            "misfit_left_out": misfit.left_out,
+        }
         tables["output.levelling"] = inputs.levelling.table, columns
     screened = []
     for file, fit in zip(inputs.gravity, result.surveys, strict=False):

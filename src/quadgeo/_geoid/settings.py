@@ -4,39 +4,59 @@ from collections.abc import Collection, Mapping
 from typing import Any, TypeAlias
 
 from quadgeo._base.errors import check_choice
-from quadgeo._geoid.key_checks import plain
-from quadgeo._geoid.keys import ADDED_SECTIONS, IN_VERSION_1, OPTIONAL_SECTIONS, SECTIONS, TOP, VERSION, Key
+from quadgeo._base.words import PLATFORMS, meaning, plain
+from quadgeo._geoid.key_checks import flag, one_of
+from quadgeo._geoid.keys import OPTIONAL_SECTIONS, SECTIONS, TOP, VERSION, Key
 
 Settings: TypeAlias = dict[str, Any]
-
-# Version 1 had these keys, but took only one file or one number for them.
-_WIDENED = {"gravity.noise": str, "terrain.file": list, "terrain.density": str, "output.gravity": list}
 
 
 def checked_settings(given: Mapping[str, Any]) -> Settings:
     """Every key with its value or default, and None for a section that was left out."""
-    given = _by_plain_name("", given)
-    version: Any = given.get("version")
-    # A later format's keys are unknown here, so its version is the thing to report.
-    if version not in range(1, VERSION + 1):
-        found = f"is {version!r}" if "version" in given else "is missing"
-        raise ValueError(f"version {found}, and this quadgeo reads jobs with version = 1 or {VERSION}")
+    given = _migrated(_by_plain_name("", given))
     for name in given:
         _check_name("", name, [*TOP, *SECTIONS])
     settings = checked_keys("", {name: given[name] for name in TOP if name in given}, TOP)
-    for section in SECTIONS:
+    for section, keys in SECTIONS.items():
         table = given.get(section)
-        several = section == "gravity" and isinstance(table, list | tuple) and len(table) > 0
-        if version == 1 and table is not None and (several or section in ADDED_SECTIONS):
-            raise _needs_version_2("[[gravity]]" if several else f"[{section}]")
-        if several:
-            tables = numbered(section, table).items()
-            settings[section] = [_section(label, each, version) for label, each in tables]
-        elif table is None and section in OPTIONAL_SECTIONS:
+        if table is None and section in OPTIONAL_SECTIONS:
             settings[section] = None
         else:
-            settings[section] = _section(section, {} if table is None else table, version)
+            found = [checked_keys(f"{label}.", each, keys) for label, each in _tables(section, table).items()]
+            settings[section] = found if section == "gravity" and isinstance(table, list) else found[0]
     return settings
+
+
+def _migrated(given: Settings) -> Settings:
+    """A job of any version in the keys of the present one."""
+    version = given.get("version")
+    # A later format's keys are unknown here, so its version is the thing to report.
+    if version not in range(1, VERSION + 1) or isinstance(version, bool):
+        found = f"is {version!r}" if "version" in given else "is missing"
+        raise ValueError(f"version {found}, and this quadgeo reads jobs with version = 1 or {VERSION}")
+    tables = {name: _tables(name, given[name]) for name in SECTIONS if given.get(name) is not None}
+    for label, stated in tables.get("gravity", {}).items():
+        if flag(f"{label}.airborne", stated.pop("airborne", None) or False):
+            if meaning(platform := stated.get("platform") or "air", PLATFORMS) != "air":
+                raise ValueError(f"{label}.airborne is true, but platform is {platform}")
+            stated["platform"] = "air"
+    migrated = {name: [*found.values()] for name, found in tables.items()}
+    job: Settings = given | {name: found if len(found) > 1 else found[0] for name, found in migrated.items()}
+    if job.get("gridding"):
+        one_of("joint", "local")("gridding.method", job["gridding"].pop("method", None) or "joint")
+    if version == 1 and job.get("levelling"):
+        job["levelling"].setdefault("outside", "use")
+    return job | {"version": VERSION}
+
+
+def _tables(section: str, given: object) -> dict[str, Settings]:
+    """A copy of a section's keys under its label. Only gravity may have several."""
+    several = section == "gravity" and isinstance(given, list | tuple) and len(given) > 0
+    tables: Settings = numbered(section, given) if several else {section: {} if given is None else given}
+    for label, table in tables.items():
+        if not isinstance(table, Mapping):
+            raise ValueError(f"{label} must be a section, [{section}], not {table!r}")
+    return {label: _by_plain_name(f"{label}.", table) for label, table in tables.items()}
 
 
 def numbered(name: str, value: Any) -> dict[str, Any]:
@@ -50,39 +70,11 @@ def section_of(label: str) -> str:
     return label.partition(".")[0].partition("[")[0]
 
 
-def as_typed(settings: Settings) -> Settings:
-    """The settings that have a value and that their version knows, which make a job again."""
-
-    def known(values: Any, keys: Mapping[str, Key]) -> Any:
-        if isinstance(values, list):
-            return [known(each, keys) for each in values]
-        names = (name for name, key in keys.items() if key.since <= settings["version"])
-        return {name: values[name] for name in names if values[name] is not None}
-
-    sections = {name: known(settings[name], keys) for name, keys in SECTIONS.items() if settings[name]}
-    return known(settings, TOP) | sections
-
-
-def _section(label: str, table: object, version: int) -> Settings:
-    if not isinstance(table, Mapping):
-        raise ValueError(f"{label} must be a section, [{section_of(label)}], not {table!r}")
-    keys, given = SECTIONS[section_of(label)], _by_plain_name(f"{label}.", table)
-    values = checked_keys(f"{label}.", given, keys)
-    if version > 1:
-        return values
-    for name, value in given.items():
-        if value is not None and keys[name].since > 1:
-            raise _needs_version_2(f"{label}.{name}")
-        if isinstance(value, _WIDENED.get(f"{label}.{name}", ())):
-            raise _needs_version_2(f"{label}.{name} = {value!r}")
-    return {name: IN_VERSION_1.get(f"{label}.{name}", value) for name, value in values.items()}
-
-
-def _needs_version_2(what: str) -> ValueError:
-    return ValueError(
-        f"{what} needs version = 2. That reads all the keys of version 1, and gives the same result "
-        'with method = "local" in [gridding] and outside = "use" in [levelling]'
-    )
+def as_typed(settings: Any) -> Any:
+    """The settings that have a value, which make a job again."""
+    if isinstance(settings, dict):
+        return {name: as_typed(value) for name, value in settings.items() if value is not None}
+    return [*map(as_typed, settings)] if isinstance(settings, list) else settings
 
 
 def _by_plain_name(prefix: str, given: Mapping[str, Any]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from quadgeo._grid.grid import Grid
 from quadgeo._terrain.masses import CRUST_DENSITY, basins_of, check_dems, water_on, without_sea
 from quadgeo._terrain.resample import on_cells
 from quadgeo._terrain.sea import Sea
+from quadgeo._terrain.sea_level import above_sea_level
 from quadgeo._terrain.stations import AGREEMENT
 
 NO_DENSITY = Kind(
@@ -106,6 +107,10 @@ def terrain_of(job: Job, inputs: JobInputs, nodes: Grid) -> Terrain | None:
         raise ValueError(
             "terrain.bathymetry: no height near the gravity is below zero: depths must be negative"
         )
+    dems, floor = (
+        [above_sea_level(dem, inputs.model) for dem in dems],
+        floor and above_sea_level(floor, inputs.model),
+    )
     if floor:
         dems = [*(_with_floor(dem, floor) for dem in dems), _beyond(floor, dems)]
     dems = check_dems([dem for dem in dems if not np.isnan(dem.values).all()] or dems)
@@ -145,8 +150,8 @@ def _ground_stations(inputs: JobInputs) -> Points:
     on_land = [
         file.points[:3]
         for file in inputs.gravity
-        if (file.stated["platform"], file.stated["heights"]) == ("ground", "sea_level")
-        and file.stated["negative_heights"] != "depth"
+        if (file.stated["platform"], file.stated["heights"]) == ("land", "orthometric")
+        and file.stated["negative_heights"] != "ship"
     ]
     longitude, latitude, height = np.hstack([np.zeros((3, 0)), *on_land])
     return Points(longitude, latitude, height, height.shape)

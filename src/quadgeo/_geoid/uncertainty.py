@@ -72,7 +72,6 @@ def _draws(gridded: Gridded, residual: Grid, region: Region) -> Iterator[Grid]:
     Where there are no data the residual counts as zero, so the error is the whole of it. Noise with the
     residual's own spectrum stands for that.
     """
-    assert gridded.draws is not None
     rng, known = np.random.default_rng(1), padded(residual, region).values
     amplitudes = np.abs(fft.rfft2(np.nan_to_num(known))) / np.sqrt(np.isfinite(known).sum() or 1)
     for values in gridded.draws():

@@ -15,7 +15,9 @@ from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import check_choice
 from quadgeo._base.marks import undeclared_marks
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._formats.crs import Crs, Vertical, vertical_axis
+from quadgeo._base.words import ELLIPSOIDAL
+from quadgeo._formats.crs import Crs, Vertical, is_in_degrees, vertical_axis
+from quadgeo._formats.datums import HEIGHTS_NOTE, kind_in_crs, kind_in_title
 from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.labels import (
     GEOIDS,
@@ -94,6 +96,8 @@ def settled(record: GridRecord, stated: Stated, origin: str) -> tuple[GridRecord
             if option in ("units", "ellipsoid"):
                 raise DOUBT(doubt=doubt, option=option).exception()
             warn(REMARK(origin=origin, doubt=doubt))
+    if quantity == "elevation" and _kind_of_heights(record, stated) == ELLIPSOIDAL:
+        record.metadata = {HEIGHTS_NOTE: ELLIPSOIDAL} | record.metadata
     sampling = stated.sampling or record.sampling
     return replace(
         record, quantity=quantity, unit=QUANTITIES[quantity].unit, sampling=sampling, doubts={}
@@ -184,6 +188,11 @@ def _sense_of_depths(record: GridRecord, *, is_stated: bool) -> str:
 def _vertical(record: GridRecord, crs: Crs | None, stated: Stated) -> Vertical | None:
     users = (crs or Crs(stated.crs)).vertical if crs or re.search(r"\+\d|VERT", str(stated.crs)) else None
     return users or (vertical_axis(record.crs) if isinstance(record.crs, str) else None)
+
+
+def _kind_of_heights(record: GridRecord, stated: Stated) -> str | None:
+    users = str(stated.crs) if stated.crs is None or is_in_degrees(str(stated.crs)) else Crs(stated.crs).wkt
+    return kind_in_crs(users) or kind_in_crs(str(record.crs)) or kind_in_title(record.title)
 
 
 def _without_marks(record: GridRecord, values: Array, nodata: float | None, what: str) -> Array:

@@ -236,6 +236,11 @@ class InputGrids:
         """A few cells of every grid: enough to check options against."""
         return self._each(lambda window: Window(window.source, _first_node(window.source)))
 
+    def first(self) -> Grid:
+        """A few cells of the first grid, for what it says of itself."""
+        with collected():
+            return self.corners().nested[0].grid()
+
     def in_bands(self) -> Iterator[Grid]:
         """The nested grids. Files come in bands of rows, which grow so that a search can end early."""
         for source, _ in self.nested:

@@ -7,15 +7,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from quadgeo._base.coordinates import Array, Mask
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_choice
+from quadgeo._base.errors import CoverageWarning, StationHeightWarning, check_word
+from quadgeo._base.words import PLATFORMS
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.sea import SHALLOW
 from quadgeo._terrain.stations import AGREEMENT, DECK, FLOWN_CLEARANCE, MOST
 
 Labels = NDArray[np.str_]
-
-PLATFORMS = ("land", "ship", "seabed", "air")
-OTHER_NAMES = {"ground": "land", "marine": "ship", "sea": "ship", "seafloor": "seabed", "airborne": "air"}
 
 
 class Doubt(NamedTuple):
@@ -99,15 +97,14 @@ def check_platforms(platform: ArrayLike | None, shape: tuple[int, ...]) -> Label
     except ValueError:
         raise ValueError(f"platform must be one name, or one for each station in the shape {shape}") from None
     typed, which = np.unique(given, return_inverse=True)
-    names = (OTHER_NAMES.get(name, name) for name in (str(each).strip().lower() for each in typed))
-    return np.array([name and check_choice("platform", name, PLATFORMS) for name in names], "U6")[which]
+    names = [name.strip() and check_word("platform", name, PLATFORMS) for name in typed.tolist()]
+    return np.array(names, "U6")[which]
 
 
 def named_platforms(platform: Labels, height: Array, negative_heights: str | None) -> Labels:
     """With that of the stations below sea level. A platform that all share is only the general rule."""
     if negative_heights is None:
         return platform
-    check_choice("negative_heights", negative_heights, PLATFORMS[:3])
     general = (platform == "") | (platform == platform[:1]).all()
     return np.where(general & (height < -AGREEMENT), negative_heights, platform).astype(platform.dtype)
 
@@ -130,7 +127,7 @@ def locate(
     height[notes.add(BELOW_SEA_LEVEL, negative & (platform == ""), height)] = np.nan
     _infer(platform, height, np.where(np.isnan(depth), dem, -depth), notes)
 
-    ship, seabed, air = (platform == name for name in PLATFORMS[1:])
+    ship, seabed, air = (platform == name for name in ("ship", "seabed", "air"))
     height = np.where(seabed & (depth > 0) & ~negative, -depth, height)
     height[notes.add(OFF_THE_SEA, ship & (np.abs(height) > DECK), height)] = np.nan
     height[notes.add(DRY_SEABED, seabed & (height >= 0))] = np.nan

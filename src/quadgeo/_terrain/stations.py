@@ -9,10 +9,10 @@ import numpy as np
 from quadgeo._base.coordinates import Array, Mask, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.errors import CoverageWarning, StationHeightWarning
-from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL
-from quadgeo._harmonics.read import SHIPPED, read_model
+from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, LARGEST_UNDULATION, MGAL
 from quadgeo._integrals.grids import Gaps
 from quadgeo._terrain.layers import Ground
+from quadgeo._terrain.sea_level import typical_geoid_height
 
 STATION_HEIGHTS = ("given", "dem", "lift", "plate")
 # The targets that a plate changes. It has no deflection and no gradient, and its potential is infinite.
@@ -30,8 +30,8 @@ FOOT = 0.3048
 DECK = 10.0
 # Fitted to real stations: a lone summit rises up to this many times a DEM's roughness above it.
 SUMMITS = 3
-# In metres: no geoid height is larger, and a survey's offset from a DEM tells it this well.
-LARGEST_UNDULATION, UNDULATION_DOUBT = 150.0, 5.0
+# In metres: a survey's offset from a DEM tells the geoid's height this well.
+UNDULATION_DOUBT = 5.0
 
 OFF_GROUND = Kind(
     "off_ground",
@@ -107,8 +107,7 @@ def geoid_offset(points: Points, excess: Array, signs: tuple[int, ...] = (1, -1)
     offset = float(np.median(excess)) if excess.size >= FEWEST else 0.0
     if not USUAL_MISMATCH < abs(offset) < LARGEST_UNDULATION:
         return 0.0
-    some = points.take(slice(None, None, 1 + excess.size // 16))
-    geoid = np.median(read_model(SHIPPED).evaluate((*some[:2], 0.0), "height_anomaly"))
+    geoid = typical_geoid_height(points)
     return offset * any(abs(offset - sign * geoid) < UNDULATION_DOUBT for sign in signs)
 
 

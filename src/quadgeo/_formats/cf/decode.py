@@ -6,11 +6,13 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._base.words import ELLIPSOIDAL
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.cf.attributes import decode_metadata, is_native
 from quadgeo._formats.cf.axes import Plane, nodes_along
 from quadgeo._formats.cf.dataset import Dataset, Variable
 from quadgeo._formats.cf.encode import ELLIPSOID_ATTRIBUTE
+from quadgeo._formats.datums import HEIGHTS_NOTE, kind_in_title
 from quadgeo._formats.labels import declared_sense, named_quantity, unit_in_label
 from quadgeo._formats.layers import choose_layers, label_record
 from quadgeo._formats.record import GridRecord, check_shape
@@ -72,6 +74,8 @@ class CfGrid:
             sense=_sense(first),
             title=str(self._dataset.attributes.get("title", "")),
         )
+        if kind_in_title(" ".join(self._labels(self._names[0]))) == ELLIPSOIDAL and not self._native:
+            record.metadata[HEIGHTS_NOTE] = ELLIPSOIDAL
         label_record(record, self._names, self._labels(self._names[0]), ours=self._native)
         if self._mapping.text(ELLIPSOID_ATTRIBUTE):
             record.ellipsoid = ellipsoids.from_json(self._mapping.text(ELLIPSOID_ATTRIBUTE))

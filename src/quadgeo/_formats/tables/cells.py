@@ -34,6 +34,7 @@ class Cells:
     survey_lines: list[str] | None = None
     geometry: tuple[int, ...] = ()
     crs: str | None = None
+    kind_of_z: str | None = None
 
 
 def split_text(text: str, choice: ColumnChoice, separator: str | None = None) -> Cells:

@@ -4,6 +4,7 @@ GDAL sees only a copy under a fixed name in an empty folder, so no name or side 
 """
 
 import io
+import re
 import shutil
 import struct
 import tempfile
@@ -42,8 +43,8 @@ def recognises(data: bytes) -> bool:
     return data.startswith(_SHAPEFILE) or (data.startswith(_SQLITE) and data[68:70] == b"GP")
 
 
-def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Cells:
-    """The `layer` of that name, or else the only one of points."""
+def read(path: Path, data: bytes, layer: str | None, encoding: str | None, stated_crs: str | None) -> Cells:
+    """The `layer` of that name, or else the only one of points. One with no CRS takes the `stated_crs`."""
     pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     parts = _parts(path, data, layer)
     with gdal_offline(pyogrio._io), tempfile.TemporaryDirectory() as folder, silencing("Measured"):
@@ -62,6 +63,9 @@ def read(path: Path, data: bytes, layer: str | None, encoding: str | None) -> Ce
     # GDAL drops the vertical part of a .prj file in degrees.
     whole = parts.get(".prj", b"").decode("utf-8-sig", "replace")
     crs = whole if vertical_axis(whole) else about["crs"]
+    # A GeoPackage must name a CRS, and has two that stand for none.
+    if not crs or re.match(r'\w+\["Undefined', crs):
+        crs = stated_crs
     return feature_cells(attributes, [_place(*each) for each in enumerate(shapes, 1)], crs)
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from quadgeo._base.coordinates import Array
+from quadgeo._base.words import ELLIPSOIDAL
 from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 
@@ -43,7 +44,12 @@ def read(text: str) -> Cells:
         raise ValueError(f"the JSON is broken or cut short at line {error.lineno}: {error.msg}") from None
     except (AttributeError, KeyError, IndexError, TypeError, RecursionError):
         raise ValueError("this JSON does not follow the GeoJSON standard") from None
-    return feature_cells(attributes, places, crs)
+    cells = feature_cells(attributes, places, crs)
+    # RFC 7946, section 4: a third coordinate is the height above the WGS 84 ellipsoid.
+    cells.kind_of_z = (
+        ELLIPSOIDAL if crs is None and cells.header[cells.geometry[0]].endswith("longitude") else None
+    )
+    return cells
 
 
 def _objects(text: str) -> Iterator[Any]:

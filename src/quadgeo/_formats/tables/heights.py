@@ -1,4 +1,4 @@
-"""Which column holds the height, where several could, and what is in doubt about it."""
+"""Which column holds the height, where several could, which kind it is, and what is in doubt about it."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,10 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind
+from quadgeo._base.words import ELLIPSOIDAL, ORTHOMETRIC
+from quadgeo._formats.datums import kind_in_crs, kind_in_name, kind_in_title
 from quadgeo._formats.labels import speaks_of_feet, unit_of_heights
+from quadgeo._formats.tables.cells import Cells
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.names import (
     coordinate_columns,
@@ -36,6 +39,11 @@ ABOVE_GROUND = Kind(
 _SAME_HEIGHT = 0.16
 _TALLEST_TRIPOD = 3.0
 _ABOVE_GROUND = re.compile(r"(?i)(?<![a-z])m?[ab]gl(?![a-z])|(above|below).?(the.)?(ground|terrain)")
+# Names that mostly stand for ellipsoidal heights, though not always.
+_LIKELY_ELLIPSOIDAL = re.compile(r"h(?![A-Za-z])|.*(?i:gps|gnss)")
+_KIND_COLUMN = re.compile(
+    r"(height|elev|elevation|alt|altitude|vert|vertical|z)(kind?|type|datum|ref\w*|system)"
+)
 
 
 def with_height(table: Table, choice: ColumnChoice, z: int | None = None) -> Table:
@@ -65,6 +73,60 @@ def with_height(table: Table, choice: ColumnChoice, z: int | None = None) -> Tab
     if len(found) == 1 and (reason := _doubt_of_unit(table, found[0])):
         return replace(table, doubt_of_height=WHICH_UNIT(name=table.names[found[0]], reason=reason))
     return table
+
+
+def with_kind(table: Table, choice: ColumnChoice, cells: Cells, stated: str | None) -> Table:
+    """The table with its heights' kind. Of one height of each kind it takes the `stated` one."""
+    found = table.roles["height"]
+    named = [at for at, name in enumerate(table.names) if coordinate_columns([name], "height")]
+    kinds = {at: kind for at in (*found, *named) if (kind := named_kind(table, at))}
+    if len(found) == 2 and {kinds.get(at) for at in found} == {ORTHOMETRIC, ELLIPSOIDAL}:
+        found = [at for at in found if kinds[at] == ORTHOMETRIC]
+    if len(found) != 1:
+        return replace(table, heights=stated)
+    (own,) = found
+    others = [at for at, kind in kinds.items() if own in kinds and kind != kinds[own]]
+    other = others[0] if len(others) == 1 else None
+    if other is not None and stated == kinds[other] and not choice.names("height"):
+        own, other = other, own
+    kind = kinds.get(own) or (table.crs and kind_in_crs(table.crs.wkt)) or kind_in_title(table.title)
+    kind = kind or (cells.kind_of_z if own in cells.geometry[2:] else None)
+    return replace(
+        table,
+        roles=table.roles | {"height": [own]},
+        heights=stated or kind,
+        other_height=other if stated in (None, kind) else None,
+    )
+
+
+def named_kind(table: Table, index: int) -> str | None:
+    """The kind that a column of heights has by the table's names and cells alone."""
+    name = table.names[index]
+    if kind := kind_in_name(f"{name} {table.units[index]}"):
+        return kind
+    heights = [each for each in table.names if each != name and coordinate_columns([each], "height")]
+    # By convention h is above the ellipsoid and H above the geoid.
+    letters = {each[0] for each in (name, *heights) if split_unit(each)[0] == "h"}
+    if split_unit(name)[0] == "h" and letters == {"h", "H"}:
+        return ELLIPSOIDAL if name[0] == "h" else ORTHOMETRIC
+    beside = set(map(kind_in_name, heights))
+    if split_unit(name)[0] == "h" and name[0] == "H" and ELLIPSOIDAL in beside:
+        return ORTHOMETRIC
+    # `quadgeo sample` writes the geoid between the two.
+    sampled = table.has("geoid_height") or table.has("height_anomaly")
+    if ORTHOMETRIC in beside and ELLIPSOIDAL not in beside and (is_likely_ellipsoidal(name) or sampled):
+        return ELLIPSOIDAL
+    for at, each in enumerate(table.names):
+        if table.roles["height"] == [index] and _KIND_COLUMN.fullmatch(split_unit(each)[0]):
+            kinds = set(map(kind_in_name, set(table.columns[at]))) - {None}
+            if len(kinds) > 1:
+                raise ValueError(f"{each} names heights of both kinds: give each kind its own table")
+            return next(iter(kinds), None)
+    return None
+
+
+def is_likely_ellipsoidal(name: str) -> bool:
+    return _LIKELY_ELLIPSOIDAL.match(name) is not None
 
 
 def _counts_from_ground(table: Table, index: int, choice: ColumnChoice) -> bool:

@@ -49,7 +49,7 @@ _PROJECTIONS = "utm|mga|amg|bng|nztm|gk|lv|spcs?|proj|grid"
 # "instrument height" or "geoid height".
 _SOURCES = (
     r"user|d?gps|gnss|rtk|station|stn|sta|site|point|obs|observed|final|flight|aircraft|gnd|coord(inate)?s?|pos"
-    r"|orth(o|ometric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geographic|a?msl|m?asl"
+    r"|orth(o|ometric)?|normal|levell?ed|ell|ellip|ellips|ellipsoid(al)?|geodetic|geometric|geographic|a?msl|m?asl"
     rf"|(above|over)(geoid|(mean)?sealevel|msl)|sealevel|({_PROJECTIONS})(\d+[ns])?|zone"
     r"|navd|ngvd|cgvd|nzvd|ahd|nap|odn|dhhn|egm|itrf|nad|agd|ed|osgb|gda|wgs|grs|\d|dd|deg|m"
 )
@@ -202,6 +202,11 @@ def ranked_columns(names: Sequence[str], coordinate: str) -> list[list[int]]:
 def is_letter(name: str, coordinate: str) -> bool:
     """Whether a name is no more than an axis's letter, as X is, which may be degrees, metres or a tilt."""
     return _LETTERED[coordinate].fullmatch(split_unit(name)[0]) is not None
+
+
+def is_bare_x(name: str) -> bool:
+    """Whether an easting is only known as X. ArcGIS's POINT_X always points east."""
+    return is_letter(name, "easting") and re.search("(?<!point)x", split_unit(name)[0]) is not None
 
 
 def family(name: str, coordinate: str) -> str:

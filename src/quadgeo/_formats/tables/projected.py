@@ -8,9 +8,7 @@ from numpy.typing import NDArray
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind
-from quadgeo._formats.crs import Crs
-from quadgeo._formats.extras import import_extra
-from quadgeo._formats.offline import pyproj_offline
+from quadgeo._formats.crs import Area, Crs
 from quadgeo._formats.tables.names import counts_down, metres_in, split_unit
 from quadgeo._formats.tables.numbers import CellError
 
@@ -18,6 +16,11 @@ SWAPPED = Kind(
     "swapped_axes",
     "the points lie far outside the area of {crs}, and inside it if easting and northing change places: "
     "say which is which with {arg:columns} easting=NAME,northing=NAME, or check {arg:crs}",
+)
+WHICH_WAY = Kind(
+    "which_way",
+    "X points north in {crs}, but east in most programs, and the points do not show which is meant: "
+    "say so with {arg:columns} northing=X,easting=Y or easting=X,northing=Y",
 )
 OUTSIDE_AREA = Kind(
     "outside_area",
@@ -28,16 +31,15 @@ OUTSIDE_AREA = Kind(
 
 # Surveys often keep one zone's grid beyond its border, so only a gap this wide shows a mistake.
 _MARGIN_DEGREES = 4.0
+# In degrees: a survey whose middle lies this far outside the area was not read the right way round.
+_CLEARLY_OUTSIDE = 0.5
 _ZONE_IN_NAME = re.compile(r"(?:UTM|MGA|AMG) zone (\d+)")
 _ZONE_COLUMN = re.compile(r"(utm|mga|amg|grid)?zone")
 _ZONE = re.compile(r"0?(\d\d?) ?[A-Za-z]?")
 
 
-def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Array, Array]:
-    """Longitude and latitude on WGS84. `metres` is the size of any unit that the table states."""
-    # A header's "ft" does not say which foot, and the coordinate system does.
-    if metres and crs.unit and not np.isclose(metres, crs.unit, rtol=1e-3):
-        x, y = x * metres / crs.unit, y * metres / crs.unit
+def in_degrees(x: Array, y: Array, crs: Crs) -> tuple[Array, Array]:
+    """Longitude and latitude on WGS84."""
     longitude, latitude = crs.to_geographic(x, y)
     given = ~np.isnan(x + y)
     outside = given & ~_reached(crs, longitude, latitude)
@@ -52,16 +54,33 @@ def in_degrees(x: Array, y: Array, crs: Crs, metres: float | None) -> tuple[Arra
     return longitude, latitude
 
 
-def _reached(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
-    """The points in the area of a CRS, and those that go on from it without a gap."""
-    with pyproj_offline():
-        area = import_extra("pyproj", "gis").CRS(crs.text).area_of_use
-    west, south, east, north = area.bounds if area else (-180, -90, 180, 90)
+def _beyond_area(area: Area, longitude: Array, latitude: Array) -> Array:
+    """How many degrees each point lies outside the area of a CRS."""
+    west, south, east, north = area
     half = (east - west + 360 * (east < west)) / 2
     aside = np.abs((longitude - west - half + 180) % 360 - 180) - half
-    beyond = np.max([aside, south - latitude, latitude - north], axis=0).clip(0)
+    return np.asarray(np.max([aside, south - latitude, latitude - north], axis=0).clip(0))
+
+
+def _reached(crs: Crs, longitude: Array, latitude: Array) -> NDArray[np.bool_]:
+    """The points in the area of a CRS, and those that go on from it without a gap."""
+    beyond = _beyond_area(crs.area, longitude, latitude)
     steps = np.sort(np.append(beyond, 0))
     return beyond <= steps[:-1][np.diff(steps) > _MARGIN_DEGREES].min(initial=np.inf)
+
+
+def x_points_north(x: Array, y: Array, crs: Crs) -> bool:
+    """For columns X and Y. Where a CRS has X as its northing, a GIS writes the easting as X all the same."""
+    given, area = ~np.isnan(x + y), crs.area_of_northward_x
+    if not (area and given.any()):
+        return False
+    as_gis, as_defined = (
+        np.median(np.nan_to_num(_beyond_area(area, *crs.to_geographic(*pair, quietly=True)), nan=180))
+        for pair in ((x[given], y[given]), (y[given], x[given]))
+    )
+    if min(as_gis, as_defined) > 0 or max(as_gis, as_defined) < _CLEARLY_OUTSIDE:
+        raise WHICH_WAY(crs=crs.name).exception()
+    return bool(as_defined == 0)
 
 
 def check_zones(names: Sequence[str], columns: Sequence[list[str]], crs: Crs) -> None:

@@ -14,8 +14,8 @@ from quadgeo._formats.tables.cells import Cells, split_text
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.headerless import guess_names
-from quadgeo._formats.tables.heights import with_height
-from quadgeo._formats.tables.names import ANGLES, PROJECTED, split_unit
+from quadgeo._formats.tables.heights import with_height, with_kind
+from quadgeo._formats.tables.names import ANGLES, PROJECTED, is_bare_x, split_unit
 from quadgeo._formats.tables.roles import named_roles, with_position
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.zipped import unwrapped
@@ -43,6 +43,7 @@ def read_table(
     grid_crs: Callable[[], str | None] | None = None,
     missing: float | None = None,
     further: Sequence[str] = (),
+    heights: str | None = None,
 ) -> Table:
     """Read a table of points from text, a workbook, GeoJSON, a GeoPackage or a shapefile, told by content.
 
@@ -51,6 +52,7 @@ def read_table(
     Eastings and northings are in `crs`, or else in the file's own, or else in that which `grid_crs` gives.
     The number `missing` marks missing values, as do usual marks far from all other values unless it is NaN.
     With no header, the `further` columns are expected after the height.
+    `heights` is the kind of height: the one to take of a table that has both, and else that of its own.
     """
     data = read_bytes(path)
     try:
@@ -58,7 +60,7 @@ def read_table(
         if not (features.recognises(data) or workbook.recognises(data)):
             data = unwrapped(data)
         if features.recognises(data):
-            cells = features.read(Path(path), data, sheet, encoding)
+            cells = features.read(Path(path), data, sheet, encoding, crs)
         else:
             cells = _cells(data, choice, encoding, sheet)
             if encoding is None and not workbook.recognises(data):
@@ -68,7 +70,7 @@ def read_table(
             implied := grid_crs() if table.is_projected and grid_crs else table.named_datum
         ):
             table = replace(table, crs=Crs(implied))
-        table = with_height(table, choice, *cells.geometry[2:])
+        table = with_kind(with_height(table, choice, *cells.geometry[2:]), choice, cells, heights)
     except ValueError as error:
         raise in_context(f"{path}: ", error) from None
     return replace(
@@ -134,12 +136,18 @@ def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: st
         units[roles[role][0]] = unit
     if cells.geometry and not any(map(choice.names, (*ANGLES, *PROJECTED))):
         roles |= {axis: [at] for axis, at in zip((*ANGLES, *PROJECTED), cells.geometry[:2] * 2, strict=True)}
+        if names[cells.geometry[0]].endswith("easting"):
+            roles |= {axis: [] for axis in ANGLES}
         crs = crs or cells.crs
     columns = cells.columns
     if cells.survey_lines:
         names, columns, units = [*names, "line"], [*columns, cells.survey_lines], [*units, ""]
     table = Table(names, columns, units, roles, cells.lines, cells.notes, cells.separator, cells.line_word)
-    return with_position(replace(table, crs=Crs(crs) if crs else None), choice)
+    table = with_position(replace(table, crs=Crs(crs) if crs else None), choice)
+    if not table.is_projected or any(axis in choice.by_name for axis in PROJECTED):
+        return table
+    east = table.roles["easting"][0]
+    return replace(table, is_lettered=east not in cells.geometry and is_bare_x(labels[east]))
 
 
 def _labels(cells: Cells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:

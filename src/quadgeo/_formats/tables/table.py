@@ -25,7 +25,7 @@ from quadgeo._formats.tables.names import (
     unit_of_values,
 )
 from quadgeo._formats.tables.numbers import MISSING, CellError, is_number, parse_numbers, proven_marks
-from quadgeo._formats.tables.projected import check_zones, height_factor, in_degrees
+from quadgeo._formats.tables.projected import check_zones, height_factor, in_degrees, x_points_north
 from quadgeo._formats.units import unit_factor
 
 WHICH_COLUMN = Kind("which_column", "{problem} ({listed}): say which with {arg:columns} {name}=NAME")
@@ -57,8 +57,10 @@ class Table:
     `roles` gives the columns that are, or could be, each coordinate, and those that the user named.
     `lines` holds each row's line in the file `source`, and `notes` the lines above the first row.
     If the table `is_projected`, its longitude and latitude come from its easting and northing, by `crs`.
+    If it `is_lettered` too, those are only called X and Y.
     `missing` is the number that marks missing values: None stands for the usual ones, and NaN for none.
-    A `doubt_of_height` is an error once the heights are needed.
+    A `doubt_of_height` is an error once the heights are needed. `heights` is their kind, if that is known,
+    and the column `other_height` holds those of the other kind.
     """
 
     names: list[str]
@@ -71,9 +73,12 @@ class Table:
     line_word: str = "line"
     source: str = ""
     is_projected: bool = False
+    is_lettered: bool = False
     crs: Crs | None = None
     missing: float | None = math.nan
     doubt_of_height: Diagnostic | None = None
+    heights: str | None = None
+    other_height: int | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -241,10 +246,15 @@ class Table:
             raise self.error(NO_CRS(names=names).exception())
         x, y = (self._stored(axis) for axis in self.axes)
         metres = metres_in(self.units[self.index(self.axes[0])]) if self.is_projected else None
+        # A header's "ft" does not say which foot, and the coordinate system does.
+        if metres and self.crs.unit and not np.isclose(metres, self.crs.unit, rtol=1e-3):
+            x, y = x * metres / self.crs.unit, y * metres / self.crs.unit
         try:
             if self.is_projected:
                 check_zones(self.names, self.columns, self.crs)
-            return in_degrees(x, y, self.crs, metres)
+                if self.is_lettered and x_points_north(x, y, self.crs):
+                    x, y = y, x
+            return in_degrees(x, y, self.crs)
         except CellError as error:
             raise self.error(error, self._cell(self.index(self.axes[0]), error.row)) from None
         except ValueError as error:

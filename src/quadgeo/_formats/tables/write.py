@@ -17,6 +17,7 @@ from quadgeo._base.files import PathLike, atomic_write
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.overwriting import check_container
 from quadgeo._formats.tables import features, geojson, workbook
+from quadgeo._formats.tables.heights import named_kind
 from quadgeo._formats.tables.names import ANGLES, counts_down, degrees_in, metres_in, split_unit
 from quadgeo._formats.tables.numbers import is_number
 from quadgeo._formats.tables.table import Table
@@ -45,6 +46,7 @@ _LIBRARIES = {
     "shapefile": ("pyogrio", "gis"),
 }
 _SHAPEFILE_NAME = 10
+_OTHER_HEIGHTS = {"ellipsoidal_height", "orthometric_height", "normal_height"}
 _EXACT_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+([eE][+-]?[0-9]{1,2})?)?")
 _ROWS_AT_ONCE = 50_000
 _FORMULA_STARTS = tuple("=+-@\t\r＝＋－＠")
@@ -70,7 +72,7 @@ def write_table(path: PathLike, table: Table | None, results: Results, *, format
     The suffix decides the format, and any that is not known gives CSV. NaN leaves its cell empty.
     With no table, a GIS file needs the results "longitude" and "latitude".
     """
-    format = format or table_format(path, _row_count(table, results))
+    format, results = format or table_format(path, _row_count(table, results)), _with_kind(table, results)
     check_container(Path(path))
     if format == "csv":
         with atomic_write(path) as temporary, temporary.open("wb") as stream:
@@ -95,12 +97,21 @@ def write_table(path: PathLike, table: Table | None, results: Results, *, format
 
 def stream_table(stream: BinaryIO, table: Table | None, results: Results) -> None:
     """Write the same as CSV to an open binary stream."""
-    columns = table.columns if table is not None else []
+    columns, results = table.columns if table is not None else [], _with_kind(table, results)
     added = [np.ravel(values) for values in results.values()]
     stream.write(_csv([[name] for name in as_text(_names(table, results))]))
     for rows in _blocks(_row_count(table, results)):
         block = [as_text(column[rows]) for column in columns] + [_digits(values[rows]) for values in added]
         stream.write(_csv(block))
+
+
+def _with_kind(table: Table | None, results: Results) -> Results:
+    """A kind of height that only an option, a CRS or a title stated would be lost, so it gets a column."""
+    if table is None or not table.heights or len(table.roles["height"]) != 1:
+        return results
+    if named_kind(table, *table.roles["height"]) or results.keys() & _OTHER_HEIGHTS:
+        return results
+    return {**results, "height_kind": np.full(len(table), table.heights)}
 
 
 def _row_count(table: Table | None, results: Results) -> int:

@@ -5,7 +5,7 @@ import pytest
 
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._formats.tables.stations import Column, read_stations
+from quadgeo._formats.tables.observations import Column, read_observations
 
 GRAVITY = Column("gravity", ("g", "observed"), "mGal")
 # On the central meridian of UTM zone 32, the northing is 0.9996 of the meridian's arc to 45° on WGS84.
@@ -17,7 +17,7 @@ FOOT = 1200 / 3937
 def read(tmp_path):
     def stations(text, *wanted, **options):
         (tmp_path / "points.csv").write_text(text, "utf-8")
-        return read_stations(tmp_path / "points.csv", wanted, **options)
+        return read_observations(tmp_path / "points.csv", wanted, **options)
 
     with warnings.catch_warnings(action="error"):
         yield stations
@@ -175,4 +175,14 @@ class TestProjected:
 @pytest.mark.parametrize("heading", ["RL", "Elev_NAP", "GPSOrthHgt", "z\ndeg,deg,m MSL"])
 def test_more_ways_to_say_above_sea_level(tmp_path, heading):
     (tmp_path / "points.csv").write_text(f"lon,lat,{heading}\n5.1,52.3,12\n")
-    assert read_stations(tmp_path / "points.csv").height_datum == "sea_level"
+    assert read_observations(tmp_path / "points.csv").heights == "orthometric"
+
+
+@pytest.mark.parametrize(
+    ("cell", "seconds"), [("45005.5", 45005.5), ("12:30:05.5", 45005.5), ("1970-01-02T12:30:05Z", 131405)]
+)
+def test_platform_line_and_time(read, cell, seconds):
+    found = read(f"lon,lat,H,Platform,Line,Time\n1,2,-900,Marine,007,{cell}\n1,2,-5,ground,8,\n")
+    assert (found.platform.tolist(), found.line.tolist()) == (["ship", "land"], ["007", "8"])
+    np.testing.assert_array_equal(found.time, [seconds, np.nan])
+    assert found.coordinates[2].tolist() == [0, -5]
