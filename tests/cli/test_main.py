@@ -3,13 +3,14 @@ import sys
 
 import pytest
 
-from quadgeo._base import memory
-from quadgeo._cli import job, options, values
+from quadgeo._base import memory, regions
+from quadgeo._cli import job, options
 from quadgeo._cli.main import main
 from quadgeo._formats.writing import FORMATS
 
 HELP = """
 import sys
+from quadgeo._base import regions
 from quadgeo._cli.main import main
 for command in [[], *([name] for name in main.commands)]:
     try:
@@ -64,9 +65,9 @@ def test_a_stopped_run_leaves_the_old_output(shell, monkeypatch, error, status, 
 
 
 def test_a_cap_in_degrees_or_kilometres():
-    assert [values.cap(text) for text in ("1.5", "1.5°", "166.7924 KM")] == pytest.approx([1.5] * 3)
+    assert [regions.cap(text) for text in ("1.5", "1.5°", "166.7924 KM")] == pytest.approx([1.5] * 3)
     with pytest.raises(ValueError, match="neither degrees"):
-        values.cap("30m")
+        regions.cap("30m")
 
 
 def test_a_region_too_large_for_memory_is_refused_before_any_is_taken(shell, monkeypatch):

@@ -85,12 +85,12 @@ def refused(job, changes, message):
         ({"model.file": "EGM96"}, "only EGM2008 comes with the package"),
         ({"terrain": "dem.nc"}, "terrain must be a section"),
         ({"terrain.density": 2.67}, "terrain.density must be from 100"),
-        ({"integral.cap": "1"}, "integral.cap must be a finite number"),
+        ({"integral.cap": "wide"}, "integral.cap: 'wide' is neither degrees"),
         ({"integral.cap": None}, "integral.cap is missing"),
         ({"gravity.airborne": "no"}, "gravity.airborne must be true or false"),
         ({"gravity.airborne": True}, "gravity.heights is missing"),
         ({"gravity.layout": "points", "gravity.heights": "sea_level"}, "gridding.spacing is missing"),
-        ({"result.region": [2, 4, 47, 45]}, "[west, east, south, north]"),
+        ({"result.region": [2, 4, 47, 45]}, "result.region: in WEST/EAST/SOUTH/NORTH, 47 to 45 must rise"),
         ({"result.zero_degree": False, "result.geoid_potential": 62636853.4}, "zero_degree is false"),
         ({"terrain.correction": "dem.nc"}, "is for the method helmert"),
         ({"levelling.file": "absent.csv"}, "levelling.file: there is no file absent.csv"),
@@ -245,6 +245,19 @@ def test_keys_and_choices_may_be_typed_in_any_case(job):
     typed = job | {"Ellipsoid": "grs80", "RESULT": {"Surface": "Geoid"}}
     typed["gravity"] = {"FILE": "gravity.nc", "layout": "GRID", "quantity": "Gravity anomaly"}
     assert load_job(typed).settings == load_job(job).settings
+
+
+def test_regions_spacings_and_caps_may_be_typed_as_for_a_command(job):
+    typed = job | {
+        "result": {"region": "2/4/45/47", "spacing": "6m/180s"},
+        "terrain": job["terrain"] | {"cap": "111.195km"},
+    }
+    found = load_job(typed)
+    assert [
+        *found["result"]["region"],
+        *found["result"]["spacing"],
+        found["terrain"]["cap"],
+    ] == pytest.approx([2, 4, 45, 47, 0.1, 0.05, 1])
 
 
 def test_depths_under_ships_and_stations_off_the_dem_do_not_stop_a_job(job):

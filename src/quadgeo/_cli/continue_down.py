@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from quadgeo._cli import values
+from quadgeo._base import regions
 from quadgeo._cli.beyond import beyond_options, file_of_model, read_named_model, telling_choices
 from quadgeo._cli.options import (
     GRID,
@@ -31,7 +31,7 @@ from quadgeo._cli.options import (
 )
 @click.option(
     "--noise",
-    type=values.number,
+    type=regions.number,
     required=True,
     metavar="VALUE",
     help="The standard deviation of the grid's errors, in its unit. Waves that it hides are damped.",

@@ -28,7 +28,7 @@ from quadgeo._cli.nodes import (
 from quadgeo._cli.options import Options
 from quadgeo._cli.outputs import check_output, grid_format, names_table
 from quadgeo._formats.ellipsoids import is_earth
-from quadgeo._formats.tables.observations import Column, Observations, read_observations
+from quadgeo._formats.tables.observations import Observations, WantedColumn, read_observations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
 from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.read import read_grid, read_nodes
@@ -53,13 +53,13 @@ class PointJob:
         inputs: Iterable[PathLike | None],
         *,
         other_outputs: Sequence[Path] = (),
-        wanted: Sequence[Column] = (),
+        wanted: Sequence[WantedColumn] = (),
         footprint: Footprint = SYNTHESIS,
         grid: Path | None = None,
         grid_file: Options | None = None,
         points: Path | None = None,
-        region: tuple[float, float, float, float] | None = None,
-        spacing: tuple[float, float] | None = None,
+        region: list[float] | None = None,
+        spacing: list[float] | None = None,
         like: Path | None = None,
         height: float | Path | None = None,
         output: Path | None = None,
@@ -119,7 +119,7 @@ class PointJob:
         return grid_format(path, self._format, quantity, highest, projected=bool(self.placed.nodes.crs))
 
     def _read_stations(
-        self, points: Path, wanted: Sequence[Column], height: float | Path | None, options: Options
+        self, points: Path, wanted: Sequence[WantedColumn], height: float | Path | None, options: Options
     ) -> Observations:
         if isinstance(height, Path):
             raise ValueError("with a table, --height is a number: `quadgeo sample` gives a DEM's heights")
@@ -135,8 +135,8 @@ class PointJob:
 
     def _place_nodes(
         self,
-        region: tuple[float, float, float, float] | None,
-        spacing: tuple[float, float] | None,
+        region: list[float] | None,
+        spacing: list[float] | None,
         like: Path | None,
         height: float | Path | None,
         node_bytes: int,

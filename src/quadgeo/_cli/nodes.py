@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, collected, warn
 from quadgeo._base.memory import check_memory
+from quadgeo._base.regions import node_counts
 from quadgeo._cli.inputs import load_any_grid, with_level
 from quadgeo._cli.options import Options
 from quadgeo._formats.tables.names import metres_in
@@ -82,25 +83,18 @@ def _places(nodes: Nodes) -> tuple[Array, Array]:
     return nodes.coordinates() if nodes.crs or any(nodes.skew) else (nodes.x, nodes.y[:, None])
 
 
-def region_nodes(
-    region: tuple[float, float, float, float], spacing: tuple[float, float], node_bytes: int
-) -> Nodes:
+def region_nodes(region: list[float], spacing: list[float], node_bytes: int) -> Nodes:
     """The nodes from one limit to the other, if `node_bytes` for each fit in memory."""
-    limits, counts = (region[:2], region[2:]), []
-    for (low, high), step in zip(limits, spacing, strict=True):
-        steps = (high - low) / step
-        # A step such as 0.016667 is meant as the one that fits.
-        if abs(steps - round(steps)) > min(0.25, 1e-4 * steps + 1e-6):
-            raise ValueError(
-                f"--region from {low:g} to {high:g} is not a whole number of steps of {step:g} degrees"
-            )
-        counts.append(round(steps) + 1)
+    try:
+        counts = node_counts(region, spacing)
+    except ValueError as error:
+        raise ValueError(f"--region {error}") from None
     if math.prod(counts) > MAX_NODES:
         raise ValueError(
             f"--region and --spacing make {counts[1]} x {counts[0]} nodes; the limit is {MAX_NODES:,}"
         )
     _check_room((counts[1], counts[0]), node_bytes, "take a coarser --spacing, or the --region in parts")
-    return Nodes(np.linspace(*limits[0], counts[0]), np.linspace(*limits[1], counts[1]))
+    return Nodes(np.linspace(region[0], region[1], counts[0]), np.linspace(region[2], region[3], counts[1]))
 
 
 def nodes_like(path: Path, options: Options, node_bytes: int) -> Nodes:

@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._base.words import HEIGHTS, Words, meaning
 from quadgeo._cli import values
@@ -84,7 +85,7 @@ def _group(name: str, **members: Callable[[str], Decorator]) -> Decorator:
 def tolerance_option(explanation: str) -> Decorator:
     return click.option(
         "--tolerance",
-        type=values.number,
+        type=regions.number,
         metavar="NUMBER",
         default="1e-6",
         show_default=True,
@@ -95,7 +96,7 @@ def tolerance_option(explanation: str) -> Decorator:
 def cap_option(explanation: str) -> Decorator:
     """`--cap`, which arrives in degrees."""
     text = f"{explanation}, in degrees (1.5) or kilometres (166.7km).  [default: no limit]"
-    return click.option("--cap", type=values.cap, metavar="RADIUS", help=text)
+    return click.option("--cap", type=regions.cap, metavar="RADIUS", help=text)
 
 
 def target_option(choices: tuple[str, ...], *aliases: str) -> Decorator:
@@ -160,7 +161,7 @@ _POINTS = {
 }
 _HEIGHT = _option(
     "--height",
-    type=values.number,
+    type=regions.number,
     metavar="METRES",
     help="One height for all points, in place of the table's.",
 )
@@ -173,13 +174,13 @@ _TABLE_OUTPUT = _option(
 _REGION = {
     "region": _option(
         "--region",
-        type=values.region,
+        type=regions.region,
         metavar="W/E/S/N",
         help="In place of points: the outer nodes of a grid, in degrees.",
     ),
     "spacing": _option(
         "--spacing",
-        type=values.spacing,
+        type=regions.spacing,
         metavar="STEP",
         help="That grid's step: 0.25 (degrees), 10m (arc minutes), 30s or 2m/1m.",
     ),
@@ -226,10 +227,10 @@ model_options = _group(
     "model_file",
     epoch=_option("--epoch", metavar="WHEN", help="A year or date for a model's time-variable terms."),
     geocentric_grav_const=_option(
-        "--gm", type=values.number, metavar="M3/S2", help="GM, if the model lacks it."
+        "--gm", type=regions.number, metavar="M3/S2", help="GM, if the model lacks it."
     ),
     radius=_option(
-        "--radius", type=values.number, metavar="METRES", help="The radius, if the model lacks it."
+        "--radius", type=regions.number, metavar="METRES", help="The radius, if the model lacks it."
     ),
     normal_field=_option(
         "--normal-field",

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._cli import values
 from quadgeo._cli.options import (
     GRID,
     OUTPUT,
@@ -58,15 +58,15 @@ _HIGHEST_DEGREE = 2190
 @click.option(
     "--height",
     "heights",
-    type=values.number,
+    type=regions.number,
     metavar="METRES",
     multiple=True,
     help="The height of the kernel's point; repeat it to compare.  [default: 0]",
 )
 @click.option("--title", help="[default: the name of the file or kernel]")
 @click.option("--cmap", metavar="NAME", help="A Matplotlib colour map.")
-@click.option("--vmin", type=values.number, metavar="VALUE", help="The lower end of the colour scale.")
-@click.option("--vmax", type=values.number, metavar="VALUE", help="The upper end of the colour scale.")
+@click.option("--vmin", type=regions.number, metavar="VALUE", help="The lower end of the colour scale.")
+@click.option("--vmax", type=regions.number, metavar="VALUE", help="The upper end of the colour scale.")
 @grid_options(with_points=False)
 @encoding_option
 def plot(

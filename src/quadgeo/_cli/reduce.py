@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import MEAN_RADIUS
 from quadgeo._base.words import DATUMS, GRAVITY_DATUMS, NEGATIVE_HEIGHTS, PLATFORMS
 from quadgeo._cli import values
@@ -35,7 +36,7 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 )
 @click.option(
     "--density",
-    type=values.number,
+    type=regions.number,
     metavar="KG/M3",
     default="2670",
     show_default=True,
@@ -68,13 +69,13 @@ _FOR_EACH = "Give it once for each --dem, with - for the file's own."
 )
 @click.option(
     "--cap",
-    type=values.cap,
+    type=regions.cap,
     metavar="RADIUS",
     help="The terrain correction's radius, in degrees or as 22km.  [default: 166.735km]",
 )
 @click.option(
     "--max-mismatch",
-    type=values.number,
+    type=regions.number,
     metavar="METRES",
     default="10",
     show_default=True,
@@ -123,7 +124,7 @@ def reduce(
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.large_job import LargeJob
-    from quadgeo._formats.tables.observations import VALUE_NAMES, Column
+    from quadgeo._formats.tables.observations import VALUE_NAMES, WantedColumn
     from quadgeo._harmonics.read import SHIPPED
     from quadgeo._terrain.bouguer import BULLARD_CAP
     from quadgeo._terrain.sea_level import geoid_heights
@@ -134,8 +135,8 @@ def reduce(
         settings["water_density"] = values.number_or_file("water_density", water)
     if settings["geoid"] and settings["geoid"].upper() != SHIPPED:
         settings["geoid"] = values.number_or_file("geoid", settings["geoid"])
-    gravity = Column("gravity", VALUE_NAMES["gravity"], "mGal", stated_unit=gravity_units)
-    wanted = [gravity, Column("depth", DEPTH_NAMES, "m", required=False)]
+    gravity = WantedColumn("gravity", VALUE_NAMES["gravity"], "mGal", stated_unit=gravity_units)
+    wanted = [gravity, WantedColumn("depth", DEPTH_NAMES, "m", required=False)]
     files = [*dems, *(setting for setting in settings.values() if isinstance(setting, Path))]
     afloat = settings["platform"] in ("ship", "seabed")
     first_dem: Options = {"grid": dems[0], "grid_file": of_dems[0]} if dems else {}

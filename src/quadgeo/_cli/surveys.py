@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from quadgeo._base import regions
 from quadgeo._base.coordinates import Array, check_coordinates
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._cli import values
 from quadgeo._cli.options import Options
 from quadgeo._formats.labels import named_quantity
 from quadgeo._formats.tables.observations import (
-    Column,
     Observations,
+    WantedColumn,
     observations_in,
     other_columns,
     quantity_in,
@@ -79,7 +79,7 @@ class SurveyTable:
 def number_or(option: str, text: str, word: str) -> float | None:
     """An option's number, or None for the `word`."""
     try:
-        return None if text.lower() == word else values.number(text)
+        return None if text.lower() == word else regions.number(text)
     except ValueError:
         raise ValueError(f"{option} must be a number or {word}, not {text!r}") from None
 
@@ -128,15 +128,15 @@ def _read(path: Path, stated: dict[str, str], table_file: Options) -> SurveyTabl
     table = read_table(path, further=["value"], **table_file)
     quantity = stated.get("quantity") or quantity_in(table, stated.get("value"))
     unit, names = QUANTITIES[quantity].unit, _value_columns(table, quantity, stated.get("value"))
-    noise: float | str | None = stated.get("noise") or Column("noise", ("sigma", "std")).name_in(table)
+    noise: float | str | None = stated.get("noise") or WantedColumn("noise", ("sigma", "std")).name_in(table)
     with suppress(TypeError, ValueError):
         noise = float(noise)  # type: ignore[arg-type]
-    wanted = [Column(name, unit=unit) for name in (*names, noise) if isinstance(name, str)]
+    wanted = [WantedColumn(name, unit=unit) for name in (*names, noise) if isinstance(name, str)]
     # Heights that are the values themselves are no place to observe at.
     level = "0" if quantity == "elevation" else stated.get("source_height", "none")
     height = number_or("--source-height", level, "none")
     stations = observations_in(
-        table, [*wanted, *map(Column, labels.values())], height=height, needs_height=False
+        table, [*wanted, *map(WantedColumn, labels.values())], height=height, needs_height=False
     )
     observed = np.array([stations.values[name] for name in names])
     if not len(stations):

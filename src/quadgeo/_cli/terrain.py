@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import TARGETS
 from quadgeo._cli import values
 from quadgeo._cli.beyond import telling_choices
@@ -63,13 +64,13 @@ from quadgeo._cli.options import (
 @click.option("--sectors", type=int, help="The number of azimuths of the polar method.  [default: 128]")
 @click.option(
     "--inner-radius",
-    type=values.cap,
+    type=regions.cap,
     metavar="RADIUS",
     help="The polar method's cylinder under the station, in degrees or as 0.05km.  [default: from the cells]",
 )
 @click.option(
     "--ring-step",
-    type=values.number,
+    type=regions.number,
     metavar="DEGREES",
     help="The polar method's step between rings: the cap gets 90 / step of them.  [default: from --sectors]",
 )

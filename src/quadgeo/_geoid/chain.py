@@ -14,12 +14,12 @@ from quadgeo._continuation.downward import Continuation, continue_down
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.gridding import gridded
 from quadgeo._geoid.inputs import JobInputs
-from quadgeo._geoid.integral import Integral, boundary_for
+from quadgeo._geoid.integral import ResidualIntegral, boundary_for
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.masses import Untouched, choose_masses
 from quadgeo._geoid.observations import observations
 from quadgeo._geoid.plausibility import check_against_model, check_without_dem
-from quadgeo._geoid.reference import Reference, in_tide_system
+from quadgeo._geoid.reference import ReferenceModel, in_tide_system
 from quadgeo._geoid.surfaces import covers, sample
 from quadgeo._geoid.terrain import Terrain, terrain_of
 from quadgeo._geoid.wording import naming
@@ -47,7 +47,7 @@ class Chain:
             inputs.gravity[0].quantity,
             all(file.is_flown for file in inputs.gravity),
         )
-        self.reference = Reference(inputs.model, job.ellipsoid, job["result"]["geoid_potential"])
+        self.reference = ReferenceModel(inputs.model, job.ellipsoid, job["result"]["geoid_potential"])
         self.tide_system = job["result"]["tide_system"] or inputs.model.tide_system
         with naming("integral.modification"):
             options = {"modification": self._modification(), "cap": job["integral"]["cap"]}
@@ -83,7 +83,9 @@ class Chain:
             source = self.continuation.grid
         elif self.boundary == "level":
             source = replace(source, height=0.0)
-        self._integral = Integral(self._masses.for_integral(source), self.boundary, options["cap"], progress)
+        self._integral = ResidualIntegral(
+            self._masses.for_integral(source), self.boundary, options["cap"], progress
+        )
 
     def _modification(self) -> Modification | None:
         model, stated = self.reference.model, self._job["integral"]["modification"]
@@ -163,7 +165,7 @@ class Chain:
             terms[f"to the {surface}"] = (1 if surface == "geoid" else -1) * self.separation(ground)
         return terms | self.conventions(self.reference, at)
 
-    def conventions(self, reference: Reference, points: Points) -> dict[str, Array]:
+    def conventions(self, reference: ReferenceModel, points: Points) -> dict[str, Array]:
         """The terms that bring a model's height anomalies to the job's degree 0 and tide system."""
         terms = {"zero degree": reference.zero_degree(points)} if self._job["result"]["zero_degree"] else {}
         systems, zeros = (reference.model.tide_system, self.tide_system), np.zeros(points.height.size)

@@ -13,7 +13,7 @@ from quadgeo._base.memory import check_memory
 from quadgeo._base.quantities import MEAN_RADIUS
 
 
-class Fit(NamedTuple):
+class CorrectorKind(NamedTuple):
     """How a sentence names a kind of fit, and how many points it needs."""
 
     words: str
@@ -21,10 +21,10 @@ class Fit(NamedTuple):
 
 
 FITS = {
-    "bias": Fit("the fit of a bias", 3),
-    "plane": Fit("the fit of a plane", 5),
-    "four_parameter": Fit("the 4-parameter fit", 6),
-    "collocation": Fit("collocation", 12),
+    "bias": CorrectorKind("the fit of a bias", 3),
+    "plane": CorrectorKind("the fit of a plane", 5),
+    "four_parameter": CorrectorKind("the 4-parameter fit", 6),
+    "collocation": CorrectorKind("collocation", 12),
 }
 BASELINES_KM = (0, 5, 10, 20, 50, 100, 200, 500, 1000, 20_000)
 # Of more points, an even sample gives the baselines' statistics and the covariance.
@@ -89,7 +89,7 @@ class Misfit:
         return text
 
 
-class Covariance(NamedTuple):
+class MisfitCovariance(NamedTuple):
     """signal² (1 + d/length) exp(-d/length) at a distance d, with each point's own `noise`. All in metres."""
 
     signal: float
@@ -102,7 +102,7 @@ class Corrector(NamedTuple):
 
     misfit: Misfit
     at: Callable[[Array, Array], Array] | None = None
-    covariance: Covariance | None = None
+    covariance: MisfitCovariance | None = None
 
 
 def deviation(values: Array) -> float:
@@ -183,14 +183,16 @@ def _correlation(distances: Array, length: float) -> Array:
     return (1 + distances / length) * np.exp(-distances / length)
 
 
-def _over_noise(targets: Array, places: Array, covariance: Covariance) -> Array:
+def _over_noise(targets: Array, places: Array, covariance: MisfitCovariance) -> Array:
     """The signal's covariances, over the variance of the noise."""
     return (covariance.signal / covariance.noise) ** 2 * _correlation(
         cdist(targets, places), covariance.length
     )
 
 
-def _collocated(places: Array, design: Array, values: Array, covariance: Covariance) -> tuple[Array, ...]:
+def _collocated(
+    places: Array, design: Array, values: Array, covariance: MisfitCovariance
+) -> tuple[Array, ...]:
     """The trend's parameters, the residuals, and each residual over the miss if its point is left out."""
     check_memory(40 * values.size**2, f'levelling.fit = "collocation" of {values.size} points')
     identity = np.eye(values.size)
@@ -204,7 +206,7 @@ def _collocated(places: Array, design: Array, values: Array, covariance: Covaria
     return parameters, residuals, freedom
 
 
-def _likeliest(places: Array, design: Array, values: Array) -> Covariance:
+def _likeliest(places: Array, design: Array, values: Array) -> MisfitCovariance:
     """The covariance under which the values' departures from any trend are most likely."""
     some = slice(None, None, 1 + (values.size - 1) // MOST_FOR_COVARIANCE)
     distances = cdist(places[some], places[some])
@@ -219,4 +221,4 @@ def _likeliest(places: Array, design: Array, values: Array) -> Covariance:
         costs = np.log(noise) + np.log(variances).mean(axis=1)
         best = costs.argmin()
         tried.append((costs[best], np.sqrt(ratios[best, 0] * noise[best]), length, np.sqrt(noise[best])))
-    return Covariance(*map(float, min(tried)[1:]))
+    return MisfitCovariance(*map(float, min(tried)[1:]))

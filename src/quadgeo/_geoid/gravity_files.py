@@ -14,7 +14,7 @@ from quadgeo._base.errors import check_word
 from quadgeo._base.words import PLATFORMS
 from quadgeo._formats.datums import HEIGHTS_NOTE, kind_in_name, names_potsdam
 from quadgeo._formats.labels import named_quantity, other_quantity
-from quadgeo._formats.tables.observations import Column, Observations, observations_in, value_column
+from quadgeo._formats.tables.observations import Observations, WantedColumn, observations_in, value_column
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.keys import TABLE_KEYS
@@ -120,8 +120,11 @@ def _table(label: str, stated: Settings, path: Path) -> GravityFile:
     name = value_column(table, stated["quantity"]) or "value"
     _check_names(label, table, name, stated)
     noise, line = (name if isinstance(name, str) else None for name in (stated["noise"], stated["bias"]))
-    value = Column("value", [name], "mGal", stated_unit=stated["units"])
-    wanted = [value, *(Column(name, unit=unit) for name, unit in ((noise, "mGal"), (line, None)) if name)]
+    value = WantedColumn("value", [name], "mGal", stated_unit=stated["units"])
+    wanted = [
+        value,
+        *(WantedColumn(name, unit=unit) for name, unit in ((noise, "mGal"), (line, None)) if name),
+    ]
     afloat = stated["platform"] == "ship" and table.heights != "ellipsoidal"
     found = observations_in(
         table, wanted, height=0.0 if afloat and stated["height"] is None else stated["height"]

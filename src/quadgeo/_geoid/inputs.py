@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from quadgeo._formats.tables.observations import Column, Observations, observations_in
+from quadgeo._formats.tables.observations import Observations, WantedColumn, observations_in
 from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._geoid.fit import FITS
@@ -23,7 +23,7 @@ from quadgeo._harmonics.model import Model
 from quadgeo._harmonics.read import read_model
 
 _LEVELLING_COLUMNS = ("geoid_height", "height_anomaly", "geoid", "undulation", "zeta", "N")
-_DEFLECTION_COLUMNS = (Column("xi", ("ξ", "ksi"), "arcsec"), Column("eta", ("η",), "arcsec"))
+_DEFLECTION_COLUMNS = (WantedColumn("xi", ("ξ", "ksi"), "arcsec"), WantedColumn("eta", ("η",), "arcsec"))
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ def _to_degree(path: Path, degree: int | None, **options: Any) -> Model:
     return model
 
 
-def _places(job: Job, path: Path, section: str, wanted: Sequence[Column] = ()) -> Observations:
+def _places(job: Job, path: Path, section: str, wanted: Sequence[WantedColumn] = ()) -> Observations:
     return _usable(_table(job, path, section, [column.role for column in wanted]), wanted)
 
 
@@ -119,7 +119,7 @@ def _table(job: Job, path: Path, section: str, further: Sequence[str]) -> Table:
     return read_table(path, further=further, **{name: job[section][name] for name in TABLE_KEYS})
 
 
-def _usable(table: Table, wanted: Sequence[Column]) -> Observations:
+def _usable(table: Table, wanted: Sequence[WantedColumn]) -> Observations:
     if not len(found := observations_in(table, wanted, height=0.0)):
         raise ValueError(f"{table.source} has no usable row")
     return found
@@ -127,14 +127,17 @@ def _usable(table: Table, wanted: Sequence[Column]) -> Observations:
 
 def _levelling(job: Job, path: Path) -> Observations:
     """h - H, from one column or from two."""
-    table, wanted = _table(job, path, "levelling", ["value"]), [Column("value", _LEVELLING_COLUMNS, "m")]
+    table, wanted = (
+        _table(job, path, "levelling", ["value"]),
+        [WantedColumn("value", _LEVELLING_COLUMNS, "m")],
+    )
     pairs = [("h", "H"), ("gnss", "levelled")]
     if table.other_height is not None:
         own, other = (table.names[at] for at in (table.index("height"), table.other_height))
         pairs.insert(0, (own, other) if table.heights == "ellipsoidal" else (other, own))
     for pair in pairs:
         if not table.has("value") and all(map(table.has, pair)) and len(set(map(table.index, pair))) == 2:
-            wanted = [Column(name, unit="m") for name in pair]
+            wanted = [WantedColumn(name, unit="m") for name in pair]
     found, fit = _usable(table, wanted), FITS[job["levelling"]["fit"]]
     if job["output"]["fitted"] and found.rows.size < fit.fewest:
         raise ValueError(f"output.fitted needs {fit.fewest} points for {fit.words}, not {found.rows.size}")

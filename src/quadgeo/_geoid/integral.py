@@ -35,7 +35,7 @@ def boundary_for(grid: Grid) -> str:
     return "exact" if error > LEVEL_ERROR_LIMIT else "level"
 
 
-class Integral:
+class ResidualIntegral:
     """Residual gravity that is prepared for integrals within a `cap`."""
 
     def __init__(self, grid: Grid, boundary: str, cap: float, progress: bool) -> None:

@@ -7,8 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from quadgeo._base import regions
 from quadgeo._base.errors import check_cap, check_choice, check_number, check_word
 from quadgeo._base.words import Words, plain
 
@@ -60,28 +59,28 @@ def between(low: float, high: float = math.inf) -> Check:
     return partial(check_number, low=low, high=high)
 
 
+def _parsed(parse: Callable[[Any], Any]) -> Check:
+    """What a command's option of that kind takes, or the same as numbers."""
+
+    def check(name: str, value: Any) -> Any:
+        try:
+            return parse(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    return check
+
+
+region, spacing = _parsed(regions.region), _parsed(regions.spacing)
+
+
 def cap(name: str, value: Any) -> float | None:
-    return check_cap(value, name)
+    return check_cap(_parsed(regions.cap)(name, value), name)
 
 
 def columns(name: str, value: Any) -> list[str]:
     entries = _of_type(str | list | tuple, "a list of names")(name, value)
     return [text(name, entry) for entry in (entries.split(",") if isinstance(entries, str) else entries)]
-
-
-def region(name: str, value: Any) -> list[float]:
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 4:
-        raise ValueError(f"{name} must be [west, east, south, north], not {value!r}")
-    west, east, south, north = (check_number(name, limit, -360, 720) for limit in value)
-    east += 360 * (east < west)
-    if not (0 < east - west <= 360 and -90 <= south < north <= 90):
-        raise ValueError(f"{name} must be [west, east, south, north] in degrees, not {value!r}")
-    return [west, east, south, north]
-
-
-def spacing(name: str, value: Any) -> list[float]:
-    steps = value if isinstance(value, list | tuple) and len(value) == 2 else (value, value)
-    return [check_number(name, step, 1e-6, 10) for step in steps]
 
 
 def as_given(_: str, value: Any) -> Any:

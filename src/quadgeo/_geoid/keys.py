@@ -179,7 +179,7 @@ SECTIONS = {
     "model": _MODEL,
     "terrain": _TERRAIN,
     "gridding": {
-        "spacing": Key(spacing, "In degrees, or [longitude, latitude].", sample=0.02, required=True),
+        "spacing": Key(spacing, 'In degrees, as "2m", or [longitude, latitude].', sample=0.02, required=True),
         "region": Key(region, "[west, east, south, north]. By default the data's.", sample=[0, 6, 44, 48]),
         "max_distance": Key(between(0), "Gaps begin this many metres from the data.", sample=10000),
         "outlier_threshold": Key(between(2), "In standard deviations.", 5.0),
@@ -189,7 +189,7 @@ SECTIONS = {
         "noise": Key(between(0), "Of the grid, in mGal. By default as gridding predicts it.", sample=0.5),
     },
     "integral": {
-        "cap": Key(cap, "The radius to integrate to, in degrees.", sample=1.0, required=True),
+        "cap": Key(cap, 'The radius to integrate to, in degrees or as "110km".', sample=1.0, required=True),
         "modification": Key(
             as_given,
             'Such as "wong-gore:120,taper_from=100", "featherstone:120" or "none".',

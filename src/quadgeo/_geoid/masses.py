@@ -89,7 +89,7 @@ class Residual(_Removed):
         at_sea = 1 - terrain.water_on(dem) / terrain.density_on(dem)
         as_rock = replace(dem, values=np.where(dem.values < 0, at_sea * dem.values, dem.values))
         # A running mean would leave long waves in the rest, and a modified kernel would lose them.
-        smooth = long_waves(as_rock, degree, 2 * degree).values
+        smooth = long_waves(as_rock, degree, 2 * degree)
         self._options["reference"] = replace(dem, values=np.where(smooth < 0, smooth / at_sea, smooth))
         # A sum of nothing but rounding errors would be refined to no purpose.
         self._is_flat = len(self._dems) == 1 and np.ptp(dem.values) == 0

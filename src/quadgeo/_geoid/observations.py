@@ -9,7 +9,7 @@ from quadgeo._base.quantities import LARGEST_ANOMALY
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.plausibility import LOWEST_GROUND, check_heights, check_on_ground
-from quadgeo._geoid.reference import Reference, in_tide_system
+from quadgeo._geoid.reference import ReferenceModel, in_tide_system
 from quadgeo._geoid.surfaces import covers, extent
 from quadgeo._geoid.terrain import Terrain
 from quadgeo._geoid.wording import naming
@@ -45,7 +45,7 @@ GRID_AT_SEA_LEVEL = Kind(
 
 
 def observations(
-    job: Job, file: GravityFile, nodes: Grid, terrain: Terrain | None, reference: Reference
+    job: Job, file: GravityFile, nodes: Grid, terrain: Terrain | None, reference: ReferenceModel
 ) -> GravityFile:
     """The data within the cells of `nodes`, as the file's `quantity` and in the model's tide system."""
     label, stated = file.label, file.stated

@@ -21,7 +21,7 @@ SEA_LEVEL_DEGREE = 180
 
 
 @dataclass(frozen=True)
-class Reference:
+class ReferenceModel:
     """A model, with the potential W₀ of the surface that heights count from, if it is not U₀."""
 
     model: Model

@@ -8,6 +8,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Mask, Points, check_coordinates
 from quadgeo._base.memory import check_memory
+from quadgeo._base.regions import node_counts
 from quadgeo._grid.axes import columns_per_turn, step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.resample import on_cells
@@ -119,16 +120,17 @@ def coarsened(grid: Grid, cells: Grid) -> Grid:
 
 def axes_of(section: str, region: Region, spacing: list[float]) -> Axes:
     """The nodes from edge to edge of a region."""
-    sides = {"longitude": (*region[:2], spacing[0]), "latitude": (*region[2:], spacing[1])}
-    counts = {name: (high - low) / step for name, (low, high, step) in sides.items()}
-    check_size(section, round(counts["latitude"]) + 1, round(counts["longitude"]) + 1)
-    for name, (low, high, step) in sides.items():
-        if abs(counts[name] - round(counts[name])) > 0.05 or counts[name] < 0.5:
-            raise ValueError(
-                f"{section}.region: {name} {low:g} to {high:g} is no whole number of steps of {step:g}: "
-                f"change it or {section}.spacing"
-            )
-    return {name: np.linspace(low, high, round(counts[name]) + 1) for name, (low, high, _) in sides.items()}
+    try:
+        columns, rows = node_counts(region, spacing)
+    except ValueError as error:
+        raise ValueError(f"{section}.region {error}: change it or {section}.spacing") from None
+    if min(rows, columns) < 2:
+        raise ValueError(f"{section}.region must be at least a step wide each way")
+    check_size(section, rows, columns)
+    return {
+        "longitude": np.linspace(region[0], region[1], columns),
+        "latitude": np.linspace(region[2], region[3], rows),
+    }
 
 
 def check_size(section: str, rows: int, columns: int) -> None:

@@ -12,7 +12,7 @@ from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.fit import rms
 from quadgeo._geoid.gridding import Gridded
-from quadgeo._geoid.integral import Integral, window_around
+from quadgeo._geoid.integral import ResidualIntegral, window_around
 from quadgeo._geoid.surfaces import Region, padded, region_of, sample
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.modifications.variances import DegreeVariances, mean_sphere
@@ -60,7 +60,7 @@ def error_budget(chain: Chain, places: Points, cap: float, progress: bool) -> Er
     draws = _draws(chain.gridded, residual, region_of(window, min(cap, WIDEST_MISSED)))
     total, count = np.zeros(window.values.shape), 0
     for draw in tqdm(draws, desc="errors", unit=" draws", disable=not progress, leave=False):
-        total += Integral(draw, "level", cap, False).on_nodes(window, chain.kernel).values ** 2
+        total += ResidualIntegral(draw, "level", cap, False).on_nodes(window, chain.kernel).values ** 2
         count += 1
     of_data = replace(window, values=np.sqrt(total / count))
     return ErrorBudget(of_data, _truncation(chain, residual), _of_the_model(chain))

@@ -14,7 +14,7 @@ from quadgeo._base.errors import check_choice, check_degree
 from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats import gdf, isg
 from quadgeo._formats.appearance import looks_like
-from quadgeo._formats.tables.decoding import declared_encoding, decode
+from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.zipped import unwrapped
 from quadgeo._harmonics import egm, gfc, shm, table
 from quadgeo._harmonics.epochs import Epoch, decimal_year
@@ -168,9 +168,10 @@ def _record(
     data = unwrapped(data)
     if egm.is_cof(data):
         return egm.read_cof(file, data, max_degree)
-    if b"\0" in data[:1024] and not declared_encoding(data):
-        raise _not_a_model(looks_like(data) or "a binary file")
-    text = decode(data)
+    try:
+        text = decode(data)
+    except ValueError:
+        raise _not_a_model(looks_like(data) or "a binary file") from None
     if not text or text.isspace():
         raise ValueError("the file is empty")
     if egm.is_egm(text):

@@ -20,19 +20,19 @@ TILES_PER_WORKER = 4
 FEWEST_POINTS = 64
 
 
-class Tile(NamedTuple):
+class PointTile(NamedTuple):
     """Some points, and the windows that they need. With none, they need the whole grids."""
 
     indices: Indices
     windows: InputGrids | None = None
 
 
-def plan(points: Points, wanted: Indices, inputs: InputGrids, needs: Needs, workers: int) -> list[Tile]:
+def plan(points: Points, wanted: Indices, inputs: InputGrids, needs: Needs, workers: int) -> list[PointTile]:
     """Tiles that hold each of the `wanted` points once. `workers` is 0 for this process alone."""
     if wanted.size == 0:
         return []
     splitter = _Splitter(points, inputs, needs, wanted.size / (TILES_PER_WORKER * workers or 1))
-    tiles: list[Tile] = []
+    tiles: list[PointTile] = []
     if needs.cap is not None and (workers or inputs.files):
         tiles = list(splitter.split(wanted, needs.cap))
     sizes = [tile.windows.size for tile in tiles if tile.windows]
@@ -62,7 +62,7 @@ class _Splitter:
         self._tile_points = PARALLEL_TILE_POINTS if self._by_parallels else needs.tile_points
         self._share = max(share, FEWEST_POINTS)
 
-    def split(self, indices: Indices, cap: float | None) -> Iterator[Tile]:
+    def split(self, indices: Indices, cap: float | None) -> Iterator[PointTile]:
         x, y = self._longitude[indices], self._latitude[indices]
         box = Region(x.min(), x.max(), y.min(), y.max())
         windows, most, too_wide = None, self._tile_points, False
@@ -74,7 +74,7 @@ class _Splitter:
             most, too_wide = max(most, single // POINT_COST), windows.size > limit
         parts = math.ceil(indices.size / min(most, self._share))
         if parts == 1 and not too_wide:
-            yield Tile(np.sort(indices), windows)
+            yield PointTile(np.sort(indices), windows)
             return
         width = (box.east - box.west) * math.cos(math.radians(np.abs(y).min()))
         by_rows = box.north - box.south > (0 if self._by_parallels and not too_wide else width)

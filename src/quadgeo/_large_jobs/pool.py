@@ -10,7 +10,7 @@ from typing import Any
 
 from quadgeo._base.diagnostics import silencing
 from quadgeo._large_jobs.calculation import Calculation
-from quadgeo._large_jobs.plan import Tile
+from quadgeo._large_jobs.plan import PointTile
 from quadgeo._large_jobs.worker import Outcome, Task, run_tile
 
 IN_FLIGHT_PER_WORKER = 2
@@ -55,13 +55,13 @@ class Pool:
                 ) from None
 
     def run(
-        self, tiles: Iterable[Tile], task_of: Callable[[Tile, int], Task]
-    ) -> Generator[tuple[Tile, Outcome], None, None]:
+        self, tiles: Iterable[PointTile], task_of: Callable[[PointTile, int], Task]
+    ) -> Generator[tuple[PointTile, Outcome], None, None]:
         """Tiles as they finish. `task_of` is told how often workers have lacked the tile's grids."""
         # The first tiles are sure to find workers without the grids.
         workers = self.workers
         waiting = deque((tile, int(not tile.windows and index < workers)) for index, tile in enumerate(tiles))
-        flying: dict[Future[Outcome | None], tuple[Tile, int]] = {}
+        flying: dict[Future[Outcome | None], tuple[PointTile, int]] = {}
         try:
             while waiting or flying:
                 while waiting and len(flying) < IN_FLIGHT_PER_WORKER * self.workers:

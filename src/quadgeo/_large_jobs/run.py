@@ -15,7 +15,7 @@ from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
 from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.fingerprint import fingerprint
-from quadgeo._large_jobs.plan import Tile, plan
+from quadgeo._large_jobs.plan import PointTile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
 from quadgeo._large_jobs.worker import Outcome, Ready, Task, forget, run_tile
@@ -108,7 +108,7 @@ class _Tasks:
         self.job = uuid.uuid4().hex
         self.notes: list[Diagnostic] = []
 
-    def of(self, tile: Tile, misses: int) -> Task:
+    def of(self, tile: PointTile, misses: int) -> Task:
         """A worker that cannot see a file is sent what was read from it here."""
         points = self._points.take(tile.indices)
         inputs: InputGrids | Ready | None
@@ -128,7 +128,9 @@ class _Tasks:
             self._watched,
         )
 
-    def run_here(self, tiles: Iterable[Tile], progress: bool) -> Generator[tuple[Tile, Outcome], None, None]:
+    def run_here(
+        self, tiles: Iterable[PointTile], progress: bool
+    ) -> Generator[tuple[PointTile, Outcome], None, None]:
         for tile in tiles:
             misses = 0
             while (outcome := run_tile(self.of(tile, misses), progress)) is None:

@@ -91,12 +91,7 @@ def _regional(dem: Grid, degree: int) -> Array:
     width = min(widths[0], widths[1] * math.cos(math.radians(dem.latitude.mean())))
     if width < 360 / degree:
         warn(SMALL_DEM(width=width, degree=degree, wave=360 / degree))
-    # A slope would become a ridge where it meets its mirror image.
-    plane = _trend(dem.values.mean(axis=1))[:, None]
-    if not columns_per_turn(dem.longitude):
-        plane = plane + _trend(dem.values.mean(axis=0))
-    rest = replace(dem, values=dem.values - plane)
-    return plane + long_waves(rest, (1 - TAPER) * degree, (1 + TAPER) * degree).values
+    return long_waves(dem, (1 - TAPER) * degree, (1 + TAPER) * degree)
 
 
 def _trend(profile: Array) -> Array:
@@ -114,11 +109,17 @@ def filled(grid: Grid) -> Grid:
     return replace(grid, values=grid.values[tuple(nearest)], height=0.0)
 
 
-def long_waves(grid: Grid, kept: float, gone: float) -> Grid:
+def long_waves(grid: Grid, kept: float, gone: float) -> Array:
     """All waves up to the spherical harmonic degree `kept`, and none beyond the degree `gone`."""
-    return filtered(
-        grid, lambda degrees: np.sin(np.pi / 2 * np.clip((gone - degrees) / (gone - kept), 0, 1)) ** 2
-    )
+
+    def response(degrees: Array) -> Array:
+        return np.sin(np.pi / 2 * np.clip((gone - degrees) / (gone - kept), 0, 1)) ** 2
+
+    # A slope would become a ridge where it meets its mirror image.
+    plane = _trend(grid.values.mean(axis=1))[:, None]
+    if not columns_per_turn(grid.longitude):
+        plane = plane + _trend(grid.values.mean(axis=0))
+    return plane + filtered(replace(grid, values=grid.values - plane), response).values
 
 
 def filtered(grid: Grid, response: Callable[[Array], Array]) -> Grid:

@@ -5,9 +5,9 @@ import pytest
 
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.diagnostics import Kind, warn
-from quadgeo._formats.tables.observations import Column, read_observations
+from quadgeo._formats.tables.observations import WantedColumn, read_observations
 
-GRAVITY = Column("gravity", ("g", "observed"), "mGal")
+GRAVITY = WantedColumn("gravity", ("g", "observed"), "mGal")
 # On the central meridian of UTM zone 32, the northing is 0.9996 of the meridian's arc to 45° on WGS84.
 NORTHING = 0.9996 * 4_984_944.378
 FOOT = 1200 / 3937
@@ -58,9 +58,9 @@ def test_a_stated_mark(read, title, missing):
 
 def test_optional_columns_and_heights(read):
     wanted = (
-        Column("depth", unit="m", required=False),
-        Column("line", required=False),
-        Column("x", required=False),
+        WantedColumn("depth", unit="m", required=False),
+        WantedColumn("line", required=False),
+        WantedColumn("x", required=False),
     )
     with pytest.warns(UserWarning, match=r"-9999 in Depth \(ft\) is taken to mark .* \(index 0\)"):
         stations = read("lon,lat,Depth (ft),LINE\n1,2,-9999,007\n1,2,100,*\n", *wanted, needs_height=False)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
-from quadgeo._formats.tables.layout import BLANKS, COMMENT_MARKS, Layout, split_rows
+from quadgeo._formats.tables.layout import BLANKS, COMMENT_MARKS, TextLayout, split_rows
 from quadgeo._formats.tables.numbers import MISSING, SPREADSHEET_ERROR, count_digit_starts, is_number
 
 # Geosoft XYZ puts a line such as "Line 1010" above the points of each survey line.
@@ -45,7 +45,7 @@ class Body:
         return column
 
 
-def read_body(lines: Sequence[str], layout: Layout, *, quoted: bool) -> Body:
+def read_body(lines: Sequence[str], layout: TextLayout, *, quoted: bool) -> Body:
     """Collect the rows, leaving out comments and empty rows. A row of the wrong length is a ValueError."""
     body = Body(layout.width)
     if layout.header is None:
@@ -85,7 +85,7 @@ def _note_survey_line(text: str, body: Body) -> bool:
 class _IrregularRows:
     """What to do with a row that is not plainly a point."""
 
-    def __init__(self, layout: Layout, body: Body) -> None:
+    def __init__(self, layout: TextLayout, body: Body) -> None:
         self.layout, self.body = layout, body
         self.kept_comments: list[int] = []
         self.is_text = [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from quadgeo._formats.tables.body import read_body
 from quadgeo._formats.tables.choice import ColumnChoice
-from quadgeo._formats.tables.layout import BLANKS, Layout, find_layout
+from quadgeo._formats.tables.layout import BLANKS, TextLayout, find_layout
 from quadgeo._formats.tables.names import ANGLES, coordinate_columns, matching_columns
 
 # ICGEM's service for points describes each column on a line such as " 4 h_over_ell (from input) [meter]".
@@ -18,7 +18,7 @@ _UNDER_60 = re.compile(r"[0-5]?\d([.,]\d*)?")
 
 
 @dataclass
-class Cells:
+class TableCells:
     """The `columns` under a `header` and any row of `units`, and the line that each row is on.
 
     A file of features has the places of its `geometry` columns (x, y and any z), and may state a `crs`.
@@ -37,12 +37,12 @@ class Cells:
     kind_of_z: str | None = None
 
 
-def split_text(text: str, choice: ColumnChoice, separator: str | None = None) -> Cells:
+def split_text(text: str, choice: ColumnChoice, separator: str | None = None) -> TableCells:
     """The cells of a text in any usual layout."""
     lines = text.split("\n")
     if described := _ICGEM_COLUMNS.search(text, 0, _LONGEST_ICGEM_HEADER):
         names, units = ([found[at] for found in _ICGEM_COLUMN.findall(described[0])] for at in (0, 1))
-        layout = Layout(BLANKS, names, text.count("\n", 0, described.end()) + 1, len(names), [])
+        layout = TextLayout(BLANKS, names, text.count("\n", 0, described.end()) + 1, len(names), [])
     else:
         layout, units = find_layout(lines, choice, separator), []
     if layout.width < 2:
@@ -57,7 +57,7 @@ def split_text(text: str, choice: ColumnChoice, separator: str | None = None) ->
             del header[side], columns[side], stated[side]
     _name_minutes(header, columns)
     notes = lines[: body.lines[0] - 1 if body.lines else layout.start]
-    cells = Cells(header, columns, stated, body.lines, notes, separator=layout.separator)
+    cells = TableCells(header, columns, stated, body.lines, notes, separator=layout.separator)
     if body.survey_lines and not matching_columns(header, "line"):
         cells.survey_lines = body.survey_line_column()
     return cells

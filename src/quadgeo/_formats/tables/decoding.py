@@ -1,6 +1,7 @@
 """The bytes of a text file as text."""
 
 import codecs
+import json
 import re
 from collections.abc import Iterable, Sequence
 
@@ -12,73 +13,45 @@ CODE_PAGE = Kind(
     "give its code page with {arg:encoding}, such as cp1250, cp1251, gbk, cp932 or cp949",
 )
 
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-_SAMPLE_BYTES = 4096
 _DOS_END_OF_FILE = "\x1a"
-# Windows-1252, with its five unassigned bytes as in Latin-1, keyed by how "surrogateescape" spells a byte.
-_WESTERN = {
-    chr(0xDC00 + byte): bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
-}
-_ESCAPED_BYTE = re.compile("[\udc80-\udcff]")
-# What other code pages look like in Windows-1252: runs of accented letters, and symbols inside words.
+# What other encodings look like in Windows-1252: runs of accented letters, and symbols inside words.
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3,}|[\x80-\x9f]|[£¥³¹¾¯¬¦¤ƒ‚†‡ˆ‰‹›Ÿ][^\W\d]")
 
 
-def declared_encoding(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of unmarked UTF-16, give away."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    sample = data[:_SAMPLE_BYTES]
-    even, odd = sample[0::2].count(0), sample[1::2].count(0)
-    if max(even, odd) > len(sample) / 4 and min(even, odd) < len(sample) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """A byte that is not UTF-8 is Windows-1252, whose five unassigned ones are as in Latin-1."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    byte = error.object[error.start]
+    return bytes([byte]).decode("cp1252", "ignore") or chr(byte), error.start + 1
+
+
+codecs.register_error("quadgeo.western", _as_western)
 
 
 def decode(data: bytes, encoding: str | None = None) -> str:
-    """Text with ``\\n`` line ends, from UTF-8, UTF-16, UTF-32 or else Windows-1252.
-
-    Raises ValueError if the bytes are not text, or not in the `encoding` given or marked.
-    """
-    encoding = declared_encoding(data) or encoding
+    """Text with ``\\n`` line ends, from Unicode, or else from the `encoding` given or Windows-1252."""
+    # This tells UTF-8, UTF-16 and UTF-32 apart, by a mark or by the zero bytes of the first letters.
+    found = json.detect_encoding(data)
+    chosen = encoding if encoding and found == "utf-8" else found
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data)
+        text = data.decode(chosen, "strict" if encoding else "quadgeo.western")
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
-        raise ValueError(f"the file is damaged, or is not {encoding} text: {error}") from None
-    if "\0" in text:
+        raise ValueError(f"the file is damaged, or is not {chosen} text: {error}") from None
+    # Bare numbers can start as UTF-16 does.
+    if "\0" in text or (found.endswith(("-le", "-be")) and data.count(0) < len(data) / 4):
         raise ValueError("the file is binary or damaged, not text")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
 
 
-def _decode_unmarked(data: bytes) -> str:
-    """UTF-8, with any byte that is not as Windows-1252: files edited on two systems hold both."""
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return _ESCAPED_BYTE.sub(lambda byte: _WESTERN[byte[0]], data.decode(errors="surrogateescape"))
-
-
 def check_guessed_text(data: bytes, columns: Iterable[Sequence[str]]) -> None:
     """Refuse cells that `decode` had to take as Windows-1252, if they do not look like it."""
-    if (
-        data.isascii()
-        or declared_encoding(data)
-        or not _ESCAPED_BYTE.search(data.decode(errors="surrogateescape"))
-    ):
+    if data.isascii() or b"\0" in data or data.decode(errors="ignore").encode() == data:
         return
     for column in columns:
         if _NOT_WESTERN.search("\n".join(column)):
-            cell = next(filter(_NOT_WESTERN.search, column))
-            raise CODE_PAGE(cell=cell[:40]).exception()
+            raise CODE_PAGE(cell=next(filter(_NOT_WESTERN.search, column))[:40]).exception()

@@ -23,7 +23,7 @@ from quadgeo._formats.crs import vertical_axis
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.offline import gdal_offline
 from quadgeo._formats.overwriting import put_in_place
-from quadgeo._formats.tables.cells import Cells
+from quadgeo._formats.tables.cells import TableCells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 from quadgeo._formats.tables.workbook import WHICH_SHEET
 
@@ -43,7 +43,9 @@ def recognises(data: bytes) -> bool:
     return data.startswith(_SHAPEFILE) or (data.startswith(_SQLITE) and data[68:70] == b"GP")
 
 
-def read(path: Path, data: bytes, layer: str | None, encoding: str | None, stated_crs: str | None) -> Cells:
+def read(
+    path: Path, data: bytes, layer: str | None, encoding: str | None, stated_crs: str | None
+) -> TableCells:
     """The `layer` of that name, or else the only one of points. One with no CRS takes the `stated_crs`."""
     pyogrio = import_extra("pyogrio", "gis", "a GeoPackage or shapefile")
     parts = _parts(path, data, layer)

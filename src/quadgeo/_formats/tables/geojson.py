@@ -9,7 +9,7 @@ from typing import Any
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.words import ELLIPSOIDAL
-from quadgeo._formats.tables.cells import Cells
+from quadgeo._formats.tables.cells import TableCells
 from quadgeo._formats.tables.geometry import feature_cells, not_a_point
 
 _START = re.compile(r'[\s\x1e]*(\[\s*)?\{\s*"')
@@ -22,7 +22,7 @@ def recognises(text: str) -> bool:
     return _START.match(text) is not None or '"FeatureCollection"' in text[:_HEAD]
 
 
-def read(text: str) -> Cells:
+def read(text: str) -> TableCells:
     """A collection of features, or a sequence of them."""
     try:
         objects = list(_objects(text))

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from quadgeo._formats.crs import Crs
-from quadgeo._formats.tables.cells import Cells
+from quadgeo._formats.tables.cells import TableCells
 from quadgeo._formats.tables.names import ANGLES, PROJECTED
 
 
 def feature_cells(
     attributes: Mapping[str, Sequence[Any]], places: Sequence[Sequence[float]], crs: str | None
-) -> Cells:
+) -> TableCells:
     """`places` are x, y and perhaps z, and empty for a feature with no geometry."""
     header, columns = list(attributes), [list(map(_text, values)) for values in attributes.values()]
     are_large = any(abs(value) > 360 for place in places for value in place[:2])
@@ -24,7 +24,9 @@ def feature_cells(
             columns.append(cells)
         geometry.append(header.index(name))
     rows = range(1, len(places) + 1)
-    return Cells(header, columns, [""] * len(header), rows, [], "feature", geometry=tuple(geometry), crs=crs)
+    return TableCells(
+        header, columns, [""] * len(header), rows, [], "feature", geometry=tuple(geometry), crs=crs
+    )
 
 
 def not_a_point(number: int, kind: str) -> ValueError:

@@ -11,7 +11,7 @@ from quadgeo._base.diagnostics import Kind
 from quadgeo._base.words import ELLIPSOIDAL, ORTHOMETRIC
 from quadgeo._formats.datums import kind_in_crs, kind_in_name, kind_in_title
 from quadgeo._formats.labels import speaks_of_feet, unit_of_heights
-from quadgeo._formats.tables.cells import Cells
+from quadgeo._formats.tables.cells import TableCells
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.names import (
     coordinate_columns,
@@ -75,7 +75,7 @@ def with_height(table: Table, choice: ColumnChoice, z: int | None = None) -> Tab
     return table
 
 
-def with_kind(table: Table, choice: ColumnChoice, cells: Cells, stated: str | None) -> Table:
+def with_kind(table: Table, choice: ColumnChoice, cells: TableCells, stated: str | None) -> Table:
     """The table with its heights' kind. Of one height of each kind it takes the `stated` one."""
     found = table.roles["height"]
     named = [at for at, name in enumerate(table.names) if coordinate_columns([name], "height")]

@@ -27,7 +27,7 @@ _PROSE = frozenset(["and", "are", "by", "for", "from", "of", "the", "with"])
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """`start` indexes the first line below the header, and `samples` are the first rows of `width` cells."""
 
     separator: str
@@ -60,7 +60,7 @@ def _split_words(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in _WORD.findall(line)]
 
 
-def find_layout(lines: Sequence[str], choice: ColumnChoice, separator: str | None = None) -> Layout:
+def find_layout(lines: Sequence[str], choice: ColumnChoice, separator: str | None = None) -> TextLayout:
     """Try each separator on the top of the file, and keep the one that makes the most regular table."""
     top: list[tuple[int, str]] = []
     rows = 0
@@ -106,7 +106,7 @@ def _line(position: int, text: str, separator: str) -> _Line:
     return _Line(position, text, cells, comment, values)
 
 
-def _try(top: list[_Line], separator: str, choice: ColumnChoice) -> tuple[tuple[int, int, int], Layout]:
+def _try(top: list[_Line], separator: str, choice: ColumnChoice) -> tuple[tuple[int, int, int], TextLayout]:
     """The layout that a separator gives, and a score for it."""
     data = [line for line in top if line.values >= 2]
     width = _usual_width(data)
@@ -127,7 +127,7 @@ def _try(top: list[_Line], separator: str, choice: ColumnChoice) -> tuple[tuple[
         fit = int(0 < width == len(choice.in_order))
     samples = [line.cells for line in data if len(line.cells) == width]
     digits = sum(len(cell.replace(" ", "")) for row in samples for cell in row if is_number(cell))
-    return (fit, len(samples), digits), Layout(separator, header, start, width, samples)
+    return (fit, len(samples), digits), TextLayout(separator, header, start, width, samples)
 
 
 def _is_row(line: _Line, width: int) -> bool:

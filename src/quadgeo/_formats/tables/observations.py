@@ -70,7 +70,7 @@ _GRAVITY_DATUM_COLUMN = re.compile(r"(g|grav|gravity)(datum|system|ref\w*)")
 
 
 @dataclass(frozen=True)
-class Column:
+class WantedColumn:
     """A column that a job needs: the one that the user gives this `role`, or else has one of these names.
 
     With a `unit` it holds numbers, which are converted from the header's unit or the `stated_unit`.
@@ -94,9 +94,9 @@ class HasAxes(Protocol):
     def latitude(self) -> Array: ...
 
 
-PLATFORM = Column("reduced_as", ("platform",))
-LINE = Column("line", ("line_id", "line_no", "line_number", "track"))
-TIME = Column("time", ("seconds", "utc", "utc_time", "gps_time", "timestamp"))
+PLATFORM = WantedColumn("reduced_as", ("platform",))
+LINE = WantedColumn("line", ("line_id", "line_no", "line_number", "track"))
+TIME = WantedColumn("time", ("seconds", "utc", "utc_time", "gps_time", "timestamp"))
 
 
 @dataclass(frozen=True)
@@ -184,7 +184,7 @@ class Observations:
             (np.array(dated, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
         )
 
-    def absolute_gravity(self, column: Column, datum: str | None) -> Array:
+    def absolute_gravity(self, column: WantedColumn, datum: str | None) -> Array:
         """Observed gravity on IGSN71, from the `datum` that the user or else the table states."""
         table, at = self.table, self.table.index(column.name_in(self.table) or column.role)
         labels = np.full(len(self), datum or f"{table.names[at]} {table.units[at]}")
@@ -198,7 +198,7 @@ class Observations:
             raise table.error(WHICH_DATUM(excess=POTSDAM_EXCESS).exception())
         return self.values[column.role] - POTSDAM_EXCESS * old
 
-    def _labels(self, column: Column) -> NDArray[np.str_]:
+    def _labels(self, column: WantedColumn) -> NDArray[np.str_]:
         name = column.name_in(self.table)
         return self.table.labels(name)[self.rows] if name else np.full(len(self), "")
 
@@ -259,7 +259,7 @@ def _span(longitude: Array, latitude: Array) -> str:
 
 def read_observations(
     path: PathLike,
-    wanted: Sequence[Column] = (),
+    wanted: Sequence[WantedColumn] = (),
     *,
     height: float | None = None,
     needs_height: bool = True,
@@ -276,7 +276,7 @@ def read_observations(
 
 def observations_in(
     table: Table,
-    wanted: Sequence[Column] = (),
+    wanted: Sequence[WantedColumn] = (),
     *,
     height: float | None = None,
     needs_height: bool = True,
@@ -340,7 +340,7 @@ def quantity_in(table: Table, value: str | None) -> str:
 
 def value_column(table: Table, quantity: str) -> str | None:
     """The column that is called "value", or after the quantity."""
-    if name := Column("value", VALUE_NAMES.get(quantity, [quantity])).name_in(table):
+    if name := WantedColumn("value", VALUE_NAMES.get(quantity, [quantity])).name_in(table):
         return name
     named = [name for name in other_columns(table) if named_quantity([name]) == quantity]
     return named[0] if len(named) == 1 else None

@@ -10,7 +10,7 @@ from quadgeo._base.files import PathLike, read_bytes
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables import features, geojson, workbook
-from quadgeo._formats.tables.cells import Cells, split_text
+from quadgeo._formats.tables.cells import TableCells, split_text
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.headerless import guess_names
@@ -96,7 +96,7 @@ def parse_table(
     return _table(_cells(data, choice, encoding, None), choice, (third,), None)
 
 
-def _cells(data: bytes, choice: ColumnChoice, encoding: str | None, sheet: str | None) -> Cells:
+def _cells(data: bytes, choice: ColumnChoice, encoding: str | None, sheet: str | None) -> TableCells:
     if workbook.recognises(data):
         return workbook.read(data, choice, sheet)
     try:
@@ -121,7 +121,7 @@ def _refuse_other_kind(data: bytes) -> None:
         ) from None
 
 
-def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: str | None) -> Table:
+def _table(cells: TableCells, choice: ColumnChoice, following: Sequence[str], crs: str | None) -> Table:
     labels = _labels(cells, choice, following)
     names = [
         typed or label or f"column{at + 1}"
@@ -150,7 +150,7 @@ def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: st
     return replace(table, is_lettered=east not in cells.geometry and is_bare_x(labels[east]))
 
 
-def _labels(cells: Cells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:
+def _labels(cells: TableCells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:
     """The name that decides each column's role."""
     width = len(cells.columns)
     if len(choice.in_order) > width:

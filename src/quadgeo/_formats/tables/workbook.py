@@ -14,7 +14,7 @@ from typing import Any
 from quadgeo._base.diagnostics import Kind, in_context, silencing
 from quadgeo._base.files import MAX_BYTES
 from quadgeo._formats.extras import import_extra
-from quadgeo._formats.tables.cells import Cells, split_text
+from quadgeo._formats.tables.cells import TableCells, split_text
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.layout import find_layout
 from quadgeo._formats.tables.names import ANGLES, PROJECTED
@@ -34,7 +34,7 @@ def recognises(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04") and b"xl/workbook.xml" in data
 
 
-def read(data: bytes, choice: ColumnChoice, sheet: str | None) -> Cells:
+def read(data: bytes, choice: ColumnChoice, sheet: str | None) -> TableCells:
     """The `sheet` of that name, or else the only one that holds points."""
     sheets = _sheets(data)
     if sheet is None:
