@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from quadgeo._base.diagnostics import Kind, calling, collected, ignoring, in_context, merged, warn
-from quadgeo._cli.wording import CommandVoice
+from quadgeo._cli.main import CommandVoice
 
 ADVICE = Kind("advice", "{path} needs {arg:water_density}, {set:method=fft} or {call:continue_down}")
 DEEP = Kind("deep", "{count} of {total}{rows}, {wet} wet, down to {most:g} m at {place}", RuntimeWarning)

@@ -16,9 +16,9 @@ from tiled import assert_as_in_one_piece, assert_close, rough, scattered
 import quadgeo as qg
 from quadgeo._api import integrate as front
 from quadgeo._api import survey_tiles
-from quadgeo._cli import large_job
+from quadgeo._cli import job
 from quadgeo._large_jobs import checkpoint, run, windows
-from quadgeo._large_jobs import cluster as connection
+from quadgeo._large_jobs import pool as connection
 
 distributed = pytest.importorskip("distributed")
 
@@ -169,7 +169,7 @@ def test_a_large_grid_is_read_in_windows(shell, monkeypatch):
     plain = shell(command)
     monkeypatch.setattr(windows, "LARGE_CELLS", 1000)
     monkeypatch.setattr("quadgeo._large_jobs.plan.WINDOW_CELLS", 20_000)
-    monkeypatch.delattr(large_job, "load_grid")
+    monkeypatch.delattr(job, "load_grid")
     monkeypatch.delattr(windows, "read_grid")
     assert_as_before(shell, plain, command)
 

@@ -15,8 +15,8 @@ import quadgeo as qg
 from quadgeo._formats.tables.write import write_table
 from quadgeo._geoid import keys, run
 from quadgeo._geoid.job import load_job
+from quadgeo._geoid.keys import template
 from quadgeo._geoid.settings import checked_keys
-from quadgeo._geoid.template import template
 
 AXES = {"longitude": np.linspace(2, 4, 11), "latitude": np.linspace(45, 47, 11)}
 GRID = {"file": "gravity.nc", "layout": "grid", "quantity": "gravity_anomaly"}

@@ -14,7 +14,6 @@ from quadgeo._api.integrate import Integration
 from quadgeo._base.coordinates import check_coordinates
 from quadgeo._base.diagnostics import Kind
 from quadgeo._large_jobs import checkpoint as checkpoints
-from quadgeo._large_jobs import fingerprint
 from quadgeo._large_jobs.checkpoint import Checkpoint
 from quadgeo._large_jobs.run import in_tiles
 from quadgeo._large_jobs.windows import InputGrids, open_file
@@ -98,7 +97,7 @@ def test_a_resumed_job_has_the_same_results_and_warnings(path):
 
 def test_a_short_job_neither_hashes_nor_writes(path, monkeypatch):
     monkeypatch.setattr(checkpoints, "SAVE_SECONDS", 1e9)
-    monkeypatch.delattr(fingerprint, "hashlib")
+    monkeypatch.delattr(checkpoints, "hashlib")
     run(path, [])
     assert not list(path.parent.iterdir())
 
@@ -122,7 +121,7 @@ def test_a_full_disk_does_not_stop_the_job(path, monkeypatch):
 
 def test_the_key_follows_content_and_options(tmp_path, monkeypatch):
     def key(source=GRID, points=POINTS, targets=("potential",), **options):
-        return fingerprint.fingerprint(
+        return checkpoints.fingerprint(
             Integration([*targets], **options), InputGrids.of([source]), check_coordinates(points)
         )
 
@@ -155,5 +154,5 @@ def test_the_key_follows_content_and_options(tmp_path, monkeypatch):
     ]
     assert len(set(keys)) == len(keys)
     assert (key(replace(GRID)), file_key(GRID)) == (keys[0], keys[-3])
-    monkeypatch.setattr(fingerprint, "version", lambda _: "99.0")
+    monkeypatch.setattr(checkpoints, "version", lambda _: "99.0")
     assert key() != keys[0]

@@ -32,7 +32,7 @@ def geoid(job: Path | None, init: bool, example: Path | None) -> None:
         written = write_example(example)
         click.echo(f"Wrote synthetic data and a job. Run it with: quadgeo geoid {shlex.quote(str(written))}")
     elif init:
-        from quadgeo._geoid.template import write_template
+        from quadgeo._geoid.job import write_template
 
         job = job or Path("job.toml")
         write_template(job)

@@ -72,8 +72,7 @@ def integrate(
     from quadgeo._api.integrate import integrate as integrate_grids
     from quadgeo._base.errors import check_cap
     from quadgeo._cli.inputs import height_file
-    from quadgeo._cli.job import PointJob
-    from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.job import LargeJob, PointJob
     from quadgeo._cli.nodes import SUMMATION
     from quadgeo._formats.datums import HEIGHTS_NOTE
     from quadgeo._integrals.grids import check_values

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import click
 import numpy as np
@@ -15,7 +15,7 @@ from quadgeo._base.diagnostics import calling
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.files import PathLike
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._cli.inputs import GRID_OPTION_NAMES, refuse_as_points, with_level
+from quadgeo._cli.inputs import GRID_OPTION_NAMES, height_file, load_grid, refuse_as_points, with_level
 from quadgeo._cli.nodes import (
     SYNTHESIS,
     Footprint,
@@ -25,13 +25,18 @@ from quadgeo._cli.nodes import (
     own_surface,
     region_nodes,
 )
-from quadgeo._cli.options import Options
+from quadgeo._cli.options import Options, show_progress
 from quadgeo._cli.outputs import check_output, grid_format, names_table
 from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.tables.observations import Observations, WantedColumn, read_observations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
 from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.read import read_grid, read_nodes
+from quadgeo._large_jobs.calculation import Calculation
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.pool import connected
+from quadgeo._large_jobs.run import Venue
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, is_large, open_file
 from quadgeo._terrain.sea_level import geoid_heights, kind_of_dem
 
 _PLACEHOLDER = "{target}"
@@ -234,3 +239,48 @@ def _columns_of(target: str) -> tuple[str, ...]:
     if quantity not in QUANTITIES:
         return (target,)
     return tuple(name + target[len(quantity) :] for name in QUANTITIES[quantity].columns)
+
+
+class LargeJob:
+    """A `PointJob` that is done in tiles if that serves a purpose."""
+
+    def __init__(self, job: PointJob, client: Any) -> None:
+        self._job, checkpoint = job, None
+        # A device or a pipe has no folder to keep a file in.
+        if job.outputs and ((output := job.outputs[0]).is_file() or not output.exists()):
+            checkpoint = Checkpoint(output.with_name(f"{output.name}.checkpoint"), _say)
+        self.venue = Venue(client, show_progress(), checkpoint)
+
+    @classmethod
+    @contextmanager
+    def started(cls, job: PointJob, scheduler: str | None) -> Iterator[Self]:
+        """The job, with its cluster reached before any grid is read. Once it is done, its checkpoint goes."""
+        with connected(scheduler) as client, job.numbering():
+            yield (large := cls(job, client))
+        if large.venue.checkpoint:
+            large.venue.checkpoint.remove()
+
+    def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
+        """A grid, with the values of `grid_options`. A large one is not read yet."""
+        with calling(GRID_OPTION_NAMES), self._job.minding_swaps():
+            if cap is not None and not height_file(options):
+                file = open_file(path, **with_level(options))
+                if file and is_large(file):
+                    return file
+            return load_grid(path, options)
+
+    def in_tiles(
+        self, calculation: Calculation, inputs: InputGrids, targets: list[str]
+    ) -> dict[str, Array] | None:
+        """The results, or None if the job is better done in one piece."""
+        coordinates = self._job.coordinates
+        if not self.venue.needs_tiles(calculation, inputs, coordinates[0].size):
+            return None
+        return self.venue.in_tiles(calculation, inputs, coordinates, targets)
+
+    def write(self, results: Mapping[str, Array], inputs: InputGrids, metadata: Mapping[str, str]) -> None:
+        self._job.write(results, inputs.first().ellipsoid, metadata)
+
+
+def _say(message: str) -> None:
+    click.echo(f"quadgeo: {message}", err=True)

@@ -122,8 +122,7 @@ def reduce(
     """
     from quadgeo._api.reduce_gravity import UNCONFIRMED, reduce_gravity
     from quadgeo._base.errors import check_cap
-    from quadgeo._cli.job import PointJob
-    from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.job import LargeJob, PointJob
     from quadgeo._formats.tables.observations import VALUE_NAMES, WantedColumn
     from quadgeo._harmonics.read import SHIPPED
     from quadgeo._terrain.bouguer import BULLARD_CAP

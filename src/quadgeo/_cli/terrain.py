@@ -96,8 +96,7 @@ def terrain(
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
     from quadgeo._api.whole_dems import of_one_kind
     from quadgeo._base.errors import check_cap
-    from quadgeo._cli.job import PointJob
-    from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.job import LargeJob, PointJob
     from quadgeo._cli.nodes import SUMMATION
     from quadgeo._large_jobs.windows import InputGrids
     from quadgeo._terrain.sea_level import are_of_one_kind, kind_of_dem

@@ -17,12 +17,11 @@ from quadgeo._geoid.inputs import JobInputs
 from quadgeo._geoid.integral import ResidualIntegral, boundary_for
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.masses import Untouched, choose_masses
-from quadgeo._geoid.observations import observations
-from quadgeo._geoid.plausibility import check_against_model, check_without_dem
+from quadgeo._geoid.observations import check_against_model, check_without_dem, observations
 from quadgeo._geoid.reference import ReferenceModel, in_tide_system
+from quadgeo._geoid.settings import naming
 from quadgeo._geoid.surfaces import covers, sample
 from quadgeo._geoid.terrain import Terrain, terrain_of
-from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.kernel import Kernel
 from quadgeo._kernels.modifications.kinds import Band, BandLimit, Modification, Sjoberg, steps_of

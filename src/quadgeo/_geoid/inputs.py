@@ -14,8 +14,7 @@ from quadgeo._geoid.gravity_files import GravityFile, read_gravity
 from quadgeo._geoid.job import Job, files_behind
 from quadgeo._geoid.keys import TABLE_KEYS
 from quadgeo._geoid.rules import terrain_method
-from quadgeo._geoid.settings import numbered
-from quadgeo._geoid.wording import naming
+from quadgeo._geoid.settings import naming, numbered
 from quadgeo._grid.given import as_grid
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.read import read_grid

@@ -12,14 +12,14 @@ from typing import Any
 import boule
 
 from quadgeo._base.diagnostics import Kind, in_context, warn
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import PathLike, atomic_write, read_bytes
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.overwriting import check_outputs
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
 from quadgeo._formats.tables.write import table_format
 from quadgeo._formats.tiles import tile_paths
 from quadgeo._formats.writing import choose_format
-from quadgeo._geoid.keys import SECTIONS
+from quadgeo._geoid.keys import SECTIONS, template
 from quadgeo._geoid.rules import complete
 from quadgeo._geoid.settings import Settings, as_typed, checked_settings, numbered
 from quadgeo._harmonics.read import SHIPPED, model_file
@@ -73,6 +73,13 @@ def refuse_existing(path: Path) -> None:
     """Raise ValueError if anything has this name."""
     if os.path.lexists(path):
         raise ValueError(f"{path} exists already, and is left as it is: choose another name")
+
+
+def write_template(path: Path) -> None:
+    """Write a commented job file, but never over another file."""
+    refuse_existing(path)
+    with atomic_write(path) as temporary:
+        temporary.write_text(template(), "utf-8")
 
 
 def load_job(job: PathLike | Mapping[str, Any]) -> Job:

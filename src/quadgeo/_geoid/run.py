@@ -13,11 +13,10 @@ from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.inputs import read_inputs
 from quadgeo._geoid.job import Job, load_job
 from quadgeo._geoid.layout import gravity_nodes, result_nodes
-from quadgeo._geoid.plausibility import check_levelling
+from quadgeo._geoid.observations import check_levelling
 from quadgeo._geoid.report import render
 from quadgeo._geoid.results import Findings, Geoid
-from quadgeo._geoid.settings import numbered
-from quadgeo._geoid.wording import noting_warnings
+from quadgeo._geoid.settings import noting_warnings, numbered
 
 Writers = dict[str, Callable[[Path], object]]
 

@@ -1,20 +1,26 @@
 """Finished tiles in a file, from which a killed run goes on. docs/large-jobs.md gives the format."""
 
+import dataclasses
+import hashlib
+import json
 import os
 import struct
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
+from importlib.metadata import version
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-from quadgeo._base.coordinates import Indices
-from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.coordinates import Indices, Points
+from quadgeo._base.diagnostics import Diagnostic, Kind, Remark, warn
+from quadgeo._base.errors import BoundaryWarning, CoverageWarning, StationHeightWarning
 from quadgeo._base.files import atomic_write
-from quadgeo._large_jobs.stored_notes import decode_notes, encode_notes
+from quadgeo._large_jobs.calculation import Calculation
+from quadgeo._large_jobs.windows import GridFile, InputGrids
 from quadgeo._large_jobs.worker import Outcome
 
 MAGIC = b"quadgeo checkpoint "
@@ -139,3 +145,77 @@ def _read_record(stream: BinaryIO, left: int) -> SavedTile | None:
         return None
     values = np.frombuffer(body, "<f8", count * components, 8 * count).reshape(components, count)
     return np.frombuffer(body, "<i8", count), Outcome(values, decode_notes(body[numbers:]))
+
+
+CATEGORIES = {
+    each.__name__: each for each in (BoundaryWarning, CoverageWarning, StationHeightWarning, Remark)
+}
+
+
+def encode_notes(notes: Iterable[Diagnostic]) -> bytes:
+    """Each has its wording with it."""
+    stored = [
+        {"kind": note.kind, "wording": note.form.wording, "category": note.form.category.__name__}
+        | {name: value for name, value in vars(note).items() if name != "form"}
+        for note in notes
+    ]
+    return json.dumps(stored, default=_plain).encode()
+
+
+def decode_notes(data: bytes) -> list[Diagnostic]:
+    return [_note(**stored) for stored in json.loads(data)]
+
+
+def _plain(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
+
+
+def _note(
+    kind: str, wording: str, category: str, rows: list[int], amounts: list[float], **rest: Any
+) -> Diagnostic:
+    form = Kind(kind, wording, CATEGORIES.get(category, UserWarning))
+    return Diagnostic(form, rows=np.array(rows, np.intp), amounts=np.array(amounts, float), **rest)
+
+
+def fingerprint(calculation: Calculation, inputs: InputGrids, points: Points) -> str:
+    """It holds the release, whose code settles what options leave open. It reads every grid."""
+    sources: list[object] = []
+    for source, _ in inputs.windows:
+        if isinstance(source, GridFile):
+            with source.path.open("rb") as stream:
+                sources.append((hashlib.file_digest(stream, "sha256").hexdigest(), source.options))
+            source.check_unchanged()
+        else:
+            sources.append(source)
+    return _digest(_spelt([version("quadgeo"), calculation, list(inputs.fields), points[:3], sources]))
+
+
+def _digest(parts: Iterable[object]) -> str:
+    found = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            found.update(repr(part.shape).encode())
+            found.update(np.ascontiguousarray(part).data)
+        else:
+            found.update(part if isinstance(part, bytes) else repr(part).encode())
+    return found.hexdigest()
+
+
+def _spelt(value: object) -> Iterator[object]:
+    """A value as plain parts. It leaves out where classes are defined."""
+    if dataclasses.is_dataclass(value):
+        yield type(value).__name__
+        value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
+    elif hasattr(value, "semimajor_axis"):
+        names = "semimajor_axis", "flattening", "geocentric_grav_const", "angular_velocity"
+        value = [getattr(value, name) for name in names]
+    if isinstance(value, Mapping):
+        value = [(name, value[name]) for name in sorted(value) if value[name] is not None]
+    if isinstance(value, list | tuple):
+        yield b"["
+        for item in value:
+            yield from _spelt(item)
+            yield b","
+        yield b"]"
+    else:
+        yield float(value) if isinstance(value, int | float | np.number) else value

@@ -1,14 +1,17 @@
-"""Tiles on an executor: a few in flight at a time, and all cancelled if one fails."""
+"""Tiles on an executor, a few in flight at a time; and a Dask cluster by its address."""
 
+import logging
 import os
 import pickle
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from quadgeo._base.diagnostics import silencing
+from quadgeo._base.diagnostics import Kind, silencing, warn
+from quadgeo._formats.extras import import_extra
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.plan import PointTile
 from quadgeo._large_jobs.worker import Outcome, Task, run_tile
@@ -21,7 +24,7 @@ WAIT_SECONDS = 0.5
 
 
 class Pool:
-    """A Dask client, its executor, or any `concurrent.futures` executor. Dask is never imported here."""
+    """A Dask client, its executor, or any `concurrent.futures` executor. It does not import Dask."""
 
     def __init__(self, executor: Any) -> None:
         if isinstance(executor, type) or not callable(getattr(executor, "submit", None)):
@@ -83,3 +86,39 @@ class Pool:
         # Dask advises scattering a large argument, but scattered data are lost with their worker.
         with silencing("Sending large graph"):
             return self._executor.submit(run_tile, task)
+
+
+NO_WORKERS = Kind("no_workers", "the scheduler at {address} has no workers yet: waiting for one", UserWarning)
+
+CONNECT_SECONDS = 4
+
+
+@contextmanager
+def connected(address: str | None) -> Iterator[Any]:
+    """A client of the scheduler at `address`, or None for no address."""
+    if address is None:
+        yield None
+        return
+    distributed = import_extra("distributed", "cluster")
+    if not address.strip():
+        raise ValueError("the scheduler's address is empty: give it as tcp://HOST:PORT")
+    with ExitStack() as stack:
+        # Dask logs a traceback for each failure that is reported here in a line.
+        for logger in map(logging.getLogger, ("distributed", "distributed.client", "tornado")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
+        try:
+            client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, AssertionError) as error:
+            raise ConnectionError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        stack.enter_context(client)
+        if not client.nthreads():
+            warn(NO_WORKERS(address=address))
+        try:
+            yield client
+        except Exception as error:
+            if client.status != "running":
+                raise ConnectionError(f"the connection to the scheduler at {address} was lost") from None
+            if isinstance(error, CancelledError | RuntimeError | distributed.KilledWorker):
+                raise ConnectionError(f"the cluster at {address} could not finish a tile: {error}") from None
+            raise

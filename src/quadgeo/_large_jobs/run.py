@@ -13,8 +13,7 @@ from quadgeo._base.coordinates import Coordinates, Indices, Points, check_coordi
 from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
-from quadgeo._large_jobs.checkpoint import Checkpoint
-from quadgeo._large_jobs.fingerprint import fingerprint
+from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
 from quadgeo._large_jobs.plan import PointTile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids

@@ -40,8 +40,10 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         raise ValueError(f"unknown encoding {encoding!r}") from None
     except UnicodeError as error:
         raise ValueError(f"the file is damaged, or is not {chosen} text: {error}") from None
-    # Bare numbers can start as UTF-16 does.
-    if "\0" in text or (found.endswith(("-le", "-be")) and data.count(0) < len(data) / 4):
+    # Bare numbers can start as UTF-16 does, but give few ASCII letters.
+    if "\0" in text or (
+        found.endswith(("-le", "-be")) and len(text.encode("ascii", "ignore")) < len(text) / 2
+    ):
         raise ValueError("the file is binary or damaged, not text")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -23,8 +23,7 @@ from quadgeo._formats.crs import vertical_axis
 from quadgeo._formats.extras import import_extra
 from quadgeo._formats.offline import gdal_offline
 from quadgeo._formats.overwriting import put_in_place
-from quadgeo._formats.tables.cells import TableCells
-from quadgeo._formats.tables.geometry import feature_cells, not_a_point
+from quadgeo._formats.tables.cells import TableCells, feature_cells, not_a_point
 from quadgeo._formats.tables.workbook import WHICH_SHEET
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")

@@ -9,8 +9,7 @@ from typing import Any
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.words import ELLIPSOIDAL
-from quadgeo._formats.tables.cells import TableCells
-from quadgeo._formats.tables.geometry import feature_cells, not_a_point
+from quadgeo._formats.tables.cells import TableCells, feature_cells, not_a_point
 
 _START = re.compile(r'[\s\x1e]*(\[\s*)?\{\s*"')
 _HEAD = 1000

@@ -14,7 +14,6 @@ from quadgeo._base.coordinates import LONGITUDE_LIMIT, Array, check_angles
 from quadgeo._base.diagnostics import Diagnostic, Kind, in_context
 from quadgeo._base.marks import is_usual_mark, undeclared_marks
 from quadgeo._formats.crs import Crs
-from quadgeo._formats.tables.angles import read_angles
 from quadgeo._formats.tables.names import (
     ANGLES,
     PROJECTED,
@@ -24,7 +23,14 @@ from quadgeo._formats.tables.names import (
     unit_column,
     unit_of_values,
 )
-from quadgeo._formats.tables.numbers import MISSING, CellError, is_number, parse_numbers, proven_marks
+from quadgeo._formats.tables.numbers import (
+    MISSING,
+    CellError,
+    is_number,
+    parse_numbers,
+    proven_marks,
+    read_angles,
+)
 from quadgeo._formats.tables.projected import check_zones, height_factor, in_degrees, x_points_north
 from quadgeo._formats.units import unit_factor
 
