@@ -36,7 +36,7 @@ def test_a_point_left_out_misses_the_fit_to_the_others(name, seed):
     values = 0.1 * np.sin(3 * longitude) + rng.normal(0, 0.02, 15)
     values[1] = np.nan
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(fit, "_likeliest", lambda *_: fit.Covariance(0.1, 4e4, 0.02))
+        patch.setattr(fit, "_likeliest", lambda *_: fit.MisfitCovariance(0.1, 4e4, 0.02))
         whole = fit_corrector(longitude, latitude, values, name)
         others = fit_corrector(longitude[1:], latitude[1:], values[1:], name)
     # A plane touches the globe amid its points, so it turns a little with each.

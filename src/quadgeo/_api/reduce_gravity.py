@@ -24,9 +24,8 @@ from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
 from quadgeo._large_jobs.run import Venue
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_nested
-from quadgeo._normal.atmosphere import atmospheric_correction
-from quadgeo._normal.field import magnitude
-from quadgeo._normal.inputs import measured, points_with
+from quadgeo._normal.field import magnitude, measured, points_with
+from quadgeo._normal.reductions import atmospheric_correction
 from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import (

@@ -11,13 +11,13 @@ from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
 from quadgeo._base.diagnostics import Kind, Remark, collected
 from quadgeo._base.errors import check_cap
 from quadgeo._base.words import ORTHOMETRIC
+from quadgeo._grid.axes import fineness
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
 from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, is_large, size_of
-from quadgeo._terrain.masses import fineness
+from quadgeo._terrain.masses import without_marks
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
 from quadgeo._terrain.sea_level import above_sea_level, kind_of_dem
-from quadgeo._terrain.voids import without_marks
 
 # So many cells of a file are read at a time.
 STRIP_CELLS = 2**22

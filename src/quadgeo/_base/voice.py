@@ -1,4 +1,4 @@
-"""How a message names arguments, functions and points."""
+"""How a message names arguments, functions and points. The commands' help needs this without NumPy."""
 
 
 class Voice:

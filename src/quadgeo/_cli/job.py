@@ -28,9 +28,9 @@ from quadgeo._cli.nodes import (
 from quadgeo._cli.options import Options, show_progress
 from quadgeo._cli.outputs import check_output, grid_format, names_table
 from quadgeo._formats.ellipsoids import is_earth
+from quadgeo._formats.record import NotAGridError
 from quadgeo._formats.tables.observations import Observations, WantedColumn, read_observations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
-from quadgeo._formats.xyz import NotAGridError
 from quadgeo._grid.read import read_grid, read_nodes
 from quadgeo._large_jobs.calculation import Calculation
 from quadgeo._large_jobs.checkpoint import Checkpoint

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.holes import equals_mark
 from quadgeo._formats.labels import other_quantity
-from quadgeo._formats.record import GridRecord, NotAGridError, check_shape
+from quadgeo._formats.record import GridRecord, NotAGridError, check_shape, equals_mark
 from quadgeo._formats.text import HEAD, Header, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
 
@@ -34,12 +33,10 @@ _ROUNDING = 1e-4
 
 
 def recognises(text: str) -> bool:
-    """Whether `text` has the header of an ICGEM grid."""
     return bool(re.search(r"(?im)^[ \t]*(latlimit_north|latitude_parallels)\s", text[:HEAD]))
 
 
 def read(text: str) -> GridRecord:
-    """Read an ICGEM grid."""
     head, start = split_at_end_of_head(text)
     if "description of columns" in head and "latitude_parallels" not in head:
         raise NotAGridError("these are ICGEM's results at listed points, not a grid")

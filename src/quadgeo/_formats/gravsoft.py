@@ -10,8 +10,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import LONGITUDE_LIMIT
 from quadgeo._base.errors import check_choice
-from quadgeo._formats.holes import with_holes
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import GridRecord, check_shape, with_holes
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, NUMBER, Printed, format_row, printed, read_values
 
@@ -127,7 +126,6 @@ def _count(name: str, span: float, step: Printed) -> float:
 
 
 def write(record: GridRecord, path: Path) -> None:
-    """Write a GRAVSOFT grid."""
     if (record.values >= _HOLE - 1e-6).any():
         raise ValueError(f"GRAVSOFT takes values of {_HOLE:g} and more as holes, and this grid has some")
     axes = record.latitude, record.longitude

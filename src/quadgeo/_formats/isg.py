@@ -7,9 +7,8 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._formats import ellipsoids
-from quadgeo._formats.holes import equals_mark, with_holes
 from quadgeo._formats.labels import named_quantity, other_quantity
-from quadgeo._formats.record import GridRecord, check_shape
+from quadgeo._formats.record import GridRecord, check_shape, equals_mark, with_holes
 from quadgeo._formats.spacing import east_of, step_of
 from quadgeo._formats.text import HEAD, Header, Printed, format_row, read_values, split_at_end_of_head
 from quadgeo._formats.units import stated_unit
@@ -31,7 +30,6 @@ _DMS = re.compile(r"([-+]?)(\d+)[^\d.,]+(\d+)[^\d.,]+(\d+(?:\.\d*)?)[^\d]*")
 
 
 def recognises(text: str) -> bool:
-    """Whether `text` has an ISG header."""
     head = text[:HEAD].lower()
     return "begin_of_head" in head and bool(
         re.search(r"(?m)^[ \t]*(isg format|model name|lat min)\s*[:=]", head)
@@ -39,7 +37,6 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str) -> GridRecord:
-    """Read an ISG grid."""
     head, start = split_at_end_of_head(text)
     fields = _FIELD.findall(re.split("(?i)begin_of_head", head)[-1])
     pairs = ((" ".join(name.lower().split()), value.strip()) for name, value in fields)

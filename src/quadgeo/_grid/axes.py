@@ -1,13 +1,20 @@
-"""Evenly spaced axes of longitude and latitude."""
+"""Evenly spaced axes of longitude and latitude, their cells, and the arrays that lie on them."""
+
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from quadgeo._base.coordinates import Array, check_angles, finite_array
+from quadgeo._base.coordinates import Array, Indices, Mask, Points, check_angles, finite_array, real_array
+from quadgeo._base.quantities import QUANTITIES
 from quadgeo._formats.spacing import step_of as step_of
 
 # How far, in steps, a printed coordinate may lie from its even place.
 ROUNDING = 0.01
+# A point within this share of a cell from an edge is on it.
+ON_EDGE = 1e-8
+
+Positions = Points | tuple[Array, Array]
 
 
 def even_axis(name: str, given: ArrayLike) -> tuple[Array, bool]:
@@ -83,3 +90,51 @@ def _without_rounding(name: str, axis: Array, single: bool) -> Array:
             f"{name} must be evenly spaced, but its steps run from {steps.min():.6g} to {steps.max():.6g}"
         )
     return fitted.astype(np.float64)
+
+
+class Gridded(Protocol):
+    @property
+    def longitude(self) -> Array: ...
+    @property
+    def latitude(self) -> Array: ...
+
+
+def cell_of(grid: Gridded, places: Positions) -> tuple[Indices, Indices, Mask]:
+    """The row and column under each point, and whether there is one.
+
+    An edge between two cells belongs to the northern or eastern one, however the coordinates were rounded.
+    """
+    rows, columns, column_step = grid.latitude.size, grid.longitude.size, step_of(grid.longitude)
+    y = (places[1] - grid.latitude[0]) / step_of(grid.latitude) + 0.5 + ON_EDGE
+    x = ((places[0] - grid.longitude[0] + (0.5 + ON_EDGE) * column_step) % 360) / column_step
+    inside = (y >= 0) & (y <= rows + 2 * ON_EDGE) & (x <= columns + 2 * ON_EDGE)
+    return np.clip(y, 0, rows - 1).astype(int), np.clip(x, 0, columns - 1).astype(int), inside
+
+
+def fineness(grid: Gridded) -> float:
+    """What sorts nested grids from the finest, with rounding in their steps left out."""
+    return float(round(np.log(step_of(grid.latitude) * step_of(grid.longitude)), 6))
+
+
+def checked_values(given: ArrayLike, quantity: str, shape: tuple[int, int]) -> Array:
+    values = real_array("values", given)
+    components = QUANTITIES[quantity].components
+    expected = (len(components), *shape) if components else shape
+    if values.shape != expected:
+        axes = "component, latitude, longitude" if components else "latitude, longitude"
+        hint = ": transpose them" if values.shape == expected[::-1] else ""
+        raise ValueError(f"values have shape {values.shape}, but ({axes}) is {expected}{hint}")
+    if np.isinf(values).any():
+        raise ValueError("values hold infinities: mark missing cells with NaN")
+    return values
+
+
+def checked_height(given: ArrayLike, values: Array, shape: tuple[int, int]) -> Array:
+    height = real_array("height", given)
+    if height.shape not in ((), shape):
+        raise ValueError(f"height has shape {height.shape}, but must be a number or have shape {shape}")
+    if np.isinf(height).any():
+        raise ValueError("height holds infinities")
+    if np.isnan(height).any() and (height.ndim == 0 or (np.isnan(height) & ~np.isnan(values)).any()):
+        raise ValueError("height is NaN where there are values: it may be missing only in holes")
+    return height

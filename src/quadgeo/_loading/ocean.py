@@ -10,26 +10,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from quadgeo._api.integrator import Integrator
+from quadgeo._api.integrate import Integrator
 from quadgeo._base.coordinates import Coordinates, check_coordinates
 from quadgeo._base.diagnostics import ignoring
 from quadgeo._base.ellipsoid import meridian_position, same_ellipsoid
 from quadgeo._base.errors import CoverageWarning, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MGAL, QUANTITIES
-from quadgeo._grid.axes import step_of
+from quadgeo._grid.axes import fineness
 from quadgeo._grid.given import GridLike, as_grids
 from quadgeo._grid.grid import Grid
+from quadgeo._harmonics.legendre import Complex
 from quadgeo._integrals.grids import check_grids
 from quadgeo._integrals.placement import ROUNDING_DEPTH
 from quadgeo._kernels.forms import TermsForm
-from quadgeo._kernels.green import GreenForm
 from quadgeo._kernels.integrands.spectra import Terms
 from quadgeo._kernels.kernel import kernel_of
-from quadgeo._kernels.love_numbers import LoveNumbers, love_numbers_by_degree
-
-Complex = NDArray[np.complex128]
+from quadgeo._kernels.love_numbers import GreenForm, LoveNumbers, love_numbers_by_degree
 
 _NO_TERMS = Terms(*[0.0] * len(Terms._fields))
 # Stations are on the ground, so no deeper than the deepest sea.
@@ -180,7 +177,7 @@ def _over_the_sea(
     integrators = []
     for unit, grids in zip((1, 1j), parts, strict=False):
         finer: list[Grid] = []
-        for grid in sorted(grids, key=lambda grid: step_of(grid.latitude) * step_of(grid.longitude)):
+        for grid in sorted(grids, key=fineness):
             radius = np.hypot(*meridian_position(grid.ellipsoid, grid.latitude, grid.height))
             weighted = replace(grid, values=grid.values * radius[:, None])
             integrators.append((unit, Integrator([*finer, weighted], **options)))

@@ -12,10 +12,11 @@ from quadgeo._base.coordinates import Array, Coordinates
 from quadgeo._base.ellipsoid import Ellipsoid, meridian_position, normal_gravity_si
 from quadgeo._base.errors import check_choice, check_number
 from quadgeo._base.quantities import ARCSEC, EOTVOS, MGAL, QUANTITIES, TARGETS
+from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._grid.given import GridLike, as_grid, is_grid_like
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import TIDE_SYSTEMS, Model
-from quadgeo._normal.inputs import components, points_with
+from quadgeo._normal.field import components, points_with
 
 # The time average of the Sun's and Moon's potential is AMPLITUDE (r/RADIUS)² (sin²φ - 1/3), in m²/s².
 # It follows from the amplitude of -0.31460 m in the IERS Conventions (2010), section 6.2.2.
@@ -171,7 +172,7 @@ def _source_system(stated: str | None, assume: str | None) -> str:
 
 
 def _check_earth(radius: float) -> None:
-    if abs(radius / RADIUS - 1) > 0.01:
+    if not is_earth(radius):
         raise ValueError(
             f"the permanent tide is the Earth's, but the data are on a body of radius {radius:g} m"
         )

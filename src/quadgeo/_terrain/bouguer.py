@@ -1,6 +1,7 @@
 """The Bouguer reduction: the spherical cap, and the terrain correction to it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,13 @@ from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, MEAN_RADIUS, MGAL
 from quadgeo._engine.engine import Engine
 from quadgeo._grid.given import GridLike, is_grid_like
 from quadgeo._jit.compile import entry_point
-from quadgeo._terrain.columns import level_faces
+from quadgeo._terrain.columns import Face, level_faces
 from quadgeo._terrain.layers import Field
 from quadgeo._terrain.masses import CRUST_DENSITY, Dems, Masses, check_density
 from quadgeo._terrain.planar import Relief, refuse_options
-from quadgeo._terrain.rings import corner
 from quadgeo._terrain.station_set import LOOSE_TOLERANCE, StationSet
 from quadgeo._terrain.stations import ALL_ON_GROUND, PLATE, PLATE_TARGETS, STATION_HEIGHTS
+from quadgeo._terrain.tesseroids import corner
 
 # The outer edge of Hayford and Bowie's zone O, 166.735 km, in degrees.
 BULLARD_CAP = math.degrees(166_735 / MEAN_RADIUS)
@@ -224,13 +225,22 @@ def complete_bouguer(
 
 
 def _rigorous(station_set: StationSet, station_height: str | None) -> Array:
-    """The attraction of rock up to each station's level, minus that of the masses, in mGal."""
     faces = level_faces(station_set.masses, station_set.points.height, station_set.precision)
-    correction = -station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)[0][0]
-    if station_height is None and station_set.cap:
-        # Beyond the DEM, the ground goes on as it is under a ship or an aircraft, and not at their height.
-        correction -= cut_to_ground(station_set, faces[0].engine, station_set.cap)[1]
-    return correction
+    return rigorous_correction(station_set, faces, level_as_ground=station_height is None)[0]
+
+
+def rigorous_correction(
+    station_set: StationSet, faces: Sequence[Face], *, level_as_ground: bool = True
+) -> tuple[Array, Array | float]:
+    """In mGal: the attraction of rock up to each station's level, minus that of the masses.
+
+    The second is what that rock gains if it is cut down to the DEM under a ship or an aircraft. The area with
+    no data is level with that ground, or else with the station.
+    """
+    ((relief,),) = station_set.columns(faces, ["gravity_disturbance"], missing=LEVEL)
+    cap = station_set.cap
+    cut, beyond = _cut_to_ground(station_set, faces[0].engine, cap) if level_as_ground and cap else (0.0, 0.0)
+    return -relief - beyond, cut
 
 
 def level_earth_correction(station_set: StationSet) -> Array:
@@ -243,7 +253,7 @@ def level_earth_correction(station_set: StationSet) -> Array:
     return np.asarray(-(3 * attraction + anomaly) / 4)
 
 
-def cut_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> tuple[Array, Array]:
+def _cut_to_ground(station_set: StationSet, coverage: Engine, cap: float) -> tuple[Array, Array]:
     """What level rock up to each station gains, in mGal, if it is cut down to the DEM under the station.
 
     It gains the water over that ground too. The second array is the part from the area that has no data.

@@ -7,16 +7,14 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind
-from quadgeo._base.ellipsoid import Ellipsoid
+from quadgeo._base.ellipsoid import radii_of_curvature
 from quadgeo._base.errors import BAD_VALUE, check_degree, check_number
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT, TENSOR_AXES
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import find_gaps
 from quadgeo._kernels.integrands.spectra import FUNCTIONALS
-from quadgeo._terrain.averages import summed_tables
 from quadgeo._terrain.columns import FACE_MARGIN, face_engine
-from quadgeo._terrain.functionals import vertical
 from quadgeo._terrain.layers import Layer
 from quadgeo._terrain.station_set import StationSet
 from quadgeo._terrain.stations import Leeway, report_coverage
@@ -28,6 +26,7 @@ from quadgeo._terrain.tesseroids import (
     SECOND,
     VALUE,
     sum_tesseroids,
+    summed_tables,
     surfaces_at,
     tensor_of,
 )
@@ -130,7 +129,8 @@ def polar_field(
     level = max(LEVEL_ORDERS.get(target, 0) for target in targets)
 
     def compute(points: Points, _: float) -> Array:
-        stations = _stations(points, masses.ellipsoid)
+        radii = radii_of_curvature(masses.ellipsoid, points.latitude)
+        stations = np.column_stack([*np.radians(points[:2]), points.height, *radii])
         sums = np.zeros((points.height.size, RESULTS))
         for sign, tables in bodies:
             sums += sign * sum_tesseroids(*tables, edges, azimuths, level, stations)
@@ -142,7 +142,7 @@ def polar_field(
             elif target == "deflection":
                 result[:2] = -sums[:, [NORTH, EAST]].T
             else:
-                result[0] = vertical(FUNCTIONALS[target], sums[:, [VALUE, FIRST, SECOND]].T, r)
+                result[0] = FUNCTIONALS[target].from_vertical(sums[:, [VALUE, FIRST, SECOND]].T, r)
         return GRAVITATIONAL_CONSTANT * results
 
     return station_set.field(compute, targets, None)
@@ -185,11 +185,3 @@ def _furthest(dems: Sequence[Grid], points: Points) -> float:
         size = sum((axis.size + 1) * step_of(axis) for axis in (dem.longitude, dem.latitude))
         furthest = max(furthest, 1.2 * (to_middle + size / 2))
     return math.radians(furthest)
-
-
-def _stations(points: Points, ellipsoid: Ellipsoid) -> Array:
-    latitude, squared = np.radians(points.latitude), ellipsoid.first_eccentricity**2
-    across = 1 - squared * np.sin(latitude) ** 2
-    prime_vertical = ellipsoid.semimajor_axis / np.sqrt(across)
-    radii = prime_vertical * (1 - squared) / across, prime_vertical
-    return np.column_stack([np.radians(points.longitude), latitude, points.height, *radii])

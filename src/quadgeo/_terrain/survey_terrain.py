@@ -9,7 +9,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, ignoring, warn
 from quadgeo._base.errors import CoverageWarning
 from quadgeo._base.quantities import MEAN_RADIUS
-from quadgeo._terrain.bouguer import cut_to_ground
+from quadgeo._terrain.bouguer import rigorous_correction
 from quadgeo._terrain.columns import Face
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.platforms import Notes, Places, doubt
@@ -80,13 +80,11 @@ def survey_correction(
 def relief_correction(station_set: StationSet, faces: Sequence[Face], cap: float) -> Array:
     """Rows of the correction, and of the shares of the cap and of the `NEAR` area that have no data."""
     with ignoring(CoverageWarning):
-        ((relief,),) = station_set.columns(faces, ["gravity_disturbance"])
-    coverage, angle = faces[0].engine, math.radians(cap)
-    whole, lacking = cut_to_ground(station_set, coverage, cap)
-    shares = np.zeros((2, relief.size))
+        correction = np.add(*rigorous_correction(station_set, faces))
+    coverage, angle, shares = faces[0].engine, math.radians(cap), np.zeros((2, correction.size))
     if (short := np.flatnonzero(coverage.lacks_data(station_set.points, angle))).size:
         at = station_set.points.take(short)
         shares[:, short] = [
             coverage.missing_share(at, each) for each in (angle, min(angle, NEAR / MEAN_RADIUS))
         ]
-    return np.vstack([whole - lacking - relief, shares])
+    return np.vstack([correction, shares])

@@ -9,7 +9,7 @@ import numpy as np
 
 from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
-from quadgeo._base.files import PathLike, read_bytes
+from quadgeo._base.files import PathLike, read_bytes, unwrapped
 from quadgeo._base.marks import is_usual_mark
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.crs import Crs
@@ -22,7 +22,6 @@ from quadgeo._formats.tables.names import ANGLES, PROJECTED, is_bare_x, split_un
 from quadgeo._formats.tables.numbers import HEMISPHERES, CellError, hemisphere, is_number, parse_angles
 from quadgeo._formats.tables.roles import named_roles, with_position
 from quadgeo._formats.tables.table import Table
-from quadgeo._formats.zipped import unwrapped
 
 COLUMNS_GUESSED = Kind(
     "columns_guessed", "the table has no header: reading it as {arg:columns} {guess}", UserWarning

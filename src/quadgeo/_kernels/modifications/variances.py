@@ -18,7 +18,7 @@ from quadgeo._kernels.modifications import Degrees
 if TYPE_CHECKING:
     from quadgeo._harmonics.model import Model
 
-MEAN_RADIUS = boule.GRS80.semiaxes_mean_radius
+GRS80_RADIUS = boule.GRS80.semiaxes_mean_radius
 # Radii within this share are of one body. That of Venus is 5% less than the Earth's.
 SAME_BODY = 0.02
 # The resolution of a 1' grid.
@@ -84,9 +84,8 @@ class DegreeVariances:
         if array.min() < 0:
             raise ValueError(f"degree variances must not be negative, but hold {array.min():g}")
         quantity = check_choice("quantity", quantity, FIELD_QUANTITIES)
-        vars(self).update(_values=tuple(array.tolist()), quantity=quantity)
-        if ellipsoid is not None:  # the keys of older checkpoints are made of the other attributes alone
-            vars(self).update(ellipsoid=check_ellipsoid(ellipsoid))
+        ellipsoid = None if ellipsoid is None else check_ellipsoid(ellipsoid)
+        vars(self).update(_values=tuple(array.tolist()), quantity=quantity, ellipsoid=ellipsoid)
 
     def __repr__(self) -> str:
         return f"<DegreeVariances of {self.quantity} to degree {self.max_degree}>"
@@ -144,7 +143,7 @@ class DegreeVariances:
         90
         """
         ellipsoid = shared_ellipsoid(self, check_variances("other", other))
-        above = padded(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
+        above = to_degree(other, self.quantity, other.max_degree, ellipsoid)[len(self._values) :]
         return DegreeVariances(np.append(self._values, above), quantity=self.quantity, ellipsoid=ellipsoid)
 
     @classmethod
@@ -170,7 +169,7 @@ class DegreeVariances:
         """
         from quadgeo._harmonics.variances import signal_degree_variances
 
-        values = signal_degree_variances(check_model(model), ellipsoid)
+        values = signal_degree_variances(check_is_model(model), ellipsoid)
         return cls(values, quantity="potential", ellipsoid=ellipsoid)
 
     @classmethod
@@ -199,7 +198,7 @@ class DegreeVariances:
         """
         from quadgeo._harmonics.variances import error_degree_variances
 
-        check_model(model)
+        check_is_model(model)
         ellipsoid = _ellipsoid_of(model) if ellipsoid is None else ellipsoid
         return cls(error_degree_variances(model, ellipsoid), quantity="potential", ellipsoid=ellipsoid)
 
@@ -223,7 +222,7 @@ class DegreeVariances:
         0.18
         """
         n = _from_degree_2(max_degree)
-        values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / MEAN_RADIUS * 1e-5 / n**2) ** 2
+        values = (2 * n + 1) * (boule.GRS80.geocentric_grav_const / GRS80_RADIUS * 1e-5 / n**2) ** 2
         return cls(np.append([0, 0], values), quantity="potential")
 
     @classmethod
@@ -331,7 +330,7 @@ def _from_degree_2(max_degree: int) -> Array:
 
 
 def _ellipsoid_of(model: "Model") -> Ellipsoid:
-    if math.isclose(model.radius, MEAN_RADIUS, rel_tol=SAME_BODY):
+    if math.isclose(model.radius, GRS80_RADIUS, rel_tol=SAME_BODY):
         return boule.GRS80
     constants = {"radius": model.radius, "geocentric_grav_const": model.geocentric_grav_const}
     return boule.Sphere(name=f"sphere of {model.radius:.7g} m", angular_velocity=0, **constants)
@@ -355,7 +354,7 @@ def check_variances(name: str, value: object, degree: int = 0) -> DegreeVariance
     return value
 
 
-def check_model(model: object) -> "Model":
+def check_is_model(model: object) -> "Model":
     """Return `model` if it is one."""
     from quadgeo._harmonics.model import Model
 
@@ -364,7 +363,7 @@ def check_model(model: object) -> "Model":
     return model
 
 
-def padded(
+def to_degree(
     variances: DegreeVariances | None, quantity: str, degree: int, ellipsoid: Ellipsoid | None
 ) -> Array:
     """The variances of `quantity` from degree 0 to exactly `degree`, converted on `ellipsoid`."""
@@ -379,5 +378,5 @@ def as_kernels_see(variances: tuple[DegreeVariances | None, ...], source: str, d
     """For each, the variances of Tₙ times the source's divisors, which a kernel's spectrum multiplies."""
     n, ellipsoid = np.arange(degree + 1.0), shared_ellipsoid(*variances)
     slopes = n * (n + 1) if FUNCTIONALS[source].horizontal else 1.0
-    values = np.array([padded(each, source, degree, ellipsoid) for each in variances])
+    values = np.array([to_degree(each, source, degree, ellipsoid) for each in variances])
     return values * unit_potential(source, ellipsoid) ** 2 * slopes
