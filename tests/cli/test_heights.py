@@ -134,6 +134,9 @@ def test_an_ellipsoidal_dem_is_brought_to_sea_level(shell, way):
         crs = "EPSG:4979" if way == "crs" else "EPSG:4326"
         with rasterio.open("gnss.dem", "w", "GTiff", 51, 41, 1, crs, corner, "float32") as file:
             file.write(np.full((41, 51), 566.0), 1)
+    if way != "option":
+        assert shell("sample gnss.dem --quantity elevation --like dem.nc -o copy.tif").exit_code == 0
+        assert qg.read_grid("copy.tif").metadata["heights"] == "ellipsoidal"
     table("height_msl", 900)
     options = "--dem gnss.dem --cap 0.1 --platform airborne" + " --grid-crs 4979" * (way == "option")
     assert float(rows(shell, f"reduce in.csv {options}")[0]["dem_height"]) == pytest.approx(

@@ -33,6 +33,7 @@ def sample(grid: Path, where: Options, method: str, grid_file: Options) -> None:
     from quadgeo._cli.job import PointJob
     from quadgeo._cli.nodes import SAMPLING, surface_at
     from quadgeo._cli.sampling import HEIGHTS_ABOVE, grid_to_sample, name_of_values, other_heights, values_at
+    from quadgeo._formats.datums import HEIGHTS_NOTE
 
     heights = where["heights"]
     found = grid_to_sample(grid, where["points"], grid_file)
@@ -58,4 +59,5 @@ def sample(grid: Path, where: Options, method: str, grid_file: Options) -> None:
         results = {name: values_at(found.grid, job.coordinates, method)}
     if job.stations is not None and name in HEIGHTS_ABOVE:
         results |= other_heights(job.stations, name, results[name])
-    job.write(results, found.grid.ellipsoid, {"sampled_from": grid.name, "interpolation": method})
+    kind = {name: text for name, text in found.grid.metadata.items() if name == HEIGHTS_NOTE}
+    job.write(results, found.grid.ellipsoid, {"sampled_from": grid.name, "interpolation": method} | kind)
