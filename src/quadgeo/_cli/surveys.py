@@ -25,7 +25,7 @@ from quadgeo._formats.tables.read import read_table
 from quadgeo._formats.tables.table import Table
 from quadgeo._formats.tables.write import table_format, write_table
 from quadgeo._surveys.field import FittedField, surface_height
-from quadgeo._surveys.outliers import spread_of
+from quadgeo._surveys.readings import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
 from quadgeo._terrain.sea_level import geoid_heights
 

@@ -51,7 +51,7 @@ class SurveyFit:
 
 
 @dataclass(frozen=True)
-class Gridded:
+class ResidualGrid:
     """The residual `grid`, its nodes that are `gaps` in the data, and each file's fit if there was one.
 
     `error` gives the nodes' standard deviations, and `draws` gives simulated errors of all the nodes at once.
@@ -67,7 +67,7 @@ class Gridded:
 
 def gridded(
     job: Job, files: list[GravityFile], nodes: Grid, terrain: Terrain | None, progress: bool
-) -> Gridded:
+) -> ResidualGrid:
     """The grid of files that hold residuals, in the quantity of the first."""
     blank = replace(nodes, quantity=files[0].quantity)
     if job["gridding"]:
@@ -78,17 +78,19 @@ def gridded(
     return _as_it_is(file, replace(blank, sampling=file.grid.sampling))
 
 
-def _as_it_is(file: GravityFile, blank: Grid) -> Gridded:
+def _as_it_is(file: GravityFile, blank: Grid) -> ResidualGrid:
     grid = replace(blank, values=file.spread(file.values), height=file.spread(file.points.height))
 
     def draws() -> Iterator[Array]:
         rng = np.random.default_rng(0)
         return (file.spread(rng.normal(0, file.noise)) for _ in range(DRAWS))
 
-    return Gridded(grid, np.isnan(grid.values), draws)
+    return ResidualGrid(grid, np.isnan(grid.values), draws)
 
 
-def _fitted(job: Job, files: list[GravityFile], blank: Grid, ground: Array | None, progress: bool) -> Gridded:
+def _fitted(
+    job: Job, files: list[GravityFile], blank: Grid, ground: Array | None, progress: bool
+) -> ResidualGrid:
     stated, quantity, nodes = job["gridding"], blank.quantity, nodes_of(blank.longitude, blank.latitude)
     options = {"outlier_threshold": stated["outlier_threshold"], "ellipsoid": job.ellipsoid}
     fitted = fit_field([_survey(file) for file in files], **options, progress=progress)
@@ -106,7 +108,7 @@ def _fitted(job: Job, files: list[GravityFile], blank: Grid, ground: Array | Non
 
     values = fitted.evaluate(places, quantity, on_ground=True, progress=progress)
     found = zip(files, fitted.residuals, fitted.outliers, fitted.noise_factors, fitted.biases, strict=True)
-    return Gridded(
+    return ResidualGrid(
         replace(blank, values=on_nodes(values), height=ground),
         on_nodes(fitted.covers(places, max_distance=stated["max_distance"])) != 1,
         lambda: map(on_nodes, error_samples(fitted, places, quantity)),

@@ -11,7 +11,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.quantities import MGAL
 from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.fit import rms
-from quadgeo._geoid.gridding import Gridded
+from quadgeo._geoid.gridding import ResidualGrid
 from quadgeo._geoid.integral import ResidualIntegral, window_around
 from quadgeo._geoid.surfaces import Region, padded, region_of, sample
 from quadgeo._grid.grid import Grid
@@ -66,7 +66,7 @@ def error_budget(chain: Chain, places: Points, cap: float, progress: bool) -> Er
     return ErrorBudget(of_data, _truncation(chain, residual), _of_the_model(chain))
 
 
-def _draws(gridded: Gridded, residual: Grid, region: Region) -> Iterator[Grid]:
+def _draws(gridded: ResidualGrid, residual: Grid, region: Region) -> Iterator[Grid]:
     """Simulated errors of the gravity in a region.
 
     Where there are no data the residual counts as zero, so the error is the whole of it. Noise with the
