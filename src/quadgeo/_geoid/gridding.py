@@ -18,8 +18,6 @@ from quadgeo._surveys.survey import Survey
 
 # A standard deviation from so many draws is itself uncertain by an eighth.
 DRAWS = 32
-# In mGal. Hardly a survey is better, and exact data would leave the fit's equations singular.
-LEAST_NOISE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +120,7 @@ def _survey(file: GravityFile) -> Survey:
         file.points[:3],
         file.values,
         quantity=file.quantity,
-        noise=np.maximum(file.noise, LEAST_NOISE),
+        noise=file.noise,
         bias=(file.stated["bias"] or None) if file.lines is None else file.lines,
         correlation_length=file.stated["correlation_length"] or None,
         name=file.stated["name"],
