@@ -190,7 +190,7 @@ def test_a_grid_comes_back_read_only():
 
 def test_dask_is_not_imported():
     code = (
-        "import sys, quadgeo as qg, quadgeo._cli.large_job; qg.integrate, qg.terrain_effect;"
+        "import sys, quadgeo as qg, quadgeo._cli.job; qg.integrate, qg.terrain_effect;"
         "sys.exit('dask' in sys.modules or 'distributed' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

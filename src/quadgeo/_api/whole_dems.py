@@ -3,17 +3,21 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from quadgeo._base.coordinates import Points
-from quadgeo._base.diagnostics import collected
+from quadgeo._base.coordinates import Coordinates, Points, check_coordinates
+from quadgeo._base.diagnostics import Kind, Remark, collected
+from quadgeo._base.errors import check_cap
+from quadgeo._base.words import ORTHOMETRIC
 from quadgeo._grid.axes import fineness
 from quadgeo._grid.grid import Grid
 from quadgeo._grid.window import cells_between, clipped_cells
-from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, size_of
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, Region, Window, is_large, size_of
 from quadgeo._terrain.masses import without_marks
 from quadgeo._terrain.sea import LAND, Basins, Lowlands
+from quadgeo._terrain.sea_level import above_sea_level, kind_of_dem
 
 # So many cells of a file are read at a time.
 STRIP_CELLS = 2**22
@@ -21,14 +25,44 @@ STRIP_CELLS = 2**22
 MARGIN = 16
 GLOBE = Region(0, 360, -90, 90)
 
+BELOW_ZERO = Kind("below_zero", "the DEM below zero is {choice} (--water-density)", Remark)
 
-def dems_around(sources: Sequence[GridOrFile], points: Points, cap: float) -> list[Grid]:
-    """The parts of the DEMs that the points' caps reach."""
+
+def dems_around(sources: Sequence[GridOrFile], points: Points, cap: float) -> list[GridOrFile]:
+    """The parts of the DEMs that the points' caps reach. If a part is large, its DEM stays in its file."""
     windows = InputGrids.of(sources).around(_caps(points, cap), MARGIN).nested
     # Cutting would copy a DEM that is needed whole.
-    return [
-        (part if size_of(*part) < size_of(part.source) else Window(part.source)).grid() for part in windows
-    ]
+    windows = [part if size_of(*part) < size_of(part.source) else Window(part.source) for part in windows]
+    return [part.source if is_large(*part) else part.grid() for part in windows]
+
+
+def kind_of(source: GridOrFile) -> str:
+    """The kind of a DEM's heights."""
+    return kind_of_dem(overview(source, whole=False))
+
+
+def at_sea_level(
+    sources: Sequence[GridOrFile], points: Points, cap: float | None, geoid: Any = None
+) -> list[GridOrFile]:
+    """The DEMs in orthometric heights. Of one that has to be converted, only what the caps reach is kept."""
+
+    def converted(source: GridOrFile) -> Grid:
+        return above_sea_level(
+            InputGrids.of([source]).around(_caps(points, cap), MARGIN).nested[0].grid(), geoid
+        )
+
+    return [source if kind_of(source) == ORTHOMETRIC else converted(source) for source in sources]
+
+
+def of_one_kind(
+    sources: Sequence[GridOrFile], coordinates: Coordinates, cap: float | None
+) -> list[GridOrFile]:
+    """Nested DEMs as they are, or at sea level if their kinds of height differ."""
+    if len(set(map(kind_of, sources))) == 1:
+        return list(sources)
+    with collected():
+        points = check_coordinates(coordinates, copy=False)
+    return at_sea_level(sources, points, check_cap(cap))
 
 
 def basins_around(sources: Sequence[GridOrFile], points: Points, cap: float | None) -> Basins:

@@ -4,8 +4,9 @@ import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import click
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,7 +15,7 @@ from quadgeo._base.diagnostics import calling
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.files import PathLike
 from quadgeo._base.quantities import QUANTITIES
-from quadgeo._cli.inputs import GRID_OPTION_NAMES, refuse_as_points, with_level
+from quadgeo._cli.inputs import GRID_OPTION_NAMES, height_file, load_grid, refuse_as_points, with_level
 from quadgeo._cli.nodes import (
     SYNTHESIS,
     Footprint,
@@ -24,12 +25,19 @@ from quadgeo._cli.nodes import (
     own_surface,
     region_nodes,
 )
-from quadgeo._cli.options import Options
+from quadgeo._cli.options import Options, show_progress
 from quadgeo._cli.outputs import check_output, grid_format, names_table
+from quadgeo._formats.ellipsoids import is_earth
 from quadgeo._formats.record import NotAGridError
-from quadgeo._formats.tables.stations import Column, Stations, read_stations
+from quadgeo._formats.tables.observations import Observations, WantedColumn, read_observations
 from quadgeo._formats.tables.write import stream_table, table_format, write_table
-from quadgeo._grid.read import read_nodes
+from quadgeo._grid.read import read_grid, read_nodes
+from quadgeo._large_jobs.calculation import Calculation
+from quadgeo._large_jobs.checkpoint import Checkpoint
+from quadgeo._large_jobs.pool import connected
+from quadgeo._large_jobs.run import Venue
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, is_large, open_file
+from quadgeo._terrain.sea_level import geoid_heights, kind_of_dem
 
 _PLACEHOLDER = "{target}"
 _ERROR = "_error"
@@ -50,13 +58,13 @@ class PointJob:
         inputs: Iterable[PathLike | None],
         *,
         other_outputs: Sequence[Path] = (),
-        wanted: Sequence[Column] = (),
+        wanted: Sequence[WantedColumn] = (),
         footprint: Footprint = SYNTHESIS,
         grid: Path | None = None,
         grid_file: Options | None = None,
         points: Path | None = None,
-        region: tuple[float, float, float, float] | None = None,
-        spacing: tuple[float, float] | None = None,
+        region: list[float] | None = None,
+        spacing: list[float] | None = None,
         like: Path | None = None,
         height: float | Path | None = None,
         output: Path | None = None,
@@ -73,9 +81,10 @@ class PointJob:
         if outputs := [*self.outputs, *other_outputs]:
             inputs = [*inputs, points, like, height if isinstance(height, Path) else None]
             check_output(outputs[0], inputs, *outputs[1:])
-        self.stations: Stations | None = None
+        self.stations: Observations | None = None
         self.placed: PlacedNodes | None = None
         self.coordinates: tuple[Array, ...]
+        self.kind_of_dem: str | None = None  # of the DEM that the nodes were put on
         if points is not None:
             self.stations = self._read_stations(points, wanted, height, table_options)
             self.coordinates, rows = self.stations.coordinates, len(self.stations.table)
@@ -115,12 +124,12 @@ class PointJob:
         return grid_format(path, self._format, quantity, highest, projected=bool(self.placed.nodes.crs))
 
     def _read_stations(
-        self, points: Path, wanted: Sequence[Column], height: float | Path | None, options: Options
-    ) -> Stations:
+        self, points: Path, wanted: Sequence[WantedColumn], height: float | Path | None, options: Options
+    ) -> Observations:
         if isinstance(height, Path):
             raise ValueError("with a table, --height is a number: `quadgeo sample` gives a DEM's heights")
         try:
-            return read_stations(points, wanted, height=height, grid_crs=self._crs_of_grid, **options)
+            return read_observations(points, wanted, height=height, grid_crs=self._crs_of_grid, **options)
         except ValueError:
             refuse_as_points(points)
             raise
@@ -131,8 +140,8 @@ class PointJob:
 
     def _place_nodes(
         self,
-        region: tuple[float, float, float, float] | None,
-        spacing: tuple[float, float] | None,
+        region: list[float] | None,
+        spacing: list[float] | None,
         like: Path | None,
         height: float | Path | None,
         node_bytes: int,
@@ -146,13 +155,25 @@ class PointJob:
                 nodes = nodes_like(like, options, node_bytes)
                 if height is None:
                     return PlacedNodes.of(nodes, own_surface(nodes, like, options))
-        return PlacedNodes.of(nodes, on_dem(nodes, height) if isinstance(height, Path) else height)
+        if not isinstance(height, Path):
+            return PlacedNodes.of(nodes, height)
+        dem = read_grid(height, quantity="elevation")
+        self.kind_of_dem = kind_of_dem(dem)
+        return PlacedNodes.of(nodes, on_dem(nodes, dem, height))
 
     def raise_nodes(self, height: float | Array) -> None:
         """Put the nodes at other heights, which were not known at first."""
         assert self.placed is not None
         self.placed = PlacedNodes.of(self.placed.nodes, height)
         self.coordinates = self.placed.coordinates
+
+    def meet(self, kind: str | None, ellipsoid: Ellipsoid) -> None:
+        """Give a table's points this kind of height, if they are known to have the other."""
+        stations = self.stations
+        has_geoid = is_earth(ellipsoid.semimajor_axis) and ellipsoid.flattening > 0
+        if stations and kind and stations.heights not in (None, kind) and has_geoid:
+            self.coordinates = stations.in_heights(kind, geoid_heights)
+            click.echo(f"quadgeo: the {stations.heights} heights are made {kind} (--heights)", err=True)
 
     def numbering(self) -> AbstractContextManager[None]:
         """A block whose warnings and errors name points by their rows in the table, skipped rows included."""
@@ -218,3 +239,48 @@ def _columns_of(target: str) -> tuple[str, ...]:
     if quantity not in QUANTITIES:
         return (target,)
     return tuple(name + target[len(quantity) :] for name in QUANTITIES[quantity].columns)
+
+
+class LargeJob:
+    """A `PointJob` that is done in tiles if that serves a purpose."""
+
+    def __init__(self, job: PointJob, client: Any) -> None:
+        self._job, checkpoint = job, None
+        # A device or a pipe has no folder to keep a file in.
+        if job.outputs and ((output := job.outputs[0]).is_file() or not output.exists()):
+            checkpoint = Checkpoint(output.with_name(f"{output.name}.checkpoint"), _say)
+        self.venue = Venue(client, show_progress(), checkpoint)
+
+    @classmethod
+    @contextmanager
+    def started(cls, job: PointJob, scheduler: str | None) -> Iterator[Self]:
+        """The job, with its cluster reached before any grid is read. Once it is done, its checkpoint goes."""
+        with connected(scheduler) as client, job.numbering():
+            yield (large := cls(job, client))
+        if large.venue.checkpoint:
+            large.venue.checkpoint.remove()
+
+    def open(self, path: Path, options: Options, cap: float | None) -> GridOrFile:
+        """A grid, with the values of `grid_options`. A large one is not read yet."""
+        with calling(GRID_OPTION_NAMES), self._job.minding_swaps():
+            if cap is not None and not height_file(options):
+                file = open_file(path, **with_level(options))
+                if file and is_large(file):
+                    return file
+            return load_grid(path, options)
+
+    def in_tiles(
+        self, calculation: Calculation, inputs: InputGrids, targets: list[str]
+    ) -> dict[str, Array] | None:
+        """The results, or None if the job is better done in one piece."""
+        coordinates = self._job.coordinates
+        if not self.venue.needs_tiles(calculation, inputs, coordinates[0].size):
+            return None
+        return self.venue.in_tiles(calculation, inputs, coordinates, targets)
+
+    def write(self, results: Mapping[str, Array], inputs: InputGrids, metadata: Mapping[str, str]) -> None:
+        self._job.write(results, inputs.first().ellipsoid, metadata)
+
+
+def _say(message: str) -> None:
+    click.echo(f"quadgeo: {message}", err=True)

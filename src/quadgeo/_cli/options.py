@@ -8,7 +8,9 @@ from typing import Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._base.words import HEIGHTS, Words, meaning
 from quadgeo._cli import values
 
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
@@ -31,6 +33,19 @@ class _PointsPath(click.Path):
         if Path(value).is_dir() or (str(value).upper() == "EGM2008" and not Path(value).exists()):
             self.fail(f"{value} is not a table of points: are the arguments swapped?", param, ctx)
         return super().convert(value, param, ctx)
+
+
+class Word(click.ParamType):
+    """One of the manual's words, or another that means the same."""
+
+    def __init__(self, words: Words) -> None:
+        self.words, self.name = words, f"[{'|'.join(words)}]"
+
+    def get_metavar(self, param: click.Parameter, ctx: click.Context) -> str:
+        return self.name
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return meaning(value, self.words) or self.fail(f"{value!r} is not one of {self.name}.", param, ctx)
 
 
 _POINTS_FILE = _PointsPath(exists=True, path_type=Path)
@@ -70,7 +85,7 @@ def _group(name: str, **members: Callable[[str], Decorator]) -> Decorator:
 def tolerance_option(explanation: str) -> Decorator:
     return click.option(
         "--tolerance",
-        type=values.number,
+        type=regions.number,
         metavar="NUMBER",
         default="1e-6",
         show_default=True,
@@ -81,7 +96,7 @@ def tolerance_option(explanation: str) -> Decorator:
 def cap_option(explanation: str) -> Decorator:
     """`--cap`, which arrives in degrees."""
     text = f"{explanation}, in degrees (1.5) or kilometres (166.7km).  [default: no limit]"
-    return click.option("--cap", type=values.cap, metavar="RADIUS", help=text)
+    return click.option("--cap", type=regions.cap, metavar="RADIUS", help=text)
 
 
 def target_option(choices: tuple[str, ...], *aliases: str) -> Decorator:
@@ -121,6 +136,11 @@ _TABLE = {
         help="The coordinate system of the table's eastings and northings, such as EPSG:32613.  "
         "[default: the file's or the grid's own]",
     ),
+    "heights": _option(
+        "--heights",
+        type=Word(HEIGHTS),
+        help="The kind of the table's heights.  [default: what its file says]",
+    ),
     "missing": _option(
         "--missing",
         type=float,
@@ -141,7 +161,7 @@ _POINTS = {
 }
 _HEIGHT = _option(
     "--height",
-    type=values.number,
+    type=regions.number,
     metavar="METRES",
     help="One height for all points, in place of the table's.",
 )
@@ -154,13 +174,13 @@ _TABLE_OUTPUT = _option(
 _REGION = {
     "region": _option(
         "--region",
-        type=values.region,
+        type=regions.region,
         metavar="W/E/S/N",
         help="In place of points: the outer nodes of a grid, in degrees.",
     ),
     "spacing": _option(
         "--spacing",
-        type=values.spacing,
+        type=regions.spacing,
         metavar="STEP",
         help="That grid's step: 0.25 (degrees), 10m (arc minutes), 30s or 2m/1m.",
     ),
@@ -187,7 +207,7 @@ _REGION = {
     "format": _FORMAT,
 }
 
-# The keyword arguments of `read_table` and `read_stations`.
+# The keyword arguments of `read_table` and `read_observations`.
 table_options = _group("table_file", **_TABLE)
 
 # Those of `PointJob`: for a table or nodes, the same without heights, for nodes alone and for a table alone.
@@ -207,10 +227,10 @@ model_options = _group(
     "model_file",
     epoch=_option("--epoch", metavar="WHEN", help="A year or date for a model's time-variable terms."),
     geocentric_grav_const=_option(
-        "--gm", type=values.number, metavar="M3/S2", help="GM, if the model lacks it."
+        "--gm", type=regions.number, metavar="M3/S2", help="GM, if the model lacks it."
     ),
     radius=_option(
-        "--radius", type=values.number, metavar="METRES", help="The radius, if the model lacks it."
+        "--radius", type=regions.number, metavar="METRES", help="The radius, if the model lacks it."
     ),
     normal_field=_option(
         "--normal-field",

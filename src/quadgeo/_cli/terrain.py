@@ -6,8 +6,10 @@ from typing import Any
 
 import click
 
+from quadgeo._base import regions
 from quadgeo._base.quantities import TARGETS
 from quadgeo._cli import values
+from quadgeo._cli.beyond import telling_choices
 from quadgeo._cli.options import (
     GRID,
     Options,
@@ -62,13 +64,13 @@ from quadgeo._cli.options import (
 @click.option("--sectors", type=int, help="The number of azimuths of the polar method.  [default: 128]")
 @click.option(
     "--inner-radius",
-    type=values.cap,
+    type=regions.cap,
     metavar="RADIUS",
     help="The polar method's cylinder under the station, in degrees or as 0.05km.  [default: from the cells]",
 )
 @click.option(
     "--ring-step",
-    type=values.number,
+    type=regions.number,
     metavar="DEGREES",
     help="The polar method's step between rings: the cap gets 90 / step of them.  [default: from --sectors]",
 )
@@ -92,11 +94,12 @@ def terrain(
     quadgeo terrain fine.tif stations.csv --nest coarse.nc -t deflection
     """
     from quadgeo._api.terrain_effect import FIELDS, TerrainEffect
+    from quadgeo._api.whole_dems import of_one_kind
     from quadgeo._base.errors import check_cap
-    from quadgeo._cli.job import PointJob
-    from quadgeo._cli.large_job import LargeJob
+    from quadgeo._cli.job import LargeJob, PointJob
     from quadgeo._cli.nodes import SUMMATION
     from quadgeo._large_jobs.windows import InputGrids
+    from quadgeo._terrain.sea_level import are_of_one_kind, kind_of_dem
 
     cap = check_cap(settings["cap"])
     notes = {name: str(value) for name, value in settings.items() if value is not None}
@@ -116,14 +119,21 @@ def terrain(
         dems = [large.open(path, of_dems, cap) for path in paths]
         job.refuse_if_off(dems, "the DEM")
         inputs = InputGrids.of(
-            dems,
+            of_one_kind(dems, job.coordinates, cap),
             {
                 name: large.open(path, of_fields | {"quantity": FIELDS[name]}, cap)
                 for name, path in files.items()
             },
         )
-        effect, water = effect.settled(inputs, job.coordinates)
-        notes |= told_of_water(water)
+        kind = kind_of_dem(first := inputs.first())
+        if job.stations and job.stations.heights not in (None, kind):
+            # Stations that stand on the DEM as they are share its kind, whatever the files say.
+            some, ground, _ = effect.sampled(inputs, job.coordinates)
+            if not are_of_one_kind(some, some.height - ground):
+                job.meet(kind, first.ellipsoid)
+        with telling_choices() as chosen:
+            effect = effect.settled(inputs, job.coordinates)
+        notes |= chosen
         if job.stations is not None and not named:
             effect = replace(effect, station_height=(leeway := effect.leeway_of(inputs, job.coordinates)))
             if leeway.above > 0:
@@ -132,10 +142,3 @@ def terrain(
             inputs, job.coordinates, targets, show_progress()
         )
         large.write(results, inputs, {"terrain_from": ", ".join(path.name for path in paths), **notes})
-
-
-def told_of_water(choice: str) -> dict[str, str]:
-    """Say what the ground below zero was taken for, if there is any, and give that as a grid's metadata."""
-    if choice:
-        click.echo(f"quadgeo: the DEM below zero is {choice} (--water-density)", err=True)
-    return {"below_zero": choice} if choice else {}

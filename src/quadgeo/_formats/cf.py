@@ -11,8 +11,10 @@ import numpy as np
 from quadgeo._base.coordinates import Array
 from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.quantities import QUANTITIES
+from quadgeo._base.words import ELLIPSOIDAL
 from quadgeo._formats import ellipsoids
 from quadgeo._formats.crs import Crs, is_in_degrees
+from quadgeo._formats.datums import HEIGHTS_NOTE, kind_in_title
 from quadgeo._formats.labels import (
     choose_layers,
     declared_sense,
@@ -385,6 +387,8 @@ class CfGrid:
             sense=_sense(first),
             title=str(self._dataset.attributes.get("title", "")),
         )
+        if kind_in_title(" ".join(self._labels(self._names[0]))) == ELLIPSOIDAL and not self._native:
+            record.metadata[HEIGHTS_NOTE] = ELLIPSOIDAL
         label_record(record, self._names, self._labels(self._names[0]), ours=self._native)
         if self._mapping.text(ELLIPSOID_ATTRIBUTE):
             record.ellipsoid = ellipsoids.from_json(self._mapping.text(ELLIPSOID_ATTRIBUTE))

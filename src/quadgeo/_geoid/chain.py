@@ -14,15 +14,14 @@ from quadgeo._continuation.downward import Continuation, continue_down
 from quadgeo._geoid.gravity_files import GravityFile
 from quadgeo._geoid.gridding import gridded
 from quadgeo._geoid.inputs import JobInputs
-from quadgeo._geoid.integral import Integral, boundary_for
+from quadgeo._geoid.integral import ResidualIntegral, boundary_for
 from quadgeo._geoid.job import Job
 from quadgeo._geoid.masses import Untouched, choose_masses
-from quadgeo._geoid.observations import observations
-from quadgeo._geoid.plausibility import check_against_model, check_without_dem
-from quadgeo._geoid.reference import Reference, in_tide_system
+from quadgeo._geoid.observations import check_against_model, check_without_dem, observations
+from quadgeo._geoid.reference import ReferenceModel, in_tide_system
+from quadgeo._geoid.settings import naming
 from quadgeo._geoid.surfaces import covers, sample
 from quadgeo._geoid.terrain import Terrain, terrain_of
-from quadgeo._geoid.wording import naming
 from quadgeo._grid.grid import Grid
 from quadgeo._kernels.kernel import Kernel
 from quadgeo._kernels.modifications.kinds import Band, BandLimit, Modification, Sjoberg, steps_of
@@ -43,11 +42,11 @@ class Chain:
 
     def __init__(self, job: Job, inputs: JobInputs, nodes: Grid, progress: bool) -> None:
         self._job, self._nodes, self._progress = job, nodes, progress
-        self.quantity, self._flown = (
+        self.quantity, self.is_flown = (
             inputs.gravity[0].quantity,
-            all(f["airborne"] for f in job.gravity.values()),
+            all(file.is_flown for file in inputs.gravity),
         )
-        self.reference = Reference(inputs.model, job.ellipsoid, job["result"]["geoid_potential"])
+        self.reference = ReferenceModel(inputs.model, job.ellipsoid, job["result"]["geoid_potential"])
         self.tide_system = job["result"]["tide_system"] or inputs.model.tide_system
         with naming("integral.modification"):
             options = {"modification": self._modification(), "cap": job["integral"]["cap"]}
@@ -64,8 +63,8 @@ class Chain:
             for file, terrain in zip(inputs.gravity, terrains, strict=True)
         ]
         if not self._terrain:
-            tables = [file for file in given if not (file.grid or file.stated["airborne"])]
-            check_without_dem([file.points.height for file in tables], self._flown)
+            tables = [file for file in given if not (file.grid or file.is_flown)]
+            check_without_dem([file.points.height for file in tables], self.is_flown)
         choose = partial(choose_masses, job, correction=inputs.correction, degree=inputs.model.max_degree)
         self._masses = choose(self._terrain, progress=progress)
         self.stages: list[dict[str, Array]] = []
@@ -83,7 +82,9 @@ class Chain:
             source = self.continuation.grid
         elif self.boundary == "level":
             source = replace(source, height=0.0)
-        self._integral = Integral(self._masses.for_integral(source), self.boundary, options["cap"], progress)
+        self._integral = ResidualIntegral(
+            self._masses.for_integral(source), self.boundary, options["cap"], progress
+        )
 
     def _modification(self) -> Modification | None:
         model, stated = self.reference.model, self._job["integral"]["modification"]
@@ -109,7 +110,7 @@ class Chain:
 
     def _residuals(self, file: GravityFile, masses: Untouched) -> GravityFile:
         points, values = file.points, file.values
-        model, terrain = self._removed(masses, points, file.quantity, on_ground=not file.stated["airborne"])
+        model, terrain = self._removed(masses, points, file.quantity, on_ground=not file.is_flown)
         degree, biased = self.reference.model.max_degree, bool(file.stated["bias"])
         check_against_model(file.label, points, values, model, terrain, degree, biased)
         self.stages.append({"data": values, "less the model": values - model})
@@ -141,7 +142,7 @@ class Chain:
             height = self._terrain.height(places)
         else:
             height = (
-                np.zeros(places.height.size) if self._flown else np.maximum(self._data_surface(places), 0)
+                np.zeros(places.height.size) if self.is_flown else np.maximum(self._data_surface(places), 0)
             )
         return places._replace(height=np.where(covers(self._nodes, places), height, np.nan))
 
@@ -163,7 +164,7 @@ class Chain:
             terms[f"to the {surface}"] = (1 if surface == "geoid" else -1) * self.separation(ground)
         return terms | self.conventions(self.reference, at)
 
-    def conventions(self, reference: Reference, points: Points) -> dict[str, Array]:
+    def conventions(self, reference: ReferenceModel, points: Points) -> dict[str, Array]:
         """The terms that bring a model's height anomalies to the job's degree 0 and tide system."""
         terms = {"zero degree": reference.zero_degree(points)} if self._job["result"]["zero_degree"] else {}
         systems, zeros = (reference.model.tide_system, self.tide_system), np.zeros(points.height.size)

@@ -1,51 +1,116 @@
 """The keys of a job file: one table that both checks a job and writes the commented template."""
 
+import json
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from quadgeo._base.errors import check_degree, check_number
+from quadgeo._base import regions
+from quadgeo._base.errors import check_cap, check_choice, check_degree, check_number, check_word
+from quadgeo._base.words import GRAVITY_DATUMS, HEIGHTS, NEGATIVE_HEIGHTS, PLATFORMS, Words, plain
 from quadgeo._geoid.fit import FITS
-from quadgeo._geoid.key_checks import (
-    Check,
-    as_given,
-    between,
-    cap,
-    columns,
-    file,
-    files,
-    flag,
-    one_of,
-    region,
-    spacing,
-    text,
-    text_or,
-)
 from quadgeo._harmonics.model import NORMAL_FIELD, TIDE_SYSTEMS
+
+Check = Callable[[str, Any], Any]
+
+
+def _of_type(kind: Any, wanted: str) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if not isinstance(value, kind):
+            raise ValueError(f"{name} must be {wanted}, not {value!r}")
+        return value
+
+    return check
+
+
+text = _of_type(str, "text in quotes")
+flag = _of_type(bool, "true or false")
+
+
+def file(name: str, value: Any) -> Path:
+    if not os.fspath(_of_type(str | os.PathLike, "a file's name in quotes")(name, value)):
+        raise ValueError(f"{name} is empty")
+    return Path(value)
+
+
+def files(name: str, value: Any) -> Path | list[Path]:
+    if not isinstance(value, list | tuple):
+        return file(name, value)
+    if not value:
+        raise ValueError(f"{name} is an empty list")
+    return [file(name, each) for each in value]
+
+
+def text_or(of_text: Check, of_others: Check) -> Check:
+    """For a key that takes the name of a file or a column in place of a number or a flag."""
+    return lambda name, value: (of_text if isinstance(value, str | os.PathLike) else of_others)(name, value)
+
+
+def one_of(*choices: str) -> Check:
+    spelled = {plain(choice): choice for choice in choices}
+    return lambda name, value: check_choice(name, spelled.get(plain(value), value), choices)
+
+
+def word(words: Words) -> Check:
+    return partial(check_word, words=words)
+
+
+def between(low: float, high: float = math.inf) -> Check:
+    return partial(check_number, low=low, high=high)
+
+
+def _parsed(parse: Callable[[Any], Any]) -> Check:
+    """What a command's option of that kind takes, or the same as numbers."""
+
+    def check(name: str, value: Any) -> Any:
+        try:
+            return parse(value)
+        except ValueError as error:
+            raise ValueError(f"{name}: {error}") from None
+
+    return check
+
+
+region, spacing = _parsed(regions.region), _parsed(regions.spacing)
+
+
+def cap(name: str, value: Any) -> float | None:
+    return check_cap(_parsed(regions.cap)(name, value), name)
+
+
+def columns(name: str, value: Any) -> list[str]:
+    entries = _of_type(str | list | tuple, "a list of names")(name, value)
+    return [text(name, entry) for entry in (entries.split(",") if isinstance(entries, str) else entries)]
+
+
+def as_given(_: str, value: Any) -> Any:
+    return value
+
 
 VERSION = 2
 
 
 @dataclass(frozen=True)
 class Key:
-    """A key of the versions from `since` on. The template shows its `sample`, or else its `default`."""
+    """The template shows its `sample`, or else its `default`."""
 
     check: Check
     help: str
     default: Any = None
     sample: Any = None
     required: bool = False
-    since: int = 1
 
-
-_Added = partial(Key, since=2)
 
 _TIDES = one_of(*TIDE_SYSTEMS)
 _XYZ = ["latitude", "longitude", "value"]
 _TABLE_FILE = {
     "encoding": Key(text, "Of a table that is not in UTF-8, UTF-16 or Windows-1252.", sample="cp1251"),
-    "crs": _Added(text, "Of a table's eastings and northings.", sample="EPSG:32631"),
-    "sheet": _Added(text, "The sheet of a workbook, or the layer of a GIS file.", sample="Stations"),
+    "crs": Key(text, "Of a table's eastings and northings.", sample="EPSG:32631"),
+    "sheet": Key(text, "The sheet of a workbook, or the layer of a GIS file.", sample="Stations"),
 }
 TABLE_KEYS = ("columns", *_TABLE_FILE)
 _GRID_FILE = {
@@ -62,7 +127,7 @@ TOP = {
 
 _GRAVITY = {
     "file": Key(file, "A table of points, or a grid.", sample="gravity.csv", required=True),
-    "name": _Added(text, "What the report calls it. By default the file's name.", sample="Ground survey"),
+    "name": Key(text, "What the report calls it. By default the file's name.", sample="Ground survey"),
     "layout": Key(one_of("points", "grid"), "points or grid.", sample="points", required=True),
     "quantity": Key(
         one_of("gravity", "gravity_anomaly", "gravity_disturbance"),
@@ -70,22 +135,21 @@ _GRAVITY = {
         sample="gravity_anomaly",
         required=True,
     ),
-    "platform": _Added(one_of("ground", "air", "sea"), "ground (the default), air or sea.", sample="air"),
-    "airborne": Key(flag, 'The same as platform = "air".', False),
+    "platform": Key(
+        word(PLATFORMS), "land, ship, seabed or air. By default what the table says, or land.", sample="air"
+    ),
     "heights": Key(
-        one_of("sea_level", "ellipsoid"),
-        "What the data's heights count from: sea_level or ellipsoid. Needed if they have heights.",
-        sample="sea_level",
+        word(HEIGHTS), "orthometric or ellipsoidal. Needed unless the file says which.", sample="orthometric"
     ),
     "height": Key(
         between(-500, 1e5),
-        "One height for all data, in metres. A ground grid without heights lies on the DEM.",
+        "One height for all data, in metres. A grid on land without heights lies on the DEM.",
         sample=4000,
     ),
-    "negative_heights": _Added(
-        one_of("depth", "land"),
-        "depth (of the water under a ship) or land. By default depth, if any lies below all land.",
-        sample="depth",
+    "negative_heights": Key(
+        word(NEGATIVE_HEIGHTS),
+        "land, seabed, or ship if they are the water's depth. By default ship, if any lies below all land.",
+        sample="ship",
     ),
     "columns": Key(
         columns,
@@ -97,13 +161,18 @@ _GRAVITY = {
         "The standard deviation of one observation in mGal, or the name of the column that holds it.",
         1.0,
     ),
-    "bias": _Added(
+    "bias": Key(
         text_or(text, flag),
         "true estimates one bias for the file, and a column's name one for each line that it labels.",
         sample="line",
     ),
-    "correlation_length": _Added(
+    "correlation_length": Key(
         between(0), "How far the noise is correlated along those lines, in metres.", sample=5000
+    ),
+    "gravity_datum": Key(
+        word(GRAVITY_DATUMS),
+        "igsn71 or potsdam. By default what the table says, or igsn71.",
+        sample="potsdam",
     ),
     "atmosphere": Key(
         flag, "Add the atmospheric correction. By default only to observed gravity.", sample=True
@@ -122,7 +191,7 @@ _MODEL = {
     "tide_system": Key(_TIDES, "For a file that does not state it.", sample="tide_free"),
     "geocentric_grav_const": Key(check_number, "GM, likewise.", sample=3.986004415e14),
     "radius": Key(check_number, "In metres, likewise.", sample=6378136.3),
-    "normal_field": _Added(
+    "normal_field": Key(
         one_of(*NORMAL_FIELD), "absent, if the normal field is already subtracted.", sample="absent"
     ),
 }
@@ -139,18 +208,18 @@ _TERRAIN = {
     ),
     "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
     **_GRID_FILE,
-    "surface": _Added(
+    "surface": Key(
         one_of("columns", "smooth"),
         "By default smooth, unless the stations stand on columns.",
         sample="smooth",
     ),
     "density": Key(text_or(file, between(100, 1e4)), "In kg/m3, or a grid of it.", 2670.0),
-    "bathymetry": _Added(
+    "bathymetry": Key(
         text_or(file, flag),
         "A grid of the sea floor's negative heights, or false for none. By default the DEM's own.",
         sample="sea-floor.nc",
     ),
-    "water_density": _Added(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),
+    "water_density": Key(between(900, 1300), "Of the sea over it, in kg/m3.", 1030.0),
     "cap": Key(cap, "How far the terrain counts, in degrees. By default the whole DEM.", sample=1.5),
     "correction": Key(file, "For helmert: a grid of terrain corrections in mGal.", sample="tc.xyz"),
     "correction_columns": Key(columns, "Of that grid, as above.", sample=_XYZ),
@@ -167,8 +236,8 @@ _RESULT = {
     "tide_system": Key(
         _TIDES, "tide_free, zero_tide or mean_tide. By default the model's.", sample="zero_tide"
     ),
-    "error": _Added(flag, "Compute the error. By default for output.error and the report.", sample=False),
-    "deflections": _Added(flag, "Compute deflections. By default for output.deflections.", sample=True),
+    "error": Key(flag, "Compute the error. By default for output.error and the report.", sample=False),
+    "deflections": Key(flag, "Compute deflections. By default for output.deflections.", sample=True),
 }
 
 SECTIONS = {
@@ -176,11 +245,8 @@ SECTIONS = {
     "model": _MODEL,
     "terrain": _TERRAIN,
     "gridding": {
-        "spacing": Key(spacing, "In degrees, or [longitude, latitude].", sample=0.02, required=True),
+        "spacing": Key(spacing, 'In degrees, as "2m", or [longitude, latitude].', sample=0.02, required=True),
         "region": Key(region, "[west, east, south, north]. By default the data's.", sample=[0, 6, 44, 48]),
-        "method": _Added(
-            one_of("joint", "local"), "joint fits one field to all files; local grids one table.", "joint"
-        ),
         "max_distance": Key(between(0), "Gaps begin this many metres from the data.", sample=10000),
         "outlier_threshold": Key(between(2), "In standard deviations.", 5.0),
     },
@@ -189,14 +255,14 @@ SECTIONS = {
         "noise": Key(between(0), "Of the grid, in mGal. By default as gridding predicts it.", sample=0.5),
     },
     "integral": {
-        "cap": Key(cap, "The radius to integrate to, in degrees.", sample=1.0, required=True),
+        "cap": Key(cap, 'The radius to integrate to, in degrees or as "110km".', sample=1.0, required=True),
         "modification": Key(
             as_given,
             'Such as "wong-gore:120,taper_from=100", "featherstone:120" or "none".',
             sample="featherstone:120",
             required=True,
         ),
-        "boundary": _Added(
+        "boundary": Key(
             one_of("level", "exact"),
             "exact solves for the field on uneven ground. By default, if that matters.",
             sample="exact",
@@ -217,30 +283,30 @@ SECTIONS = {
         ),
         "columns": Key(columns, 'As for gravity, such as ["gnss=ELL", "levelled=NAP"].', sample=_XYZ),
         "tide_system": Key(_TIDES, "Of h - H. By default the result's.", sample="mean_tide"),
-        "fit": _Added(one_of(*FITS), f"One of {', '.join(FITS)}.", "four_parameter"),
-        "outside": _Added(one_of("skip", "use"), "skip or use the points outside the result's grid.", "skip"),
+        "fit": Key(one_of(*FITS), f"One of {', '.join(FITS)}.", "four_parameter"),
+        "outside": Key(one_of("skip", "use"), "skip or use the points outside the result's grid.", "skip"),
         **_TABLE_FILE,
     },
     "deflections": {
-        "file": _Added(
+        "file": Key(
             file, "Observed deflections: a table of xi and eta in arcsec.", sample="astro.csv", required=True
         ),
-        "columns": _Added(columns, "As for gravity.", sample=["xi=NS", "eta=EW"]),
-        "curvature": _Added(flag, "Whether xi still holds the curvature of the normal plumb line.", True),
+        "columns": Key(columns, "As for gravity.", sample=["xi=NS", "eta=EW"]),
+        "curvature": Key(flag, "Whether xi still holds the curvature of the normal plumb line.", True),
         **_TABLE_FILE,
     },
     "comparison": {
-        "grid": _Added(file, "Another geoid or quasigeoid to subtract from the result.", sample="older.gtx"),
-        "columns": _Added(columns, "Of an XYZ table with no header.", sample=_XYZ),
-        "model": _Added(file, "Or a global model.", sample="EGM2008"),
+        "grid": Key(file, "Another geoid or quasigeoid to subtract from the result.", sample="older.gtx"),
+        "columns": Key(columns, "Of an XYZ table with no header.", sample=_XYZ),
+        "model": Key(file, "Or a global model.", sample="EGM2008"),
         "degree": _DEGREE,
     },
     "output": {
         "grid": Key(file, ".nc, .h5 and .tif also keep the settings and checksums.", sample="geoid.nc"),
         "report": Key(file, "One HTML file.", sample="report.html"),
-        "error": _Added(file, "A grid of the result's standard deviation.", sample="error.nc"),
-        "deflections": _Added(file, "A grid of the deflections on the ground.", sample="deflections.nc"),
-        "fitted": _Added(file, "The result plus levelling.fit, which turns h into H.", sample="fitted.nc"),
+        "error": Key(file, "A grid of the result's standard deviation.", sample="error.nc"),
+        "deflections": Key(file, "A grid of the deflections on the ground.", sample="deflections.nc"),
+        "fitted": Key(file, "The result plus levelling.fit, which turns h into H.", sample="fitted.nc"),
         "points": Key(file, "The table of [points], with the result.", sample="places-geoid.csv"),
         "levelling": Key(file, "The table of [levelling], with the misfits.", sample="misfits.csv"),
         "gravity": Key(
@@ -252,6 +318,29 @@ SECTIONS = {
 }
 # These may be left out whole.
 OPTIONAL_SECTIONS = ("terrain", "gridding", "points", "levelling", "deflections", "comparison")
-ADDED_SECTIONS = ("deflections", "comparison")
-# What version 1 did, where the default has changed since.
-IN_VERSION_1 = {"gridding.method": "local", "levelling.outside": "use", "result.error": False}
+
+
+_SUGGESTED = ("gravity.heights", "model.file", "result.surface", "output.grid", "output.report")
+_RARE_SECTIONS = ("points", "deflections", "comparison")
+
+
+def template() -> str:
+    """A job file with every key explained, and those that may be left out as comments."""
+    lines = [
+        "# A job for `quadgeo geoid`. Files are relative to this one. A key behind # may be left out.",
+        *_lines("", TOP),
+    ]
+    for section, keys in SECTIONS.items():
+        hidden = "# " * (section in _RARE_SECTIONS)
+        heading = f"{hidden}[{section}]" + "  # may be left out whole" * (section in OPTIONAL_SECTIONS)
+        if section == "gravity":
+            heading = "[[gravity]]  # once for each file"
+        lines += ["", "", heading, *_lines(f"{section}.", keys, hidden)]
+    return "\n".join(lines) + "\n"
+
+
+def _lines(prefix: str, keys: Mapping[str, Key], hidden: str = "") -> Iterable[str]:
+    for name, key in keys.items():
+        start = hidden if key.required or prefix + name in _SUGGESTED else "# "
+        yield from ("", f"## {key.help}")
+        yield f"{start}{name} = {json.dumps(key.default if key.sample is None else key.sample)}"

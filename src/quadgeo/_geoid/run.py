@@ -13,11 +13,10 @@ from quadgeo._geoid.chain import Chain
 from quadgeo._geoid.inputs import read_inputs
 from quadgeo._geoid.job import Job, load_job
 from quadgeo._geoid.layout import gravity_nodes, result_nodes
-from quadgeo._geoid.plausibility import check_levelling
+from quadgeo._geoid.observations import check_levelling
 from quadgeo._geoid.report import render
 from quadgeo._geoid.results import Findings, Geoid
-from quadgeo._geoid.settings import numbered
-from quadgeo._geoid.wording import noting_warnings
+from quadgeo._geoid.settings import noting_warnings, numbered
 
 Writers = dict[str, Callable[[Path], object]]
 
@@ -65,7 +64,7 @@ def compute_geoid(job: PathLike | Mapping[str, Any], *, progress: bool = False) 
     ...     gravity = {"file": f"{folder}/sea.nc", "layout": "grid", "quantity": "gravity_anomaly"}
     ...     result = qg.compute_geoid({
     ...         "version": 2,
-    ...         "gravity": gravity | {"platform": "sea"},
+    ...         "gravity": gravity | {"platform": "ship"},
     ...         "model": {"degree": 30},
     ...         "integral": {"cap": 1, "modification": "none"},
     ...     })
@@ -109,9 +108,11 @@ def _table_writers(findings: Findings) -> Writers:
             columns[f"{quantity}_error"] = np.where(np.isnan(result.points), np.nan, errors)
         tables["output.points"] = inputs.points.table, columns
     if inputs.levelling and (misfit := result.misfit):
-        columns = {"misfit": misfit.before, "misfit_after_fit": misfit.after}
-        if findings.job["version"] > 1:
-            columns["misfit_left_out"] = misfit.left_out
+        columns = {
+            "misfit": misfit.before,
+            "misfit_after_fit": misfit.after,
+            "misfit_left_out": misfit.left_out,
+        }
         tables["output.levelling"] = inputs.levelling.table, columns
     screened = []
     for file, fit in zip(inputs.gravity, result.surveys, strict=False):

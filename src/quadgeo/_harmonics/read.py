@@ -16,7 +16,7 @@ from quadgeo._base.files import PathLike, read_bytes, uncompressed_name, unwrapp
 from quadgeo._base.quantities import GRAVITATIONAL_CONSTANT
 from quadgeo._formats import gdf, isg
 from quadgeo._formats.appearance import FETCH_AGAIN, PULL, UNPACK, Appearance, looks_like
-from quadgeo._formats.tables.decoding import declared_encoding, decode
+from quadgeo._formats.tables.decoding import decode
 from quadgeo._formats.text import fortran_float
 from quadgeo._harmonics.gfc import Epoch, decimal_year, is_gfc, is_shm, read_gfc, read_shm
 from quadgeo._harmonics.model import (
@@ -205,9 +205,10 @@ def _record(
     data = unwrapped(data)
     if is_cof(data):
         return read_cof(file, data, max_degree)
-    if b"\0" in data[:1024] and not declared_encoding(data):
-        raise _not_a_model(looks_like(data) or Appearance("a binary file"))
-    text = decode(data)
+    try:
+        text = decode(data)
+    except ValueError:
+        raise _not_a_model(looks_like(data) or Appearance("a binary file")) from None
     if not text or text.isspace():
         raise ValueError("the file is empty")
     if is_egm(text):

@@ -4,7 +4,7 @@ import uuid
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from functools import cache, cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from tqdm import tqdm
@@ -13,12 +13,30 @@ from quadgeo._base.coordinates import Coordinates, Indices, Points, check_coordi
 from quadgeo._base.diagnostics import Diagnostic, collected, merged, warn
 from quadgeo._integrals.driver import as_asked
 from quadgeo._large_jobs.calculation import Calculation, Needs
-from quadgeo._large_jobs.checkpoint import Checkpoint
-from quadgeo._large_jobs.fingerprint import fingerprint
-from quadgeo._large_jobs.plan import Tile, plan
+from quadgeo._large_jobs.checkpoint import Checkpoint, fingerprint
+from quadgeo._large_jobs.plan import PointTile, plan
 from quadgeo._large_jobs.pool import Pool
 from quadgeo._large_jobs.windows import InputGrids
 from quadgeo._large_jobs.worker import Outcome, Ready, Task, forget, run_tile
+
+
+class Venue(NamedTuple):
+    """Where a job's tiles run, and where the finished ones are kept."""
+
+    executor: Any = None
+    progress: bool = False
+    checkpoint: Checkpoint | None = None
+
+    def needs_tiles(self, calculation: Calculation, inputs: InputGrids, count: int) -> bool:
+        """Whether tiles serve a purpose for so many points."""
+        if self.executor is not None or inputs.files:
+            return True
+        return self.checkpoint is not None and count > needs_of(calculation, inputs).tile_points
+
+    def in_tiles(
+        self, calculation: Calculation, inputs: InputGrids, coordinates: Coordinates, target: Any
+    ) -> Any:
+        return in_tiles(calculation, inputs, coordinates, target, **self._asdict())
 
 
 def needs_of(calculation: Calculation, inputs: InputGrids) -> Needs:
@@ -89,7 +107,7 @@ class _Tasks:
         self.job = uuid.uuid4().hex
         self.notes: list[Diagnostic] = []
 
-    def of(self, tile: Tile, misses: int) -> Task:
+    def of(self, tile: PointTile, misses: int) -> Task:
         """A worker that cannot see a file is sent what was read from it here."""
         points = self._points.take(tile.indices)
         inputs: InputGrids | Ready | None
@@ -109,7 +127,9 @@ class _Tasks:
             self._watched,
         )
 
-    def run_here(self, tiles: Iterable[Tile], progress: bool) -> Generator[tuple[Tile, Outcome], None, None]:
+    def run_here(
+        self, tiles: Iterable[PointTile], progress: bool
+    ) -> Generator[tuple[PointTile, Outcome], None, None]:
         for tile in tiles:
             misses = 0
             while (outcome := run_tile(self.of(tile, misses), progress)) is None:

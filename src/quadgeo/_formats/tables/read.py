@@ -5,17 +5,21 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from quadgeo._base.coordinates import Array
 from quadgeo._base.diagnostics import Kind, in_context, warn
 from quadgeo._base.files import PathLike, read_bytes, unwrapped
+from quadgeo._base.marks import is_usual_mark
 from quadgeo._formats.appearance import looks_like
 from quadgeo._formats.crs import Crs
 from quadgeo._formats.tables import features, geojson, workbook
-from quadgeo._formats.tables.cells import Cells, split_text
+from quadgeo._formats.tables.cells import TableCells, split_text
 from quadgeo._formats.tables.choice import ColumnChoice
 from quadgeo._formats.tables.decoding import check_guessed_text, decode
-from quadgeo._formats.tables.headerless import guess_names
-from quadgeo._formats.tables.heights import with_height
-from quadgeo._formats.tables.names import ANGLES, PROJECTED, split_unit
+from quadgeo._formats.tables.heights import with_height, with_kind
+from quadgeo._formats.tables.names import ANGLES, PROJECTED, is_bare_x, split_unit
+from quadgeo._formats.tables.numbers import HEMISPHERES, CellError, hemisphere, is_number, parse_angles
 from quadgeo._formats.tables.roles import named_roles, with_position
 from quadgeo._formats.tables.table import Table
 
@@ -42,6 +46,7 @@ def read_table(
     grid_crs: Callable[[], str | None] | None = None,
     missing: float | None = None,
     further: Sequence[str] = (),
+    heights: str | None = None,
 ) -> Table:
     """Read a table of points from text, a workbook, GeoJSON, a GeoPackage or a shapefile, told by content.
 
@@ -50,6 +55,7 @@ def read_table(
     Eastings and northings are in `crs`, or else in the file's own, or else in that which `grid_crs` gives.
     The number `missing` marks missing values, as do usual marks far from all other values unless it is NaN.
     With no header, the `further` columns are expected after the height.
+    `heights` is the kind of height: the one to take of a table that has both, and else that of its own.
     """
     data = read_bytes(path)
     try:
@@ -57,7 +63,7 @@ def read_table(
         if not (features.recognises(data) or workbook.recognises(data)):
             data = unwrapped(data)
         if features.recognises(data):
-            cells = features.read(Path(path), data, sheet, encoding)
+            cells = features.read(Path(path), data, sheet, encoding, crs)
         else:
             cells = _cells(data, choice, encoding, sheet)
             if encoding is None and not workbook.recognises(data):
@@ -67,7 +73,7 @@ def read_table(
             implied := grid_crs() if table.is_projected and grid_crs else table.named_datum
         ):
             table = replace(table, crs=Crs(implied))
-        table = with_height(table, choice, *cells.geometry[2:])
+        table = with_kind(with_height(table, choice, *cells.geometry[2:]), choice, cells, heights)
     except ValueError as error:
         raise in_context(f"{path}: ", error) from None
     return replace(
@@ -93,7 +99,7 @@ def parse_table(
     return _table(_cells(data, choice, encoding, None), choice, (third,), None)
 
 
-def _cells(data: bytes, choice: ColumnChoice, encoding: str | None, sheet: str | None) -> Cells:
+def _cells(data: bytes, choice: ColumnChoice, encoding: str | None, sheet: str | None) -> TableCells:
     if workbook.recognises(data):
         return workbook.read(data, choice, sheet)
     try:
@@ -118,7 +124,7 @@ def _refuse_other_kind(data: bytes) -> None:
         ) from None
 
 
-def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: str | None) -> Table:
+def _table(cells: TableCells, choice: ColumnChoice, following: Sequence[str], crs: str | None) -> Table:
     labels = _labels(cells, choice, following)
     names = [
         typed or label or f"column{at + 1}"
@@ -133,15 +139,21 @@ def _table(cells: Cells, choice: ColumnChoice, following: Sequence[str], crs: st
         units[roles[role][0]] = unit
     if cells.geometry and not any(map(choice.names, (*ANGLES, *PROJECTED))):
         roles |= {axis: [at] for axis, at in zip((*ANGLES, *PROJECTED), cells.geometry[:2] * 2, strict=True)}
+        if names[cells.geometry[0]].endswith("easting"):
+            roles |= {axis: [] for axis in ANGLES}
         crs = crs or cells.crs
     columns = cells.columns
     if cells.survey_lines:
         names, columns, units = [*names, "line"], [*columns, cells.survey_lines], [*units, ""]
     table = Table(names, columns, units, roles, cells.lines, cells.notes, cells.separator, cells.line_word)
-    return with_position(replace(table, crs=Crs(crs) if crs else None), choice)
+    table = with_position(replace(table, crs=Crs(crs) if crs else None), choice)
+    if not table.is_projected or any(axis in choice.by_name for axis in PROJECTED):
+        return table
+    east = table.roles["easting"][0]
+    return replace(table, is_lettered=east not in cells.geometry and is_bare_x(labels[east]))
 
 
-def _labels(cells: Cells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:
+def _labels(cells: TableCells, choice: ColumnChoice, following: Sequence[str]) -> list[str]:
     """The name that decides each column's role."""
     width = len(cells.columns)
     if len(choice.in_order) > width:
@@ -156,3 +168,57 @@ def _labels(cells: Cells, choice: ColumnChoice, following: Sequence[str]) -> lis
     if following[0] == "height":
         warn(COLUMNS_GUESSED(guess=",".join(guess)))
     return guess + [""] * (width - len(guess))
+
+
+NO_HEADER = Kind("no_header", "the table has no header, and {reason}: give {arg:columns}, such as {examples}")
+
+_WHOLE = re.compile(r"[+-]?\d+")
+
+
+def guess_names(cells: list[list[str]], following: Sequence[str]) -> list[str]:
+    """Names for the leading columns of a table with no header, as far as the numbers prove them."""
+    leads = _possible_leads(cells)
+    lead = leads[0]
+    first, second = (_possible_axes(column) for column in cells[len(lead) : len(lead) + 2])
+    room = len(cells) - len(lead) - 2
+    # Further names are only likely if they account for every column.
+    tail = following[: room if room == len(following) else min(room, 1)]
+    orders = [[*lead, a, b, *tail] for a in first for b in second if a != b]
+    if len(orders) == len(leads) == 1:
+        return orders[0]
+    if len(leads) > 1:
+        reason = "its first column could be station numbers or degrees"
+    elif orders:
+        reason = "latitude and longitude could be either way round"
+    else:
+        reason = "its first columns are not degrees"
+    pairs = ("lat,lon", "lon,lat") if first and second else ("lat,lon", "easting,northing")
+    examples = " or ".join(",".join([*lead, pair, *tail]) for pair in pairs)
+    raise NO_HEADER(reason=reason, examples=examples).exception()
+
+
+def _possible_leads(cells: list[list[str]]) -> list[list[str]]:
+    """What may come before the coordinates: nothing, or a name or number as in a GRAVSOFT list."""
+    top = [column[:100] for column in cells[:3]]
+    if len(cells) < 3:
+        return [[]]
+    if sum(map(is_number, top[0])) <= len(top[0]) / 2:
+        return [["id"]]
+    whole = [all(map(_WHOLE.fullmatch, column)) for column in top]
+    if not whole[0] or len(set(cells[0])) < len(cells[0]):
+        return [[]]
+    if any(len(cell) > 3 and cell[0] != "-" for cell in top[0]) or (len(cells) > 3 and not any(whole[1:])):
+        return [["id"]]
+    return [["id"], []] if len(cells) > 3 or not any(whole[1:]) else [[]]
+
+
+def _possible_axes(column: list[str]) -> list[str]:
+    letter = hemisphere(column[0]) if column else ""
+    if letter:
+        return [axis for axis, letters in HEMISPHERES.items() if letter in letters]
+    try:
+        sizes: Array = np.abs(parse_angles(column, "longitude"))
+    except CellError:
+        return ["longitude", "latitude"]
+    sizes = sizes[sizes != sizes.max()] if sizes.size and is_usual_mark(sizes.max()) else sizes
+    return [] if (sizes > 360.5).any() else ["longitude"] if (sizes > 90).any() else ["longitude", "latitude"]

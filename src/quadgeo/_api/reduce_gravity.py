@@ -1,46 +1,46 @@
 """From observed gravity to free-air and Bouguer anomalies, by the North American standard."""
 
-from dataclasses import replace
 from typing import Any
 
 import boule
 import numpy as np
 from numpy.typing import ArrayLike
 
+from quadgeo._api.survey_tiles import GroundUnder, SurveyTerrain
+from quadgeo._api.whole_dems import BELOW_ZERO, at_sea_level, basins_around, dems_around
 from quadgeo._base.coordinates import Array, Coordinates, Mask, Points
-from quadgeo._base.diagnostics import Kind
-from quadgeo._base.ellipsoid import Ellipsoid, same_ellipsoid
+from quadgeo._base.diagnostics import Kind, warn
+from quadgeo._base.ellipsoid import Ellipsoid
 from quadgeo._base.errors import (
-    BAD_VALUE,
     CoverageWarning,
     check_cap,
-    check_choice,
     check_number,
+    check_word,
 )
 from quadgeo._base.quantities import LARGEST_ANOMALY, MEAN_RADIUS, MGAL
-from quadgeo._grid.given import GridLike, as_grid, as_grids, is_grid_like
+from quadgeo._base.words import DATUMS, HEIGHTS, NEGATIVE_HEIGHTS
+from quadgeo._grid.given import GridLike
 from quadgeo._grid.grid import Grid
 from quadgeo._harmonics.model import Model
-from quadgeo._harmonics.read import read_model
-from quadgeo._normal.field import magnitude, points_with
+from quadgeo._large_jobs.run import Venue
+from quadgeo._large_jobs.windows import GridOrFile, InputGrids, open_nested
+from quadgeo._normal.field import magnitude, measured, points_with
 from quadgeo._normal.reductions import atmospheric_correction
 from quadgeo._terrain.bouguer import BULLARD_CAP, cap_thickness, rock_thickness
 from quadgeo._terrain.layers import Ground
 from quadgeo._terrain.masses import (
     CRUST_DENSITY,
-    OTHER_QUANTITY,
     Dems,
-    Masses,
-    basins_of,
-    check_dems,
     check_density,
 )
 from quadgeo._terrain.platforms import Notes, Places, check_platforms, doubt, locate, named_platforms
-from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Basins, Water
-from quadgeo._terrain.stations import LARGEST_UNDULATION, PLATE, geoid_offset, refuse_feet
+from quadgeo._terrain.sea import SEA_DENSITY, SHALLOW, Water
+from quadgeo._terrain.sea_level import WHICH_HEIGHTS, are_of_one_kind, geoid_heights
+from quadgeo._terrain.stations import PLATE, geoid_offset, refuse_feet
 from quadgeo._terrain.survey_terrain import survey_correction
 
-BUNDLED_GEOID = "EGM2008"
+# In place of `heights`, from the command: orthometric, but only if the DEM shows that they are.
+UNCONFIRMED = "unconfirmed"
 
 NEEDS_GEOID = Kind(
     "needs_geoid",
@@ -92,13 +92,14 @@ def reduce_gravity(
     depth: ArrayLike | None = None,
     negative_heights: str | None = None,
     heights: str | None = None,
-    geoid: float | GridLike | Model | None = None,
+    geoid: ArrayLike | GridLike | Model | None = None,
     datum: str | None = None,
     cap: float = BULLARD_CAP,
     max_mismatch: float = 10.0,
     surface: str = "smooth",
     ellipsoid: Ellipsoid = boule.GRS80,
     progress: bool = False,
+    executor: Any = None,
 ) -> dict[str, Any]:
     """Observed gravity reduced to free-air and Bouguer anomalies, with every correction on the way.
 
@@ -113,7 +114,8 @@ def reduce_gravity(
         Absolute gravity in mGal, already corrected for tides, drift and a vehicle's motion.
     dem : Grid, path, or a list of them, optional
         Elevations in metres above sea level, negative on the sea floor. The finest with data counts at each
-        place. Without one, there is no terrain correction.
+        place. Of an HDF5 or netCDF-4 file, only what the caps reach is read. Without a DEM, there is no
+        terrain correction.
     density : float
         Of the rock, in kg/m³.
     water_density : float or Grid, optional
@@ -127,9 +129,9 @@ def reduce_gravity(
         The platform of stations below sea level: "land", "seabed", or "ship" if it is the floor's height.
     heights : str, optional
         "orthometric" or "ellipsoidal". By default the first, unless the DEM shows that they cannot be.
-    geoid : float, Grid, path, Model or "EGM2008", optional
-        The height of sea level above the ellipsoid, in metres. Ellipsoidal heights are compared with the DEM
-        through EGM2008 to degree 360 if none is given.
+    geoid : float, array, Grid, path, Model or "EGM2008", optional
+        The height of sea level above the ellipsoid, in metres. Ellipsoidal heights, of the stations or of a
+        DEM whose file says so, meet the others through EGM2008 to degree 360 if none is given.
     datum : str, optional
         The surface to reduce to: "ellipsoid" or "geoid", which is sea level. By default it is the ellipsoid,
         as in the standard, if the heights are ellipsoidal or a `geoid` is given.
@@ -143,6 +145,8 @@ def reduce_gravity(
         That of normal gravity.
     progress : bool
         Whether to show a progress bar.
+    executor : distributed.Client or concurrent.futures.Executor, optional
+        Where to run tiles of the terrain correction. By default, this process does it on all its cores.
 
     Returns
     -------
@@ -166,24 +170,39 @@ def reduce_gravity(
     points, (observed, depth) = points_with(
         coordinates, ellipsoid, gravity=gravity, depth=np.nan if depth is None else depth
     )
-    check_choice("heights", heights or "orthometric", ("orthometric", "ellipsoidal"))
+    heights = heights if heights in (None, UNCONFIRMED) else check_word("heights", heights, HEIGHTS)
+    negative_heights = negative_heights and check_word("negative_heights", negative_heights, NEGATIVE_HEIGHTS)
     ellipsoidal = heights == "ellipsoidal"
     datum = _check_datum(datum, ellipsoidal, geoid)
     cap, limit = check_cap(cap) or 180.0, check_number("max_mismatch", max_mismatch, 0)
     density, notes = check_number("density", check_density("density", density), 0), Notes(observed.size)
 
     uses_geoid = ellipsoidal or geoid is not None
-    undulation = _geoid_heights(geoid, points, ellipsoid) if uses_geoid else np.zeros(observed.size)
+    if isinstance(geoid, np.ndarray | list | tuple):
+        undulation, geoid = np.broadcast_to(measured("geoid", geoid), points.shape).ravel(), None
+    else:
+        undulation = geoid_heights(points, geoid, ellipsoid) if uses_geoid else np.zeros(observed.size)
     notes.add(OFF_GEOID, np.isnan(undulation))
     stations = points._replace(height=points.height - undulation * ellipsoidal)
     platforms = named_platforms(check_platforms(platform, points.shape), stations.height, negative_heights)
-    dems = None if dem is None else check_dems(_on_one_ellipsoid(dem))
+    sources = [] if dem is None else open_nested("dem", dem, quantity="elevation")
+    sources = at_sea_level(sources, points, cap, geoid)
     afloat = np.isin(platforms, ("ship", "seabed")) | (np.abs(depth) > 0)
-    fill, sea_density, cut = _water(dems, water_density, stations, afloat)
-    masses = dems and Masses(dems, density, 0.0, fill, surface)
-    under = masses.under(points) if masses else Ground(*np.full((len(Ground._fields), observed.size), np.nan))
+    fill, sea_density, cut = _water(sources, water_density, stations, cap, afloat)
+    under, masses = Ground(*np.full((len(Ground._fields), observed.size), np.nan)), None
+    if sources:
+        fields = {"water_density": fill} if isinstance(fill, Grid) else {}
+        ground = GroundUnder(density, None if isinstance(fill, Grid) else fill, surface)
+        # The command's venue has a checkpoint too.
+        venue = executor if isinstance(executor, Venue) else Venue(executor, progress)
+        masses = SurveyTerrain(ground, InputGrids.of(dems_around(sources, points, cap), fields), venue)
+        under = masses.under(points)
     on_land = np.flatnonzero(np.isin(platforms, ("", "land")) & (under.height > 0) & ~np.isnan(undulation))
     _check_heights(stations.take(on_land), under.height[on_land], heights)
+    if heights == UNCONFIRMED:
+        excess = np.where(stations.height == 0, 0, stations.height - under.height)
+        if not are_of_one_kind(stations, np.where(platforms == "air", np.nan, excess)):
+            raise WHICH_HEIGHTS(name="a height with a name such as h or gps_alt").exception()
     places = locate(platforms, stations.height, depth, under, negative_heights, notes)
     guessed = (platforms == "") & (places.platform == "land") & (places.height < -SHALLOW)
     notes.add(IN_A_CUT_BASIN, cut & guessed)
@@ -219,7 +238,7 @@ def reduce_gravity(
         "simple_bouguer_anomaly": free_air - level,
     }
     if masses:
-        terrain = survey_correction(masses, points, under, places, cap, notes, progress)
+        terrain = survey_correction(masses.relief(cap), points, under, places, cap, notes)
         results["terrain_correction"] = terrain
         results["complete_bouguer_anomaly"] = free_air - level + terrain
     results |= {"reduced_as": places.platform, "reduction_note": notes.texts()}
@@ -234,42 +253,37 @@ def _level_ground(places: Places, sea_level: Array, density: float, water: Array
     return PLATE * (density * rock + water * sea)
 
 
-def _on_one_ellipsoid(dem: Dems) -> list[Grid]:
-    """DEMs from several sources may name GRS80 or WGS84, which differ by less than a millimetre."""
-    grids = as_grids("dem", dem, "elevation")
-    first = grids[0].ellipsoid
-    return [
-        grid if same_ellipsoid(grid.ellipsoid, first) else replace(grid, ellipsoid=first) for grid in grids
-    ]
-
-
 def _check_datum(datum: str | None, ellipsoidal: bool, geoid: object) -> str:
     own = "ellipsoid" if ellipsoidal else "geoid"
     if datum is None:
         return own if geoid is None else "ellipsoid"
-    if check_choice("datum", datum, ("ellipsoid", "geoid")) != own and geoid is None:
+    if (datum := check_word("datum", datum, DATUMS)) != own and geoid is None:
         raise NEEDS_GEOID(datum=datum).exception()
     return datum
 
 
-def _water(dems: list[Grid] | None, given: Any, stations: Points, afloat: Mask) -> tuple[Water, float, Mask]:
-    """What fills the DEMs, the density of the sea under ships, and the stations in basins left in doubt.
-
-    The command gives the `Basins` of its whole files.
-    """
-    if given is None or isinstance(given, Basins):
-        basins = given or basins_of(dems or [])
-        cut = basins.dems[-1].is_cut(stations) if basins.dems else np.zeros(afloat.size, bool)
-        return basins.water(stations, afloat=afloat), SEA_DENSITY, cut
+def _water(
+    dems: list[GridOrFile], given: Any, stations: Points, cap: float, afloat: Mask
+) -> tuple[Water, float, Mask]:
+    """What fills the DEMs, the density of the sea under ships, and the stations in basins left in doubt."""
+    cut = np.zeros(afloat.size, bool)
+    if given is None:
+        basins = basins_around(dems, stations, cap)
+        found = basins.water(stations, afloat=afloat)
+        if basins.choice:
+            warn(BELOW_ZERO(choice=basins.choice))
+        return found, SEA_DENSITY, basins.dems[-1].is_cut(stations) if basins.dems else cut
     water = check_density("water_density", given)
     heaviest = float(np.nan_to_num(water.values).max()) if isinstance(water, Grid) else water
-    return water, check_number("water_density", heaviest, 0), np.zeros(afloat.size, bool)
+    return water, check_number("water_density", heaviest, 0), cut
 
 
 def _check_heights(stations: Points, ground: Array, heights: str | None) -> None:
     """Refuse stations on land whose unit or datum is plainly not the DEM's."""
     refuse_feet(stations.height, ground)
-    if heights is None and (offset := geoid_offset(stations, stations.height - ground, signs=(1,))):
+    if heights in (None, UNCONFIRMED) and (
+        offset := geoid_offset(stations, stations.height - ground, signs=(1,))
+    ):
         raise ELLIPSOIDAL(offset=offset).exception()
 
 
@@ -279,23 +293,3 @@ def _plausible(observed: Array, normal: Array, notes: Notes) -> Array:
         raise NOT_ABSOLUTE(example=observed[wild][0], normal=normal[wild][0]).exception()
     notes.add(NO_GRAVITY, absent)
     return np.where(notes.add(WILD_GRAVITY, wild, observed - normal), np.nan, observed)
-
-
-def _geoid_heights(geoid: Any, points: Points, ellipsoid: Ellipsoid) -> Array:
-    if geoid is None or (isinstance(geoid, str) and geoid.upper() == BUNDLED_GEOID):
-        geoid = read_model(BUNDLED_GEOID)
-    if isinstance(geoid, Model):
-        return np.asarray(geoid.evaluate((*points[:2], 0.0), "height_anomaly", ellipsoid=ellipsoid))
-    if not is_grid_like(geoid):
-        return np.full(
-            points.height.size, check_number("geoid", geoid, -LARGEST_UNDULATION, LARGEST_UNDULATION)
-        )
-    grid = as_grid("geoid", geoid, "geoid_height")
-    if grid.quantity not in ("geoid_height", "height_anomaly"):
-        raise OTHER_QUANTITY(name="geoid", wanted="geoid_height", quantity=grid.quantity).exception()
-    heights = grid.sample(points[:2], method="linear")
-    for height in heights[np.abs(heights) > LARGEST_UNDULATION][:1]:
-        raise BAD_VALUE(
-            name="geoid", wanted="a grid of geoid heights", value=f"one with {height:.0f} m"
-        ).exception()
-    return heights
