@@ -47,14 +47,14 @@ def fly(truth: qg.Model, setting: Setting, path: Path) -> None:
 
 def job(setting: Setting, lines: Path, folder: Path | None) -> dict:
     return {
-        "version": 1,
+        "version": 2,
         "title": "Airborne closed loop on EGM2008 (synthetic)",
         "gravity": {
             "file": lines,
             "layout": "points",
             "quantity": "gravity_disturbance",
-            "heights": "ellipsoid",
-            "airborne": True,
+            "heights": "ellipsoidal",
+            "platform": "air",
             "noise": setting.noise,
         },
         "model": {"file": "EGM2008", "degree": 360},

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pkgutil
 import re
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -65,7 +66,8 @@ def public_calls():
             yield pytest.param(call, id=name)
             members = inspect.getmembers(call, inspect.isroutine) if inspect.isclass(call) else []
             for method, member in members:
-                if not method.startswith("_") and getattr(member, "__module__", None):
+                is_attribute = isinstance(member, cached_property)
+                if not (method.startswith("_") or is_attribute) and getattr(member, "__module__", None):
                     yield pytest.param(member, id=f"{name}.{method}")
 
 

@@ -46,7 +46,7 @@ class _FarRows:
         return np.einsum("rq,qoc->roc", shares, self._sums)
 
 
-class Bands:
+class ParallelBands:
     """The sums on the parallels of some `wanted` [row, column]. `sizes` is the RMS of each output."""
 
     def __init__(

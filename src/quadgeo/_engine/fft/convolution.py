@@ -8,7 +8,7 @@ from tqdm import tqdm
 from quadgeo._base.coordinates import Array, Points
 from quadgeo._engine.batching import chunks, sum_in_batches
 from quadgeo._engine.engine import Engine, KernelSet
-from quadgeo._engine.fft.bands import Bands
+from quadgeo._engine.fft.bands import ParallelBands
 from quadgeo._engine.fft.maps import Map, is_map
 from quadgeo._engine.fft.parallels import Indices, Parallels
 from quadgeo._engine.fft.reach import beyond_convolution
@@ -50,7 +50,7 @@ def convolve(
             with tqdm(
                 total=wanted.any(axis=1).sum(), unit=" parallels", disable=not progress, leave=False
             ) as bar:
-                on_rows = Bands(parallels, wanted, precision, tolerance, sizes, bar.update).sums()
+                on_rows = ParallelBands(parallels, wanted, precision, tolerance, sizes, bar.update).sums()
         result, component = np.divmod(parallels.outputs, 2)
         del parallels  # its spectra are as large as the results
         place_of_row = np.cumsum(wanted.any(axis=1)) - 1

@@ -129,7 +129,7 @@ class Map:
         return np.sum([*map(parallels.along_x, range(len(products)), products)], axis=0)
 
     def all_sums(self, wanted: Indices, allowed: Array) -> Array | None:
-        """As `Bands.sums`, if the series converges to the RMS error that each output is `allowed`."""
+        """As `ParallelBands.sums`, if the series converges to the RMS error that each output is `allowed`."""
         parallels, rows = self._parallels, np.flatnonzero(wanted.any(axis=1))
         series, judged = Interpolation(rows), rows[[rows.size // 4, 3 * rows.size // 4]]
         if not converges(
