@@ -29,7 +29,7 @@ class FittedField:
 
     Parameters
     ----------
-    fits, reference, readings, into
+    fits, reference, results
         The inner parts of a fit. Call `fit_field` to make a field.
 
     Attributes
@@ -54,14 +54,9 @@ class FittedField:
     (7, 7)
     """
 
-    def __init__(self, fits: Fits, reference: Reference, readings: Readings, into: Indices) -> None:
-        layout, self._fits, self._reference, self._readings, self._into = (
-            fits.layout,
-            fits,
-            reference,
-            readings,
-            into,
-        )
+    def __init__(self, fits: Fits, reference: Reference, results: tuple[Readings, Indices]) -> None:
+        layout, self._fits, self._reference = fits.layout, fits, reference
+        self._readings, self._into = readings, into = results
         self.surveys = tuple(each.survey for each in layout.placed)
         self.biases = layout.biases_by_label(fits.ground.biases)
         used = [np.median(readings.noise[readings.survey == number]) for number in range(len(self.surveys))]

@@ -97,7 +97,7 @@ def fitted(
     ]
     readings = layout.readings(residual_values)
     distinct, into = readings.distinct()
-    return FittedField(Fits(layout, distinct, threshold, solve), reference, readings, into)
+    return FittedField(Fits(layout, distinct, threshold, solve), reference, (readings, into))
 
 
 def _checked_surveys(surveys: Survey | Iterable[Survey], model: Model | None) -> tuple[Survey, ...]:
