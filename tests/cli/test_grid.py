@@ -48,6 +48,21 @@ def test_a_table_gives_a_grid_on_the_ground_and_its_errors(shell, stations):
     assert np.median(np.abs(miss)) < 0.3 and 0.4 < np.median(np.abs(miss / error.values)) < 1.1
 
 
+def test_nodes_far_from_all_data_are_empty(shell, stations):
+    succeeds(shell, "ground.csv --region 10/14/51.9/52.1 --spacing 0.1 -o fa.nc")
+    for grid in map(qg.read_grid, ("fa.nc", "fa_error.nc")):
+        assert np.isfinite(grid.values[:, grid.longitude < 11]).all()
+        assert np.isnan(grid.values[:, grid.longitude > 12]).all()
+
+
+def test_a_mistyped_coordinate_is_named_and_does_not_stretch_the_grid(shell, stations):
+    latitude = np.where(np.arange(250) == 7, 5.2, stations[1])
+    write("typo.csv", "lon,lat,free_air", stations[0], latitude, WORLD(stations, "gravity_anomaly"))
+    result = shell("grid typo.csv -o fa.nc")
+    assert result.exit_code == 0 and "1 of 250 rows lie far from all others" in result.stderr
+    assert np.ptp(qg.read_grid("fa.nc").latitude) < 1
+
+
 @pytest.mark.parametrize("header", ["longitude,latitude,CBA", ""])
 def test_bouguer_anomalies_without_heights_cover_their_own_area(shell, rng, header):
     points = WORLD.place(*rng.uniform(-30, 30, (2, 200)), 0.0)

@@ -62,6 +62,16 @@ def test_the_finer_of_nested_dems_counts_and_tiles_are_one(job, hills):
     assert residual < 0.5 and error < 0.002
 
 
+@pytest.mark.parametrize("most_cells", [2e6, 1000])
+def test_a_coarse_dem_that_is_hidden_changes_nothing(job, hills, monkeypatch, most_cells):
+    monkeypatch.setattr("quadgeo._geoid.terrain.MERGED_CELLS", most_cells)
+    hills.dem.save("dem.nc")
+    part(hills.dem, np.s_[5:46:10], np.s_[5:46:10]).save("coarse.nc")
+    job["terrain"]["file"] = ["dem.nc", "coarse.nc"]
+    residual, error = loop(job, hills, hills.dem, reference=hills.plateau)
+    assert residual < 0.5 and error < 0.002
+
+
 def test_smooth_terrain_and_a_grid_of_densities_are_removed(job, hills):
     hills.dem.save("dem.nc")
     density = replace(hills.dem, values=2300 + 200 * np.sin(nodes(hills.dem)[0]), quantity="density")

@@ -75,7 +75,7 @@ def _for_each_survey(name: str, **settings: Any) -> Any:
     "--max-distance",
     metavar="METRES|auto",
     help="Leave out results this far from every observation; auto is 1.25 local spacings.  "
-    "[default: fill gaps]",
+    "[default: for nodes, half the width of the data]",
 )
 @click.option("--errors/--no-errors", default=True, help="Whether to give standard deviations too.")
 @click.option(
@@ -136,7 +136,7 @@ def grid(
     from quadgeo._cli.job import PointJob
     from quadgeo._formats.datums import HEIGHTS_NOTE
     from quadgeo._harmonics.read import model_file as file_of
-    from quadgeo._surveys.field import check_target
+    from quadgeo._surveys.field import check_target, farthest_reach
     from quadgeo._surveys.fit import fit_field
 
     threshold = tables.number_or("--outlier-threshold", outlier_threshold, "none")
@@ -171,8 +171,8 @@ def grid(
             results[target] = field.evaluate(job.coordinates, target, **options)
             if errors:
                 results[f"{target}_error"] = field.error(job.coordinates, target, **options)
-    if max_distance is not None:
-        covered = field.covers(job.coordinates, max_distance=limit)
+    if max_distance is not None or job.placed:
+        covered = field.covers(job.coordinates, max_distance=limit if max_distance else farthest_reach(field))
         results = {name: np.where(covered, result, np.nan) for name, result in results.items()}
     notes = {"surveys": ", ".join(path.name for path in paths)} | ({HEIGHTS_NOTE: kind} if kind else {})
     job.write(results, ellipsoid, notes | ({"model": reference.name} if reference else {}))

@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from quadgeo._base import regions
-from quadgeo._base.coordinates import Array, check_coordinates
+from quadgeo._base.coordinates import Array, Mask, check_coordinates
+from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._base.quantities import QUANTITIES
 from quadgeo._cli.options import Options
 from quadgeo._formats.labels import named_quantity
@@ -29,6 +30,15 @@ from quadgeo._surveys.readings import spread_of
 from quadgeo._surveys.survey import SURFACE_QUANTITIES, Survey
 from quadgeo._terrain.sea_level import geoid_heights
 
+STRAYS = Kind(
+    "strays",
+    "{source}: {count} of {total} rows lie far from all others{rows}, so the grid does not reach to them. "
+    "Check their coordinates",
+    UserWarning,
+)
+
+# A stray row lies beyond the bulk, which leaves out this share at each side, by so many times its width.
+_STRAY_SHARE, _STRAY_WIDTHS = 0.02, 2.0
 _PLACEHOLDER = "{survey}"
 # The fit starts from this share of the values' spread, if no noise is given.
 _ASSUMED_NOISE = 0.03
@@ -205,6 +215,8 @@ def places(given: Sequence[SurveyTable], where: Options, at: Path | None, table_
     )
     if where["region"]:
         raise ValueError("--region needs --spacing")
+    kept = ~_strays(given, longitude, latitude)
+    longitude, latitude = longitude[kept], latitude[kept]
     # About a node for each observation.
     step = math.sqrt(np.ptp(longitude) * np.ptp(latitude) / longitude.size)
     spacing = where["spacing"] or (float(_ROUND_STEPS[max(np.searchsorted(_ROUND_STEPS, step) - 1, 0)]),) * 2
@@ -214,6 +226,20 @@ def places(given: Sequence[SurveyTable], where: Options, at: Path | None, table_
         for rounded, limit, nudge in ((math.floor, axis.min(), 1e-9), (math.ceil, axis.max(), -1e-9))
     ]
     return where | {"region": tuple(region), "spacing": spacing}
+
+
+def _strays(given: Sequence[SurveyTable], longitude: Array, latitude: Array) -> Mask:
+    """The few rows of all surveys that lie far from the rest. They are named."""
+    places = np.array([longitude * np.cos(np.radians(np.median(latitude))), latitude])
+    low, high = np.quantile(places, [_STRAY_SHARE, 1 - _STRAY_SHARE], axis=1, method="nearest")[..., None]
+    beyond = np.maximum(low - places, places - high).max(axis=0) > _STRAY_WIDTHS * (high - low).max()
+    beyond &= (high > low).any()
+    for each, own in zip(
+        given, np.split(beyond, np.cumsum([len(each.stations) for each in given])), strict=False
+    ):
+        if own.any():
+            warn(STRAYS.at(each.stations.rows[own], len(each.stations.table), source=each.path.name))
+    return beyond
 
 
 def ground_under(field: FittedField, coordinates: tuple[Array, ...]) -> Array | float:

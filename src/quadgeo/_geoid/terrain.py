@@ -1,5 +1,6 @@
 """A job's DEMs, sea floor and densities as one terrain."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -11,7 +12,7 @@ from quadgeo._base.coordinates import Array, Points
 from quadgeo._base.diagnostics import Kind, warn
 from quadgeo._geoid.inputs import JobInputs
 from quadgeo._geoid.job import Job
-from quadgeo._geoid.surfaces import Region, coarsened, extent, padded, reframed, region_of, sample
+from quadgeo._geoid.surfaces import Region, coarsened, extent, padded, reframed, region_of, sample, steps_of
 from quadgeo._grid.axes import step_of
 from quadgeo._grid.grid import Grid
 from quadgeo._terrain.masses import CRUST_DENSITY, basins_of, check_dems, water_on, without_sea
@@ -29,6 +30,8 @@ NO_DENSITY = Kind(
 # Of nested grids, which may be global, only what lies within so many degrees of the gravity grid is used,
 # or within terrain.cap if that is more.
 REACH = 3.0
+# Nested DEMs are merged on about so many cells at the most, for their long waves.
+MERGED_CELLS = 2e6
 # No rock is lighter than this, in kg/m³.
 LIGHTEST_ROCK = 100.0
 
@@ -78,11 +81,21 @@ class Terrain:
 
     @cached_property
     def merged(self) -> Grid:
-        """All the DEMs, on cells like those of the coarsest."""
+        """All the DEMs on cells like those of the finest, or on means of them if they would be too many."""
         if len(self.dems) == 1:
             return self.dems[0]
-        cells = padded(self.dems[-1], _around(self.dems))
-        return replace(cells, values=_first_known([on_cells(dem, cells, smooth=False) for dem in self.dems]))
+        finest, region, steps = self.dems[0], _around(self.dems), steps_of(self.dems[0])
+        count = (region[1] - region[0]) * (region[3] - region[2]) / math.prod(steps)
+        most = round(step_of(self.dems[-1].latitude) / steps[1])
+        factor = max(min(math.ceil(math.sqrt(count / MERGED_CELLS)), most), 1)
+        # Two nodes along each axis are enough to say where the cells lie.
+        longitude, latitude = (
+            axis[0] + step * factor * np.arange(2)
+            for axis, step in zip((finest.longitude, finest.latitude), steps, strict=True)
+        )
+        corner = replace(finest, values=np.zeros((2, 2)), longitude=longitude, latitude=latitude, height=0.0)
+        cells = padded(corner, region)
+        return replace(cells, values=_first_known([on_cells(dem, cells, smooth=True) for dem in self.dems]))
 
     def averaged(self, cells: Grid) -> Self:
         """The terrain as gravity that is averaged over these cells feels it."""

@@ -335,6 +335,11 @@ def through_heights(field: FittedField, points: Points) -> Array:
     return points.shaped(surface.closely(layout.frame.sphere.feet(points)))
 
 
+def farthest_reach(field: FittedField) -> float:
+    """In metres: half the width of the surveys, beyond which they say next to nothing."""
+    return field._fits.layout.extent / 2
+
+
 def misses_of(field: FittedField) -> tuple[Array, ...]:
     """Each observation minus its prediction from the accepted ones at other places."""
     predicted = field._fits.screening.data.values - field._fits.screening.misses
