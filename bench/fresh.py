@@ -67,6 +67,8 @@ def peak_memory(rows, count, variant):
     del values
     points = rng.uniform(0, 360, count), rng.uniform(-89, 89, count), rng.uniform(2000, 3000, count)
     options = {"method": variant} if variant in ("direct", "fft") else {}
+    if variant == "uneven":
+        options = {"boundary": "level"}  # test_boundary.py has the solve
     if variant == "fft":
         points = longitude, latitude[:, None], 0.0
     found = qg.integrate(grid, points, "potential", tolerance=1e-3 if variant == "loose" else 1e-6, **options)

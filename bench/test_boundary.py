@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from integrals.truth import rms
 from workloads import fractal, global_axes, on_relief, relative, worldwide
+from yardsticks import Stopwatch
 
 import quadgeo as qg
 
@@ -44,8 +45,12 @@ def test_time_and_memory(case, side, seconds):
 def test_a_few_points_on_a_million_nodes(case):
     _, grid, points = on_relief(1000)
     grid = replace(grid, values=0.1 * (grid.height - grid.height.mean()) + 3 * fractal(1000, 7))
-    case.time(lambda: qg.integrate(grid, [axis[:3] for axis in points], "deflection", model=False))
-    case.at_most("seconds", 10)
+    few = [axis[:30] for axis in points]
+    whole = Stopwatch(lambda: qg.Integrator(grid, model=False).integrate(few, "deflection"))
+    ours = case.time(lambda: qg.integrate(grid, few, "deflection", model=False), beside=[whole])
+    case.error(relative(ours.result, whole.result), 1e-4)
+    case.note(over_whole=ours.seconds / whole.seconds)
+    case.at_most("over_whole", 0.85)
 
 
 def test_hirts_experiment_on_grs80(case):

@@ -25,7 +25,9 @@ def upward(dem):
     values = 0.1 * (dem.values - 2500) + np.random.default_rng(1).normal(0, 5, dem.values.shape)
     grid = replace(dem, values=values, height=dem.values, quantity="gravity_anomaly")
     return (
-        lambda points, tolerance: qg.integrate(grid, points, "gravity_anomaly", tolerance=tolerance),
+        lambda points, tolerance: qg.integrate(
+            grid, points, "gravity_anomaly", tolerance=tolerance, boundary="level"
+        ),
         nodes(dem, 900.0),
     )
 

@@ -51,9 +51,12 @@ def test_arithmetic(case, name, figure):
     """
     grid, points, cap, options = workload(name.removesuffix("_double"), figure)
     points = first(points[0].size // 4, points)
-    integrator = qg.Integrator(grid, tolerance=1e-7 if name == "direct_double" else 1e-6, **options)
+    integrator = qg.Integrator(
+        grid, tolerance=1e-7 if name == "direct_double" else 1e-6, boundary="level", **options
+    )
     integrator.integrate(first(2, points), "potential", cap=cap)
-    (engine,) = integrator._source._engines.values()
+    (remainder,) = integrator._source._remainders.values()
+    (engine,) = remainder.level._engines.values()
 
     def count_pairs():
         engine.nodes_summed = 0

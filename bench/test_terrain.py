@@ -124,7 +124,9 @@ def test_what_flat_tops_cost(benchmark, arcseconds):
 
 
 def test_time_per_station_grows_with_the_logarithm(benchmark):
-    """Up to two million cells the tree's leaves grow too, and with them the cells that are summed singly."""
+    """The logarithm of the side in cells grows 1.4 times. The leaves' weights keep to their memory, so the
+    leaves grow too, and the patches around a station double.
+    """
 
     def per_station(size):
         dem = mountains(size, size, 1 / 3600)
@@ -134,7 +136,7 @@ def test_time_per_station_grows_with_the_logarithm(benchmark):
     per_station(30)
     small, large = benchmark.pedantic(lambda: (per_station(180), per_station(1800)), rounds=1)
     report(benchmark, small_us=1e6 * small, at_100_times_the_cells_us=1e6 * large)
-    assert large < 2.5 * small
+    assert large < 3 * small
 
 
 @pytest.mark.parametrize(("job", "count"), [("attraction", 100_000), ("reduction", 50_000)])

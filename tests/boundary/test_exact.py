@@ -4,6 +4,7 @@ import pickle
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import replace
+from unittest.mock import Mock
 
 import boule
 import numpy as np
@@ -343,3 +344,20 @@ def test_windows_of_an_uneven_file_agree_with_the_whole(rng, tmp_path, monkeypat
     assert error(qg.integrate(tmp_path / "grid.nc", points, "height_anomaly", cap=0.4), expected) < 3e-4
     assert len(sizes) == 2
     assert max(sizes) < values.size / 2
+
+
+@pytest.mark.parametrize("quantity", [GRAVITY, "gravity_anomaly", "height_anomaly"])
+def test_for_a_few_points_only_the_data_near_them_are_met_closely(monkeypatch, quantity):
+    monkeypatch.setattr(exact, "NEAR_CELLS", 14)
+    monkeypatch.setattr(exact, "NEAR_SHARE", 0.9)
+    monkeypatch.setattr(exact, "solve", solve := Mock(wraps=exact.solve))
+    grid = on_hills(quantity)
+    noise = np.random.default_rng(1).normal(0, 0.1 * rms(grid.values), grid.values.shape)
+    grid, (row, column) = replace(grid, values=grid.values + noise), np.array(noise.shape) // 2
+    near = np.s_[row : row + 3, column : column + 3]
+    points = grid.longitude[near[1]], grid.latitude[near[0], None], grid.height[near]
+    found = qg.integrate(grid, points, quantity, model=False, detrend=False)
+    whole, window = (call.args[0][0].values.size for call in solve.call_args_list)
+    assert window == 31**2 < whole
+    # The residual may be 3e-5, and the nodes on the peak are larger than the RMS. Far off it is 3e-3.
+    assert rms(found - grid.values[near]) < 1e-4 * rms(grid.values)

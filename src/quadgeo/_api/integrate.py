@@ -225,6 +225,7 @@ def integrate(
     if executor is None and not names_file(grid):
         source = integration.source_of(grid)
         check_values(source.grids)
+        source.one_call = True
         return source.integrate(coordinates, target, cap=cap, modification=modification, progress=progress)
     inputs = InputGrids.of(open_nested("grid", grid))
     check_values(inputs.in_bands())

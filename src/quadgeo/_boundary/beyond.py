@@ -187,10 +187,9 @@ class Beyond:
     @cached_property
     def exists(self) -> bool:
         """Whether the data have a border, or wide holes."""
-        known = self._known
+        known = known_in(self._grid)
         return bool(
-            self._edge.any()
-            or not (known.all() or (known | narrow_gaps(known, lattice_of(self._grid))).all())
+            self._has_edge or not (known.all() or (known | narrow_gaps(known, lattice_of(self._grid))).all())
         )
 
     @cached_property
@@ -220,17 +219,17 @@ class Beyond:
     def trend_for(self, target: str, model: ModelField | None, *, partial: bool) -> Trend | None:
         """What goes on of the data less the `model`. A `partial` integral has one only on request."""
         source = self._grid.quantity
-        if self._detrend and not self._edge.any():
+        if self._detrend and not self._has_edge:
             raise NO_BORDER().exception()
         wanted = not partial if self._detrend is None else self._detrend
-        if not (wanted and can_restore(source, target) and self._edge.any()):
+        if not (wanted and can_restore(source, target) and self._has_edge):
             return None
         trend, share = self._trend_less_model if model else self._trend
         return trend if self._detrend or share > NOTABLE else None
 
     def check_known(self, target: str) -> None:
         """Refuse a target that depends on what lies beyond, if neither the data nor the user tell."""
-        if not self._unnamed or self._detrend is not None or not self._edge.any():
+        if not self._unnamed or self._detrend is not None or not self._has_edge:
             return
         source, waves = self._grid.quantity, self._long_waves
         far = not can_restore(source, target)
@@ -247,13 +246,13 @@ class Beyond:
     def _clear(self) -> float:
         return CLEAR * float(np.interp(np.ptp(self._judged.latitude), SMALL_DEGREES, (2, 1)))
 
-    @cached_property
-    def _known(self) -> Mask:
-        return known_in(self._grid)
+    @property
+    def _edge(self) -> Mask:
+        return outermost(known_in(self._grid), open_sides(self._grid))
 
     @cached_property
-    def _edge(self) -> Mask:
-        return outermost(self._known, open_sides(self._grid))
+    def _has_edge(self) -> bool:
+        return any(open_sides(self._grid)) and bool(self._edge.any())
 
     @cached_property
     def _earth(self) -> ModelField | None:
@@ -278,8 +277,8 @@ class Beyond:
 
     def _trend_of(self, grid: Grid) -> tuple[Trend, float]:
         """With its share of the grid's RMS."""
-        points: Points = nodes_of(grid, self._edge)
-        values: Array = planes_of(grid)[:, self._edge]
+        points: Points = nodes_of(grid, edge := self._edge)
+        values: Array = planes_of(grid)[:, edge]
         some = planes_of(grid)[:, :: 1 + grid.latitude.size // 64, :: 1 + grid.longitude.size // 64]
         trend = Trend(grid, points, values)
         return trend, trend.size / max(rms(np.append(some[~np.isnan(some)], values[:, :64])), 1e-300)

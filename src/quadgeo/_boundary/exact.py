@@ -1,7 +1,7 @@
 """Solving for the layers, and summing them at points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, Protocol
@@ -37,6 +37,7 @@ from quadgeo._boundary.nodes import (
     with_planes,
 )
 from quadgeo._engine.engine import Engine
+from quadgeo._grid.axes import cell_of
 from quadgeo._grid.grid import Grid
 from quadgeo._integrals.grids import times_normal_gravity
 from quadgeo._integrals.prepared import PreparedSource, by_target, components_of_targets
@@ -76,6 +77,8 @@ UNEXPLAINED = 0.01
 STEEPEST = 70.0
 # The cells along the data of the coarse grid that takes the layers' field beyond them.
 TAIL_CELLS = 16
+# For points that lie, with so many cells around them, in this share of a grid, the rest is that much looser.
+NEAR_CELLS, NEAR_SHARE, FAR_LOOSENESS = 48, 0.05, 300
 
 NOT_CONVERGED = Kind(
     "not_converged",
@@ -262,9 +265,7 @@ class UnevenProblem:
             return field
         layers, points = part.grids(values), self._points.take(rows)
         for layer in layers:
-            field[:, rows] += own_field([layer], points, precision)
-            if layer.quantity == "gravity_anomaly":
-                field[:, rows] += LowestDegrees([layer]).at(points)
+            field[:, rows] += _field_of(layer, points, precision)
         if layers[0].quantity == "deflection":
             rest = np.array([no_gradient(layer, precision) for layer in layers])
             field[:, self._own[index]] += part.planar_field(rest)
@@ -280,18 +281,37 @@ def no_gradient(layer: Grid, precision: float) -> Array:
 
 
 class SolvedSource:
-    """The layers whose field equals the data, times normal gravity where the quantity is over it."""
+    """The layers whose field equals the data, times normal gravity where the quantity is over it.
 
-    def __init__(self, grids: Sequence[Grid], progress: bool, uneven: bool, **options: Any) -> None:
+    If it serves `only` some points in a small part of the grid, it meets distant data less closely.
+    """
+
+    def __init__(
+        self, grids: Sequence[Grid], progress: bool, uneven: bool, only: Points | None, **options: Any
+    ) -> None:
         tolerance, self._grids = options.pop("tolerance"), grids
         self._lowered = uneven or level_of(grids) is None
-        self.layers, self._doubts = solve(grids, tolerance, progress, self._lowered)
+        if grids[0].quantity in OVER_NORMAL_GRAVITY:
+            grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
+        far = min(FAR_LOOSENESS * tolerance, LOOSEST_SUM)
+        near = _window_around(grids, only) if only and self._lowered and tolerance < far else None
+        self.layers, self._doubts = solve(grids, far if near else tolerance, progress, self._lowered)
         # Lowered layers miss the data by more than the tolerance, and so need not be summed within it.
-        tolerance = _loosened(tolerance) * SUM_SHARE if self._lowered else tolerance
-        self._sources = [
-            LayerSource(nested, mirrored=self._lowered, tolerance=tolerance, **options)
-            for nested in self.layers
-        ]
+        precision = _loosened(tolerance) * SUM_SHARE if self._lowered else tolerance
+        source: Callable[..., LayerSource] = partial(LayerSource, mirrored=self._lowered, **options)
+        self._sources = [source(nested, tolerance=precision) for nested in self.layers]
+        if near and self.layers:
+            left = self._left_in(near, precision)
+            gain = max(np.sqrt(np.nansum(near.values**2) / (np.nansum(left.values**2) or np.inf)), 1.0)
+            more = solve([left], min(gain * tolerance, LOOSEST_SUM), progress, True)[0]
+            self.layers += more
+            self._sources += [source(nested, tolerance=min(gain * precision, LOOSEST_SUM)) for nested in more]
+
+    def _left_in(self, window: Grid, precision: float) -> Grid:
+        known, left = known_in(window), np.array(window.values)
+        for (layer,), source in zip(self.layers, self._sources, strict=True):
+            left[known] -= _field_of(layer, nodes_of(window, known), precision, source.engine(False))[0]
+        return replace(window, values=left)
 
     def results(
         self, kernels: list[Kernel], points: Points, cap: float | None, progress: bool
@@ -332,6 +352,34 @@ class SolvedSource:
         return LayerSource(replace(coarse, values=values, height=rim.min()), tolerance=LOOSEST_SUM)
 
 
+def _window_around(grids: Sequence[Grid], points: Points) -> Grid | None:
+    """The nodes near the points, if they are a small part of one grid and do not cross its seam."""
+    grid = grids[0]
+    *cells, inside = cell_of(grid, points)
+    if grids[1:] or grid.quantity == "deflection" or not (inside.size and inside.all()):
+        return None
+    ends = np.array([(at.min() - NEAR_CELLS, at.max() + NEAR_CELLS + 1) for at in cells])
+    within = ends.clip(0, np.array(grid.values.shape)[:, None])
+    if np.diff(within).prod() > NEAR_SHARE * grid.values.size or not (
+        all(open_sides(grid)) or (within == ends).all()
+    ):
+        return None
+    rows, columns = (slice(*each) for each in within)
+    values, height = (each[rows, columns] for each in (at_nodes(grid).values, heights_of(grid)))
+    axes: dict[str, Any] = {"longitude": grid.longitude[columns], "latitude": grid.latitude[rows]}
+    return (
+        None
+        if np.isnan(values).all()
+        else replace(grid, values=values, height=height, sampling="point", **axes)
+    )
+
+
+def _field_of(layer: Grid, points: Points, precision: float, engine: Engine | None = None) -> Array:
+    """[component, point]: all that a layer gives of its own quantity."""
+    field = own_field([layer], points, precision, engine=engine)
+    return field + LowestDegrees([layer]).at(points) if layer.quantity == "gravity_anomaly" else field
+
+
 def _loosened(tolerance: float) -> float:
     return min(RESIDUAL_PER_TOLERANCE * tolerance, LOOSEST_RESIDUAL)
 
@@ -343,8 +391,6 @@ def solve(
     grids = [each_column_once(grid) for grid in grids if known_in(grid).any()]
     if not any(np.nan_to_num(grid.values).any() for grid in grids):
         return [], []
-    if grids[0].quantity in OVER_NORMAL_GRAVITY:
-        grids = [replace(grid, values=times_normal_gravity(grid)) for grid in grids]
     level = None if lowered else level_of(grids)
     problem = UnevenProblem(grids) if level is None else LevelProblem(grids, level)
     goal = _loosened(tolerance)

@@ -204,9 +204,11 @@ def layer_engine(layers: Sequence[Grid], precision: float) -> Engine:
     return Engine([replace(s, mirrored=s.rough) for s in surfaces], smooth=True, precision=precision)
 
 
-def own_field(layers: Sequence[Grid], points: Points, precision: float) -> Array:
+def own_field(
+    layers: Sequence[Grid], points: Points, precision: float, engine: Engine | None = None
+) -> Array:
     """[component, point]: the field of nested layers, as the quantity that they hold themselves."""
-    engine, quantity = layer_engine(layers, precision), FUNCTIONALS[layers[0].quantity]
+    engine, quantity = engine or layer_engine(layers, precision), FUNCTIONALS[layers[0].quantity]
     kernel_set = KernelSet([[point_frame_part(quantity, quantity)]], math.pi)
     sums = sum_in_batches(lambda *what: engine.sum(kernel_set, *what), points, precision, progress=False)
     return gathered(sums, points, [1 + quantity.horizontal])[0]

@@ -92,9 +92,9 @@ class Remainder:
         self._lowest: dict[bool, list[LowestDegrees]] = {}
         self.beyond = in_words(model, trend)
 
-    def solved(self, progress: bool) -> SolvedSource:
+    def solved(self, progress: bool, only: Points | None = None) -> SolvedSource:
         self._solved = self._solved or SolvedSource(
-            self.filled.grids, progress, self._uneven, **self._options
+            self.filled.grids, progress, self._uneven, only, **self._options
         )
         return self._solved
 
@@ -206,6 +206,7 @@ class BoundedSource(PreparedSource):
         self._model, self._detrend = check_model(model), detrend if detrend is None else bool(detrend)
         self._beyond = Beyond(self.grids, self._model, detrend, overview)
         self._overview = overview
+        self.one_call = False  # whether no other points will follow
         if self.quadrature != "spline":
             if boundary == "exact":
                 raise NEEDS_SPLINE().exception()
@@ -246,7 +247,10 @@ class BoundedSource(PreparedSource):
             solves = self._solves(remainder, group, cap)
             if solves:
                 placed = remainder.above_layers(self.placing_engine(kernels, cap), points)
-                results = remainder.solved(progress).results(group, placed, cap, progress)
+                # An integral of the data gathers from far away, unless it is a deflection.
+                local = all(form_of(each).order >= 0 or each.target == "deflection" for each in kernels)
+                solved = remainder.solved(progress, points if self.one_call and local else None)
+                results = solved.results(group, placed, cap, progress)
             else:
                 results = remainder.level.results(group, points, cap, progress)
             lowest = cap is None and self._beyond.exists

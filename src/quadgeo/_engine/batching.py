@@ -53,7 +53,9 @@ def sum_in_batches(compute: Sum, points: Points, precision: float, *, progress: 
     The points of a batch share their far zones, so where they are enough for that, the clock has no say.
     """
     order, ordered, count = np.zeros(0, np.intp), 0, points.height.size
-    fixed = SHARING_BATCH if count >= FEWEST_SHARING and precision > 0 else None
+    # Even batches leave no last one that is too small to share.
+    even = -(-count // max(-(-count // SHARING_BATCH), 1)) if count < CHUNK else SHARING_BATCH
+    fixed = even if count >= FEWEST_SHARING and precision > 0 else None
     for batch in batches(count, progress=progress, fixed=fixed):
         start = batch.start
         while start < batch.stop:

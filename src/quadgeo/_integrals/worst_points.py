@@ -17,6 +17,7 @@ from quadgeo._engine.batching import Sum, chunks, sum_in_batches
 from quadgeo._engine.engine import Engine
 from quadgeo._engine.precision import tighter_than
 from quadgeo._engine.tuning import PRECISION_STEP, TIGHTEST
+from quadgeo._jit.tasks import mapped
 
 # These are fitted to the cases of tests/integrals/test_worst_points.py, over many seeds.
 # So many points are checked each time that the rank doubles.
@@ -107,14 +108,15 @@ def _squares(plane: Array, side: int) -> Array:
 
 def _roughness(planes: Array) -> Array:
     """The squared second differences in each square, over their mean. A hole's edge is a step."""
-    strips = []
-    for start in range(0, planes.shape[1], STRIP):
+
+    def of_strip(start: int) -> Array:
         rows = np.arange(start - 1, min(start + STRIP, planes.shape[1]) + 1).clip(0, planes.shape[1] - 1)
         strip = np.pad(planes[:, rows], ((0, 0), (0, 0), (1, 1)), "edge")
         strip[np.isnan(strip)] = 0
         bend = np.diff(strip[..., 1:-1], 2, axis=1) + np.diff(strip[:, 1:-1], 2, axis=2)
-        strips.append(_squares(np.einsum("cyx,cyx->yx", bend, bend), SQUARE))
-    total = np.concatenate(strips)
+        return _squares(np.einsum("cyx,cyx->yx", bend, bend), SQUARE)
+
+    total = np.concatenate(mapped(of_strip, range(0, planes.shape[1], STRIP)))
     return total / max(total.mean(), 1e-300)
 
 
