@@ -52,7 +52,7 @@ def test_arithmetic(case, name, figure):
     grid, points, cap, options = workload(name.removesuffix("_double"), figure)
     points = first(points[0].size // 4, points)
     integrator = qg.Integrator(
-        grid, tolerance=1e-7 if name == "direct_double" else 1e-6, boundary="level", **options
+        grid, tolerance=1e-8 if name == "direct_double" else 1e-6, boundary="level", **options
     )
     integrator.integrate(first(2, points), "potential", cap=cap)
     (remainder,) = integrator._source._remainders.values()

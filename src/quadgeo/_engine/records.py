@@ -153,6 +153,7 @@ SETTINGS = _record(
     sliver=float,  # in cells: what it leaves of that cell is nothing if it is this thin
     touching=float,  # in those half-sides: a column of terrain that ends this near the point ends at it
     smallest=float,  # no box is cut for its nearness below this fraction of the point's scale
+    folds_on_ground=bool,  # a point on the surface takes four radii to each side
     inner_ceiling=float,  # the clearance, in those half-sides, from which a point needs none
     proxies=int,  # along a side of the first boxes that share their far zones
     trials=int,  # for the limit from above

@@ -57,17 +57,14 @@ def _for_integrals(precision: float, demands: Demands, rough: bool, smooth: bool
     # In a trace, no block that samples the spline crosses the edge of a cell, so a border can cut anywhere.
     sampled = min(span, 1.0) if demands.any_data else span
     long_clip = precision >= tuning.LONG_CLIP_PRECISION and not demands.any_data
+    plain = demands.order < 0 and demands.plain_singularity and not (rough or demands.columns)
     more_rays = (digits > tuning.MORE_RAYS_DIGITS) + sloping * (1 + (digits > tuning.MORE_ROUGH_RAYS_DIGITS))
     return {
         **_distances(precision, demands),
         **_waves(precision, demands.degree),
         **_cap(precision, demands),
         **_rays(WIDTH * (1 + more_rays)),
-        **(
-            _smoothing_radii(digits, demands.plain_singularity and not rough)
-            if demands.order < 0
-            else _limit_radii(digits, demands.order)
-        ),
+        **(_smoothing_radii(digits, plain) if demands.order < 0 else _limit_radii(digits, demands.order)),
         "tiers_error": tuning.TIER_ALLOWANCE * precision,
         "fewer_tiers_error": tuning.TIER_ALLOWANCE * near / tuning.FEWER_TIERS_MARGIN,
         "sampled_span": sampled,
@@ -81,6 +78,7 @@ def _for_integrals(precision: float, demands: Demands, rough: bool, smooth: bool
         "inner_ceiling": tuning.SLOPING_CEILING if sloping else tuning.INNER_ZONE_CEILING,
         "smallest": tuning.SMALLEST,
         "folding_scale": math.inf,
+        "folds_on_ground": plain and precision >= tuning.DEFAULT_PRECISION and not demands.any_data,
         "proxies": np.clip(round(tuning.PROXIES_PER_DIGIT * digits), tuning.FEWEST_PROXIES, MOST_PROXIES),
     }
 

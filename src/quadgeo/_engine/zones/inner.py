@@ -86,7 +86,9 @@ def _planar_ray(order: int, height: float, length_squared: Lanes) -> Lanes:
 
 
 @lean
-def _singular_shortfall(settings: Record, work: Record, order: int, height: float, trials: int) -> float:
+def _singular_shortfall(
+    settings: Record, work: Record, order: int, height: float, trials: int, sides: int
+) -> float:
     """What the nodes miss of the planar kernel's integral over a square of half-side 1."""
     missed = spread(0.0)
     for ray in range(0, FINE_TANGENTS.size, WIDTH):
@@ -102,7 +104,7 @@ def _singular_shortfall(settings: Record, work: Record, order: int, height: floa
             for node in range(settings.radial_count):
                 value = _planar_kernel(order, at, length_squared * work.radii[node] ** 2)
                 found += work.trial_weights[trial] * work.radial_weights[node] * value
-        missed -= found * load(settings.ray_shares, ray)
+        missed -= 0.5 * sides * found * load(settings.ray_shares, ray)
     return 4 * total(missed)
 
 
@@ -140,7 +142,7 @@ def add_inner_zone(
     if settings.panel_reach < math.inf and abs(work.clearance) <= max(ROUNDING, settings.touching * size):
         scale = math.inf  # a column that ends at the point has nothing there to resolve
     scale = min(scale, to_base / size) if to_base > ROUNDING else scale
-    if scale > settings.folding_scale:
+    if scale > settings.folding_scale or (settings.folds_on_ground and height == 0):
         radii, sides = WIDTH, 1
         store(work.radii, 0, load(FOLDED_RADII, 0))
         store(work.radial_weights, 0, load(FOLDED_WEIGHTS, 0))
@@ -178,7 +180,7 @@ def add_inner_zone(
     for index in range(kernel_sums.kernels.size):
         kernel = kernel_sums.kernels[index]
         if kernel.strength != 0:
-            missed = _singular_shortfall(settings, work, kernel.singularity, height, trials)
+            missed = _singular_shortfall(settings, work, kernel.singularity, height, trials, sides)
             missed *= size ** (1 - kernel.singularity) * value_under_point(tree, work, 0)
             kernel_sums.sums[kernel.output * OUTPUT_SIZE] += kernel.strength * missed
     if kernel_sums.tracer:
