@@ -72,9 +72,9 @@ def test_a_grid_of_several_tiles_with_both_layers_sums_alike_on_any_threads(rng)
 def test_the_engine_sums_all_nodes_only_for_a_tight_tolerance(rng, monkeypatch, relief, tolerance, passes):
     counts = []
 
-    def counted(layers, points, precision):
+    def counted(layers, points, precision, **options):
         counts.append(points.height.size)
-        return own_field(layers, points, precision)
+        return own_field(layers, points, precision, **options)
 
     monkeypatch.setattr(exact, "own_field", counted)
     grid = rugged(rng, (36, 36), relief=relief)
