@@ -72,6 +72,18 @@ def test_a_coarse_dem_that_is_hidden_changes_nothing(job, hills, monkeypatch, mo
     assert residual < 0.5 and error < 0.002
 
 
+def test_coarse_mountains_around_the_dem_are_left_to_the_model(job, hills):
+    hills.dem.save("dem.nc")
+    axes = {"longitude": np.arange(-3, 9.1, 0.75), "latitude": np.arange(40, 52.1, 0.75)}
+    apart = np.hypot(0.7 * (axes["longitude"] - 3), axes["latitude"][:, None] - 46) > 2.5
+    heights = hills.plateau + apart * np.random.default_rng(0).uniform(0, 2000, apart.shape)
+    qg.Grid(heights, **axes, quantity="elevation").save("world.nc")
+    job["terrain"]["file"] = ["dem.nc", "world.nc"]
+    residual, error = loop(job, hills, hills.dem, reference=hills.plateau)
+    # The true world lacks those mountains, whose long waves reach a little into the reference surface.
+    assert residual < 0.5 and error < 0.005
+
+
 def test_smooth_terrain_and_a_grid_of_densities_are_removed(job, hills):
     hills.dem.save("dem.nc")
     density = replace(hills.dem, values=2300 + 200 * np.sin(nodes(hills.dem)[0]), quantity="density")

@@ -90,7 +90,15 @@ class Residual(_Removed):
         as_rock = replace(dem, values=np.where(dem.values < 0, at_sea * dem.values, dem.values))
         # A running mean would leave long waves in the rest, and a modified kernel would lose them.
         smooth = long_waves(as_rock, degree, 2 * degree)
-        self._options["reference"] = replace(dem, values=np.where(smooth < 0, smooth / at_sea, smooth))
+        reference = replace(dem, values=np.where(smooth < 0, smooth / at_sea, smooth))
+        self._options["reference"] = reference
+        # An outer DEM that holds no shorter waves than the model differs from that only by resampling.
+        self._dems = self._dems[:1] + [
+            replace(each, values=on_cells(reference, each, smooth=True) + 0 * each.values)
+            if step_of(each.latitude) > 0.9 * 180 / degree
+            else each
+            for each in self._dems[1:]
+        ]
         # A sum of nothing but rounding errors would be refined to no purpose.
         self._is_flat = len(self._dems) == 1 and np.ptp(dem.values) == 0
 
