@@ -173,7 +173,7 @@ class PointJob:
         has_geoid = is_earth(ellipsoid.semimajor_axis) and ellipsoid.flattening > 0
         if stations and kind and stations.heights not in (None, kind) and has_geoid:
             self.coordinates = stations.in_heights(kind, geoid_heights)
-            click.echo(f"quadgeo: the {stations.heights} heights are made {kind} (--heights)", err=True)
+            _say(f"the {stations.heights} heights are made {kind} (--heights)")
 
     def numbering(self) -> AbstractContextManager[None]:
         """A block whose warnings and errors name points by their rows in the table, skipped rows included."""

@@ -167,10 +167,8 @@ class Roughness:
     much off the noise has the same effect on a fit, and keeps the field harmonic.
     """
 
-    def __init__(self, data: Readings | None = None, statistics: Statistics | None = None) -> None:
+    def __init__(self, data: Readings, statistics: Statistics) -> None:
         self._factors: list[LocalFactor] = []
-        if data is None or statistics is None:
-            return
         few = data.subset(
             next((each for each in data.levels.members if each.size <= THINNED * data.size), np.arange(0))
         )

@@ -102,13 +102,20 @@ class NearbySolution:
 
     def field(self, weights: Array) -> Callable[[list[Array]], Array]:
         """What gives the fields of weights (reading, k) at a target, as an array (point, k)."""
-        return partial(self._from_nearby, weights)
+
+        def at(target: list[Array]) -> Array:
+            # The variance comes from the same factors, so it is kept for `variance`.
+            found, self._explained[_key(target)] = self._from_nearby(weights, target)
+            return found
+
+        return at
 
     def variance(self, target: list[Array], *, far_reaching: bool) -> Array:
         """The variance of the error. That of a `far_reaching` quantity depends on distant readings too."""
-        if (key := _key(target)) not in self._explained:
-            self._from_nearby(np.zeros((self.data.size, 0)), target)
-        return self._unexplained(target, self._explained.pop(key))
+        explained = self._explained.pop(_key(target), None) if self._explained else None
+        if explained is None:
+            explained = self._from_nearby(np.zeros((self.data.size, 0)), target)[1]
+        return self._unexplained(target, explained)
 
     def _unexplained(self, target: list[Array], explained: Array) -> Array:
         # The parts of a target are uncorrelated at one point.
@@ -121,10 +128,9 @@ class NearbySolution:
     def _covariances(self, target: list[Array], which: np.ndarray, readings: Array) -> Array:
         return reduce(np.add, (self.statistics.bands.matrix(part[:, which], readings) for part in target)).T
 
-    def _from_nearby(self, values: Array, target: list[Array]) -> Array:
-        """[point, k]: what some `values` predict. The variance that they explain is kept for `variance`."""
+    def _from_nearby(self, values: Array, target: list[Array]) -> tuple[Array, Array]:
+        """What some `values` predict, as [point, k], and the variance that the readings explain."""
         found, explained = np.empty((target[0].shape[1], values.shape[1])), np.empty(target[0].shape[1])
-        self._explained[_key(target)] = explained
 
         def solve(pair: tuple[Indices, Indices]) -> None:
             group, data = pair[0], self.data.subset(pair[1])
@@ -135,7 +141,7 @@ class NearbySolution:
             explained[group] = np.einsum("rp,rp->p", whitened, whitened)
 
         mapped(solve, list(self.data.levels.neighbourhoods(feet_of(target[0]), ERROR_GROUP, ERROR_NEAREST)))
-        return found
+        return found, explained
 
 
 class Solution(NearbySolution):
